@@ -1,0 +1,54 @@
+"""Simulate solenoids, and model their fields from sparse surveys. Values are SI throughout."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from helifield.version import __version__
+
+if TYPE_CHECKING:
+    from helifield.errors import ExtrapolationWarning, FitWarning, InputError
+    from helifield.fitting.automatic import fit
+    from helifield.fitting.model import Model
+    from helifield.fitting.storage import load_model
+    from helifield.sources.magnet import Magnet
+    from helifield.sources.solenoid import Solenoid
+    from helifield.surveys.dataset import make_survey
+    from helifield.surveys.reading import read_survey
+
+# Names load on first use, so that `helifield --help` and small jobs start at once.
+_HOMES = {
+    "ExtrapolationWarning": "errors",
+    "FitWarning": "errors",
+    "InputError": "errors",
+    "Magnet": "sources.magnet",
+    "Model": "fitting.model",
+    "Solenoid": "sources.solenoid",
+    "fit": "fitting.automatic",
+    "load_model": "fitting.storage",
+    "make_survey": "surveys.dataset",
+    "read_survey": "surveys.reading",
+}
+
+__all__ = [
+    "ExtrapolationWarning",
+    "FitWarning",
+    "InputError",
+    "Magnet",
+    "Model",
+    "Solenoid",
+    "__version__",
+    "fit",
+    "load_model",
+    "make_survey",
+    "read_survey",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'helifield' has no attribute {name!r}")
+    return getattr(import_module(f"helifield.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

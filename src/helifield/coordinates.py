@@ -1,0 +1,89 @@
+"""Cartesian and cylindrical positions and vectors, and the Dataset of a field on a grid."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from helifield.errors import InputError
+
+Array = NDArray[np.float64]
+
+AXES = ("r", "theta", "z")
+COMPONENTS = ("Br", "Btheta", "Bz")
+AXIS_UNITS = {"r": "m", "theta": "rad", "z": "m"}
+GAUSS = 1e-4  # T
+MAX_GRID_NODES = 100_000_000
+
+
+def as_numbers(values: ArrayLike, name: str) -> Array:
+    """Return `values` as a float array, or refuse them unless all are finite numbers."""
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only ({error}).") from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} holds a NaN or an infinity. Give finite numbers.")
+    return numbers
+
+
+def as_points(points: ArrayLike, name: str = "points") -> Array:
+    """Check Cartesian positions (m) of shape (..., 3)."""
+    positions = as_numbers(points, name)
+    if positions.ndim == 0 or positions.shape[-1] != 3:
+        raise InputError(
+            f"{name} has shape {positions.shape}. Give x, y, z in metres along the last axis."
+        )
+    return positions
+
+
+def as_axes(r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> tuple[Array, Array, Array]:
+    """Check the three axes (m, rad, m) of a cylindrical grid. A number is an axis of one node."""
+    radii, angles, planes = (
+        np.atleast_1d(as_numbers(axis, name))
+        for name, axis in zip(AXES, (r, theta, z), strict=True)
+    )
+    if max(radii.ndim, angles.ndim, planes.ndim) > 1:
+        raise InputError("r, theta and z must be one-dimensional: give the axes, not a mesh.")
+    if (radii < 0).any():
+        raise InputError("r holds a negative radius. Use r >= 0 and add pi to theta.")
+    nodes = radii.size * angles.size * planes.size
+    if nodes > MAX_GRID_NODES:
+        raise InputError(
+            f"The grid has {nodes:,} nodes; the limit is {MAX_GRID_NODES:,}. Use fewer nodes."
+        )
+    return radii, angles, planes
+
+
+def to_cylindrical(points: Array) -> tuple[Array, Array, Array]:
+    """Cartesian positions (..., 3) -> r, theta, z. On the axis theta is 0."""
+    x, y, z = np.moveaxis(points, -1, 0)
+    r = np.hypot(x, y)
+    return r, np.where(r > 0, np.arctan2(y, x), 0.0), z
+
+
+def to_cartesian(r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
+    """r, theta, z, broadcast together -> Cartesian positions (..., 3)."""
+    x, y = np.multiply(r, np.cos(theta)), np.multiply(r, np.sin(theta))
+    return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
+
+
+def turn(vectors: Array, angle: ArrayLike) -> Array:
+    """Turn vectors (..., 3) about z.
+
+    `turn(cylindrical, theta)` gives Cartesian components, and `turn(cartesian, -theta)`
+    cylindrical ones.
+    """
+    u, v, w = np.moveaxis(vectors, -1, 0)
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack(np.broadcast_arrays(u * cos - v * sin, u * sin + v * cos, w), axis=-1)
+
+
+def grid_dataset(r: Array, theta: Array, z: Array, field: Array) -> xr.Dataset:
+    """Wrap cylindrical components (T) of shape (r, theta, z, 3) as Br, Btheta and Bz."""
+    return xr.Dataset(
+        {name: (AXES, field[..., i], {"units": "T"}) for i, name in enumerate(COMPONENTS)},
+        coords={
+            name: (name, axis, {"units": AXIS_UNITS[name]})
+            for name, axis in zip(AXES, (r, theta, z), strict=True)
+        },
+    )

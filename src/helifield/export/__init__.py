@@ -1,0 +1,1 @@
+"""Model -> field maps that tracking codes read."""

@@ -1,0 +1,1 @@
+"""Survey + terms -> Model; scans, selection, calibration and validation."""

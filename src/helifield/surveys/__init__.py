@@ -1,0 +1,1 @@
+"""Grids, noise and users' files -> one survey format."""

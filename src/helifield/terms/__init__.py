@@ -1,0 +1,1 @@
+"""The basis functions: each family behind the small interface of `base.Terms`."""
