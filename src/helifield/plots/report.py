@@ -1,0 +1,175 @@
+"""The report of a fit: one HTML file that holds its own figures and opens offline."""
+
+import base64
+import io
+import warnings
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from PIL import Image
+
+from helifield.coordinates import GAUSS
+from helifield.files import PathLike, atomic_path
+from helifield.fitting.checking import residual_summary
+from helifield.plots import diagnostics
+from helifield.plots.binning import Indices, cell_means
+from helifield.plots.diagnostics import Residuals
+from helifield.plots.style import freeze_layout, styled
+from helifield.version import __version__
+
+if TYPE_CHECKING:
+    from helifield.fitting.model import Model
+
+# The page stays small whatever the survey's size. It says so when it leaves something out.
+MOST_PROBES = 48
+MOST_OUTLIERS = 100
+MOST_OUTLIER_LINES = 10_000
+
+
+def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
+    """Write the report of the model and the residuals that `fit_and_check` returned."""
+    misses = Residuals(residuals)
+    figures = {
+        "data": diagnostics.data_and_model(misses),
+        "maps": diagnostics.residual_maps(misses),
+        "histograms": diagnostics.fit_histograms(misses),
+        "withheld": diagnostics.withheld_errors(misses) if misses.has_withheld else None,
+    }
+    probes = None
+    if "probe" in residuals:
+        shown, probes = _probe_table(misses)
+        figures["probes"] = diagnostics.probe_residuals(misses, shown)
+    summary = residual_summary(residuals)[misses.names].dropna(how="all") / GAUSS
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(number=_number, measured=_measured, count="{:,}".format)
+    template = files("helifield.plots").joinpath("report.html").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        model=model,
+        source=residuals.attrs.get("source", ""),
+        notes=str(residuals.attrs.get("notes", "")).splitlines(),
+        points=misses.size,
+        names=misses.names,
+        summary=summary.to_dict("index"),
+        figures={name: _inline(figure) for name, figure in figures.items() if figure},
+        probes=probes,
+        calibration=None if model.probes is None else _calibration_table(model.probes),
+        outliers=_outlier_table(misses),
+        version=__version__,
+    )
+    with atomic_path(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _probe_table(misses: Residuals) -> tuple[Indices, dict[str, Any]]:
+    """The indices of the probes to show, the worst if there are many, and their residuals (G)."""
+    index, names = misses.probes
+    means, spreads = {}, {}
+    for name, values in misses.fitted.items():
+        means[name] = cell_means(index, values, names.size) / GAUSS
+        spreads[name] = np.sqrt(cell_means(index, values**2, names.size)) / GAUSS
+    worst = np.nan_to_num(list(spreads.values())).max(axis=0)
+    shown = np.sort(np.argsort(-worst, kind="stable")[:MOST_PROBES])
+    points = np.bincount(index)
+    outliers = sum(np.bincount(index, np.isfinite(each)) for each in misses.outlying.values())
+    rows = [
+        {
+            "name": names[i],
+            "points": points[i],
+            "outliers": int(np.take(outliers, i)),
+            "residuals": [(means[name][i], spreads[name][i]) for name in misses.names],
+        }
+        for i in shown
+    ]
+    return shown, {"rows": rows, "total": names.size}
+
+
+def _calibration_table(probes: xr.Dataset) -> dict[str, Any]:
+    """For each axis of each probe: gain (%), tilts (mrad) and offset (G), each with its sigma."""
+    response, offset = (
+        np.stack(
+            [probes[key].transpose("probe", "axis", ...) for key in (name, f"{name}_sigma")], -1
+        )
+        for name in ("response", "offset")
+    )
+    axes = [str(axis) for axis in probes.axis.values]
+    rows = [
+        {
+            "name": name,
+            "axes": [
+                {
+                    "name": axis,
+                    "gain": 100 * response[p, a, a],
+                    "tilts": 1000 * response[p, a],
+                    "offset": offset[p, a] / GAUSS,
+                }
+                for a, axis in enumerate(axes)
+            ],
+        }
+        for p, name in enumerate(probes.probe.values)
+    ]
+    return {"rows": rows, "axes": axes, "pinned": probes.attrs["pinned"]}
+
+
+def _outlier_table(misses: Residuals) -> dict[str, Any]:
+    """The largest outliers (G), and the lines of the file that hold any."""
+    dataset = misses.dataset
+    outlying = np.stack(list(misses.outlying.values()), axis=-1)
+    points, components = np.nonzero(np.isfinite(outlying))
+    order = np.argsort(-np.abs(outlying[points, components]), kind="stable")[:MOST_OUTLIERS]
+    labels = {key: dataset[key].values for key in ("line", "probe") if key in dataset}
+    rows = [
+        {
+            "labels": [values[point] for values in labels.values()],
+            "position": [misses.positions[key][point] for key in ("r", "theta", "z")],
+            "name": misses.names[component],
+            "reading": dataset[misses.names[component]].values[point] / GAUSS,
+            "residual": outlying[point, component] / GAUSS,
+        }
+        for point, component in zip(points[order], components[order], strict=True)
+    ]
+    lines = np.unique(labels["line"][points]) if "line" in labels else np.empty(0)
+    return {
+        "rows": rows,
+        "total": points.size,
+        "labels": list(labels),
+        "lines": lines[:MOST_OUTLIER_LINES].tolist(),
+        "more_lines": max(lines.size - MOST_OUTLIER_LINES, 0),
+    }
+
+
+@styled
+def _inline(figure: Figure) -> str:
+    """The figure as the address of an image that holds the image itself."""
+    figure.set_dpi(160)
+    with warnings.catch_warnings():
+        # The fonts lack some scripts. The tables give every probe's name in the browser's fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        freeze_layout(figure)
+        pixels, size = figure.canvas.print_to_buffer()  # type: ignore[attr-defined]
+    image, stream = Image.frombytes("RGBA", size, pixels).convert("RGB"), io.BytesIO()
+    image.save(stream, "png")
+    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _number(value: float, figures: int = 3) -> str:
+    """A number to so many significant figures, or a dash for NaN."""
+    if not np.isfinite(value):
+        return "\N{EN DASH}"
+    text = f"{value:.0f}" if 10 ** (figures - 1) <= abs(value) < 1e9 else f"{value:.{figures}g}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def _measured(pair: tuple[float, float]) -> str:
+    """A value and its sigma, both to the sigma's second figure."""
+    value, sigma = pair
+    if not (np.isfinite(sigma) and sigma > 0):
+        return f"{_number(value)} (fixed)" if np.isfinite(value) else _number(value)
+    places = int(np.clip(1 - np.floor(np.log10(sigma)), 0, 12))
+    return f"{value:z.{places}f} ± {sigma:.{places}f}".replace("-", "\N{MINUS SIGN}")
