@@ -1,0 +1,168 @@
+"""One helically wound coil on the z axis."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from helifield.coordinates import Array, to_cartesian
+from helifield.errors import InputError
+from helifield.sources.checks import count_up_to, number
+from helifield.sources.helix import Helix
+from helifield.sources.source import MU0, Source
+
+MAX_TURNS = 10_000_000
+MAX_HARMONICS = 100
+MAX_RATIO = 1e9  # between the outer radius and any other length of a coil
+TOLERANCES = (1e-13, 1e-3)
+
+
+@dataclass(frozen=True)
+class Solenoid(Source):
+    """A finite helix of cable with a uniform current, open at both ends. All values are SI.
+
+    The filament at (a, s) of a right-handed coil runs through
+
+        (a cos(start_angle + t), a sin(start_angle + t), center_z - length/2 + s + pitch t / 2 pi)
+
+    for 0 <= t <= 2 pi length / pitch, where inner_radius <= a <= inner_radius + cable_radial and
+    |s| <= cable_axial / 2. A left-handed coil has start_angle - t. A positive current flows towards
+    larger t. `tolerance` bounds the error of the field, as a fraction of the central field.
+
+    A Solenoid has no leads, so its field has a small curl. Use a Magnet for a closed circuit.
+    """
+
+    length: float
+    inner_radius: float
+    pitch: float
+    current: float
+    cable_radial: float = 0.0
+    cable_axial: float = 0.0
+    handedness: str = "right"
+    start_angle: float = 0.0
+    center_z: float = 0.0
+    tolerance: float = 1e-12
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self) if field.name != "handedness"):
+            object.__setattr__(self, name, number(getattr(self, name), name))
+        if self.handedness not in ("right", "left"):
+            raise InputError(f"handedness is {self.handedness!r}. Give 'right' or 'left'.")
+        if not TOLERANCES[0] <= self.tolerance <= TOLERANCES[1]:
+            raise InputError(
+                f"tolerance is {self.tolerance:g}. Give a fraction of the central field from "
+                f"{TOLERANCES[0]:g} to {TOLERANCES[1]:g}."
+            )
+        self._check_winding()
+
+    def _check_winding(self) -> None:
+        for name in ("cable_radial", "cable_axial"):
+            if getattr(self, name) < 0:
+                raise InputError(
+                    f"{name} is {getattr(self, name):g} m. Give a positive size, or 0 for a filament."
+                )
+        for name in ("inner_radius", "length", "pitch"):
+            size = getattr(self, name)
+            if size <= 0:
+                hint = " To wind the other way, set handedness." if name == "pitch" and size else ""
+                raise InputError(f"{name} is {size:g} m. Give a positive length.{hint}")
+            if not 1 / MAX_RATIO <= size / self.outer_radius <= MAX_RATIO:
+                raise InputError(
+                    f"{name} ({size:g} m) and the outer radius ({self.outer_radius:g} m) differ by "
+                    f"more than a factor of {MAX_RATIO:g}. Check that both are in metres."
+                )
+        if self.turns > MAX_TURNS:
+            raise InputError(
+                f"length / pitch gives {self.turns:.3g} turns; the limit is {MAX_TURNS:,}. "
+                "Check that both are in metres."
+            )
+        if self.turns > 1 and self.cable_axial > self.pitch * (1 + 1e-12):
+            raise InputError(
+                f"The turns overlap: cable_axial ({self.cable_axial:g} m) exceeds pitch "
+                f"({self.pitch:g} m). Use a thinner cable or a larger pitch."
+            )
+
+    @property
+    def turns(self) -> float:
+        """length / pitch, which need not be whole."""
+        turns = self.length / self.pitch
+        return float(round(turns)) if abs(turns - round(turns)) < 4e-16 * turns else turns
+
+    @property
+    def bore_radius(self) -> float:
+        """The radius (m) about the z axis that is free of conductor."""
+        return self.inner_radius
+
+    @property
+    def outer_radius(self) -> float:
+        """The radius (m) of the cable's outer face."""
+        return self.inner_radius + self.cable_radial
+
+    @property
+    def ends(self) -> Array:
+        """The centres (m) of the cable's start and finish, of shape (2, 3)."""
+        angles = self.start_angle + self._sense * 2 * np.pi * np.array([0, self.turns % 1])
+        heights = self.center_z + self.length * np.array([-0.5, 0.5])
+        return to_cartesian(self.inner_radius + self.cable_radial / 2, angles, heights)
+
+    def helical_coefficients(self, count: int, radius: float) -> NDArray[np.complex128]:
+        """The ripple's amplitudes c_1 ... c_count (T) on a cylinder in the bore, in closed form.
+
+        They belong to the same winding continued without end, whose field at r = radius is
+
+            Bz = s mu0 I / pitch + sum over m of Re[c_m exp(i m (theta - 2 pi s z / pitch))]
+
+        with s = +1 for a right-handed coil and -1 for a left-handed one.
+        """
+        from helifield.sources.ripple import ripple_amplitudes
+
+        count, radius = count_up_to(count, "count", MAX_HARMONICS), number(radius, "radius")
+        if not 0 <= radius < self.inner_radius:
+            raise InputError(
+                f"radius is {radius:g} m. Give one in the bore: from 0 to below "
+                f"{self.inner_radius:g} m."
+            )
+        b_z = ripple_amplitudes(self._helix, count, np.array([radius / self.outer_radius]))[0, :, 2]
+        if not np.isfinite(b_z).all():
+            raise InputError(
+                f"Harmonic {np.argmin(np.isfinite(b_z)) + 1} of this coil is beyond the range of "
+                "floating-point Bessel functions. Ask for fewer."
+            )
+        phase = self._sense * 2 * np.pi * self._start_z / self.pitch - self.start_angle
+        return self._sense * self._field_unit * b_z * np.exp(1j * np.arange(1, count + 1) * phase)
+
+    @property
+    def _sense(self) -> int:
+        return 1 if self.handedness == "right" else -1
+
+    @property
+    def _start_z(self) -> float:
+        return self.center_z - self.length / 2
+
+    @property
+    def _field_unit(self) -> float:
+        return MU0 * self.current / (4 * math.pi * self.outer_radius)
+
+    @property
+    def _helix(self) -> Helix:
+        unit = self.outer_radius
+        return Helix(
+            inner=self.inner_radius / unit,
+            half_height=self.cable_axial / (2 * unit),
+            rise=self.pitch / (2 * math.pi * unit),
+            turns=self.turns,
+            central_field=4 * math.pi * self.turns / math.hypot(self.length / unit, 2),
+            tolerance=self.tolerance,
+        )
+
+    def _on_rings(self, r: Array, theta: Array, z: Array) -> Array:
+        # Imported here, so that building and checking a coil does not wait for numba.
+        from helifield.sources.evaluation import helix_field
+
+        unit, sense = self.outer_radius, self._sense
+        angles = sense * (theta - self.start_angle)
+        field = helix_field(self._helix, r / unit, angles, (z - self._start_z) / unit)
+        # A left-handed coil is the mirror image of a right-handed one, and B is an axial vector.
+        field *= self._field_unit * np.array([sense, 1, sense])
+        return field

@@ -1,0 +1,73 @@
+"""What every source of field offers: `field` and `field_on_grid`, in bounded memory."""
+
+import warnings
+from abc import ABC, abstractmethod
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cylindrical, turn
+
+MU0 = 4e-7 * np.pi  # T m / A
+CHUNK = 2**19  # points worked on at once
+
+
+class ConductorWarning(UserWarning):
+    """The field was asked for inside a conductor, where it is given as NaN."""
+
+
+class Source(ABC):
+    """A set of steady currents."""
+
+    @abstractmethod
+    def _on_rings(self, r: Array, theta: Array, z: Array) -> Array:
+        """Br, Btheta, Bz (n, k, 3) at the angles theta (n, k) on the rings r (n,), z (n,).
+
+        A scattered point is a ring with one angle. Grids have many, and share the work in r and z.
+        """
+
+    def field(self, points: ArrayLike) -> Array:
+        """The Cartesian field (T) at Cartesian positions (m), both of shape (..., 3).
+
+        A point inside a conductor, or on its surface, gets NaN and raises a ConductorWarning.
+        """
+        positions = as_points(points)
+        flat = positions.reshape(-1, 3)
+        field = np.empty(flat.shape)
+        for first in range(0, len(flat), CHUNK):
+            field[first : first + CHUNK] = self._at_points(flat[first : first + CHUNK])
+        _warn_of_conductor(field)
+        return field.reshape(positions.shape)
+
+    def field_on_grid(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> xr.Dataset:
+        """Br, Btheta and Bz (T) over the axes r (m), theta (rad) and z (m).
+
+        This is several times faster than `field` at the same points, and has the same NaNs.
+        """
+        radii, angles, planes = as_axes(r, theta, z)
+        field = np.empty((radii.size, angles.size, planes.size, 3))
+        for arc in (slice(first, first + CHUNK) for first in range(0, angles.size, CHUNK)):
+            rings, step = radii.size * planes.size, CHUNK // angles[arc].size
+            for first in range(0, rings, step):
+                i, k = np.divmod(np.arange(first, min(first + step, rings)), planes.size)
+                around = np.broadcast_to(angles[arc], (i.size, angles[arc].size))
+                field[i, arc, k] = self._on_rings(radii[i], around, planes[k])
+        _warn_of_conductor(field)
+        return grid_dataset(radii, angles, planes, field)
+
+    def _at_points(self, points: Array) -> Array:
+        """The Cartesian field (n, 3) at one chunk of checked points (n, 3)."""
+        r, theta, z = to_cylindrical(points)
+        return turn(self._on_rings(r, theta[:, None], z)[:, 0], theta)
+
+
+def _warn_of_conductor(field: Array) -> None:
+    inside = np.count_nonzero(np.isnan(field[..., 2]))
+    if inside:
+        warnings.warn(
+            f"{inside:,} of {field.size // 3:,} points lie in or on a conductor. "
+            "The field there is given as NaN.",
+            ConductorWarning,
+            stacklevel=3,
+        )
