@@ -1,0 +1,165 @@
+"""A fitted field."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cartesian
+from helifield.errors import ExtrapolationWarning
+from helifield.files import PathLike
+from helifield.fitting.least_squares import chunks
+from helifield.fitting.region import Region
+from helifield.terms.base import ComplexArray, Positions, Terms, design_of
+from helifield.terms.waves import HANDS, Waves
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A sum of terms that was fitted to a survey. Get one from `fit` or `load_model`.
+
+    The covariance of the `coefficients` is `covariance_root @ covariance_root.T`; the root is kept
+    because the product would lose half the digits. `chi_square` is the sum of the `n_readings`
+    squared residuals, in T^2, or each over its sigma^2 if `weighted`. `probes` is the probes'
+    fitted response, if they were calibrated: the model itself is the true field, not their reading.
+    """
+
+    terms: tuple[Terms, ...]
+    coefficients: Array
+    covariance_root: Array
+    region: Region
+    n_parameters: int
+    n_readings: int
+    chi_square: float
+    weighted: bool = False
+    axisymmetric: bool = False
+    probes: xr.Dataset | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def field(self, points: ArrayLike) -> Array:
+        """The Cartesian field (..., 3) in T at Cartesian positions (..., 3) in m."""
+
+        def cartesian(at: Positions) -> Array:
+            return _to_cartesian(self.cylindrical_field(at), at)
+
+        return self._at_points(points, cartesian)
+
+    def uncertainty(self, points: ArrayLike) -> Array:
+        """One standard deviation (T) of each component of `field(points)`.
+
+        It carries the scatter of the readings, taken as independent, through the fit. It knows
+        nothing of errors that all readings share, of terms that were left out, or of the freedom
+        in the paper's C_n and end positions.
+        """
+        return self._at_points(points, self.cartesian_sigma)
+
+    def field_on_grid(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> xr.Dataset:
+        """A Dataset of Br, Btheta and Bz (T) over the axes r (m), theta (rad) and z (m)."""
+        r, theta, z = as_axes(r, theta, z)
+        mesh = np.ix_(r, theta, z)
+        self._warn_outside(to_cartesian(*mesh), stacklevel=3)
+        field = self.cylindrical_field(Positions.cylindrical(*mesh))
+        return grid_dataset(r, theta, z, field.T.reshape(len(r), len(theta), len(z), 3))
+
+    def cylindrical_field(self, at: Positions) -> Array:
+        """Br, Btheta and Bz (T), shaped (3, n), with no check of the region."""
+        field = np.zeros((3, len(at)))
+        for part in self._chunks(len(at)):
+            for family, own in self._families():
+                field[:, part] += family.field(self.coefficients[own], at[part])
+        return field
+
+    def cartesian_sigma(self, at: Positions) -> Array:
+        """The standard deviations (T) of Bx, By and Bz, shaped (3, n), with no check of the region."""
+        sigma = np.empty((3, len(at)))
+        for part in self._chunks(len(at)):
+            design = _to_cartesian(design_of(self.terms, at[part]), at[part])
+            modes = self.covariance_root.T @ design.reshape(len(design), -1)
+            sigma[:, part] = np.sqrt(np.einsum("mn,mn->n", modes, modes)).reshape(3, -1)
+        return sigma
+
+    def helical_coefficients(
+        self, pitch: float, handedness: str, count: int, radius: float
+    ) -> tuple[ComplexArray, Array]:
+        """The fitted amplitudes c_m (T) for m = 1..count, and their standard deviations.
+
+        They are defined as in `Solenoid.helical_coefficients`, and NaN where there is no such term.
+        """
+        values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
+        sign = HANDS[handedness]
+        at = Positions.cylindrical(np.array([radius]), np.zeros(1), np.zeros(1))
+        for family, own in self._families():
+            if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
+                continue
+            # Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)]
+            minus_b = family.design(at)[1::2, 2, 0]
+            for i, (m, n) in enumerate(family.modes):
+                if m * sign == n and 1 <= n <= count:
+                    pair = slice(own.start + 2 * i, own.start + 2 * i + 2)
+                    first, second = self.coefficients[pair]
+                    values[n - 1] = minus_b[i] * (second + 1j * first)
+                    root = self.covariance_root[pair]
+                    sigmas[n - 1] = abs(minus_b[i]) * np.linalg.norm(root) / np.sqrt(2)
+        return values, sigmas
+
+    def describe(self) -> list[str]:
+        """The terms, one family a line."""
+        return [
+            f"{family.describe()} ({family.size} term{'s' * (family.size != 1)})"
+            for family in self.terms
+        ]
+
+    def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
+        """Write netCDF that `load_model` opens, recording the `parameters` that made the model."""
+        from helifield.fitting.storage import save_model  # storage imports this module
+
+        save_model(self, path, parameters)
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.n_parameters} parameters in {self.region}>"
+
+    def _families(self) -> list[tuple[Terms, slice]]:
+        """Each family of terms, with its place among the coefficients."""
+        stops = np.cumsum([family.size for family in self.terms])
+        return [
+            (family, slice(stop - family.size, stop))
+            for family, stop in zip(self.terms, stops, strict=True)
+        ]
+
+    def _chunks(self, count: int) -> list[slice]:
+        # Small enough that the terms' tables stay in the processor's cache.
+        return chunks(count, int(np.clip(1_000_000 // len(self.coefficients), 512, 4096)))
+
+    def _at_points(self, points: ArrayLike, vectors: Callable[[Positions], Array]) -> Array:
+        positions = as_points(points)
+        self._warn_outside(positions, stacklevel=4)
+        flat = positions.reshape(-1, 3)
+        result = np.empty_like(flat)
+        for part in self._chunks(len(flat)):
+            result[part] = vectors(Positions.cartesian(flat[part])).T
+        return result.reshape(positions.shape)
+
+    def _warn_outside(self, points: Array, stacklevel: int) -> None:
+        flat = points.reshape(-1, 3)
+        outside = sum(
+            np.sum(~self.region.contains(flat[part])) for part in chunks(len(flat), 2**15)
+        )
+        if outside:
+            warnings.warn(
+                f"{outside:,} of {len(flat):,} points lie outside the fitted region "
+                f"({self.region}), where the model extrapolates and can be far off.",
+                ExtrapolationWarning,
+                stacklevel=stacklevel,
+            )
+
+
+def _to_cartesian(vectors: Array, at: Positions) -> Array:
+    """Turn cylindrical components (..., 3, n) into Cartesian ones, in place."""
+    across = (vectors[..., 0, :] + 1j * vectors[..., 1, :]) * at.phase
+    vectors[..., 0, :], vectors[..., 1, :] = across.real, across.imag
+    return vectors

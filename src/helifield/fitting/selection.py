@@ -1,0 +1,244 @@
+"""Choose the family, the length scale and the term counts from the survey alone."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from helifield.coordinates import Array
+from helifield.fitting.capacity import MAX_TERMS
+from helifield.fitting.ladders import Family, Ladder, terms_of
+from helifield.fitting.least_squares import (
+    ROUNDING_RIDGE,
+    absorb,
+    compress,
+    damped,
+    inverse,
+    noise_scale,
+)
+from helifield.fitting.model import Model
+from helifield.fitting.readings import Readings
+from helifield.fitting.region import Region
+from helifield.fitting.stepwise import Offer, choose_counts
+from helifield.terms.base import Indices, Terms, design_of
+
+VOLUME_POINTS = 1500
+# The ridge expects no single term to be more than this many times larger than the field itself.
+LARGEST_TERM = 10.0
+# A term this much smaller on the survey than in the volume cannot be measured at all.
+INVISIBLE = 1e-7
+# A combination this much larger in the volume than on the survey is aliased. It is left out unless
+# the survey shows it at SIGNIFICANT standard deviations.
+ALIASED = 30.0
+SIGNIFICANT = 4.0
+
+
+class Nuisance(Protocol):
+    """Unknowns that are fitted with the field but are no part of it."""
+
+    @property
+    def prior(self) -> Array:
+        """Rows (size, size) that hold them near zero, weighted like readings."""
+
+    def design(self, part: slice) -> Array:
+        """Their effect on the readings at a slice of the points: (size, 3, points)."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The rungs taken of each ladder of `families`, the rungs that were on offer, and the score.
+
+    It is `exact` if it fits the readings down to rounding.
+    """
+
+    families: tuple[Family, ...]
+    counts: tuple[int, ...]
+    offered: tuple[int, ...]
+    score: float = np.inf
+    exact: bool = False
+
+    @property
+    def ladders(self) -> list[Ladder]:
+        return [ladder for family in self.families for ladder in family.ladders]
+
+    def size(self, counts: Sequence[int] | None = None) -> int:
+        """The number of terms in the model, or in `counts` rungs."""
+        widths = [ladder.width for ladder in self.ladders]
+        return int(np.dot(widths, self.counts if counts is None else counts))
+
+    def wider(self) -> tuple[int, ...]:
+        """An offer that leaves room above every count, and opens the next ladders."""
+        offered: list[int] = []
+        for family in self.families:
+            own = slice(len(offered), len(offered) + len(family.ladders))
+            rungs = list(zip(family.ladders, self.counts[own], self.offered[own], strict=True))
+            top = max((ladder.tier for ladder, count, _ in rungs if count), default=-3)
+            for ladder, count, offer in rungs:
+                if not offer and ladder.tier <= top + 2:
+                    offer = 2
+                # Two spare rungs, since a symmetric field uses only every other one.
+                elif count and count + max(2, count // 4) > offer:
+                    offer += max(4, offer // 2)
+                offered.append(min(offer, ladder.most))
+        return tuple(offered)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A model, the nuisance parameters with their covariance root, and what was left out."""
+
+    model: Model
+    nuisance: Array
+    nuisance_root: Array
+    left_out: int
+
+
+class Selector:
+    """Chooses and fits terms for each set of `readings`. The sets share their factorisations."""
+
+    def __init__(
+        self,
+        readings: Readings,
+        region: Region,
+        nuisance: Nuisance | None = None,
+        track: Callable[[list[slice]], Iterable[slice]] = iter,
+    ) -> None:
+        self.readings, self.region, self.nuisance, self.track = readings, region, nuisance, track
+        self.extra = len(nuisance.prior) if nuisance else 0
+        self.factors = lru_cache(maxsize=40 if len(readings.values) > 1 else 2)(self._factors)
+
+    def choose(
+        self, candidates: Sequence[tuple[Family, ...]], which: int = 0, limit: int = MAX_TERMS
+    ) -> Choice:
+        """The candidate and counts of the lowest score for set `which`, within `limit` terms."""
+        best = None
+        for families in candidates:
+            ladders = [ladder for family in families for ladder in family.ladders]
+            least, first = zip(*((ladder.least, ladder.first) for ladder in ladders), strict=True)
+            choice = self.recount(Choice(families, least, first), which)
+            while (offered := choice.wider()) != choice.offered and choice.size(offered) <= limit:
+                # Worse with more terms: growing on would be slow, and seldom wins.
+                if choice.exact or (
+                    best and choice.score > best.score and choice.size() > best.size()
+                ):
+                    break
+                choice = self.recount(replace(choice, offered=offered), which)
+            if best is None or choice.score < best.score:
+                best = choice
+            if best.exact:
+                break
+        assert best is not None
+        return best
+
+    def recount(self, choice: Choice, which: int = 0) -> Choice:
+        """The best counts among the rungs on offer."""
+        factor, volume, rungs = self._problem(choice, which)
+        on_offer = np.flatnonzero(choice.offered)
+        ladders = choice.ladders
+        offers = [Offer(*rungs[i], ladders[i].least) for i in on_offer]
+        start = [choice.counts[i] for i in on_offer]
+        if self.extra:
+            offers.append(Offer(np.arange(self.extra), np.array([0, self.extra]), 1))
+            start.append(1)
+        found, score, exact = choose_counts(factor, volume, self.readings.count, offers, start)
+        counts = np.zeros(len(ladders), dtype=int)
+        counts[on_offer] = found[: len(on_offer)]
+        return replace(choice, counts=tuple(counts.tolist()), score=score, exact=exact)
+
+    def solve(self, choice: Choice, which: int = 0) -> Solution:
+        """Fit the chosen terms, leaving out aliased combinations that the survey does not show."""
+        factor, volume, rungs = self._problem(choice, which)
+        taken, places, start = [np.arange(self.extra)], [np.arange(self.extra)], self.extra
+        offer_start = self.extra
+        for ladder, count, offer, (columns, sizes) in zip(
+            choice.ladders, choice.counts, choice.offered, rungs, strict=True
+        ):
+            taken.append(columns[: sizes[count]])
+            places.append(taken[-1] - offer_start + start)
+            start += ladder.width * count
+            offer_start += ladder.width * offer
+        columns, place = np.concatenate(taken), np.concatenate(places)
+        size = len(columns)
+        triangle = damped(factor[:, [*columns, -1]], np.empty(0))
+        explained, chi_square = triangle[:size, -1], float(triangle[-1, -1] ** 2)
+        root = inverse(triangle[:size, :size])
+        noise = noise_scale(chi_square, size, self.readings)
+
+        spread = volume[:, columns] @ root
+        unseen = np.zeros((0, size))
+        if np.linalg.norm(spread) > ALIASED:
+            _, gains, directions = np.linalg.svd(spread, full_matrices=False)
+            faint = np.abs(directions @ explained) < SIGNIFICANT * noise
+            unseen = directions[(gains > ALIASED) & faint]
+        dropped = unseen @ explained
+
+        # The covariance keeps what was left out: unseen is not known to be zero.
+        coefficients, full_root = np.zeros(start), np.zeros((start, size))
+        coefficients[place] = solve_triangular(triangle[:size, :size], explained - dropped @ unseen)
+        full_root[place] = root * noise
+        model = Model(
+            terms_of(choice.families, choice.counts),
+            coefficients[self.extra :],
+            full_root[self.extra :],
+            self.region,
+            size - self.extra - len(unseen),
+            self.readings.count,
+            chi_square + float(dropped @ dropped),
+            self.readings.weighted,
+            self.readings.axisymmetric,
+        )
+        return Solution(model, coefficients[: self.extra], full_root[: self.extra], len(unseen))
+
+    def _problem(
+        self, choice: Choice, which: int
+    ) -> tuple[Array, Array, list[tuple[Indices, Indices]]]:
+        """The damped factor of [terms | values], the volume's, and each ladder's visible columns."""
+        survey, volume = self.factors(terms_of(choice.families, choice.offered))
+        size = len(volume)
+        survey = survey[:, [*range(size), size + which]]
+        on_survey, in_volume = np.linalg.norm(survey, axis=0), np.linalg.norm(volume, axis=0)
+        visible = on_survey[:-1] > INVISIBLE * in_volume
+        # The ridge is the noise on one coefficient over the largest coefficient that is plausible.
+        spare = max(self.readings.count - size, 1)
+        noise = np.linalg.norm(survey[size:, -1]) / np.sqrt(spare) / (on_survey[-1] or 1.0)
+        scale = np.hypot(on_survey[:-1], in_volume)
+        ridge = max(noise / LARGEST_TERM, ROUNDING_RIDGE) * np.where(scale > 0, scale, 1.0)
+        ridge[: self.extra] = 0
+
+        rungs, start = [], self.extra
+        for ladder, offer in zip(choice.ladders, choice.offered, strict=True):
+            seen = visible[start : start + ladder.width * offer]
+            sizes = np.append(0, np.cumsum(seen))[:: ladder.width]
+            rungs.append((start + np.flatnonzero(seen), sizes))
+            start += len(seen)
+        return damped(survey, ridge), volume, rungs
+
+    def _factors(self, terms: tuple[Terms, ...]) -> tuple[Array, Array]:
+        """The factors of [nuisance | terms | values] on the survey, and of the same in the volume."""
+        readings, nuisance = self.readings, self.nuisance
+        size = sum(family.size for family in terms)
+
+        def design(part: slice) -> Array:
+            fields = [family.design(readings.at[part]) for family in terms]
+            return np.concatenate([nuisance.design(part), *fields] if nuisance else fields)
+
+        survey = compress(design, self.extra + size, readings, self.track)
+        if nuisance:
+            prior = np.zeros((self.extra, len(survey)), order="F")
+            prior[:, : self.extra] = nuisance.prior
+            survey = absorb(survey, prior)
+        return survey, np.pad(volume_factor(terms, readings, self.region), (self.extra, 0))
+
+
+def volume_factor(terms: Sequence[Terms], readings: Readings, region: Region) -> Array:
+    """The factor of the terms on points that fill the region, weighted like a survey of its size."""
+    size = sum(family.size for family in terms)
+    at = region.fill(max(VOLUME_POINTS, size))
+    overall = np.median(readings.weights[readings.weights > 0])
+    typical = [np.median(own[own > 0]) if own.any() else overall for own in readings.weights]
+    weights = np.outer(typical, np.full(len(at), np.sqrt(len(readings.at) / len(at))))
+    filled = replace(readings, at=at, values=np.empty((0, 3, len(at))), weights=weights)
+    return compress(lambda part: design_of(terms, at[part]), size, filled)

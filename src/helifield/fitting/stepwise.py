@@ -1,0 +1,125 @@
+"""Choose how many rungs of each ladder to take, in a compressed problem.
+
+The score estimates the squared error over the whole region, not only on the survey. With N
+readings, p terms and the residual sum RSS, the noise is s^2 = RSS / (N - p). It reaches the volume
+through the fit as s^2 T / N, where T = |V R^-1|^2 and R and V are the triangular factors of the
+terms on the survey and on points that fill the region. T is near p for a survey that samples the
+terms well, and huge as soon as any combination of terms is small on the survey and large between
+its points. So
+
+    score = N ln[s^2 (1 + CAUTION T / N)] + OPENING_COST * (ladders in use)
+
+is Akaike's criterion for a good survey, and turns down aliased terms on a poor one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from helifield.coordinates import Array
+from helifield.terms.base import Indices
+
+# A term must lower chi-square by about 1 + CAUTION. Akaike's 2 lets in too much noise.
+CAUTION = 2.0
+# Among dozens of empty ladders some always look useful by chance.
+OPENING_COST = 6.0
+# Residuals below this share of the readings are rounding, and earn no more terms.
+PRECISION = 2e-13
+MAX_SWEEPS = 6
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A ladder's columns, the number of them that 0, 1, 2... rungs take, and the fewest rungs."""
+
+    columns: Indices
+    sizes: Indices
+    least: int
+
+
+def choose_counts(
+    factor: Array, volume: Array, readings: int, offers: Sequence[Offer], start: Sequence[int]
+) -> tuple[list[int], float, bool]:
+    """Give each ladder in turn its best count, until none changes.
+
+    `factor` is that of [terms | values] on the survey, and `volume` that of the terms in the region.
+    Returns the counts, their score, and whether the residuals are down to rounding.
+    """
+    state = _State(factor, volume, readings)
+    counts = list(start)
+    for offer, count in zip(offers, counts, strict=True):
+        state.append(offer.columns[: offer.sizes[count]], offer.sizes[count : count + 1])
+    score = np.inf
+    for _ in range(MAX_SWEEPS):
+        before = list(counts)
+        for i, offer in enumerate(offers):
+            state.remove_first(offer.sizes[counts[i]])
+            sizes = offer.sizes[offer.least :]
+            best, score = state.append(offer.columns, sizes, OPENING_COST * (sizes > 0))
+            counts[i] = offer.least + best
+            score += OPENING_COST * (np.count_nonzero(counts) - bool(counts[i]))
+        if counts == before:
+            break
+    left = np.sum(state.rows[len(state.taken) :, -1] ** 2)
+    return counts, float(score), bool(left < 2 * state.floor)
+
+
+class _State:
+    """The problem, rotated so that the terms taken are triangular in its first rows.
+
+    Ladders leave at the front and come back at the end, which costs far less than a new
+    factorisation. `spread` is (V R^-1)^T, one row for each term taken.
+    """
+
+    def __init__(self, factor: Array, volume: Array, readings: int) -> None:
+        self.rows = np.array(factor, order="C")
+        self.volume = volume
+        self.readings = readings
+        self.floor = max(PRECISION**2 * np.sum(factor[:, -1] ** 2), 1e-300)
+        self.taken = np.arange(0)
+        self.spread = np.empty((0, len(volume)))
+
+    def remove_first(self, count: int) -> None:
+        """Give up the first `count` terms."""
+        taken, kept = len(self.taken), self.taken[count:]
+        if count and len(kept):
+            both = np.hstack([self.rows[:taken], self.spread])
+            top, rest = both[:count], both[count:]
+            _, v, t, _ = lapack.dtpqrt(0, min(32, len(kept)), rest[:, kept], top[:, kept])
+            # The rotation acts from the right on the transposes, which LAPACK takes without a copy.
+            rest, top, _ = lapack.dtpmqrt(
+                0, v, t, rest.T, top.T, side="R", overwrite_a=True, overwrite_b=True
+            )
+            width = self.rows.shape[1]
+            self.rows[: len(kept)], self.rows[len(kept) : taken] = rest[:width].T, top[:width].T
+            self.spread = rest[width:].T
+        elif count:
+            self.spread = self.spread[:0]
+        self.taken = kept
+
+    def append(
+        self, columns: Indices, sizes: Indices, costs: Array | float = 0.0
+    ) -> tuple[int, float]:
+        """Take the first so many `columns`, the best of `sizes`. Return its index and score."""
+        taken, count = len(self.taken), len(columns)
+        free = self.rows[taken:]
+        spread, rotated = self.spread[:0], free[:, -1:]
+        if count:
+            v, t, _ = lapack.dgeqrt(count, free[:, columns])
+            rotated = lapack.dgemqrt(v, t, rotated, trans="T")[0]
+            new = self.volume[:, columns].T - self.rows[:taken, columns].T @ self.spread
+            spread = solve_triangular(v[:count], new, trans="T", check_finite=False)
+        left = np.maximum(np.cumsum(rotated[::-1, 0] ** 2)[::-1][sizes], self.floor)
+        gains = np.append(np.vdot(self.spread, self.spread), np.sum(spread**2, axis=1))
+        n, terms = self.readings, taken + sizes
+        risk = left / np.maximum(n - terms, 1) * (1 + CAUTION * np.cumsum(gains)[sizes] / n)
+        scores = n * np.log(risk) + costs
+        # With fewer than two readings a term, the residuals no longer measure the noise.
+        best = int(np.argmin(np.where(2 * terms > n, np.inf, scores)))
+        if size := sizes[best]:
+            free[:] = lapack.dgemqrt(v[:, :size], t[:size, :size], free.T, side="R")[0].T
+            self.taken = np.append(self.taken, columns[:size])
+            self.spread = np.vstack([self.spread, spread[:size]])
+        return best, float(scores[best])

@@ -1,0 +1,55 @@
+"""A model's residuals against the true field."""
+
+import numpy as np
+import xarray as xr
+
+from helifield.coordinates import AXES, COMPONENTS, Array
+from helifield.fitting.model import Model
+from helifield.fitting.readings import Readings
+
+
+def validate(model: Model, truth: xr.Dataset) -> xr.Dataset:
+    """Truth minus model at every node of a grid, or every point of a survey.
+
+    The variables are Br, Btheta, Bz and `magnitude` (T), and `relative`, the magnitude's residual
+    over |B|. Nodes outside the model's region count like the others, with no warning.
+    """
+    like = xr.broadcast(*(truth[name] for name in (*AXES, *COMPONENTS)))[-1]
+    readings = Readings.of(truth)
+    true, fitted = readings.values[0], model.cylindrical_field(readings.at)
+    relative = relative_error(true, fitted)
+    residuals = {
+        **dict(zip(COMPONENTS, true - fitted, strict=True)),
+        "magnitude": relative * np.linalg.norm(true, axis=0),
+        "relative": relative,
+    }
+    return xr.Dataset(
+        {
+            name: (
+                like.dims,
+                values.reshape(like.shape).astype(np.float32),
+                {"units": "1" if name == "relative" else "T"},
+            )
+            for name, values in residuals.items()
+        },
+        coords=truth.coords,
+    )
+
+
+def relative_error(true: Array, fitted: Array) -> Array:
+    """(|true| - |fitted|) / |true| for vectors shaped (3, n)."""
+    return 1 - np.linalg.norm(fitted, axis=0) / np.linalg.norm(true, axis=0)
+
+
+def summarise(validation: xr.Dataset) -> dict[str, float]:
+    """The largest and RMS residual of each component (T), and the largest and median relative."""
+    summary = {}
+    for name in COMPONENTS:
+        residuals = validation[name].values.astype(float)
+        summary[f"max_{name}"] = float(np.abs(residuals).max())
+        summary[f"rms_{name}"] = float(np.sqrt(np.mean(residuals**2)))
+    relative = np.abs(validation["relative"].values)
+    return summary | {
+        "max_relative": float(relative.max()),
+        "median_relative": float(np.median(relative)),
+    }

@@ -1,0 +1,106 @@
+"""The interface that every family of terms has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from helifield.coordinates import Array
+
+ComplexArray = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Positions:
+    """n points as r (m), phase = exp(i theta) and z (m)."""
+
+    r: Array
+    phase: ComplexArray
+    z: Array
+
+    @classmethod
+    def cylindrical(cls, r: Array, theta: Array, z: Array) -> Self:
+        """From r, theta and z, which are broadcast together and flattened."""
+        radii, phase, planes = np.broadcast_arrays(r, np.exp(1j * theta), z)
+        return cls(radii.ravel(), phase.ravel(), planes.ravel())
+
+    @classmethod
+    def cartesian(cls, points: Array) -> Self:
+        """From Cartesian positions (n, 3). On the axis theta is 0."""
+        across = points[:, 0] + 1j * points[:, 1]
+        r = np.abs(across)
+        phase = np.divide(across, r, out=np.ones_like(across), where=r > 1e-300)
+        return cls(r, phase, points[:, 2].copy())
+
+    def __len__(self) -> int:
+        return len(self.r)
+
+    def __getitem__(self, index: slice | NDArray) -> "Positions":
+        return Positions(self.r[index], self.phase[index], self.z[index])
+
+    def xyz(self) -> Array:
+        """Cartesian positions (n, 3)."""
+        return np.stack([self.r * self.phase.real, self.r * self.phase.imag, self.z], axis=-1)
+
+
+class Terms(ABC):
+    """A set of basis fields. Subclasses are frozen dataclasses of numbers and tuples."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of terms, each of which takes one coefficient."""
+
+    @abstractmethod
+    def design(self, at: Positions) -> Array:
+        """Br, Btheta and Bz of each term at unit coefficient, shaped (size, 3, n)."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The terms in a few words."""
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        """Br, Btheta and Bz (T) of the sum of the terms, shaped (3, n)."""
+        return np.tensordot(coefficients, self.design(at), axes=1)
+
+
+class Slopes(NamedTuple):
+    """fields[i] (3, n) is the derivative of term number term[i] by shape parameter parameter[i]."""
+
+    fields: Array
+    term: Indices
+    parameter: Indices
+
+
+class ShapedTerms(Terms):
+    """Terms whose shape has free parameters, which enter the fit non-linearly."""
+
+    @abstractmethod
+    def step_bounds(self) -> tuple[Array, Array]:
+        """How far down and up each shape parameter may move from here."""
+
+    @abstractmethod
+    def slopes(self, at: Positions) -> Slopes:
+        """The derivatives of the terms by the shape parameters, leaving out those that vanish."""
+
+    @abstractmethod
+    def moved(self, step: Array) -> Self:
+        """The terms that `design + step * slopes` stands for."""
+
+
+def design_of(terms: Sequence[Terms], at: Positions) -> Array:
+    """The designs of several families, one after the other: (total size, 3, n)."""
+    return np.concatenate([family.design(at) for family in terms])
+
+
+def powers(base: NDArray, highest: int) -> NDArray:
+    """base**0 ... base**highest, shaped (highest + 1, n)."""
+    table = np.empty((highest + 1, len(base)), dtype=base.dtype)
+    table[0] = 1
+    for exponent in range(highest):
+        np.multiply(table[exponent], base, out=table[exponent + 1])
+    return table

@@ -1,0 +1,75 @@
+"""The paper's cylindrical series, in which all wavenumbers of an order share one C_n."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.terms.base import Positions, ShapedTerms, Slopes
+from helifield.terms.waves import Waves, complete_series
+
+
+@dataclass(frozen=True)
+class SharedSeries(ShapedTerms):
+    """The gradients of  I_n(k_m r) cos(n theta - angle_n) [cos(k_m z) or sin(k_m z)].
+
+    k_m = m pi / `length` for m = 1..`wavenumbers`, and `angles` (rad) holds angle_n for n >= 1.
+    This is the paper's C_n sin(n theta) + (1 - C_n) cos(n theta), up to a factor that the
+    coefficients absorb, with tan(angle_n) = C_n / (1 - C_n). The angle has no pole where C_n has.
+    """
+
+    length: float
+    wavenumbers: int
+    angles: tuple[float, ...]
+    radius: float
+
+    @property
+    def size(self) -> int:
+        return 2 * self.wavenumbers * (len(self.angles) + 1)
+
+    def design(self, at: Positions) -> Array:
+        return self._mixed(self._waves.design(at), np.array(self.angles))
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        mixing = self._mixed(np.eye(self._waves.size), np.array(self.angles))
+        return self._waves.field(coefficients @ mixing, at)
+
+    def describe(self) -> str:
+        shared = [np.sin(angle) / (np.sin(angle) + np.cos(angle)) for angle in self.angles]
+        return (
+            f"cylindrical with shared C_n, L = {self.length:.4g} m: {self.wavenumbers} wavenumbers"
+            f" x {len(shared) + 1} orders"
+            + "".join(f", C_{n} = {value:.3g}" for n, value in enumerate(shared, start=1))
+        )
+
+    def step_bounds(self) -> tuple[Array, Array]:
+        limit = np.full(len(self.angles), 20.0)
+        return -limit, limit
+
+    def slopes(self, at: Positions) -> Slopes:
+        each = 2 * self.wavenumbers
+        turned = self._mixed(self._waves.design(at), np.array(self.angles) + np.pi / 2)
+        term = np.arange(each, self.size)
+        return Slopes(turned[each:], term, term // each - 1)
+
+    def moved(self, step: Array) -> Self:
+        # cos(x) + step sin(x) is a multiple of cos(x - arctan(step)), however large the step.
+        return replace(self, angles=tuple(np.add(self.angles, np.arctan(step)).tolist()))
+
+    @cached_property
+    def _waves(self) -> Waves:
+        counts = (self.wavenumbers,) * (len(self.angles) + 1)
+        return complete_series(self.length, counts, self.radius)
+
+    def _mixed(self, waves: Array, angles: Array) -> Array:
+        """Add up the terms of `_waves`, along the first axis, into this series' terms."""
+        each = 2 * self.wavenumbers
+        # With u = n theta - angle:  2 cos(u) cos(k z) = cos(u - k z) + cos(u + k z)
+        #                            2 cos(u) sin(k z) = sin(u + k z) - sin(u - k z)
+        cos, sin = np.cos(angles), np.sin(angles)
+        mixing = np.array([[cos, sin, cos, sin], [sin, -cos, -sin, cos]]).transpose(2, 0, 1) / 2
+        fours = waves[each:].reshape(len(angles), self.wavenumbers, 4, waves[0].size)
+        products = (mixing[:, None] @ fours).reshape(self.size - each, *waves.shape[1:])
+        return np.concatenate([waves[:each], products])

@@ -1,0 +1,110 @@
+"""Solid harmonics: the polynomial solutions of Laplace's equation, the uniform field among them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.terms.base import Positions, Terms
+
+
+@dataclass(frozen=True)
+class SolidHarmonics(Terms):
+    """The gradients of  r^n q_j(r, z) [cos(n theta) or sin(n theta)].
+
+    q_j is the polynomial of degree j that makes this harmonic and equals z^j on the axis. Order n
+    has the first counts[n] degrees, from j = 1 for n = 0 and from j = 0 otherwise, so counts (1,)
+    is the paper's constant Bz and (1, 1) any uniform field. Lengths are measured from z = `center`
+    (m) in units of `scale` (m).
+
+    They need few terms where all conductors that matter are far from the survey. They are not for
+    a survey that is long beside the distance to a coil's end: the series then stops converging.
+    """
+
+    counts: tuple[int, ...]
+    center: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def size(self) -> int:
+        return 2 * sum(self.counts) - self.counts[0]
+
+    def design(self, at: Positions) -> Array:
+        blocks = []
+        for n, degrees, (r, q, q_above, angular) in self._orders(at):
+            radial = _radial(n, degrees, np.eye(len(degrees)), r, q, q_above)
+            cos, sin = angular.real, angular.imag
+            factors = np.array([[cos, -sin, cos], [sin, cos, sin]])[: 2 if n else 1]
+            blocks.append((np.stack(radial, axis=1)[:, None] * factors).reshape(-1, 3, len(at)))
+        return np.concatenate(blocks)
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        total = np.zeros((3, len(at)))
+        for n, degrees, (r, q, q_above, angular) in self._orders(at):
+            own, coefficients = np.split(coefficients, [len(degrees) * (2 if n else 1)])
+            along_r, around, along_z = _radial(
+                n, degrees, own.reshape(len(degrees), -1).T, r, q, q_above
+            )
+            cos, sin = angular.real, angular.imag
+            total[0] += along_r[0] * cos
+            total[2] += along_z[0] * cos
+            if n:
+                total[0] += along_r[1] * sin
+                total[1] += around[1] * cos - around[0] * sin
+                total[2] += along_z[1] * sin
+        return total
+
+    def describe(self) -> str:
+        if self.counts == (1,):
+            return "uniform Bz"
+        listed = ", ".join(f"{count} for n = {n}" for n, count in enumerate(self.counts) if count)
+        return f"solid harmonics from the uniform field up, degrees: {listed}"
+
+    def _orders(self, at: Positions) -> Iterator[tuple[int, np.ndarray, tuple[np.ndarray, ...]]]:
+        """Yield n, its degrees, and r, the q_j of orders n and n + 1, and exp(i n theta)."""
+        r, z = at.r / self.scale, (at.z - self.center) / self.scale
+        square = r * r + z * z
+        counts = (*self.counts, 0)
+        q = _polynomials(0, counts[0] + 1, z, square)
+        angular = np.ones(len(at), dtype=complex)
+        for n, count in enumerate(self.counts):
+            degrees = np.arange(count) + (n == 0)
+            q_above = _polynomials(n + 1, max(counts[n + 1], count - 1, 1), z, square)
+            if count:
+                yield n, degrees, (r, q, q_above, angular)
+            q, angular = q_above, angular * at.phase
+
+
+def _polynomials(n: int, count: int, z: Array, square: Array) -> Array:
+    """q_0 .. q_(count-1), by (j + 2n) q_j = (2j + 2n - 1) z q_(j-1) - (j - 1) (r^2 + z^2) q_(j-2)."""
+    q = np.empty((count, len(z)))
+    q[0] = 1
+    q[1:2] = z
+    for j in range(2, count):
+        first = np.multiply(z, q[j - 1], out=q[j])
+        second = square * q[j - 2]
+        second -= first
+        second *= (j - 1) / (j + 2 * n)
+        first -= second
+    return q
+
+
+def _radial(
+    n: int, j: np.ndarray, weights: Array, r: Array, q: Array, q_above: Array
+) -> tuple[Array, Array, Array]:
+    """d/dr, n/r and d/dz of r^n sum_j weights[:, j] q_j, each shaped (len(weights), points).
+
+    dq_j/dz = j q_(j-1), and dq_j/dr = -r j (j - 1) / (2n + 2) times q_(j-2) of order n + 1.
+    """
+
+    def summed(factors: np.ndarray, table: Array, lowered: int) -> Array:
+        rows = j[j >= lowered] - lowered
+        first = rows[0] if len(rows) else 0
+        return (weights * factors)[:, j >= lowered] @ table[first : first + len(rows)]
+
+    below = r ** max(n - 1, 0)
+    power = below * r if n else below
+    around = summed(np.full(len(j), n), q, 0) * below
+    along_r = around - summed(j * (j - 1) / (2 * n + 2), q_above, 2) * (power * r)
+    return along_r, around, summed(j, q, 1) * power

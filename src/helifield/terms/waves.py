@@ -1,0 +1,127 @@
+"""Bessel waves: the helical series, and the complete cylindrical series that they add up to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.fft import dct
+from scipy.special import ive
+
+from helifield.coordinates import Array
+from helifield.terms.base import ComplexArray, Positions, Terms, powers
+
+HANDS = {"right": 1, "left": -1}
+
+
+@dataclass(frozen=True)
+class Waves(Terms):
+    """The gradients of  I_n(|k| r) cos(n theta - k z)  and  I_n(|k| r) sin(n theta - k z).
+
+    Each of `modes` is a pair (m, n) with k = m * `wavenumber` (1/m) and n >= 0, and has these two
+    terms. A wave is right-handed for m > 0 and left-handed for m < 0. Terms are scaled to be of
+    order one at `radius` (m). `series` is "helical", with wavenumber 2 pi / pitch, or
+    "cylindrical", with wavenumber pi / L.
+    """
+
+    series: str
+    wavenumber: float
+    modes: tuple[tuple[int, int], ...]
+    radius: float
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.modes)
+
+    def design(self, at: Positions) -> Array:
+        radial, wave = self._radial(at.r), self._wave(at)
+        cos, sin = wave.real, wave.imag
+        fields = np.empty((len(self.modes), 2, 3, len(at)))
+        for term, factors in enumerate([(cos, -sin, sin), (sin, cos, -cos)]):
+            for component, factor in enumerate(factors):
+                np.multiply(radial[component], factor, out=fields[:, term, component])
+        return fields.reshape(self.size, 3, len(at))
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        radial, wave = self._radial(at.r), self._wave(at)
+        wave *= (coefficients[0::2] - 1j * coefficients[1::2])[:, None]
+        parts = zip(radial, (wave.real, wave.imag, wave.imag), (1, -1, 1), strict=True)
+        return np.stack([sign * np.einsum("mn,mn->n", f, part) for f, part, sign in parts])
+
+    def describe(self) -> str:
+        if self.series == "helical":
+            hands = [
+                f"{hand}-handed (harmonic, order) " + " ".join(f"({m},{n})" for m, n in modes)
+                for hand, sign in HANDS.items()
+                if (modes := [(abs(m), n) for m, n in self.modes if m * sign > 0])
+            ]
+            return f"helical, pitch {2 * np.pi / self.wavenumber:.6g} m: " + "; ".join(hands)
+        counts = {n: abs(m) for m, n in sorted(self.modes, key=lambda mode: mode[::-1])}
+        listed = ", ".join(f"{count} for n = {n}" for n, count in counts.items())
+        return f"cylindrical, L = {np.pi / self.wavenumber:.4g} m, wavenumbers: {listed}"
+
+    def _wave(self, at: Positions) -> ComplexArray:
+        """exp(i (n theta - k z)), shaped (modes, n)."""
+        m, n = np.array(self.modes).T
+        wave = powers(np.exp(-1j * self.wavenumber * at.z), np.abs(m).max())[np.abs(m)]
+        wave[m < 0] = wave[m < 0].conj()
+        wave *= powers(at.phase, n.max())[n]
+        return wave
+
+    def _radial(self, r: Array) -> Array:
+        """The radial factors of Br, Btheta and Bz, shaped (3, modes, n)."""
+        # Bessel functions are slow, so inside the radius a Chebyshev table stands in for them.
+        table = self._table
+        x = 2 * np.minimum(r / self.radius, 1) - 1
+        radial = table @ chebyshev.chebvander(x, table.shape[1] - 1).T
+        radial = radial.reshape(3, len(self.modes), len(r))
+        beyond = r > self.radius * (1 + 1e-15)
+        if beyond.any():
+            radii, index = np.unique(r[beyond], return_inverse=True)
+            radial[..., beyond] = self._bessel(radii)[..., index]
+        return radial
+
+    @cached_property
+    def _table(self) -> Array:
+        """Chebyshev coefficients of `_bessel` on [0, radius], good to rounding."""
+        steepest = max(abs(m) * self.wavenumber * self.radius + n for m, n in self.modes)
+        count = int(12 + 6.5 * np.sqrt(steepest))
+        nodes = self.radius * (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        table = dct(self._bessel(nodes).reshape(-1, count)) / count
+        table[:, 0] /= 2
+        return table
+
+    def _bessel(self, r: Array) -> Array:
+        """I_n'(x), n I_n(x) / x and sign(k) I_n(x) at x = |k| r, over I_(n-1)(|k| radius)."""
+        m, n = np.array(self.modes).T[..., None]
+        k = np.abs(m) * self.wavenumber
+        below, middle, above = (ive(n + shift, k * r) for shift in (-1, 0, 1))
+        # ive(n, x) = I_n(x) exp(-x) keeps a fine pitch from overflowing. The cap only keeps an
+        # extrapolation finite that has long lost its meaning.
+        growth = np.exp(np.minimum(k * (r - self.radius), 300))
+        scale = growth / np.maximum(ive(np.maximum(n - 1, 0), k * self.radius), 1e-150)
+        return scale * np.stack([(below + above) / 2, (below - above) / 2, np.sign(m) * middle])
+
+
+def helical_series(
+    pitch: float, wavenumbers: int, orders: int, radius: float, handedness: str = "right"
+) -> Waves:
+    """The paper's helical series: h_m = 2 pi m / pitch, m = 1..wavenumbers, n = 0..orders - 1."""
+    sign = HANDS[handedness]
+    modes = tuple((sign * m, n) for n in range(orders) for m in range(1, wavenumbers + 1))
+    return Waves("helical", 2 * np.pi / pitch, modes, radius)
+
+
+def complete_series(length: float, counts: tuple[int, ...], radius: float) -> Waves:
+    """The cylindrical series with all four coefficients: k_m = m pi / length, m = 1..counts[n].
+
+    The four products of cos or sin of n theta and of k z span the same fields as the right- and
+    the left-handed wave together.
+    """
+    modes = tuple(
+        (sign * m, n)
+        for n, count in enumerate(counts)
+        for m in range(1, count + 1)
+        for sign in ((1, -1) if n else (1,))
+    )
+    return Waves("cylindrical", np.pi / length, modes, radius)
