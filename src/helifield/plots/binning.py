@@ -36,8 +36,13 @@ def cells_along(positions: Array, scattered: int, resolution: float) -> Cells:
         return Cells(cell_edges(ordered[:1]), np.zeros(positions.size, dtype=np.intp))
     breaks = np.flatnonzero(np.diff(ordered) > _JITTER * span)
     first, last = ordered[np.r_[0, breaks + 1]], ordered[np.r_[breaks, -1]]
-    # The nodes of a lattice are much narrower than the steps between them.
-    if breaks.size and np.max(last - first) <= 0.25 * np.median(np.diff(first)):
+    steps = np.diff(first)
+    # The nodes of a lattice are narrow. Unlike a few scattered points, they repeat or keep apart.
+    if (
+        steps.size
+        and np.max(last - first) <= 0.25 * np.median(steps)
+        and (positions.size >= 2 * first.size or steps.min() >= 0.4 * np.median(steps))
+    ):
         edges = cell_edges((first + last) / 2)
     else:
         edges = np.linspace(ordered[0], ordered[-1], scattered + 1)
@@ -53,7 +58,7 @@ def cell_means(index: Indices, values: Array, count: int) -> Array:
 
 
 def thinned(indices: Indices, most: int) -> Indices:
-    """At most `most` of the indices, in order. The choice is random, so as not to alias a lattice."""
+    """At most `most` of the indices, in order. A random choice cannot alias a lattice."""
     if indices.size <= most:
         return indices
     return indices[np.sort(np.random.default_rng(0).choice(indices.size, most, replace=False))]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import Array
 from helifield.plots.binning import Cells, Indices, cell_means, cells_along, thinned
 from helifield.plots.maps import colour_map
 from helifield.plots.residuals import signed_histogram
@@ -90,7 +90,7 @@ class Residuals:
 
 @styled
 def data_and_model(residuals: Residuals) -> Figure:
-    """Readings and model along a few lines of the survey, beside the residuals of all its points."""
+    """Readings and model along a few lines of the survey, beside the residuals of all of it."""
     figure = new_figure(0.5 + 2.3 * len(residuals.names), width=_WIDTH)
     along, tracks = residuals.positions[residuals.along], _tracks(residuals)
     keys = {"Data": Line2D([], [], color="black", marker=".", ls="")}
@@ -113,14 +113,16 @@ def data_and_model(residuals: Residuals) -> Figure:
         left.set(ylabel=f"{SYMBOLS[name]} ({unit})", ylim=padded_range(left.get_ylim()))
 
         size, unit = unit_for([residuals.fitted[name], residuals.outlying[name]])
-        for label, misses, look in (
-            ("Residual", residuals.fitted[name], {"color": BLUE, "marker": ".", "ms": 2}),
-            ("Outlier", residuals.outlying[name], {"color": VERMILION, "marker": "x", "ms": 3.5}),
+        for label, misses, colour, marker in (
+            ("Residual", residuals.fitted[name], BLUE, "."),
+            ("Outlier", residuals.outlying[name], VERMILION, "x"),
         ):
             shown = _with_extremes(misses)
             if shown.size:
-                right.plot(along[shown], misses[shown] / size, ls="", mew=0.7, **look)
-                keys[label] = Line2D([], [], ls="", **(look | {"ms": 5}))
+                right.plot(
+                    along[shown], misses[shown] / size, marker, color=colour, ms=2.5, mew=0.6
+                )
+                keys[label] = Line2D([], [], ls="", color=colour, marker=marker)
         right.axhline(0, color=GREY, lw=0.6)
         right.set_ylabel(_residual_label(name, unit))
         for axes in (left, right):

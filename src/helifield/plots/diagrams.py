@@ -189,7 +189,7 @@ def _ribbon(axes: Axes, width: float, height: float) -> None:
     for angle, lift in ((planes[0], 0.0), (planes[1], rise * step)):
         spoke = to_cartesian([0, 1, 1], angle, [level, level, level + lift])
         _line(axes, spoke, color="black", lw=0.6)
-    arc = to_cartesian(0.62, np.linspace(*planes[:2], 20), level)
+    arc = to_cartesian(0.62, np.linspace(planes[0], planes[1], 20), level)
     _line(axes, arc, color=VERMILION, lw=1.6)
     _label(axes, arc[10], r"$\Delta\alpha$", (-4, 12), VERMILION)
     _label(axes, to_cartesian(0.55, planes[0], level), "$R$", (-3, -8))
@@ -206,9 +206,7 @@ def _helicoid(axes: Axes, rise: float, turns: int) -> None:
     tiles = tiles[np.argsort(tiles.mean(axis=1) @ _TO_VIEWER, kind="stable")]
     upward = np.cross(tiles[:, 2] - tiles[:, 0], tiles[:, 3] - tiles[:, 1])
     faces = np.where(upward @ _TO_VIEWER > 0, "#FBEAC3", "#DDB45C")  # the underside is darker
-    axes.add_collection(PolyCollection(list(_flat(tiles)), fc=list(faces), ec="#C79E45", lw=0.3))
-    for edge in (nodes[:, -1], nodes[-1]):
-        _line(axes, edge, color=_RIM, lw=0.8)
+    axes.add_collection(PolyCollection(list(_flat(tiles)), fc=list(faces), ec=_RIM, lw=0.2))
 
 
 def _cylinder(axes: Axes, bottom: float, top: float, hidden: bool = True) -> None:

@@ -29,6 +29,8 @@ MOST_PROBES = 48
 MOST_OUTLIERS = 100
 MOST_OUTLIER_LINES = 10_000
 
+_PLACES = {"r": 2, "theta": 1, "z": 5}  # decimals of mm, degrees and m
+
 
 def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
     """Write the report of the model and the residuals that `fit_and_check` returned."""
@@ -127,7 +129,9 @@ def _outlier_table(misses: Residuals) -> dict[str, Any]:
     rows = [
         {
             "labels": [values[point] for values in labels.values()],
-            "position": [misses.positions[key][point] for key in ("r", "theta", "z")],
+            "position": [
+                f"{misses.positions[key][point]:z.{places}f}" for key, places in _PLACES.items()
+            ],
             "name": misses.names[component],
             "reading": dataset[misses.names[component]].values[point] / GAUSS,
             "residual": outlying[point, component] / GAUSS,
@@ -162,7 +166,8 @@ def _number(value: float, figures: int = 3) -> str:
     """A number to so many significant figures, or a dash for NaN."""
     if not np.isfinite(value):
         return "\N{EN DASH}"
-    text = f"{value:.0f}" if 10 ** (figures - 1) <= abs(value) < 1e9 else f"{value:.{figures}g}"
+    whole = value == 0 or 10 ** (figures - 1) <= abs(value) < 1e9
+    text = f"{value:z.0f}" if whole else f"{value:#.{figures}g}".rstrip(".")
     return text.replace("-", "\N{MINUS SIGN}")
 
 

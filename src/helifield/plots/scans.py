@@ -45,7 +45,7 @@ def _scan_map(axes: Axes, scan: xr.Dataset, chosen_label: str, most_columns: int
     scan = scan.drop_duplicates(_COUNTS).reindex(counts).transpose("orders", "wavenumbers")
     chi_square = scan.chi_square.values / GAUSS**2
     logarithm = np.log(np.where(chi_square > 0, chi_square, np.nan))
-    across, up = (np.arange(along.size + 1) - 0.5 for along in counts.values())
+    across, up = (np.arange(-0.5, along.size, dtype=float) for along in counts.values())
     mesh = colour_map(axes, across, up, logarithm, r"$\ln(\chi^2\,/\,\mathrm{G}^2)$", signed=False)
     axes.set(xlabel="Number of wavenumbers, $m$", ylabel="Number of orders, $n$")
     for axis, along, most in zip((axes.xaxis, axes.yaxis), counts.values(), (12, 24), strict=True):
@@ -56,7 +56,7 @@ def _scan_map(axes: Axes, scan: xr.Dataset, chosen_label: str, most_columns: int
         for (row, column), value in np.ndenumerate(logarithm):
             if np.isfinite(value):
                 text = f"{value:.1f}".replace("-", "\N{MINUS SIGN}")
-                colour = "black" if mesh.norm(value) > 0.5 else "white"
+                colour = "black" if value > np.mean(mesh.get_clim()) else "white"
                 axes.text(
                     column, row, text, color=colour, size=8, ha="center", va="center_baseline"
                 ).set_in_layout(False)

@@ -32,11 +32,10 @@ def field_slices(grid: xr.Dataset, title: str = "") -> Figure:
         field, label = plane[name].values / size, f"{symbol} ({unit})"
         left.set_title(f"{symbol} at {_angle_of(plane)}")
         _node_map(left, {"z": z, "r": r}, field, label, signed=name != "Bz")
+        dots = "." if z.size < 40 else ""
         radii = {0: BLUE, r.size - 1: VERMILION}
         lines = [
-            right.plot(z, field[i], color=colour, lw=0.8, marker=".", ms=2, zorder=3 - i / r.size)[
-                0
-            ]
+            right.plot(z, field[i], color=colour, lw=0.8, marker=dots, zorder=3 - i / r.size)[0]
             for i, colour in radii.items()
         ]
         right.set(xlabel=_LABELS["z"], ylabel=label, ylim=padded_range(field[list(radii)]))
@@ -66,7 +65,7 @@ def fit_slices(sparse_grid: xr.Dataset, model: "Model", title: str = "") -> Figu
         data, fit = plane[name].values, fitted[name].isel(theta=0).transpose("r", "z").values
         size, unit = unit_for([data, fit])
         _points_and_mesh(left, r, z, data / size, fit / size, f"{symbol} ({unit})")
-        left.set_title(f"{symbol} at {_angle_of(plane)}")
+        left.set_title(f"{symbol} at {_angle_of(plane)}", x=0.3, y=1)
         size, unit = unit_for(data - fit)
         label = f"Data \N{MINUS SIGN} fit ({unit})"
         _node_map(right, {"r": r, "z": z}, (data - fit).T / size, label, signed=True)
@@ -104,26 +103,28 @@ def _points_and_mesh(place: Axes, r: Array, z: Array, data: Array, fit: Array, l
     # Matplotlib cannot lay out 3D axes, so flat ones keep their place.
     place.set_axis_off()
     axes: Any = place.inset_axes(
-        (0.0, -0.1, 1.0, 1.2), projection="3d", proj_type="ortho", computed_zorder=False
+        (0.09, -0.125, 1.0, 1.2), projection="3d", proj_type="ortho", computed_zorder=False
     )
     axes.set_in_layout(False)
     axes.patch.set_visible(False)
     axes.view_init(elev=22, azim=-112)
-    axes.set_box_aspect((2.3, 1.25, 1.1), zoom=1.36)
+    axes.set_box_aspect((2.5, 1.3, 1.2), zoom=1.4)
     along, outward = np.meshgrid(z, r)
     look = {"clip_on": False, "rasterized": data.size > 5000}
     axes.plot_wireframe(along, outward, fit, rstride=1, cstride=1, color=GREEN, lw=0.55, **look)
-    axes.plot(along.ravel(), outward.ravel(), data.ravel(), "k.", ms=3, mew=0, zorder=3, **look)
+    axes.plot(along.ravel(), outward.ravel(), data.ravel(), "k.", ms=4, mew=0, zorder=3, **look)
     axes.set(xlim=padded_range(z), ylim=padded_range(r), zlim=padded_range([data, fit]))
     for axis, count in ((axes.xaxis, 5), (axes.yaxis, 4), (axes.zaxis, 5)):
         axis.set_major_locator(few_ticks(count))
-        axis.set_pane_color("#FAFAFA")
-        axis.set_tick_params(pad=0)
-    # The label of 3D axes does not make way for its ticks, so count their digits.
-    ticks = axes.zaxis.get_major_formatter().format_ticks(axes.get_zticks())
-    digits = max(map(len, ticks))
-    axes.zaxis.set_tick_params(pad=0.9 * digits)
-    axes.zaxis.set_rotate_label(False)
-    axes.set_xlabel(_LABELS["z"], labelpad=4)
-    axes.set_ylabel(_LABELS["r"], labelpad=1)
-    axes.set_zlabel(label, rotation=90, labelpad=2.2 * digits - 3)
+        axis.pane.set(facecolor="#FAFAFA", edgecolor="#BBBBBB", alpha=1, lw=0.5)
+        axis.set_tick_params(pad=-3 if axis is axes.xaxis else -6)
+        for part in (axis.pane, axis.line, axis.gridlines):
+            part.set_clip_on(False)  # the box is wider than the square that matplotlib gives it
+    low, high = axes.get_zlim()  # a tick at the very bottom would run into those of r
+    axes.set_zticks([tick for tick in axes.get_zticks() if 0.06 < (tick - low) / (high - low) <= 1])
+    for text in (*axes.get_yticklabels(), *axes.get_zticklabels()):
+        text.set(ha="right", va="center")
+    axes.set_xlabel(_LABELS["z"], labelpad=0)
+    axes.set_ylabel(_LABELS["r"], labelpad=0)
+    # Matplotlib's own label would not make way for long ticks.
+    place.text(0.025, 0.54, label, rotation=90, ha="center", va="center", transform=place.transAxes)

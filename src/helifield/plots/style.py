@@ -54,6 +54,9 @@ _SETTINGS: dict[Any, Any] = {
     "grid.color": "#E2E2E2",
     "grid.linewidth": 0.5,
     "axes.axisbelow": True,
+    "figure.constrained_layout.w_pad": 0.07,
+    "figure.constrained_layout.h_pad": 0.055,
+    "figure.constrained_layout.wspace": 0.05,
     "legend.frameon": False,
     # A tick shows its whole value. Powers of ten go into the axis label: see ticks.unit_for.
     "axes.formatter.useoffset": False,
@@ -86,7 +89,7 @@ def new_figure(height: float, title: str = "", width: float = PAGE_WIDTH) -> Fig
     figure = Figure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     if title:
-        figure.suptitle(plain(title, int(11.5 * width)))
+        figure.suptitle(plain(title, int(11.5 * width)), wrap=True)
     return figure
 
 
@@ -109,9 +112,9 @@ def series_style(index: int) -> dict[str, Any]:
 
 def freeze_layout(figure: Figure) -> None:
     """Lay the figure out once and for all; every later drawing then costs about a third."""
-    if engine := figure.get_layout_engine():
+    if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)
-        figure.set_layout_engine(None)
+    figure.set_layout_engine(None)
 
 
 @styled
