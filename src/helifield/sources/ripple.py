@@ -37,7 +37,7 @@ def ripple_amplitudes(helix: Helix, count: int, r: Array) -> Array:
     """The factors of sin(chi) in Br and of cos(chi) in Btheta and Bz, as (radius, harmonic, 3).
 
     The radii must lie all in the bore or all outside. Where a Bessel function leaves the range of
-    floating point, as it can for high harmonics of a nearly straight wire, the result is not finite.
+    floating point, as for high harmonics of a nearly straight wire, the result is not finite.
     """
     m = np.arange(1, count + 1)
     h = m / helix.rise

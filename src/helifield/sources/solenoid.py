@@ -60,7 +60,7 @@ class Solenoid(Source):
         for name in ("cable_radial", "cable_axial"):
             if getattr(self, name) < 0:
                 raise InputError(
-                    f"{name} is {getattr(self, name):g} m. Give a positive size, or 0 for a filament."
+                    f"{name} is {getattr(self, name):g} m. Give a size, or 0 for a filament."
                 )
         for name in ("inner_radius", "length", "pitch"):
             size = getattr(self, name)

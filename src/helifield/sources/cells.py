@@ -1,0 +1,148 @@
+"""Divide the points among cells in which a table of the field is cheaper than integration.
+
+A cell is a ring of rectangular section. A series converges in it at a rate set by its distance
+from the currents, so the size of its table is known beforehand. Beside the winding, a finite coil
+is an endless one less two half-infinite tails: once the endless coil's ripple is taken out, only
+the tails count as currents, and they may be far away even where the cable is near.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from helifield.coordinates import Array
+from helifield.sources.helix import Helix
+from helifield.sources.ripple import ripple_decay
+
+Span = tuple[float, float]
+Indices = NDArray[np.intp]
+
+MARGIN = 10.0
+MAX_ORDER = 100
+MAX_DEPTH = 40
+
+# Costs, in units of integrating at one point.
+TABLE_COST = 100.0  # to set up a table, apart from its nodes
+HARMONIC_COST = 5.0  # to tabulate one harmonic of the ripple
+TERM_COST = 1e-5  # to add one term of a table on one ring
+SMALLEST_CELL = 500  # fewer points than this never repay a table
+
+
+class Cell(NamedTuple):
+    """The extent of a cell, and the number of terms that its table needs in each direction."""
+
+    r: Span
+    z: Span
+    r_order: int
+    modes: int  # cos(m theta) and sin(m theta) for 0 <= m < modes
+    z_order: int
+    harmonics: int  # of the ripple
+    ripple_order: int  # in r, for each harmonic
+
+    @property
+    def nodes(self) -> int:
+        return self.r_order * (2 * self.modes - 1) * self.z_order
+
+    def cost(self, rings: int) -> float:
+        terms = self.nodes + self.harmonics * self.ripple_order
+        return TABLE_COST + HARMONIC_COST * self.harmonics + self.nodes + TERM_COST * terms * rings
+
+
+Plan = list[tuple[Cell | None, Indices]]
+
+
+def plan_cells(helix: Helix, r: Array, z: Array, angles: int) -> Plan:
+    """Pair each cell with the indices of its rings. Rings left to integration have the cell None."""
+
+    def cheapest(rings: Indices, r: Array, z: Array, depth: int) -> tuple[float, Plan]:
+        points = rings.size * angles
+        best: tuple[float, Plan] = points, [(None, rings)]
+        if points < SMALLEST_CELL:
+            return best
+        r_span, z_span = (float(r.min()), float(r.max())), (float(z.min()), float(z.max()))
+        for cell in _cells_over(helix, r_span, z_span):
+            if cell.cost(rings.size) < best[0]:
+                best = cell.cost(rings.size), [(cell, rings)]
+        if best[0] < points / 20 or depth == MAX_DEPTH:  # not worth looking further
+            return best
+
+        values, span = (r, r_span) if np.ptp(r_span) > np.ptp(z_span) else (z, z_span)
+        low = values < (span[0] + span[1]) / 2
+        halves = np.flatnonzero(low), np.flatnonzero(~low)
+        if not halves[0].size:
+            return best
+        (cost_a, plan_a), (cost_b, plan_b) = (
+            cheapest(rings[half], r[half], z[half], depth + 1) for half in halves
+        )
+        return (cost_a + cost_b, plan_a + plan_b) if cost_a + cost_b < best[0] else best
+
+    return cheapest(np.arange(r.size), r, z, 0)[1]
+
+
+def _cells_over(helix: Helix, r: Span, z: Span) -> list[Cell]:
+    """The ways to tabulate a region that converge: the plain field, and the tails with a ripple."""
+    radii, length, lip = (
+        (helix.inner, 1.0),
+        2 * math.pi * helix.rise * helix.turns,
+        helix.half_height,
+    )
+    winding = (-lip, length + lip)
+    distance = math.hypot(_gap(r, radii), _gap(z, winding))
+    if distance == 0 or max(r[1], -z[0], z[1]) > 1e30:
+        return []
+    # Near a wire the field, about 2 / distance, can be far above the central one.
+    digits = math.log(MARGIN / helix.tolerance * max(1, 2 / (distance * helix.central_field)))
+
+    def orders(*currents: Span) -> list[float]:
+        each = [
+            (
+                _chebyshev_order(digits, r, radii, _gap(z, heights)),
+                _fourier_order(digits, r, radii, _gap(z, heights)),
+                _chebyshev_order(digits, z, heights, _gap(r, radii)),
+            )
+            for heights in currents
+        ]
+        return [max(direction) for direction in zip(*each, strict=True)]
+
+    choices = [[*orders(winding), 0, 0]]
+    if _gap(r, radii) > 0:
+        decay = ripple_decay(helix, r[1] if r[1] < helix.inner else r[0])
+        harmonics = digits // max(decay, 1e-9) + (r[0] < helix.inner)  # m = 1 reaches the axis
+        ripple = [harmonics, _chebyshev_order(digits, r, radii, 0.0)] if harmonics else [0, 0]
+        choices.append([*orders((-math.inf, lip), (length - lip, math.inf)), *ripple])
+    return [Cell(r, z, *map(int, sizes)) for sizes in choices if max(sizes) <= MAX_ORDER]
+
+
+def _gap(a: Span, b: Span) -> float:
+    return max(a[0] - b[1], b[0] - a[1], 0.0)
+
+
+def _chebyshev_order(digits: float, span: Span, currents: Span, across: float) -> float:
+    """The terms over `span` of which the last is exp(-digits), with currents `across` beside it.
+
+    Terms fall by the sum of the semi-axes of the ellipse that has its foci at the ends of the span
+    and passes through the nearest current.
+    """
+    if span[0] == span[1]:
+        return 1
+    nearest = min(max((span[0] + span[1]) / 2, currents[0]), currents[1])
+    major = sum(math.hypot(nearest - end, across) for end in span) / (span[1] - span[0])
+    return digits // math.acosh(max(major, 1 + 1e-9)) + 2
+
+
+def _fourier_order(digits: float, r: Span, radii: Span, dz: float) -> float:
+    """The modes in theta of which the last is exp(-digits), with currents a distance dz along z.
+
+    Modes fall by exp(-sigma), where cosh(sigma) = 1 + ((r - a)^2 + dz^2) / (2 a r).
+    """
+    # The slowest fall is at an edge of one span, with the other radius nearest to hypot(edge, dz).
+    pairs = [
+        (edge, min(max(math.hypot(edge, dz), other[0]), other[1]))
+        for span, other in ((r, radii), (radii, r))
+        for edge in span
+    ]
+    excess = min(((p - q) ** 2 + dz**2) / max(2 * p * q, 1e-60) for p, q in pairs)
+    # One mode more than for a scalar, since cylindrical components turn with theta.
+    return digits // math.acosh(1 + max(excess, 1e-9)) + 3

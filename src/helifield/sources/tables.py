@@ -1,0 +1,176 @@
+"""The field in a cell, as a Chebyshev x Fourier x Chebyshev series plus the ripple."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from helifield.coordinates import Array
+from helifield.sources.cells import Cell, Indices, Span
+from helifield.sources.compiling import compiled, in_threads
+from helifield.sources.helix import Helix
+from helifield.sources.integration import integrate
+from helifield.sources.ripple import ripple_amplitudes
+
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+BLOCK = 128  # rings side by side in the inner loops, few enough to stay in the fastest cache
+
+
+class Table(NamedTuple):
+    """The coefficients of Br, Btheta and Bz in one cell."""
+
+    r: Span
+    z: Span
+    smooth: Array  # [mode, cosine or sine, component, order in r, order in z]
+    z_orders: NDArray[np.intp]  # how much of each last axis of `smooth` is worth adding
+    ripple: Array  # [harmonic, component, order in r]
+    rise: float
+
+
+def tabulate(helix: Helix, cell: Cell) -> Table | None:
+    """Fit a table to the integrated field, or return None if it shows no convergence."""
+    ripple = np.zeros((cell.harmonics, 3, cell.ripple_order))
+    if cell.harmonics:
+        radii, transform = _chebyshev(cell.r, cell.ripple_order)
+        amplitudes = ripple_amplitudes(helix, cell.harmonics, radii)
+        if not np.isfinite(amplitudes).all():
+            return None
+        ripple[:] = np.einsum("jr,rmc->mcj", transform, amplitudes)
+    smooth = np.zeros((cell.modes, 2, 3, cell.r_order, cell.z_order))
+    table = Table(cell.r, cell.z, smooth, np.zeros(smooth.shape[:-1], np.intp), ripple, helix.rise)
+
+    radii, r_transform = _chebyshev(cell.r, cell.r_order)
+    planes, z_transform = _chebyshev(cell.z, cell.z_order)
+    angles = np.linspace(0, 2 * np.pi, 2 * cell.modes - 1, endpoint=False)
+    r, z, theta = np.meshgrid(radii, planes, angles, indexing="ij")
+    field = integrate(helix, r.ravel(), theta.ravel(), z.ravel()).reshape(-1, angles.size, 3)
+    allowed = helix.tolerance * min(helix.central_field, 100 * abs(field).max())
+
+    # So far the table holds only the ripple, which is to be left out of the smooth part.
+    rings, wave = np.arange(len(field)), np.empty(field.shape)
+    look_up(table, rings, r[..., 0].ravel(), theta.reshape(rings.size, -1), z[..., 0].ravel(), wave)
+    modes = np.fft.rfft((field - wave).reshape(*r.shape, 3), axis=2) * (2 / angles.size)
+    modes[:, :, 0] /= 2
+    # einsum and not BLAS, whose rounding can depend on the number of threads.
+    series = np.einsum("jr,srzmc->mscjz", r_transform, np.stack([modes.real, -modes.imag]))
+    smooth[:] = np.einsum("kz,mscjz->mscjk", z_transform, series)
+
+    last_terms = [smooth.take(-1, axis) for axis in (0, 3, 4) if smooth.shape[axis] > 1]
+    if not all(abs(terms).max() <= allowed / 4 for terms in last_terms):
+        return None
+    needed = abs(smooth) > allowed / 500
+    table.z_orders[:] = (needed * np.arange(1, cell.z_order + 1)).max(axis=-1)
+    return table
+
+
+def look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, field: Array) -> None:
+    """Set `field` (n, k, 3) on the `rings` picked from r (n,), theta (n, k) and z (n,)."""
+
+    def work(part: slice) -> None:
+        _look_up(table, rings[part], r, theta, z, field)
+
+    in_threads(work, rings.size, batch=BLOCK * max(1, 64 // theta.shape[1]))
+
+
+def _chebyshev(span: Span, order: int) -> tuple[Array, Array]:
+    """The nodes in `span`, and the matrix that turns values there into coefficients."""
+    degrees = np.arange(order)[:, None]
+    # Whole multiples of a turn are taken out exactly, before rounding can blur the cosine.
+    phases = np.pi / (2 * order) * (degrees * np.arange(1, 2 * order, 2) % (4 * order))
+    nodes = np.cos(np.pi / order * (np.arange(order) + 0.5))
+    transform = np.where(degrees > 0, 2, 1) / order * np.cos(phases)
+    return (span[0] + span[1]) / 2 + (span[1] - span[0]) / 2 * nodes, transform
+
+
+@compiled(**OPTIONS)
+def _look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, field: Array) -> None:
+    modes, _, _, r_order, z_order = table.smooth.shape
+    harmonics, _, ripple_order = table.ripple.shape
+    in_r = np.empty((max(r_order, ripple_order, 2), BLOCK))
+    in_z = np.empty((max(z_order, 2), BLOCK))
+    around = np.empty((max(modes, harmonics + 1), 2, 3, BLOCK))  # the Fourier series on each ring
+    waves = np.empty((max(len(around), 2), 2, BLOCK))
+    total = np.empty(BLOCK)
+
+    for first in range(0, rings.size, BLOCK):
+        block = rings[first : first + BLOCK]
+        n = block.size
+        _polynomials(table.r, r, block, in_r)
+        _polynomials(table.z, z, block, in_z)
+        around.fill(0.0)
+
+        for m in range(modes):
+            for part in range(2):
+                for axis in range(3):
+                    for j in range(r_order):
+                        order = table.z_orders[m, part, axis, j]
+                        if order:
+                            _series(table.smooth[m, part, axis, j, :order], in_z, n, total)
+                            _add_product(1.0, total, in_r[j], n, around[m, part, axis])
+
+        # The ripple goes as sin(m theta - m phase) in Br, and as the cosine in Btheta and Bz.
+        if harmonics:
+            for i in range(n):
+                total[i] = z[block[i]] / table.rise
+            _harmonics(total, n, waves[: harmonics + 1])
+        for m in range(1, harmonics + 1):
+            for axis in range(3):
+                _series(table.ripple[m - 1, axis], in_r, n, total)
+                swap = int(axis == 0)
+                _add_product(1.0 - 2 * swap, total, waves[m, swap], n, around[m, 0, axis])
+                _add_product(1.0, total, waves[m, 1 - swap], n, around[m, 1, axis])
+
+        for k in range(theta.shape[1]):
+            for i in range(n):
+                total[i] = theta[block[i], k]
+            _harmonics(total, n, waves)
+            for axis in range(3):
+                total.fill(0.0)
+                for m in range(len(around) - 1, -1, -1):
+                    for part in range(2):
+                        _add_product(1.0, around[m, part, axis], waves[m, part], n, total)
+                for i in range(n):
+                    field[block[i], k, axis] = total[i]
+
+
+@compiled(**OPTIONS)
+def _polynomials(span: Span, values: Array, block: Indices, out: Array) -> None:
+    """out[j, i] = T_j(values[block[i]]), with `span` mapped onto (-1, 1)."""
+    middle, half_width = (span[0] + span[1]) / 2, max((span[1] - span[0]) / 2, 1e-300)
+    for i in range(block.size):
+        out[0, i], out[1, i] = 1.0, (values[block[i]] - middle) / half_width
+    for j in range(2, len(out)):
+        for i in range(block.size):
+            out[j, i] = 2 * out[1, i] * out[j - 1, i] - out[j - 2, i]
+
+
+@compiled(**OPTIONS)
+def _harmonics(angles: Array, n: int, out: Array) -> None:
+    """out[m, :, i] = cos(m angles[i]), sin(m angles[i])."""
+    for i in range(n):
+        out[0, 0, i], out[0, 1, i] = 1.0, 0.0
+        out[1, 0, i], out[1, 1, i] = math.cos(angles[i]), math.sin(angles[i])
+    for m in range(2, len(out)):
+        for i in range(n):
+            out[m, 0, i] = out[m - 1, 0, i] * out[1, 0, i] - out[m - 1, 1, i] * out[1, 1, i]
+        for i in range(n):
+            out[m, 1, i] = out[m - 1, 1, i] * out[1, 0, i] + out[m - 1, 0, i] * out[1, 1, i]
+
+
+@compiled(**OPTIONS)
+def _series(coefficients: Array, polynomials: Array, n: int, out: Array) -> None:
+    """out[i] = sum over j of coefficients[j] polynomials[j, i], smallest terms first."""
+    for i in range(n):
+        out[i] = 0.0
+    for j in range(len(coefficients) - 1, -1, -1):
+        coefficient, polynomial = coefficients[j], polynomials[j]
+        for i in range(n):
+            out[i] += coefficient * polynomial[i]
+
+
+@compiled(**OPTIONS)
+def _add_product(sign: float, a: Array, b: Array, n: int, out: Array) -> None:
+    for i in range(n):
+        out[i] += sign * a[i] * b[i]
