@@ -1,0 +1,106 @@
+"""Cells of a text table: splitting a line, and numbers as people and programs write them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.errors import InputError
+
+# " " stands for any run of blanks. Where two serve equally, the earlier is taken.
+SEPARATORS = {";": "semicolons", "|": "bars", "\t": "tabs", ",": "commas", " ": "blanks"}
+
+# A spreadsheet's #N/A, #DIV/0! or ##### is a cell, not a comment.
+_MARK = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t] *[-+\d#])|%|!|//)"
+COMMENT = re.compile(rf'\s*"?{_MARK}')
+END_COMMENT = re.compile(rf"\s+{_MARK}.*")
+
+_MISSING = re.compile(r"|[+-]?nan(?:\(ind\))?|#?n/?a|n\.a\.|null|none|missing|-+|—|\?", re.I)
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[., ']\d+)*\.?|[.,]\d+)(?:[eEdD][+-]?\d+|[+-]\d{3})?")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[ '{other}]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line. They may keep blanks at either end."""
+    if '"' in line:
+        if separator == " ":
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
+    return line.split(None if separator == " " else separator)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    return sum(map(is_number, cells))
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
+    """Whether a sample of cells has a decimal point or a decimal comma: the commoner wins."""
+    numbers = [cell.strip() for cell in cells if is_number(cell)]
+    marks = "".join(
+        re.sub(r"[^.,]", "", cell)[-1:]
+        for cell in numbers
+        if not _THOUSANDS_OR_DECIMALS.fullmatch(cell)
+    )
+    if not marks and separator == ";":
+        marks = "".join(numbers)
+    return "," if marks.count(",") > marks.count(".") else "."
+
+
+def to_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], column: str) -> Array:
+    """Parse one column. A missing value is NaN, and a bad cell is refused with its line."""
+    text = "\0".join(cells)
+    if "_" not in text and not (mark == "," and "." in text):
+        plain = text.replace(mark, ".").replace("D", "E").split("\0")
+        try:
+            values = np.array(plain, dtype=float)
+            if len(values) == len(cells) and not np.isinf(values).any():
+                return values
+        except ValueError:
+            pass
+    values = np.empty(len(cells))
+    for i, cell in enumerate(cells):
+        try:
+            values[i] = _to_number(END_COMMENT.sub("", cell.strip()), mark)
+        except InputError as error:
+            raise InputError(
+                f"line {lines[i]}, column {column!r}: {cell.strip()[:40]!r} {error}"
+            ) from None
+    return values
+
+
+def _to_number(cell: str, mark: str) -> float:
+    if _MISSING.fullmatch(cell):
+        return math.nan
+    if not _NUMBER.fullmatch(cell):
+        raise InputError(
+            "is not a number. Write a plain number such as -1.5e-3, with its unit in the header, "
+            "or NaN for a missing reading."
+        )
+    other = "," if mark == "." else "."
+    if other in cell and _THOUSANDS_OR_DECIMALS.fullmatch(cell):
+        raise InputError(
+            f"may hold a decimal mark or a thousands separator. Write every number with {mark!r} "
+            "as its decimal mark, and without thousands separators."
+        )
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(f"[ '{other}]", "", cell)
+    if re.search(f"[ '{other}]", cell) or cell.count(mark) > 1:
+        raise InputError(
+            f"is not a number with this file's decimal mark, {mark!r}. Use one mark throughout."
+        )
+    # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
+    cell = re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", cell.replace(mark, "."))
+    if not math.isfinite(value := float(cell)):
+        raise InputError("is too large. Correct it, or write NaN for a missing reading.")
+    return value

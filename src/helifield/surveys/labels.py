@@ -1,0 +1,145 @@
+"""Column labels: which quantity a label names, and which unit it states."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from helifield.errors import InputError
+from helifield.surveys.cells import SEPARATORS, split
+from helifield.surveys.units import find_unit
+
+POSITIONS = ("x", "y", "z", "r", "theta")
+READINGS = ("Bx", "By", "Bz", "Br", "Btheta")
+
+# Spellings are matched in lower case, with all but letters and digits taken out.
+_DIRECTIONS = {
+    "x": "x",
+    "y": "y",
+    "z": "z|axial|long|longitudinal",
+    "r": "r|rho|rad|radius|radial",
+    "theta": "theta|th|phi|angle|azimuth|azimuthal|tangential",
+}
+_PLACE = "(?:pos|position|coord|coordinate)?"
+_FIELD = "(?:r?b|(?:b|mag|magnetic)?field|(?:magnetic)?fluxdensity)"
+_VALUE = "(?:field|component|re|real|meas|measured|mean|avg)?"
+_SIGMA = "(?:sigma|sig|sd|std|stdev|stddev|err|error|unc|uncertainty)"
+_SPELLINGS = {
+    "probe": "(?:hall)?(?:probe|sensor)(?:id|no|nr|num|number|name|index)?",
+    "sigma": f"sigma|uncertainty|{_SIGMA}b|b{_SIGMA}",
+}
+for _axis, _words in _DIRECTIONS.items():
+    _reading = f"(?:{_FIELD}(?:{_words})|(?:{_words})field){_VALUE}"
+    _SPELLINGS[_axis] = f"{_PLACE}(?:{_words}){_PLACE}"
+    _SPELLINGS[f"B{_axis}"] = _reading
+    _SPELLINGS[f"sigma_B{_axis}"] = f"(?:{_SIGMA}|s){_reading}|{_reading}{_SIGMA}"
+_QUANTITY = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _SPELLINGS.items()))
+
+_GREEK = {
+    ord(unicodedata.lookup(f"GREEK SMALL LETTER {name}")): name
+    for name in ("phi", "theta", "rho", "sigma")
+}
+_BRACKETS = re.compile(r"[(\[{<]([^(\[{<>}\])]*)[>}\])]")
+_PLACEHOLDER = re.compile(r"lengu|fluxu|anglu|-?", re.IGNORECASE)
+_PROSE = {"of", "vs", "vs.", "versus", "against", "along", "and", "at", "the", "with"}
+
+
+class Label(NamedTuple):
+    text: str
+    quantity: str | None = None  # None for a column that is ignored
+    unit: str | None = None  # as written, so perhaps unknown
+
+
+def kind_of(quantity: str) -> str:
+    """The kind of unit that a numeric column needs."""
+    return "angle" if quantity == "theta" else "length" if quantity in POSITIONS else "field"
+
+
+def quantity_of(name: str) -> str | None:
+    """The quantity that a name without a unit spells: `B_phi` and `mf.Bphi` are Btheta."""
+    name = unicodedata.normalize("NFKC", name).strip().lower().translate(_GREEK)
+    name = re.sub(r"^(?:\w+\.)+(?=b)", "", name)
+    # A slash or a bar makes another quantity: dBz/dr, |Bz|.
+    match = _QUANTITY.fullmatch(re.sub(r"[^\w/|*+^]|_", "", name))
+    return match.lastgroup if match else None
+
+
+def parse_label(text: str) -> Label:
+    """Read `Bz (mT)`, `Bz[mT]`, `Bz/mT`, `Bz_mT`, `Bz in mT`, `B(z)` and the like."""
+    text = " ".join(text.replace('"', " ").split())
+    name = text.split("@")[0].strip(" '")  # COMSOL adds "@ parameter=value"
+    unit = None
+    for bracket in _BRACKETS.finditer(name):
+        if not quantity_of(bracket[1]) or find_unit(bracket[1]):
+            name = name.replace(bracket[0], " ")
+            if not _PLACEHOLDER.fullmatch(bracket[1].strip()) and not find_unit(unit or ""):
+                unit = bracket[1].strip()
+    suffix = re.fullmatch(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)", name.strip())
+    if unit is None and suffix and find_unit(suffix[2]) and not quantity_of(name):
+        name, unit = suffix.groups()
+    return Label(text, quantity_of(name), unit)
+
+
+def parse_columns(columns: str | Sequence[str]) -> list[Label]:
+    """The labels that the user gave with --columns."""
+    if isinstance(columns, str):
+        columns = columns.split(",") if "," in columns else columns.split()
+    labels = [parse_label(str(name)) for name in columns]
+    if not any(label.quantity == "z" for label in labels):
+        raise InputError(
+            "--columns names no z. List the file's columns in order, such as r,z,Br,Bz, with - "
+            "for one to skip."
+        )
+    return labels
+
+
+def header_readings(line: str) -> Iterator[list[str]]:
+    """Each way to cut a line into labels. A header need not use the separator of its rows."""
+    bare = re.sub(r'^\s*(?:[#%!*]+|//) *|^("?)[#%] *', r"\1", line.rstrip("\n"))
+    # "# Columns: x y z" is tried both whole and from its colon.
+    for text in dict.fromkeys([bare, bare.lstrip(), re.sub(r"^[\w ]+[:=]\s*", "", bare)]):
+        yield from (split(text, separator) for separator in SEPARATORS if separator != " ")
+        yield re.split(r"\s{2,}|\t", text.strip())
+        words = re.findall(r'"[^"]*"|(?:[(\[][^(\[\])]*[)\]]|\S)+', text)
+        if not _PROSE & {word.lower() for word in words}:
+            yield words
+            yield _attach_units(words, bare_units=False)
+            yield _attach_units(words, bare_units=True)
+
+
+def _attach_units(words: list[str], bare_units: bool) -> list[str]:
+    """Join `z`, `(mm)` into one label. A bare `T` may be a unit or a column of its own."""
+    labels: list[str] = []
+    for word in words:
+        attaches = word[0] in "([{/@" or "=" in word or (bare_units and find_unit(word))
+        if labels and attaches:
+            labels[-1] += f" {word}"
+        else:
+            labels.append(word)
+    return labels
+
+
+def names_columns(labels: Sequence[Label]) -> bool:
+    """Whether these are the labels of a table of positions."""
+    found = {label.quantity for label in labels} - {None}
+    return len(found) >= min(2, len(labels)) and bool(found & {"z", "Bz", "x"})
+
+
+def best_labels(line: str, width: int | None = None) -> list[Label]:
+    """The reading of a line that names most quantities, among those with `width` labels."""
+    readings = {tuple(cells): None for cells in header_readings(line) if any(map(str.strip, cells))}
+    fitting = [
+        [parse_label(cell) for cell in (*cells, *[""] * ((width or 0) - len(cells)))][:width]
+        for cells in readings
+        if width is None or _has_width(cells, width)
+    ]
+    return max(fitting, key=count_named, default=[])
+
+
+def count_named(labels: Sequence[Label]) -> int:
+    return sum(label.quantity is not None for label in labels)
+
+
+def _has_width(cells: Sequence[str], width: int) -> bool:
+    """A separator at the end of the header, or of the rows alone, adds no column."""
+    return len(cells) >= width and not "".join(cells[width:]).strip()

@@ -1,0 +1,164 @@
+"""Read the rows of a table into arrays, a chunk at a time, and account for every line."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from helifield.errors import InputError
+from helifield.surveys.cells import (
+    COMMENT,
+    END_COMMENT,
+    count_numbers,
+    decimal_mark,
+    is_number,
+    split,
+    to_numbers,
+)
+from helifield.surveys.labels import best_labels, count_named
+from helifield.surveys.layout import Layout, row_of_units
+from helifield.surveys.text import check_row_count
+from helifield.surveys.titles import stated_units
+
+CHUNK_ROWS = 5_000
+MAX_PROBE_NAME = 40
+
+_STARTS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
+
+
+class RowReader:
+    """Reads the columns `used` (quantity -> index) of the lines that follow the header `above`."""
+
+    def __init__(self, layout: Layout, used: Mapping[str, int], above: Sequence[str]) -> None:
+        self.layout = layout
+        self.used = used
+        self.numeric = [index for quantity, index in used.items() if quantity != "probe"]
+        self.above = {line.strip() for line in above}
+        self.text_lines: list[int] = []
+        self.open_end = False
+        self.notes: list[str] = []
+
+    def read(self, lines: Iterator[str]) -> dict[str, NDArray]:
+        """The columns in the file's own units, and `line`."""
+        parts: dict[str, list[NDArray]] = {name: [] for name in (*self.used, "line")}
+        rows, mark, total = self._rows(lines), None, 0
+        while chunk := list(islice(rows, CHUNK_ROWS)):
+            total += len(chunk)
+            check_row_count(total)
+            numbers = [number for number, _ in chunk]
+            columns = list(zip(*(cells for _, cells in chunk), strict=True))
+            mark = mark or decimal_mark(
+                (cell for index in self.numeric for cell in columns[index]), self.layout.separator
+            )
+            if self.open_end and len(columns) - 1 in self.numeric:
+                self._check_last_cell(columns[-1], numbers[-1])
+            parts["line"].append(np.array(numbers, dtype=np.int32))
+            for quantity, index in self.used.items():
+                name = self.layout.labels[index].text
+                parts[quantity].append(
+                    _probe_names(columns[index], numbers)
+                    if quantity == "probe"
+                    else to_numbers(columns[index], mark, numbers, name)
+                )
+        if not total:
+            raise InputError("there are no rows below the header. Check the file.")
+        if mark == ",":
+            self.notes.append("Numbers have decimal commas.")
+        if self.text_lines:
+            self.notes.append(f"Passed over text among the rows: {some_lines(self.text_lines)}.")
+        return {name: np.concatenate(arrays) for name, arrays in parts.items()}
+
+    def _rows(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+        separator, width, z = self.layout.separator, len(self.layout.labels), self.used["z"]
+        for number, line in enumerate(lines, start=self.layout.start + 1):
+            cells = split(line, separator)
+            if len(cells) != width or not _STARTS_NUMBER.match(cells[z]) or COMMENT.match(line):
+                if self._is_text(line, number):
+                    continue
+                cells = self._mend(line, number)
+            self.open_end = not line[-1].isspace()
+            yield number, cells
+
+    def _is_text(self, line: str, number: int) -> bool:
+        """Whether a line is no row: a blank, a rule, a comment, a remark or the header again."""
+        if not re.search(r"\w", line) or line.strip() in self.above:
+            return True
+        cells = split(line, self.layout.separator)
+        numbers, is_comment = count_numbers(cells), bool(COMMENT.match(line))
+        if not is_comment and (numbers >= 2 or is_number(cells[0])):
+            return False
+        names = len(self.used)
+        is_header = numbers < 2 and count_named(best_labels(line, len(self.layout.labels))) >= names
+        if is_header or row_of_units(line) or any(stated_units([line])):
+            raise InputError(
+                f"line {number} gives other columns or units than the header: {line.strip()[:60]!r}. "
+                "Keep one table in each file, with its units above it."
+            )
+        if is_comment:
+            return True
+        filled = sum(bool(cells[i].strip()) for i in self.numeric if i < len(cells))
+        if len(cells) == len(self.layout.labels) and filled == len(self.numeric):
+            return False
+        self.text_lines.append(number)
+        return True
+
+    def _mend(self, line: str, number: int) -> list[str]:
+        """The cells of an irregular row, where there is no doubt which column each is in."""
+        separator, width = self.layout.separator, len(self.layout.labels)
+        cells = split(line, separator)
+        attempts = [cells, split(END_COMMENT.sub("", line), separator)]
+        if separator in " \t":
+            # Fixed-width numbers run together when a minus sign fills the field.
+            attempts.append(split(re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", line), " "))
+        for attempt in attempts:
+            if len(attempt) == width:
+                return attempt
+        # A remark after the last column. Numbers there would mean that cells have shifted.
+        if len(cells) > width and not is_number(cells[width]):
+            is_gap = separator != " " and not cells[width].strip() and count_numbers(cells[width:])
+            if not is_gap:
+                return cells[:width]
+        unnamed = not any(label.text for label in self.layout.labels[len(cells) :])
+        if len(cells) < width and separator in ",;" and unnamed:
+            return cells + [""] * (width - len(cells))
+        cure = (
+            "Write NaN for a missing reading."
+            if line.endswith("\n")
+            else "The file seems cut short: copy it again, or delete that line."
+        )
+        raise InputError(
+            f"line {number} has {len(cells)} cells where the table has {width}: "
+            f"{line.strip()[:60]!r}. {cure}"
+        )
+
+    def _check_last_cell(self, cells: Sequence[str], number: int) -> None:
+        """A file that stops without a line end may have stopped within a number."""
+        *others, last = (len(re.sub(r"^[^.,]*", "", cell.strip())) for cell in cells)
+        if len(others) >= 20 and len(set(others)) == 1 and last < others[0]:
+            raise InputError(
+                f"line {number} ends in {cells[-1].strip()!r}, which is shorter than the numbers "
+                "above it, so the file seems cut short. Copy it again, or end the line if it is "
+                "whole."
+            )
+        self.notes.append(f"Line {number} has no line end: check that its last number is whole.")
+
+
+def some_lines(numbers: Sequence[int] | NDArray) -> str:
+    """Cite lines: "line 7", or "lines 7, 9, 12 and 30 more"."""
+    shown = ", ".join(str(number) for number in numbers[:3])
+    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
+    return f"line{'s' if len(numbers) > 1 else ''} {shown}{more}"
+
+
+def _probe_names(cells: Sequence[str], lines: Sequence[int]) -> NDArray:
+    # A spreadsheet may turn probe 3 into 3.0.
+    names = {cell: re.sub(r"^(\d+)[.,]0*$", r"\1", cell.strip()) for cell in dict.fromkeys(cells)}
+    for cell, name in names.items():
+        if len(name) > MAX_PROBE_NAME or not name.isprintable():
+            raise InputError(
+                f"line {lines[cells.index(cell)]}: {name[:60]!r} cannot name a probe. "
+                f"Use at most {MAX_PROBE_NAME} printable characters."
+            )
+    return np.array([names[cell] or "unnamed" for cell in cells])

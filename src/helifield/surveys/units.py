@@ -1,0 +1,76 @@
+"""The units that files and options may use, and their usual spellings."""
+
+import math
+import re
+from typing import NamedTuple
+
+from helifield.errors import InputError
+
+
+class Unit(NamedTuple):
+    symbol: str
+    kind: str  # "length", "field" or "angle"
+    size: float  # in m, T or rad
+
+
+_METRE = "met(?:er|re)s?"
+_GAUSS = "(?:g|gs|gauss)"
+_TESLA = "(?:t|teslas?)"
+_MICRO = "(?:u|\N{MICRO SIGN}|\N{GREEK SMALL LETTER MU}|micro)"
+
+# Letter case is ignored, since many programs write capitals: nobody maps megateslas.
+_SPELLINGS = {
+    Unit("m", "length", 1.0): f"m|{_METRE}",
+    Unit("cm", "length", 1e-2): f"cm|centi{_METRE}",
+    Unit("mm", "length", 1e-3): f"mm|milli{_METRE}",
+    Unit("um", "length", 1e-6): f"{_MICRO}(?:m|{_METRE})|microns?",
+    Unit("in", "length", 0.0254): "in|inch|inches",
+    Unit("ft", "length", 0.3048): "ft|foot|feet",
+    Unit("T", "field", 1.0): rf"{_TESLA}|(?:wb|weber|v\.?s)/(?:m|{_METRE})(?:\^?2|\*\*2|²)",
+    Unit("mT", "field", 1e-3): f"(?:m|milli){_TESLA}",
+    Unit("uT", "field", 1e-6): f"{_MICRO}{_TESLA}",
+    Unit("nT", "field", 1e-9): f"(?:n|nano){_TESLA}",
+    Unit("G", "field", 1e-4): _GAUSS,
+    Unit("kG", "field", 1e-1): f"(?:k|kilo){_GAUSS}",
+    Unit("mG", "field", 1e-7): f"(?:m|milli){_GAUSS}",
+    Unit("rad", "angle", 1.0): "rads?|radians?",
+    Unit("mrad", "angle", 1e-3): "mrad|milliradians?",
+    Unit("deg", "angle", math.pi / 180): "degs?|degrees?|°|º",
+}
+ANY_UNIT = "|".join(_SPELLINGS.values())
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit that `text` spells, if any."""
+    word = text.strip().removesuffix(".")
+    for unit, spelling in _SPELLINGS.items():
+        if re.fullmatch(spelling, word, re.IGNORECASE):
+            return unit
+    return None
+
+
+def symbols(kind: str) -> str:
+    """The symbols of one kind of unit, for messages."""
+    return ", ".join(unit.symbol for unit in _SPELLINGS if unit.kind == kind)
+
+
+def parse_unit(text: str, kind: str) -> Unit:
+    """The unit that an option such as --length-unit names."""
+    unit = find_unit(str(text))
+    if unit is None or unit.kind != kind:
+        raise InputError(f"--{kind}-unit is {text!r}. Give one of {symbols(kind)}.")
+    return unit
+
+
+def parse_length(value: str | float) -> float:
+    """Metres, from a bare number (which is in metres) or a number with a unit, such as "20mm"."""
+    text = str(value).replace("\N{MINUS SIGN}", "-").strip()
+    match = re.fullmatch(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\D*)", text)
+    unit = find_unit(match[2] or "m") if match else None
+    if not match or not unit or unit.kind != "length" or not math.isfinite(float(match[1])):
+        raise InputError(
+            f"{value!r} is not a length. Give metres, such as 0.02, or add a unit, such as 20mm "
+            f"({symbols('length')})."
+        )
+    # Rounded, so that 9mm is the same number as 0.009.
+    return float(f"{float(match[1]) * unit.size:.15g}") if match[2] else float(match[1])
