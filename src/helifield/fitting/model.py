@@ -14,7 +14,7 @@ from helifield.errors import ExtrapolationWarning
 from helifield.files import PathLike
 from helifield.fitting.least_squares import chunks
 from helifield.fitting.region import Region
-from helifield.terms.base import ComplexArray, Positions, Terms, design_of
+from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
 from helifield.terms.waves import HANDS, Waves
 
 
@@ -45,7 +45,7 @@ class Model:
         """The Cartesian field (..., 3) in T at Cartesian positions (..., 3) in m."""
 
         def cartesian(at: Positions) -> Array:
-            return _to_cartesian(self.cylindrical_field(at), at)
+            return turn_in_place(self.cylindrical_field(at), at.phase)
 
         return self._at_points(points, cartesian)
 
@@ -78,7 +78,7 @@ class Model:
         """The standard deviations (T) of Bx, By and Bz, shaped (3, n), with no check of the region."""
         sigma = np.empty((3, len(at)))
         for part in self._chunks(len(at)):
-            design = _to_cartesian(design_of(self.terms, at[part]), at[part])
+            design = turn_in_place(design_of(self.terms, at[part]), at.phase[part])
             modes = self.covariance_root.T @ design.reshape(len(design), -1)
             sigma[:, part] = np.sqrt(np.einsum("mn,mn->n", modes, modes)).reshape(3, -1)
         return sigma
@@ -156,10 +156,3 @@ class Model:
                 ExtrapolationWarning,
                 stacklevel=stacklevel,
             )
-
-
-def _to_cartesian(vectors: Array, at: Positions) -> Array:
-    """Turn cylindrical components (..., 3, n) into Cartesian ones, in place."""
-    across = (vectors[..., 0, :] + 1j * vectors[..., 1, :]) * at.phase
-    vectors[..., 0, :], vectors[..., 1, :] = across.real, across.imag
-    return vectors

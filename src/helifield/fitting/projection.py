@@ -121,7 +121,6 @@ class _Linearised:
             jac=lambda step: projected(tuple(step))[1],
             bounds=(self.lower, self.upper),
             x_scale=np.minimum(self.upper - self.lower, 1.0),
-            method="dogbox",
             ftol=CONVERGED / 10,
             max_nfev=60,
         )

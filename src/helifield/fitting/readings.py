@@ -34,6 +34,9 @@ class Readings:
         survey = as_survey(survey)
         values = columns(survey).T
         present = np.isfinite(values)
+        axisymmetric = bool(survey.attrs.get("axisymmetric", 0))
+        # No current-free axisymmetric field has a Btheta, so its readings say nothing.
+        present[1] &= not axisymmetric
         weighted = SIGMAS[0] in survey
         sigma = columns(survey, SIGMAS).T if weighted else np.ones_like(values)
         for name, bad in zip(COMPONENTS, present & ~(sigma > 0), strict=True):
@@ -49,13 +52,25 @@ class Readings:
             np.where(present, values, 0.0)[None],
             np.divide(1.0, sigma, out=np.zeros(values.shape), where=present),
             weighted,
-            bool(survey.attrs.get("axisymmetric", 0)),
+            axisymmetric,
         )
 
     @property
     def count(self) -> int:
         """The number of readings in a set."""
         return int(np.count_nonzero(self.weights))
+
+    def sample(self, count: int) -> NDArray[np.intp]:
+        """The indices of at most `count` points: a fixed random draw, whatever the rows' order."""
+        order = np.lexsort((self.at.phase.imag, self.at.r, self.at.z))
+        order = order[self.weights.any(axis=0)[order]]
+        if len(order) <= count:
+            return order
+        return order[np.sort(np.random.default_rng(0).choice(len(order), count, replace=False))]
+
+    def rms(self, values: Array) -> float:
+        """The RMS of `values` (3, n), unweighted, over the readings that count."""
+        return float(np.sqrt(np.mean(values[self.weights > 0] ** 2)))
 
     def __getitem__(self, index: slice | NDArray) -> "Readings":
         return replace(

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from helifield.coordinates import Array
@@ -233,12 +234,16 @@ class Selector:
         return survey, np.pad(volume_factor(terms, readings, self.region), (self.extra, 0))
 
 
-def volume_factor(terms: Sequence[Terms], readings: Readings, region: Region) -> Array:
+def volume_factor(
+    terms: Sequence[Terms], readings: Readings, region: Region, components: ArrayLike = True
+) -> Array:
     """The factor of the terms on points that fill the region, weighted like a survey of its size."""
     size = sum(family.size for family in terms)
     at = region.fill(max(VOLUME_POINTS, size))
     overall = np.median(readings.weights[readings.weights > 0])
     typical = [np.median(own[own > 0]) if own.any() else overall for own in readings.weights]
-    weights = np.outer(typical, np.full(len(at), np.sqrt(len(readings.at) / len(at))))
+    weights = np.outer(
+        np.multiply(typical, components), np.full(len(at), np.sqrt(len(readings.at) / len(at)))
+    )
     filled = replace(readings, at=at, values=np.empty((0, 3, len(at))), weights=weights)
     return compress(lambda part: design_of(terms, at[part]), size, filled)

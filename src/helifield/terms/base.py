@@ -97,6 +97,13 @@ def design_of(terms: Sequence[Terms], at: Positions) -> Array:
     return np.concatenate([family.design(at) for family in terms])
 
 
+def turn_in_place(vectors: Array, phase: ComplexArray) -> Array:
+    """Turn vectors (..., 3, n) about z: by exp(i theta) from cylindrical to Cartesian components."""
+    across = (vectors[..., 0, :] + 1j * vectors[..., 1, :]) * phase
+    vectors[..., 0, :], vectors[..., 1, :] = across.real, across.imag
+    return vectors
+
+
 def powers(base: NDArray, highest: int) -> NDArray:
     """base**0 ... base**highest, shaped (highest + 1, n)."""
     table = np.empty((highest + 1, len(base)), dtype=base.dtype)

@@ -1,0 +1,77 @@
+"""What a fit has to say about the readings that it used, left out or lacked."""
+
+import numpy as np
+import xarray as xr
+
+from helifield.coordinates import COMPONENTS, GAUSS
+from helifield.fitting.calibration import probe_numbers
+from helifield.fitting.readings import Readings
+from helifield.fitting.rounds import Settled
+
+LISTED = 5
+
+
+def on_coverage(readings: Readings, fit: Settled) -> list[str]:
+    """Warnings on what the survey's components and extent leave undetermined."""
+    region, measured = fit.model.region, readings.weights.any(axis=1)
+    warnings = []
+    if not measured[:2].any() and not readings.axisymmetric:
+        warnings.append(
+            "Only Bz was measured. That leaves undetermined any transverse field that does not "
+            "change with z, such as a uniform Bx or a long quadrupole. The model's Bx and By, and "
+            "their uncertainties, leave it out."
+        )
+    if not measured[2]:
+        warnings.append("Bz was not measured, so its uniform part is undetermined and set to zero.")
+    if not region.r_max:
+        warnings.append(
+            "All points lie on the axis. Off it the model extrapolates, and noise grows quickly "
+            "with the radius."
+        )
+    elif region.z_min == region.z_max:
+        warnings.append("All points lie in one z plane. Off it the model extrapolates.")
+    return warnings
+
+
+def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[str]:
+    """A warning that counts the outliers and names the worst."""
+    axes, points = np.nonzero(fit.outliers)
+    if not len(points):
+        return []
+    misses = (readings.values[0] - fit.predicted)[axes, points]
+    worst = [
+        (f"line {int(survey.line[points[i]])}" if "line" in survey else f"point {points[i]}")
+        + f" ({COMPONENTS[axes[i]]} off by {misses[i] / GAUSS:.3g} G)"
+        for i in np.argsort(-np.abs(misses))[:LISTED]
+    ]
+    return [
+        f"Outliers: {len(points):,} of {readings.count:,} readings lie far from both the model and "
+        f"their neighbours, and were left out of the fit. The worst: {', '.join(worst)}."
+    ]
+
+
+def on_weights(survey: xr.Dataset, fit: Settled) -> list[str]:
+    """Notes on the readings that were weighted by their own scatter, and on the stated sigmas."""
+    model = fit.model
+    reduced = model.chi_square / max(model.n_readings - model.n_parameters, 1)
+    if model.weighted and reduced > 2:
+        return [
+            f"The residuals are {np.sqrt(reduced):.3g} times the stated sigmas. The model's "
+            "uncertainty is scaled up to match."
+        ]
+    names, probe = probe_numbers(survey)
+    firsts = np.unique(probe, return_index=True)[1]
+    unlike = [
+        COMPONENTS[axis]
+        + f" of probe {names[number]}" * (len(names) > 1)
+        + f" ({factor:.2g} times)"
+        for (number, axis), factor in np.ndenumerate(fit.noise[:, firsts].T)
+        if factor != 1
+    ]
+    if not unlike:
+        return []
+    more = f" and {len(unlike) - 2 * LISTED} more" * (len(unlike) > 2 * LISTED)
+    return [
+        "These readings scatter unlike the rest, and are weighted by their own scatter: "
+        f"{', '.join(unlike[: 2 * LISTED])}{more}."
+    ]
