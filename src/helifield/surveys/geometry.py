@@ -144,7 +144,7 @@ def _drop_missing(table: Columns) -> tuple[Columns, list[str]]:
                 f"the sigma of {name} is zero{_cite(columns, exact)}. Give positive sigmas, or "
                 "skip their columns with - in --columns."
             )
-    unplaced = np.any([np.isnan(columns[name]) for name in POSITIONS if name in columns], axis=0)
+    unplaced = np.isnan(sum(columns[name] for name in POSITIONS if name in columns))
     missing = np.stack([np.isnan(columns[name]) for name in names], axis=-1)
     keep = ~unplaced & ~missing.all(axis=1)
     if not keep.any():

@@ -93,8 +93,8 @@ class RowReader:
         is_header = numbers < 2 and count_named(best_labels(line, len(self.layout.labels))) >= names
         if is_header or row_of_units(line) or any(stated_units([line])):
             raise InputError(
-                f"line {number} gives other columns or units than the header: {line.strip()[:60]!r}. "
-                "Keep one table in each file, with its units above it."
+                f"line {number} gives other columns or units than the header: "
+                f"{line.strip()[:60]!r}. Keep one table in each file, with its units above it."
             )
         if is_comment:
             return True

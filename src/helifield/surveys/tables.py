@@ -1,4 +1,4 @@
-"""A table in any text or workbook form -> named columns in SI, with notes on what was understood."""
+"""A table in any text or workbook form -> named columns in SI, with notes on how it was read."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,0 +1,39 @@
+"""`helifield evaluate`."""
+
+from pathlib import Path
+
+import click
+
+from helifield.cli.options import FILE, check_output, show, table_options
+
+
+@click.command(short_help="Give a model's field at a list of points.")
+@click.argument("model_path", metavar="MODEL.nc", type=FILE)
+@click.argument("points_path", metavar="POINTS", type=FILE)
+@click.option("-o", "--output", metavar="OUT.csv", type=FILE, required=True, help="The table.")
+@table_options("length", "angle")
+def evaluate(model_path: Path, points_path: Path, output: Path, **reading: str | None) -> None:
+    """Write the field of MODEL.nc, and its uncertainty, at each of POINTS.
+
+    POINTS has the columns x, y, z or r, theta, z, in any form that `helifield fit` reads. OUT.csv
+    has a row for each, in the same order: Cartesian position (m), field (T) and one standard
+    deviation (T), and `inside`, which is 0 where the model extrapolates.
+    """
+    check_output(output, model_path, points_path)
+
+    from helifield.export.points import write_points
+    from helifield.fitting.storage import load_model
+    from helifield.surveys.reading import read_points
+
+    model = load_model(model_path)
+    points, notes = read_points(points_path, **reading)
+    show(f"Points {points_path}", notes)
+    outside = write_points(model, points, output, progress=True)
+    click.echo(f"Wrote the field at {len(points):,} point{'s' * (len(points) != 1)} to {output}.")
+    if outside:
+        click.echo(
+            f"Warning: {outside:,} of {len(points):,} points lie outside the fitted region "
+            f"({model.region}). Their field is extrapolated and can be far off; `inside` is 0.",
+            err=True,
+        )
+    show("Warnings from the model's fit", model.warnings, err=True)

@@ -1,0 +1,55 @@
+"""`helifield export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from helifield.cli.options import FILE, LENGTH, check_output, show
+
+
+def _axis(name: str, help: str) -> Any:
+    kinds = (LENGTH, LENGTH, click.INT)
+    return click.option(f"--{name}", type=kinds, metavar="FIRST LAST NODES", help=help)
+
+
+@click.command(short_help="Write a model as a field map for a tracking code.")
+@click.argument("model_path", metavar="MODEL.nc", type=FILE)
+@click.option(
+    "--format",
+    metavar="FORMAT",
+    required=True,
+    help="g4beamline, mu2e, bdsim, acts, csv or netcdf.",
+)
+@click.option(
+    "-o", "--output", metavar="FILE", type=FILE, required=True, help="The map; .gz compresses it."
+)
+@_axis("x", "The grid's x axis.")
+@_axis("y", "Its y axis, if it differs from x.")
+@_axis("z", "Its z axis.")
+@_axis("r", "In place of x and y: an r-z map of the mean over theta.")
+@click.option(
+    "--outside",
+    type=click.Choice(["refuse", "extrapolate", "zero"]),
+    default="refuse",
+    show_default=True,
+    help="What to do with nodes outside the fitted region.",
+)
+def export(model_path: Path, output: Path, **settings: Any) -> None:
+    """Write the field of MODEL.nc on a regular grid.
+
+    FIRST and LAST are in metres, whatever the format's units, unless they have a unit of their own:
+
+    \b
+        helifield export model.nc --format bdsim -o map.dat \\
+            --x -50mm 50mm 11 --z -0.5 0.5 101
+    """
+    check_output(output, model_path)
+
+    from helifield.export.writing import export_model
+    from helifield.fitting.storage import load_model
+
+    model = load_model(model_path)
+    for remark in export_model(model, output, **settings, progress=True):
+        click.echo(remark, err=remark.startswith("Warning"))
+    show("Warnings from the model's fit", model.warnings, err=True)

@@ -1,0 +1,107 @@
+"""`helifield fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from helifield.cli.options import FILE, LENGTH, check_output, show, table_options
+from helifield.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_PROBES = 24
+_READING = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
+
+
+@click.command(short_help="Fit a model to a survey, and write a report.")
+@click.argument("path", metavar="SURVEY", type=FILE)
+@click.option("-o", "--output", metavar="MODEL.nc", type=FILE, required=True, help="The model.")
+@table_options("length", "field", "angle")
+@click.option("--r-max", type=LENGTH, help="Fit only the points within this radius.")
+@click.option("--z-min", type=LENGTH, help="Fit only the points from this z.")
+@click.option("--z-max", type=LENGTH, help="Fit only the points up to this z.")
+@click.option(
+    "--pitch",
+    type=LENGTH,
+    multiple=True,
+    help="The winding's pitch, to fit its ripple. Repeat it for several.",
+)
+@click.option(
+    "--end",
+    "ends",
+    type=LENGTH,
+    nargs=3,
+    multiple=True,
+    metavar="X Y Z",
+    help="An open end of a simulated coil without leads. Repeat it for each.",
+)
+@click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
+def fit(path: Path, output: Path, **options: Any) -> None:
+    """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
+
+    SURVEY is delimited text (gzipped or not), xlsx, helifield's netCDF, or a map from Opera,
+    COMSOL, Poisson (T7), G4beamline or BDSIM.
+
+    A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
+    """
+    check_output(output, path)
+    report = output.with_suffix(".html")
+    if output.suffix.lower() == ".html":
+        raise InputError(f"{output}: the report takes this name. Give -o a name that ends in .nc.")
+    check_output(report, path, output)
+
+    from helifield.surveys.reading import read_survey
+
+    reading = {name: options.pop(name) for name in _READING}
+    survey = read_survey(path, **reading)
+    show(f"Survey {path}", survey.attrs["notes"].splitlines())
+
+    from helifield.coordinates import GAUSS
+    from helifield.fitting.checking import fit_and_check, residual_summary
+    from helifield.plots.report import write_report
+
+    options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
+    model, residuals = fit_and_check(survey, **options, progress=True)
+    model.save(output, {"survey": path.name, **reading, **options})
+
+    show(f"Model of {model.n_parameters:,} parameters in {model.region}", model.describe())
+    summary = (residual_summary(residuals) / GAUSS).dropna(how="all").dropna(how="all", axis=1)
+    show("RMS residuals (G)", summary.to_string(float_format="{:.3g}".format).splitlines())
+    if model.probes is not None:
+        show("Probes, with one standard deviation", _probe_lines(model.probes))
+    show("Notes", model.notes)
+    show("Warnings", model.warnings, err=True)
+    write_report(model, residuals, report)
+    click.echo(f"Wrote {output} and {report}.")
+
+
+def _probe_lines(probes: "xr.Dataset") -> list[str]:
+    """The response of each probe's axes: reading = (1 + response) B + offset."""
+    import pandas as pd
+
+    from helifield.coordinates import GAUSS
+
+    def cell(entry: "xr.Dataset", name: str, unit: float) -> str:
+        value, sigma = float(entry[name]) / unit, float(entry[f"{name}_sigma"]) / unit
+        return f"{value:.3f} +- {sigma:.3f}" if sigma > 0 else "-" if value != value else "pinned"
+
+    rows = {}
+    for probe in probes["probe"].values[:MOST_PROBES]:
+        for i, axis in enumerate(probes["axis"].values):
+            own = probes.sel(probe=probe, axis=axis)
+            rows[probe, axis] = {
+                "gain error (%)": cell(own.isel(source=i), "response", 1e-2),
+                **{
+                    f"tilt to {source} (mrad)": cell(own.isel(source=j), "response", 1e-3)
+                    if j != i
+                    else ""
+                    for j, source in enumerate(probes["source"].values)
+                },
+                "offset (G)": cell(own, "offset", GAUSS),
+            }
+    lines = pd.DataFrame.from_dict(rows, orient="index").to_string().splitlines()
+    if probes.sizes["probe"] > MOST_PROBES:
+        lines.append(f"These are the first {MOST_PROBES}; the model's `probes` holds them all.")
+    return [*lines, str(probes.attrs["pinned"])]

@@ -1,0 +1,38 @@
+"""The `helifield` command.
+
+Commands import the library only when they run, so that `--help` answers at once.
+"""
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from helifield.cli.evaluate import evaluate
+from helifield.cli.export import export
+from helifield.cli.fit import fit
+from helifield.cli.study import config, study
+from helifield.errors import InputError
+from helifield.version import __version__
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        # A column's name may hold letters that the terminal cannot show.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="helifield")
+def main() -> None:
+    """Model a solenoid's field from a survey, and write maps for tracking codes."""
+
+
+for command in (fit, evaluate, export, study, config):
+    main.add_command(command)

@@ -1,0 +1,36 @@
+"""Write a model's field and its uncertainty at a list of points."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
+from helifield.export.text import open_text, write_rows
+from helifield.files import PathLike
+
+if TYPE_CHECKING:
+    from helifield.fitting.model import Model
+
+LABELS = [
+    *(f"{axis} (m)" for axis in "xyz"),
+    *(f"B{axis} (T)" for axis in "xyz"),
+    *(f"sigma_B{axis} (T)" for axis in "xyz"),
+    "inside",
+]
+
+
+def write_points(model: "Model", points: Array, path: PathLike, progress: bool = False) -> int:
+    """Write a CSV row for each of `points` (n, 3), and return how many lie outside the region."""
+    styles = ["%.15g"] * 6 + ["%.4g"] * 3 + ["%d"]
+    outside = 0
+    with open_text(path) as file, progress_bar(len(points), progress) as bar, extrapolating():
+        file.write(",".join(LABELS) + "\n")
+        for start in range(0, len(points), BLOCK_POINTS):
+            block = points[start : start + BLOCK_POINTS]
+            inside = model.region.contains(block)
+            rows = np.column_stack([block, model.field(block), model.uncertainty(block), inside])
+            write_rows(file, rows, styles, ",")
+            outside += int((~inside).sum())
+            bar.update(len(block))
+    return outside
