@@ -1,0 +1,37 @@
+# The study that config/config.yaml describes, from simulated fields to figures and tables.
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "workflow/report/overview.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/validate.smk"
+include: "workflow/rules/surveys.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        list(STAGES.values()),
+
+
+# A target for each stage: fields, models, scans, validations, ensembles, surveys, tables, figures.
+for stage, files in STAGES.items():
+
+    rule:
+        name:
+            stage
+        input:
+            files,
+
+
+onsuccess:
+    remove_abandoned_files()

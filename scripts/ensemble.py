@@ -1,0 +1,14 @@
+"""Fit one model to many draws of noise at one level."""
+
+from job import start
+
+from helifield.files import load_dataset, save_dataset
+from helifield.fitting.ensemble import noise_ensemble
+from helifield.sources.description import source_from
+
+settings = start(snakemake)
+survey = load_dataset(snakemake.input.survey, "field")
+truth = load_dataset(snakemake.input.truth, "field")
+ends = source_from(settings["source"]).ends
+ensemble = noise_ensemble(survey, truth, settings["recipe"], **settings["noise"], ends=ends)
+save_dataset(ensemble, snakemake.output.ensemble, "ensemble", settings)

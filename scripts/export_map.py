@@ -1,0 +1,10 @@
+"""Write a survey's model as a field map for a tracking code."""
+
+from helifield.export.writing import export_model
+from job import start, tell
+
+from helifield.fitting.storage import load_model
+
+settings = start(snakemake)
+for remark in export_model(load_model(snakemake.input.model), snakemake.output.map, **settings):
+    tell(f"{snakemake.output.map}: {remark}")

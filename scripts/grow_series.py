@@ -1,0 +1,22 @@
+"""Fit one series at growing sizes, and judge each on a sample of the validation grid."""
+
+from job import start
+
+from helifield.files import load_dataset
+from helifield.fitting.recipes import fit_recipe
+from helifield.fitting.validation import summarise, validate
+from helifield.sources.description import source_from
+from helifield.study.tables import error_row, save_table
+from helifield.surveys.grids import sample_grid
+
+settings = start(snakemake)
+survey = load_dataset(snakemake.input.survey, "field")
+truth = sample_grid(load_dataset(snakemake.input.truth, "field"), settings["nodes"])
+ends = source_from(settings["source"]).ends
+rows = []
+for recipe in settings["recipes"]:
+    model = fit_recipe(survey, recipe, ends)
+    counts = {key: recipe[settings["family"]][key] for key in ("wavenumbers", "orders")}
+    size = counts | {"parameters": model.n_parameters, "nodes": truth.Bz.size}
+    rows.append(dict(snakemake.wildcards) | size | error_row(summarise(validate(model, truth))))
+save_table(rows, snakemake.output.table)

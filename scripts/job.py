@@ -1,0 +1,48 @@
+"""What every script does first: send its output to its log, and take its settings."""
+
+import atexit
+import json
+import os
+import resource
+import sys
+import traceback
+from typing import Any
+
+from helifield.errors import InputError
+
+TERMINAL = os.fdopen(os.dup(2), "w", buffering=1)
+
+
+def start(snakemake: Any) -> dict[str, Any]:
+    """Send all output to the job's log, and return the job's settings."""
+    with open(snakemake.log[0], "w") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    sys.excepthook = _report
+    atexit.register(_log_usage)
+    print(f"Settings: {snakemake.params.settings}", flush=True)
+    return json.loads(snakemake.params.settings)
+
+
+def tell(message: str) -> None:
+    """Write to the terminal as well as the log."""
+    print(message)
+    print(message, file=TERMINAL)
+
+
+def _report(kind: type, error: BaseException, trace: Any) -> None:
+    plain = isinstance(error, InputError)
+    tell(f"Error: {error}" if plain else "".join(traceback.format_exception(error)))
+
+
+def _log_usage() -> None:
+    from threadpoolctl import threadpool_info
+
+    threads = {pool["internal_api"]: pool["num_threads"] for pool in threadpool_info()}
+    if numba := sys.modules.get("numba"):
+        threads["numba"] = numba.config.NUMBA_NUM_THREADS
+    # Snakemake's benchmarks sample the memory, and can miss a brief peak.
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    used = {"cpu_s": round(usage.ru_utime + usage.ru_stime, 2), "peak_mb": round(peak)}
+    print(f"Used: {json.dumps(used | {'threads': threads})}")

@@ -1,0 +1,13 @@
+"""Draw the errors of every solenoid's models side by side."""
+
+from job import start
+
+from helifield.files import load_dataset
+from helifield.plots.comparisons import model_comparison
+from helifield.plots.style import save_figure
+
+settings = start(snakemake)
+validations = {}
+for (solenoid, model), file in zip(settings["labels"], snakemake.input.validations, strict=True):
+    validations.setdefault(solenoid, {})[model] = load_dataset(file, "validation")
+save_figure(model_comparison(validations, settings["title"]), *snakemake.output)

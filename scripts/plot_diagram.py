@@ -1,0 +1,9 @@
+"""Draw one of the diagrams that explain the geometry."""
+
+from job import start
+
+from helifield.plots import diagrams
+from helifield.plots.style import save_figure
+
+settings = start(snakemake)
+save_figure(getattr(diagrams, settings["diagram"])(**settings["arguments"]), *snakemake.output)

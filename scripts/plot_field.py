@@ -1,0 +1,11 @@
+"""Draw slices of a simulated field."""
+
+from job import start
+
+from helifield.files import load_dataset
+from helifield.plots.slices import field_slices
+from helifield.plots.style import save_figure
+
+settings = start(snakemake)
+field = load_dataset(snakemake.input.field, "field")
+save_figure(field_slices(field, settings["title"]), *snakemake.output)

@@ -1,0 +1,12 @@
+"""Draw a model over the survey that it was fitted to, with the residuals."""
+
+from job import start
+
+from helifield.files import load_dataset
+from helifield.fitting.storage import load_model
+from helifield.plots.slices import fit_slices
+from helifield.plots.style import save_figure
+
+settings = start(snakemake)
+field, model = load_dataset(snakemake.input.field, "field"), load_model(snakemake.input.model)
+save_figure(fit_slices(field, model, settings["title"]), *snakemake.output)

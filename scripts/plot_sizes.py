@@ -1,0 +1,12 @@
+"""Draw each series' error against its number of parameters."""
+
+from job import start
+
+from helifield.plots.comparisons import error_against_size
+from helifield.plots.style import save_figure
+from helifield.study.tables import load_tables, readable
+
+settings = start(snakemake)
+table = load_tables(snakemake.input.tables)
+table["series"] = table.series.map(readable)
+save_figure(error_against_size(table, settings["title"]), *snakemake.output)

@@ -1,0 +1,13 @@
+"""Fit one model at many counts of terms."""
+
+from job import start
+
+from helifield.files import load_dataset, save_dataset
+from helifield.fitting.scan import scan_terms
+from helifield.sources.description import source_from
+
+settings = start(snakemake)
+survey = load_dataset(snakemake.input.survey, "field")
+ends = source_from(settings["source"]).ends
+scan = scan_terms(survey, settings["recipe"], **settings["scan"], ends=ends)
+save_dataset(scan, snakemake.output.scan, "scan", settings)

@@ -1,0 +1,16 @@
+"""Tabulate the closed-form helical coefficients beside each model's."""
+
+from job import start
+
+from helifield.fitting.storage import load_model
+from helifield.sources.description import source_from
+from helifield.study.tables import coefficient_rows, save_table
+
+settings = start(snakemake)
+rows = []
+for case, file in zip(settings["cases"], snakemake.input.models, strict=True):
+    coil, model = source_from(case["source"]), load_model(file)
+    rows += [
+        case["names"] | row for row in coefficient_rows(coil, model, case["count"], case["radius"])
+    ]
+save_table(rows, snakemake.output.table)

@@ -1,0 +1,12 @@
+"""Tabulate the grids that each solenoid uses."""
+
+from job import start
+
+from helifield.study.tables import grid_row, save_table
+
+settings = start(snakemake)
+rows = [
+    {"solenoid": solenoid, "grid": name} | grid_row(grid, validation_grid)
+    for solenoid, name, grid, validation_grid in settings["uses"]
+]
+save_table(rows, snakemake.output.table)

@@ -1,0 +1,18 @@
+"""Tabulate the size and the errors of every model and variant."""
+
+from job import start
+
+from helifield.files import load_dataset
+from helifield.fitting.storage import load_model
+from helifield.fitting.validation import summarise
+from helifield.study.tables import error_row, model_row, run_row, save_table
+
+settings = start(snakemake)
+files = zip(settings["runs"], snakemake.input.models, snakemake.input.validations, strict=True)
+rows = [
+    run_row(run)
+    | model_row(load_model(model))
+    | error_row(summarise(load_dataset(validation, "validation")))
+    for run, model, validation in files
+]
+save_table(rows, snakemake.output.table)

@@ -1,0 +1,19 @@
+"""Tabulate how well each user's survey is fitted and predicted."""
+
+from helifield.fitting.checking import residual_summary
+from job import start
+
+from helifield.files import load_dataset
+from helifield.fitting.storage import load_model
+from helifield.study.tables import save_table, survey_rows
+
+settings = start(snakemake)
+files = zip(settings["labels"], snakemake.input.models, snakemake.input.residuals, strict=True)
+rows = [
+    {"survey": name} | row
+    for name, model, residuals in files
+    for row in survey_rows(
+        load_model(model), residual_summary(load_dataset(residuals, "residuals"))
+    )
+]
+save_table(rows, snakemake.output.table)

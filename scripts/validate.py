@@ -1,0 +1,13 @@
+"""Compare one model with the true field on the validation grid."""
+
+from job import start
+
+from helifield.files import load_dataset, save_dataset
+from helifield.fitting.storage import load_model
+from helifield.fitting.validation import validate
+
+settings = start(snakemake)
+residuals = validate(
+    load_model(snakemake.input.model), load_dataset(snakemake.input.truth, "field")
+)
+save_dataset(residuals, snakemake.output.validation, "validation", settings)

@@ -1,0 +1,57 @@
+"""`helifield study` and `helifield config`: the workflow, with or without a checkout."""
+
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from helifield.errors import InputError
+from helifield.study.location import CONFIG, ROOT, SLURM_PROFILE, local_or_bundled
+
+
+@click.command(context_settings={"ignore_unknown_options": True, "allow_interspersed_args": False})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[SNAKEMAKE ARGUMENTS]...")
+def study(arguments: tuple[str, ...]) -> None:
+    """Run a study, with its results in ./results.
+
+    The study is the one in --configfile, else in ./config/config.yaml, else the paper's. All
+    arguments go to Snakemake, which `snakemake --help` describes.
+
+    \b
+    helifield study --cores 2
+    helifield study --cores 2 figures
+    helifield study --cores 2 --configfile mine.yaml
+    helifield study --profile workflow/profiles/slurm
+    """
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+    # Snakemake takes this process's place, so that signals and the exit status are its own.
+    os.execv(sys.executable, command + [_find_profile(argument) for argument in arguments])
+
+
+def _find_profile(argument: str) -> str:
+    """Let the Slurm profile's path work where there is no checkout."""
+    profile = argument.removeprefix("--profile=")
+    if Path(profile) != SLURM_PROFILE.parent:
+        return argument
+    return argument.removesuffix(profile) + str(local_or_bundled(SLURM_PROFILE).parent)
+
+
+@click.command()
+@click.argument("path", required=False, type=click.Path(path_type=Path))
+@click.option("--slurm", is_flag=True, help=f"Copy the Slurm profile instead, to {SLURM_PROFILE}.")
+def config(path: Path | None, slurm: bool) -> None:
+    """Write a copy of the paper's config to edit.
+
+    PATH is config/config.yaml unless given, which is where `helifield study` looks. An existing
+    file is never overwritten.
+    """
+    from helifield.files import atomic_path
+
+    original = SLURM_PROFILE if slurm else CONFIG
+    path = path or original
+    if os.path.lexists(path):
+        raise InputError(f"{path}: this exists already. Give the name of a new file.")
+    with atomic_path(path) as scratch:
+        scratch.write_bytes((ROOT / original).read_bytes())
+    click.echo(f"Wrote {path}")

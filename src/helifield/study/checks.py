@@ -1,0 +1,166 @@
+"""Refuse a study that cannot work, before any of its jobs starts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from helifield.errors import InputError
+from helifield.export.formats import format_for
+from helifield.export.grid import ExportGrid
+from helifield.files import PathLike
+from helifield.fitting.capacity import check_recipe
+from helifield.sources.description import source_from
+from helifield.study.config import Config, origin, read_config
+from helifield.study.plan import NOMINAL, Study
+from helifield.study.products import figures, grid_shape, map_name
+from helifield.surveys.dataset import MAX_ROWS
+from helifield.surveys.grids import grid_axes
+
+
+def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a config as `read_config` does, and check that its parts fit together."""
+    study = Study(read_config(files, overrides))
+    with _at(origin(files, overrides)):
+        if not (study.solenoids or study.surveys):
+            raise InputError("there is nothing to study. Add solenoids or surveys.")
+        for section in ("grids", "solenoids", "surveys"):
+            _check_distinct(study.config[section], section)
+        for name in study.config["grids"]:
+            with _at(f"grids.{name}"):
+                _check_grid(study, name)
+        for name in study.solenoids:
+            _check_solenoid(study, name)
+        for name in study.surveys:
+            _check_survey(study, name)
+        _check_distinct((figure.name for figure in figures(study)), "figures")
+    return study
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    """Say where in the config an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_known(name: str, known: Iterable[str], what: str) -> None:
+    if name not in known:
+        raise InputError(f"there is no {what} {name!r}. Choose from: {', '.join(known) or 'none'}.")
+
+
+def _check_distinct(names: Iterable[str], what: str) -> None:
+    seen = set()
+    for name in names:
+        # Many file systems ignore letter case.
+        if name.lower() in seen:
+            raise InputError(
+                f"two {what} would be called {name!r}, letter case aside. Change a name."
+            )
+        seen.add(name.lower())
+
+
+def _check_grid(study: Study, name: str) -> None:
+    grids = study.config["grids"]
+    if like := grids[name].get("like"):
+        _check_known(like, grids, "grid")
+        if "like" in grids[like]:
+            raise InputError(
+                f"{like!r} is itself like another grid. Name one that is given in full."
+            )
+    for axis in ("r", "theta", "z"):
+        if axis not in study.grid(name):
+            raise InputError(f"the key {axis!r} is missing. Add it, or name a grid in `like`.")
+    grid_axes(study.grid(name))
+
+
+def _check_solenoid(study: Study, name: str) -> None:
+    entry, place = study.solenoids[name], f"solenoids.{name}"
+    with _at(f"{place}.source"):
+        source = source_from(entry["source"])
+    with _at(place):
+        for grid in study.grids(name):
+            _check_known(grid, study.config["grids"], "grid")
+            radius = grid_axes(study.grid(grid))[0][-1]
+            if radius >= source.bore_radius:
+                raise InputError(
+                    f"grid {grid!r} goes out to r = {radius:g} m, and so reaches the winding or "
+                    f"another conductor at {source.bore_radius:g} m. Keep it inside the bore."
+                )
+        for model in (*entry.get("featured", []), *entry["scans"]):
+            _check_known(model, entry["models"], "model")
+        _check_distinct(entry["models"], "models")
+        _check_distinct(study.variants(name), "variants")
+        _check_distinct(map(study.grid_label, entry["other_grids"]), "grids in one figure")
+
+    def check_fit(recipe: Config, grid: str = entry["fit_grid"]) -> None:
+        shape = grid_shape(study, grid)
+        with _at(f"on grid {grid!r}"):
+            if prod(shape) > MAX_ROWS:
+                raise InputError(f"a fit takes at most {MAX_ROWS:,} points. Use fewer nodes.")
+            check_recipe(recipe, shape, source.ends)
+
+    for model in entry["models"]:
+        with _at(f"{place}.models.{model}"):
+            recipe = study.recipe(name, model)
+            if "auto" in recipe and len(recipe) > 1:
+                raise InputError("`auto` chooses all its own terms. Remove the other keys.")
+            if "helical" in recipe and "pitch" not in recipe["helical"]:
+                raise InputError("there is no coil to take the pitch from. Set helical.pitch.")
+            for variant in (NOMINAL, *entry["other_grids"]):
+                check_fit(recipe, study.variant_grid(name, variant))
+    for model in entry["scans"]:
+        with _at(f"{place}.scans.{model}"):
+            settings = study.scan_settings(name, model)
+            scan, recipe = settings["scan"], settings["recipe"]
+            _check_family(scan["family"])
+            largest = {key: scan[key][-1] for key in ("wavenumbers", "orders")}
+            check_fit(recipe | {scan["family"]: recipe[scan["family"]] | largest})
+    series = entry.get("sizes", {}).get("series", {})
+    with _at(f"{place}.sizes"):
+        _check_distinct(series, "series")
+    for label in series:
+        with _at(f"{place}.sizes.series.{label}"):
+            _check_known(series[label]["model"], entry["models"], "model")
+            settings = study.size_settings(name, label)
+            _check_family(settings["family"])
+            if "form" in series[label] and settings["family"] != "cylindrical":
+                raise InputError("only the cylindrical series has a `form`. Remove the key.")
+            for recipe in settings["recipes"]:
+                check_fit(recipe)
+    if "harmonics" in entry and "pitch" not in entry["source"]:
+        raise InputError(
+            f"{place}.harmonics: the closed form is for a single coil. Remove the key."
+        )
+
+
+def _check_family(family: str | None) -> None:
+    if family is None:
+        raise InputError(
+            "it is not clear which series to vary. Name a model that has a helical or a "
+            "cylindrical series, and set `family` if it has both."
+        )
+
+
+def _check_survey(study: Study, name: str) -> None:
+    entry, place = study.surveys[name], f"surveys.{name}"
+    file = entry["file"]
+    with _at(f"{place}.file"):
+        if {"{", "}"} & set(file):
+            raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
+        if not Path(file).expanduser().is_file():
+            raise InputError(f"no such file: {file}. Give its path from the working folder.")
+    if entry.get("z_min", -float("inf")) >= entry.get("z_max", float("inf")):
+        raise InputError(f"{place}: z_min is not below z_max. Swap them.")
+    with _at(f"{place}.exports"):
+        _check_distinct((map_name(study, name, export) for export in entry["exports"]), "maps")
+    for export in entry["exports"]:
+        settings = study.export_settings(name, export)
+        with _at(f"{place}.exports.{export}"):
+            if ("r" in settings) == ("x" in settings) or {"r", "y"} <= settings.keys():
+                raise InputError("give x and z (and y, if it differs from x), or r and z.")
+            axes = {axis: settings[axis] for axis in "xyzr" if axis in settings}
+            format_for(settings["format"], ExportGrid.from_axes(**axes))

@@ -1,0 +1,180 @@
+"""Read a study's config: YAML -> values of the schema's types, checked, with defaults filled in."""
+
+import copy
+import difflib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from helifield.errors import InputError
+from helifield.files import PathLike
+from helifield.study.location import ROOT, SCHEMA
+
+Config = dict[str, Any]
+
+BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+TYPE_NAMES = {
+    "array": "a list",
+    "boolean": "true or false",
+    "integer": "a whole number",
+    "number": "a finite number, in SI units, with a decimal point and no unit after it",
+    "object": "keys with values",
+    "string": "text",
+}
+
+
+def read_config(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Merge `files` in order, then `overrides`, and check the whole against the schema."""
+    merged: Config = {}
+    for layer in (*map(_read_yaml, files), _with_nulls(overrides or {})):
+        merged = _merge(merged, layer)
+    config = _convert(merged, schema())
+    errors = list(jsonschema.Draft202012Validator(schema()).iter_errors(config))
+    if errors:
+        # A misspelt key comes first: it is the cause of the missing key that goes with it.
+        errors.sort(key=lambda error: error.validator != "additionalProperties")
+        raise InputError(f"{origin(files, overrides)}: {_explain(errors[0])}")
+    return config
+
+
+def origin(files: Iterable[PathLike], overrides: Mapping[str, Any] | None = None) -> str:
+    """Where a config came from, for messages."""
+    return " and ".join([*map(str, files), *(["--config"] if overrides else [])])
+
+
+@cache
+def schema() -> Config:
+    """The JSON Schema of the config."""
+    return yaml.safe_load((ROOT / SCHEMA).read_bytes())
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text, for the schema to type, and refuses a key that is given twice.
+
+    YAML's own guesses make 1e-3 a string, 010 eight, and a solenoid called NO false.
+    """
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        tag = super().resolve(kind, value, implicit)
+        keep = kind is not yaml.ScalarNode or tag.endswith((":null", ":merge"))
+        return tag if keep else self.DEFAULT_SCALAR_TAG
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return node
+
+
+def _read_yaml(path: PathLike) -> Config:
+    try:
+        content = yaml.load(Path(path).read_bytes(), _TextLoader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{path}{line}: {error.problem}. Mend the YAML: each key once, indented with spaces."
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: this is not plain UTF-8 text. Save it as UTF-8.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: this holds no keys. `helifield config` writes an example.")
+    return content
+
+
+def _with_nulls(value: Any) -> Any:
+    """On the command line, null arrives as text."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(item) for key, item in value.items()}
+    return None if value in ("null", "~", "") else value
+
+
+def _merge(base: Config, layer: Config) -> Config:
+    """Mappings merge key by key, null removes an earlier entry, and anything else replaces it."""
+    merged = dict(base)
+    for key, value in layer.items():
+        if value is None and key in base:
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merge(base[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _follow(node: Config) -> Config:
+    """A schema node with its reference written out."""
+    if "$ref" not in node:
+        return node
+    return _follow(schema()["$defs"][node["$ref"].rpartition("/")[2]]) | node
+
+
+def _types(node: Config) -> list[str]:
+    types = node.get("type", [])
+    return [types] if isinstance(types, str) else types
+
+
+def _convert(value: Any, node: Config) -> Any:
+    """Give `value` the type that the schema asks for. What will not convert is left as it is."""
+    node = _follow(node)
+    types = _types(node)
+    if "object" in types and (value is None or isinstance(value, dict)):
+        known = node.get("properties", {})
+        other = node.get("additionalProperties") or {}
+        defaults = {
+            key: copy.deepcopy(_follow(item)["default"])
+            for key, item in known.items()
+            if "default" in _follow(item)
+        }
+        # Sorted, so that nothing can come to depend on the order of the keys in the file.
+        entries = defaults | {str(key): item for key, item in (value or {}).items()}
+        return {key: _convert(entries[key], known.get(key, other)) for key in sorted(entries)}
+    if "array" in types and isinstance(value, list):
+        return [_convert(item, node.get("items", {})) for item in value]
+    if "boolean" in types:
+        return BOOLEANS.get(str(value).lower(), value)
+    if {"number", "integer"} & set(types) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            return value
+        if not math.isfinite(number):
+            return str(value)
+        return int(number) if "integer" in types and number.is_integer() else number
+    return value
+
+
+def _explain(error: jsonschema.ValidationError) -> str:
+    """The place, the fault and the cure."""
+    place = ".".join(map(str, error.absolute_path)) or "top level"
+    node: Any = error.schema
+    if error.validator == "additionalProperties":
+        known = list(node["properties"])
+        key = next(key for key in error.instance if key not in known)
+        close = difflib.get_close_matches(key.lower(), known, n=1)
+        hint = f"Did you mean {close[0]!r}? " if close else ""
+        return f"{place}: unknown key {key!r}. {hint}The keys here are {', '.join(known)}."
+    if "propertyNames" in error.absolute_schema_path:
+        return (
+            f"{place}: {error.instance!r} is not safe as a file's name. Use up to 60 letters, "
+            "digits, '_', '-' and '.', starting with a letter or a digit."
+        )
+    if error.validator == "required":
+        key = next(key for key in node["required"] if key not in error.instance)
+        return f"{place}: the key {key!r} is missing. Add it."
+    if error.validator == "type":
+        found = "an empty value" if error.instance is None else f"{error.instance!r:.60}"
+        wanted = " or ".join(TYPE_NAMES[name] for name in _types(node))
+        return f"{place}: found {found}. Give {wanted}."
+    return f"{place}: {error.message}. Change it."

@@ -1,0 +1,75 @@
+"""The code that a script depends on, found from its imports."""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from helifield.study.location import PACKAGE
+
+
+def code_hash(script: Path) -> str:
+    """A digest of `code_files`, by content alone: where and when they were saved plays no part."""
+    digests = sorted(_digest(file) for file in code_files(script))
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+def code_files(script: Path) -> set[Path]:
+    """A script, every module of ours that it imports at any depth, and the data files they name."""
+    found, waiting = set(), [script.resolve()]
+    while waiting:
+        file = waiting.pop()
+        if file not in found:
+            found.add(file)
+            waiting += _uses(file) if file.suffix == ".py" else []
+    return found
+
+
+@cache
+def _digest(file: Path) -> bytes:
+    return hashlib.sha256(file.name.encode() + b"\0" + file.read_bytes()).digest()
+
+
+@cache
+def _uses(file: Path) -> list[Path]:
+    try:
+        nodes = list(_running_nodes(ast.parse(file.read_bytes())))
+    except SyntaxError:
+        return []  # The job that imports it reports the error, and other jobs can still run.
+    modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            package = (
+                file.parents[node.level - 1].relative_to(PACKAGE.parent).parts if node.level else ()
+            )
+            parents = [*package, *filter(None, [node.module])]
+            modules += [".".join([*parents, alias.name]) for alias in node.names]
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    named = [path for path in file.parent.iterdir() if path.name in texts and path.suffix != ".py"]
+    data = [item for path in named for item in (path, *path.rglob("*")) if _is_data(item)]
+    return data + [path for module in modules for path in _module_files(module, file.parent)]
+
+
+def _is_data(path: Path) -> bool:
+    return path.is_file() and path.suffix != ".py" and "__pycache__" not in path.parts
+
+
+def _running_nodes(node: ast.AST) -> Iterator[ast.AST]:
+    """Every node but those under `if TYPE_CHECKING:`, which never run."""
+    yield node
+    idle = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
+    for child in getattr(node, "orelse", []) if idle else ast.iter_child_nodes(node):
+        yield from _running_nodes(child)
+
+
+def _module_files(module: str, folder: Path) -> Iterator[Path]:
+    """The files that importing `module` runs: in the package, or beside a script in `folder`."""
+    parts = module.split(".")
+    if parts[0] == PACKAGE.name:
+        folder = PACKAGE.parent
+    elif (folder / "__init__.py").exists():
+        return
+    for part in parts:
+        yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
+        folder /= part

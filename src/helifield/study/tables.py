@@ -1,0 +1,146 @@
+"""The rows of the tables that sum up a study. Fields are in gauss, and relative errors in ppm."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from helifield.coordinates import COMPONENTS, GAUSS
+from helifield.files import PathLike, atomic_path
+from helifield.surveys.grids import grid_axes
+
+if TYPE_CHECKING:
+    from helifield.fitting.model import Model
+    from helifield.sources.magnet import Magnet
+    from helifield.sources.solenoid import Solenoid
+
+Row = dict[str, Any]
+
+PPM = 1e-6
+RUN_COLUMNS = ("solenoid", "model", "variant")
+
+
+def save_table(rows: Iterable[Row], path: PathLike) -> None:
+    """Write rows as CSV, atomically, with seven significant digits."""
+    table = pd.DataFrame(list(rows))
+    with atomic_path(path) as scratch:
+        table.to_csv(scratch, index=False, float_format="%.7g")
+
+
+def load_tables(paths: Iterable[PathLike]) -> pd.DataFrame:
+    """Read tables of `save_table`, one below the other. Names stay text, even "NA" and "1"."""
+    names = dict.fromkeys((*RUN_COLUMNS, "series"), str)
+    return pd.concat(pd.read_csv(path, converters=names) for path in paths).reset_index(drop=True)
+
+
+def readable(name: str) -> str:
+    """A name as figures show it."""
+    return name.replace("_", " ")
+
+
+def run_row(run: Iterable[str]) -> Row:
+    return dict(zip(RUN_COLUMNS, run, strict=True))
+
+
+def coil_rows(source: "Solenoid | Magnet") -> list[Row]:
+    """A row for a solenoid, or one for each coil of a magnet."""
+    placed = getattr(source, "coils", None)
+    coils: Any = [(source, 1)] if placed is None else [(c.solenoid, c.layers) for c in placed]
+    rows = [
+        {
+            "length_m": coil.length,
+            "inner_radius_m": coil.inner_radius,
+            "pitch_m": coil.pitch,
+            "turns": coil.turns,
+            "layers": layers,
+            "handedness": coil.handedness,
+            "current_A": coil.current,
+            "cable_radial_m": coil.cable_radial,
+            "cable_axial_m": coil.cable_axial,
+        }
+        for coil, layers in coils
+    ]
+    return [row | {"open_ends": len(source.ends)} for row in rows or [{}]]
+
+
+def grid_row(grid: Mapping[str, Any], validation_grid: Mapping[str, Any]) -> Row:
+    r, theta, z = grid_axes(grid)
+    points = r.size * theta.size * z.size
+    return {
+        "radii": r.size,
+        "angles": theta.size,
+        "planes": z.size,
+        "points": points,
+        "percent_of_validation": 100 * points / prod(map(len, grid_axes(validation_grid))),
+        "r_min_m": r[0],
+        "r_max_m": r[-1],
+        "z_min_m": z[0],
+        "z_max_m": z[-1],
+    }
+
+
+def model_row(model: "Model") -> Row:
+    """Chi-square is the sum of squared residuals: over sigma if the survey has one, else in G."""
+    return {
+        "parameters": model.n_parameters,
+        "readings": model.n_readings,
+        "chi_square": model.chi_square / (1 if model.weighted else GAUSS**2),
+        "chi_square_unit": "1" if model.weighted else "G^2",
+    }
+
+
+def error_row(summary: Mapping[str, float]) -> Row:
+    """The columns for what `fitting.validation.summarise` returns."""
+    residuals = [f"{statistic}_{name}" for statistic in ("max", "rms") for name in COMPONENTS]
+    return {f"{name}_G": summary[name] / GAUSS for name in residuals} | {
+        "max_ppm": summary["max_relative"] / PPM,
+        "median_ppm": summary["median_relative"] / PPM,
+    }
+
+
+def noise_row(ensemble: xr.Dataset) -> Row:
+    """One ensemble. Errors are medians over the seeds; shares and coverage are means."""
+    errors = ensemble.median_relative.values / PPM
+    floor = ensemble.attrs["floor_relative"] / PPM
+    coverage = ensemble.coverage.mean("seed").to_series()
+    return {
+        "level": ensemble.attrs["level"],
+        "seeds": errors.size,
+        "parameters": float(ensemble.n_parameters.median()),
+        "floor_ppm": floor,
+        "median_ppm": np.median(errors),
+        "median_over_floor": np.median(errors) / floor,
+        "best_seed_ppm": errors.min(),
+        "worst_seed_ppm": errors.max(),
+        "max_ppm": float(ensemble.max_relative.median()) / PPM,
+        "share_under_1ppm": float(ensemble.share_under_1ppm.mean()),
+        "share_under_10ppm": float(ensemble.share_under_10ppm.mean()),
+        "coverage": coverage.mean(),
+    } | {f"coverage_{name}": share for name, share in coverage.items()}
+
+
+def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float) -> Iterator[Row]:
+    """The ripple of Bz at `radius`, by harmonic. Fitted cells are NaN where there is no term."""
+    exact = coil.helical_coefficients(count, radius)
+    fitted, sigma = model.helical_coefficients(coil.pitch, coil.handedness, count, radius)
+    for i in range(count):
+        yield {
+            "harmonic": i + 1,
+            "radius_m": radius,
+            "closed_form_G": abs(exact[i]) / GAUSS,
+            "fitted_G": abs(fitted[i]) / GAUSS,
+            "sigma_G": sigma[i] / GAUSS,
+            "closed_form_phase_rad": np.angle(exact[i]),
+            "fitted_phase_rad": np.angle(fitted[i]),
+            "difference_G": abs(fitted[i] - exact[i]) / GAUSS,
+        }
+
+
+def survey_rows(model: "Model", residuals: pd.DataFrame) -> Iterator[Row]:
+    """A row for each of `fitting.checking.residual_summary`."""
+    size = {"parameters": model.n_parameters, "warnings": len(model.warnings)}
+    for readings, rms in residuals.iterrows():
+        yield {"readings": readings} | {f"rms_{c}_G": rms[c] / GAUSS for c in COMPONENTS} | size

@@ -1,0 +1,49 @@
+"""Cylindrical grids: their axes from a plain description, and a sample of their nodes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from helifield.coordinates import AXES, Array, as_axes
+from helifield.errors import InputError
+
+
+def grid_axes(grid: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+    """The axes r (m), theta (rad) and z (m) that `grid` describes.
+
+    Each axis is a list of nodes, or {first, last, count}. Without `last`, theta goes once round
+    the circle. `every`, such as {"z": 3}, keeps the first node and every third after it.
+    """
+    steps = grid.get("every", {})
+    return as_axes(*(_axis(name, grid[name])[:: steps.get(name, 1)] for name in AXES))
+
+
+def _axis(name: str, axis: Mapping[str, Any] | Sequence[float]) -> Array:
+    if not isinstance(axis, Mapping):
+        nodes = np.array(axis, dtype=float)
+    elif "last" in axis:
+        nodes = np.linspace(axis.get("first", 0.0), axis["last"], axis["count"])
+    else:
+        nodes = axis.get("first", 0.0) + np.linspace(0, 2 * np.pi, axis["count"], endpoint=False)
+    if (np.diff(nodes) <= 0).any():
+        raise InputError(f"the nodes of {name} must increase. Put them in order, each once.")
+    if name == "theta" and np.ptp(nodes) > 2 * np.pi:
+        raise InputError("theta spans more than a full turn. Give it in radians.")
+    return nodes
+
+
+def sample_grid(field: xr.Dataset, nodes: int) -> xr.Dataset:
+    """A part of a field on a grid with about `nodes` nodes, the same at every call.
+
+    It keeps every radius and both end planes, where a model errs most. Angles and planes are
+    drawn at random, since a regular stride could keep step with a coil's ripple.
+    """
+    share = np.sqrt(nodes / np.prod([field.sizes[name] for name in AXES]))
+    random = np.random.default_rng(0)
+
+    def draw(size: int) -> np.ndarray:
+        return np.union1d(random.permutation(size)[: round(share * size)], [0, size - 1])
+
+    return field.isel(theta=draw(field.sizes["theta"]), z=draw(field.sizes["z"]))

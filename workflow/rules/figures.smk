@@ -1,0 +1,32 @@
+# Results -> figures. `products.figures` lists those that the config calls for.
+
+for kind in sorted({figure.kind for figure in FIGURES.values()}):
+
+    rule:
+        name:
+            f"plot_{kind}"
+        input:
+            unpack(lambda w: FIGURES[w.name].inputs),
+        output:
+            png=report(
+                products.PNG,
+                caption=f"../report/plot_{kind}.rst",
+                category=lambda wildcards: FIGURES[wildcards.name].category,
+                labels={"figure": "{name}"},
+            ),
+            pdf=products.PDF,
+        log:
+            "results/logs/figures/{name}.log",
+        benchmark:
+            "results/benchmarks/figures/{name}.tsv"
+        wildcard_constraints:
+            name=of_kind(FIGURES, kind),
+        localrule: True
+        conda:
+            "../envs/helifield.yaml"
+        resources:
+            **needs("read", lambda w: points_read(FIGURES[w.name])),
+        params:
+            **job(f"plot_{kind}", lambda name: FIGURES[name].settings),
+        script:
+            "../../scripts/{params.script}.py"

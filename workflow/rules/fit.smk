@@ -1,0 +1,43 @@
+# Simulated surveys -> models. One thread each, so that no result depends on --cores.
+
+
+rule fit:
+    """One model of one variant of a solenoid's survey."""
+    input:
+        survey=survey_file,
+    output:
+        model=products.MODEL,
+    log:
+        "results/logs/fit/{solenoid}/{model}/{variant}.log",
+    benchmark:
+        "results/benchmarks/fit/{solenoid}/{model}/{variant}.tsv"
+    group:
+        "fit_and_validate"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("fit", survey_points),
+    params:
+        **job("fit", study.fit_settings),
+    script:
+        "../../scripts/fit.py"
+
+
+rule scan:
+    """Chi-square of one model at every pair of term counts."""
+    input:
+        survey=survey_file,
+    output:
+        scan=products.SCAN,
+    log:
+        "results/logs/scan/{solenoid}/{model}.log",
+    benchmark:
+        "results/benchmarks/scan/{solenoid}/{model}.tsv"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("fit", survey_points, scan_fits),
+    params:
+        **job("scan", study.scan_settings),
+    script:
+        "../../scripts/scan.py"

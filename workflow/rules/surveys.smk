@@ -1,0 +1,94 @@
+# Users' survey files -> checked models, their reports and field maps.
+
+
+rule read_survey:
+    """A user's file in the one survey format."""
+    input:
+        file=survey_source,
+    output:
+        survey=products.SURVEY,
+    log:
+        "results/logs/read_survey/{survey}.log",
+    benchmark:
+        "results/benchmarks/read_survey/{survey}.tsv"
+    group:
+        "survey"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("read_survey", file_rows),
+    params:
+        **job("read_survey", study.reading_settings),
+    script:
+        "../../scripts/read_survey.py"
+
+
+rule fit_survey:
+    """The automatic model of a user's survey, checked on withheld planes."""
+    input:
+        survey=products.SURVEY,
+    output:
+        model=products.SURVEY_MODEL,
+        residuals=products.SURVEY_RESIDUALS,
+    log:
+        "results/logs/fit_survey/{survey}.log",
+    benchmark:
+        "results/benchmarks/fit_survey/{survey}.tsv"
+    group:
+        "survey"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("fit_survey", file_rows),
+    params:
+        **job("fit_survey", study.checking_settings),
+    script:
+        "../../scripts/fit_survey.py"
+
+
+rule report_survey:
+    """The HTML report of one survey's fit."""
+    input:
+        model=products.SURVEY_MODEL,
+        residuals=products.SURVEY_RESIDUALS,
+    output:
+        page=report(
+            products.SURVEY_REPORT,
+            caption="../report/report_survey.rst",
+            category="Survey {survey}",
+            labels={"result": "report"},
+        ),
+    log:
+        "results/logs/report_survey/{survey}.log",
+    benchmark:
+        "results/benchmarks/report_survey/{survey}.tsv"
+    group:
+        "survey"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("read_survey", file_rows),
+    params:
+        **job("report_survey", lambda survey: {}),
+    script:
+        "../../scripts/report_survey.py"
+
+
+rule export_map:
+    """One survey's model on a grid, in the format of a tracking code."""
+    input:
+        model=products.SURVEY_MODEL,
+    output:
+        map=products.SURVEY_MAP,
+    log:
+        "results/logs/export_map/{survey}/{map}.log",
+    benchmark:
+        "results/benchmarks/export_map/{survey}/{map}.tsv"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("validate", map_points),
+    params:
+        **job("export_map", export_settings),
+    script:
+        "../../scripts/export_map.py"

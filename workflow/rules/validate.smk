@@ -1,0 +1,68 @@
+# Models -> their errors on the validation grids.
+
+
+rule validate:
+    """The true field minus one model."""
+    input:
+        model=products.MODEL,
+        truth=truth_file,
+    output:
+        validation=products.VALIDATION,
+    log:
+        "results/logs/validate/{solenoid}/{model}/{variant}.log",
+    benchmark:
+        "results/benchmarks/validate/{solenoid}/{model}/{variant}.tsv"
+    group:
+        "fit_and_validate"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("validate", truth_points),
+    params:
+        **job("validate", study.validation_settings),
+    script:
+        "../../scripts/validate.py"
+
+
+rule ensemble:
+    """The errors of one model over many seeds, at one level of noise."""
+    input:
+        survey=lambda w: products.survey_path(study, w.solenoid),
+        truth=truth_file,
+    output:
+        ensemble=products.ENSEMBLE,
+    log:
+        "results/logs/ensemble/{solenoid}/{model}/{variant}.log",
+    benchmark:
+        "results/benchmarks/ensemble/{solenoid}/{model}/{variant}.tsv"
+    # The longest jobs start first.
+    priority: 1
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("fit", survey_points, ensemble_fits),
+    params:
+        **job("ensemble", study.ensemble_settings),
+    script:
+        "../../scripts/ensemble.py"
+
+
+rule grow_series:
+    """The error of one series as its number of terms grows."""
+    input:
+        survey=survey_file,
+        truth=truth_file,
+    output:
+        table=products.SIZES,
+    log:
+        "results/logs/grow_series/{solenoid}/{series}.log",
+    benchmark:
+        "results/benchmarks/grow_series/{solenoid}/{series}.tsv"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs("fit", survey_points, series_fits),
+    params:
+        **job("grow_series", study.size_settings),
+    script:
+        "../../scripts/grow_series.py"

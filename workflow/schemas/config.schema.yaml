@@ -1,0 +1,232 @@
+# The form of a study's config; config/README.md says what each key means. The types here also tell
+# the reader which values are numbers, and it fills in the defaults. What no schema can see, such
+# as a grid that reaches the winding, is checked in helifield/study/checks.py.
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+properties:
+  diagrams:
+    type: object
+    additionalProperties: false
+    required: [cable_radial, cable_axial]
+    properties:
+      cable_radial: {$ref: "#/$defs/positive"}
+      cable_axial: {$ref: "#/$defs/positive"}
+  grids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/grid"}}
+  solenoids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/solenoid"}}
+  surveys: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/survey"}}
+
+$defs:
+  # Names become parts of paths.
+  named:
+    type: object
+    default: {}
+    propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}(?![\\s\\S])"}
+  names: {type: array, items: {type: string}, uniqueItems: true}
+  positive: {type: number, exclusiveMinimum: 0}
+  count: {type: integer, minimum: 1, maximum: 1000000}
+  term_count: {type: integer, minimum: 1, maximum: 1000}
+  vector: {type: array, items: {type: number}, minItems: 3, maxItems: 3}
+  handedness: {enum: [right, left]}
+  family: {enum: [helical, cylindrical]}
+  form: {enum: [shared, complete]}
+  pitches: {type: [number, array], exclusiveMinimum: 0, items: {$ref: "#/$defs/positive"}}
+
+  span:
+    type: object
+    additionalProperties: false
+    required: [first, last, count]
+    properties: &span
+      first: {type: number}
+      last: {type: number}
+      count: {$ref: "#/$defs/count"}
+  axis: &axis
+    type: [array, object]
+    items: {type: number}
+    minItems: 1
+    additionalProperties: false
+    required: [first, last, count]
+    properties: *span
+  grid:
+    type: object
+    additionalProperties: false
+    properties:
+      r: {$ref: "#/$defs/axis"}
+      theta: {<<: *axis, required: [count]}
+      z: {$ref: "#/$defs/axis"}
+      like: {type: string}
+      every:
+        type: object
+        additionalProperties: false
+        properties:
+          r: {$ref: "#/$defs/count"}
+          theta: {$ref: "#/$defs/count"}
+          z: {$ref: "#/$defs/count"}
+      label: {type: string, minLength: 1, maxLength: 60}
+
+  winding: &winding
+    length: {type: number}
+    inner_radius: {type: number}
+    pitch: {type: number}
+    current: {type: number}
+    cable_radial: {type: number}
+    cable_axial: {type: number}
+    handedness: {$ref: "#/$defs/handedness"}
+    start_angle: {type: number}
+    center_z: {type: number}
+    tolerance: {type: number}
+  source:
+    type: object
+    additionalProperties: false
+    properties:
+      <<: *winding
+      coils:
+        type: array
+        items:
+          type: object
+          additionalProperties: false
+          required: [length, inner_radius, pitch, current]
+          properties:
+            <<: *winding
+            offset: {$ref: "#/$defs/vector"}
+            tilt: {type: array, items: {type: number}, minItems: 2, maxItems: 2}
+            layers: {$ref: "#/$defs/count"}
+            layer_gap: {type: number}
+            leads: {type: boolean}
+      conductors:
+        type: array
+        items:
+          type: object
+          additionalProperties: false
+          required: [current]
+          properties:
+            current: {type: number}
+            start: {$ref: "#/$defs/vector"}
+            end: {$ref: "#/$defs/vector"}
+            direction: {$ref: "#/$defs/vector"}
+
+  model:
+    type: object
+    additionalProperties: false
+    properties:
+      helical:
+        type: object
+        additionalProperties: false
+        required: [wavenumbers, orders]
+        properties:
+          wavenumbers: {$ref: "#/$defs/term_count"}
+          orders: {$ref: "#/$defs/term_count"}
+          pitch: {$ref: "#/$defs/positive"}
+          handedness: {$ref: "#/$defs/handedness"}
+      cylindrical:
+        type: object
+        additionalProperties: false
+        required: [length, wavenumbers, orders]
+        properties:
+          length: {$ref: "#/$defs/positive"}
+          wavenumbers: {$ref: "#/$defs/term_count"}
+          orders: {$ref: "#/$defs/term_count"}
+          form: {$ref: "#/$defs/form"}
+      constant: {type: boolean}
+      end_terms: {enum: [as_run, as_printed, none]}
+      end_freedom: {type: number, minimum: 0}
+      auto:
+        type: object
+        additionalProperties: false
+        properties:
+          pitch: {$ref: "#/$defs/pitches"}
+          leads: {type: boolean}
+
+  scanned_counts:
+    type: [integer, array]
+    minimum: 1
+    maximum: 100
+    items: {$ref: "#/$defs/term_count"}
+    minItems: 1
+    maxItems: 100
+    uniqueItems: true
+  solenoid:
+    type: object
+    additionalProperties: false
+    required: [source, fit_grid, validation_grid]
+    properties:
+      source: {$ref: "#/$defs/source"}
+      fit_grid: {type: string}
+      validation_grid: {type: string}
+      models:
+        $ref: "#/$defs/named"
+        default: {auto: {}}
+        minProperties: 1
+        additionalProperties: {$ref: "#/$defs/model"}
+      featured: {$ref: "#/$defs/names", minItems: 1}
+      other_grids: {$ref: "#/$defs/names", default: []}
+      noise:
+        type: object
+        additionalProperties: false
+        required: [levels]
+        properties:
+          levels: {type: array, items: {$ref: "#/$defs/positive", maximum: 1}, uniqueItems: true}
+          first_seed: {type: integer, minimum: 0, default: 0}
+          seeds: {type: integer, minimum: 1, maximum: 100000, default: 50}
+          floor: {$ref: "#/$defs/positive", maximum: 1, default: 1.0e-4}
+      scans:
+        $ref: "#/$defs/named"
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [wavenumbers, orders]
+          properties:
+            wavenumbers: {$ref: "#/$defs/scanned_counts"}
+            orders: {$ref: "#/$defs/scanned_counts"}
+            family: {$ref: "#/$defs/family"}
+      harmonics: {type: integer, minimum: 1, maximum: 50}
+      sizes:
+        type: object
+        additionalProperties: false
+        properties:
+          nodes: {$ref: "#/$defs/count", default: 15000}
+          series:
+            $ref: "#/$defs/named"
+            minProperties: 1
+            additionalProperties:
+              type: object
+              additionalProperties: false
+              required: [model, counts]
+              properties:
+                model: {type: string}
+                counts:
+                  type: array
+                  minItems: 1
+                  items: {type: array, items: {$ref: "#/$defs/term_count"}, minItems: 2, maxItems: 2}
+                family: {$ref: "#/$defs/family"}
+                form: {$ref: "#/$defs/form"}
+
+  survey:
+    type: object
+    additionalProperties: false
+    required: [file]
+    properties:
+      file: {type: string, minLength: 1}
+      length_unit: {type: string}
+      field_unit: {type: string}
+      angle_unit: {type: string}
+      columns: {type: [string, array], items: {type: string}}
+      sheet: {type: string}
+      pitch: {$ref: "#/$defs/pitches"}
+      r_max: {$ref: "#/$defs/positive"}
+      z_min: {type: number}
+      z_max: {type: number}
+      calibrate_probes: {type: boolean}
+      exports:
+        $ref: "#/$defs/named"
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [format, z]
+          properties:
+            format: {enum: [g4beamline, mu2e, bdsim, acts, csv, netcdf]}
+            x: {$ref: "#/$defs/span"}
+            y: {$ref: "#/$defs/span"}
+            z: {$ref: "#/$defs/span"}
+            r: {$ref: "#/$defs/span"}
+            outside: {enum: [refuse, extrapolate, zero]}
