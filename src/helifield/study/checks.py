@@ -27,7 +27,8 @@ def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = 
             raise InputError("there is nothing to study. Add solenoids or surveys.")
         for section in ("grids", "solenoids", "surveys"):
             _check_distinct(study.config[section], section)
-        for name in study.config["grids"]:
+        grids = study.config["grids"]
+        for name in sorted(grids, key=lambda name: "like" in grids[name]):
             with _at(f"grids.{name}"):
                 _check_grid(study, name)
         for name in study.solenoids:

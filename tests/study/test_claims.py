@@ -1,0 +1,45 @@
+"""Verdicts follow from the results and the stated rule."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from helifield.coordinates import grid_dataset
+from helifield.files import save_dataset
+from helifield.study.claims import claim_rows
+from helifield.study.verdicts import at_least, at_most, between, exactly, of_order, rounds_to
+
+
+@pytest.mark.parametrize(
+    ("rule", "text", "holds", "nearly", "fails"),
+    [
+        (at_most(5e-3), "value <= 0.005", 5e-3, 5.4e-3, 5.6e-3),
+        (at_least(1e4), "value >= 10000", 2e4, 9.5e3, 8e3),
+        (between(3, 4), "3 <= value <= 4", 3.2, 2.8, 4.5),
+        (rounds_to("767"), "766.5 <= value <= 767.5", 767.4, 768.3, 900),
+        (of_order(10), "3.16228 <= value <= 31.6228", 4, 3, 40),
+    ],
+)
+def test_rules(rule, text, holds, nearly, fails):
+    assert str(rule) == text
+    verdicts = [rule.verdict(value) for value in (holds, nearly, fails, math.nan)]
+    assert verdicts == ["holds", "nearly holds", "fails", "fails"]
+
+
+def test_a_count_is_right_or_wrong():
+    assert [exactly(640).verdict(count) for count in (640, 641)] == ["holds", "fails"]
+
+
+@pytest.mark.parametrize(("tesla", "verdict"), [(0.0767, "holds"), (0.05, "fails")])
+def test_a_verdict_comes_from_the_file(tmp_path, tesla, verdict):
+    axis = np.zeros(1)
+    path = tmp_path / "truth.nc"
+    save_dataset(grid_dataset(axis, axis, axis, np.full((1, 1, 1, 3), tesla)), path, "field")
+    departures = defaultdict(lambda: "another coil", {"truth/A": ""})
+    first, *others = claim_rows({"truth/A": path}, departures)
+    assert (first["claim"], first["verdict"]) == ("A_mean_field", verdict)
+    assert first["value"] == pytest.approx(tesla * 1e4)
+    assert {(row["verdict"], row["note"]) for row in others} == {("not judged", "another coil")}
+    assert len({row["claim"] for row in others}) == len(others)

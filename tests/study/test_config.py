@@ -1,0 +1,159 @@
+"""Reading and checking a config."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from helifield.errors import InputError
+from helifield.export.formats import FORMATS
+from helifield.sources.coil import Coil
+from helifield.sources.conductor import Conductor
+from helifield.sources.solenoid import Solenoid
+from helifield.study.checks import load_study
+from helifield.study.config import read_config, schema
+
+ROOT = Path(__file__).parents[2]
+PAPER = ROOT / "config/config.yaml"
+TEXT = PAPER.read_text()
+
+
+def saved(folder, content):
+    path = folder / "mine.yaml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.replace("1.0e-", "1e-").replace("6114.0", "6114").replace("9.2025", "'9.2025'"),
+        TEXT.replace("count: 16", "count: 016").replace("seeds: 50", "seeds: 5e1"),
+        TEXT.replace("      first_seed: 0\n", "").replace("auto: {}", "auto:"),
+    ],
+    ids=["BOM and CRLF", "UTF-16", "numbers", "counts", "defaults"],
+)
+def test_a_config_as_people_type_it_reads_as_the_clean_one(tmp_path, content):
+    assert repr(read_config([saved(tmp_path, content)])) == repr(read_config([PAPER]))
+
+
+@pytest.mark.parametrize("name", ["NO", "1", "010", "1e3", "v1.2"])
+def test_a_name_stays_text(tmp_path, name):
+    assert name in load_study([saved(tmp_path, TEXT.replace("  B:", f"  {name}:"))]).solenoids
+
+
+def test_later_files_and_overrides_change_add_and_remove(tmp_path):
+    extra = saved(tmp_path, "solenoids: {A: null, C: {noise: {seeds: 7}}}")
+    overrides = {"solenoids": {"B": "null", "C": {"noise": {"levels": ["1e-2"]}}}}
+    solenoids = load_study([PAPER, extra], overrides).solenoids
+    assert list(solenoids) == ["C"]
+    assert solenoids["C"]["noise"] == {"levels": [0.01], "seeds": 7, "first_seed": 0, "floor": 1e-4}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("pitch: 7.5e-3", "pich: 7.5e-3", "solenoids.B.source: unknown key 'pich'. Did you mean"),
+        ("solenoids:", "solenoid:", "top level: unknown key 'solenoid'"),
+        ("    fit_grid: sparse_wide\n", "", "solenoids.B: the key 'fit_grid' is missing"),
+        ("pitch: 7.5e-3", "pitch: 0", "solenoids.B.source: .*pitch"),
+        ("pitch: 7.5e-3", "pitch: 2e-3", "solenoids.B.source: .*overlap"),
+        ("pitch: 7.5e-3", "pitch: .nan", "B.source.pitch: found '.nan'. Give a finite number"),
+        ("pitch: 7.5e-3", "pitch: 1e999", "B.source.pitch: found '1e999'. Give a finite number"),
+        ("pitch: 7.5e-3", "pitch: 7.5 mm", "no unit"),
+        ("pitch: 7.5e-3", "pitch: 0,0075", "decimal point"),
+        ("pitch: 7.5e-3", "pitch:", "B.source.pitch: found an empty value"),
+        ("pitch: 7.5e-3", "pitch: 1\n      pitch: 2", r"line \d+: the key 'pitch' is given twice"),
+        ("  B:", "  A:", "the key 'A' is given twice"),
+        ("  B:", "\tB:", r"line \d+: .*spaces"),
+        ("  B:", "  ../B:", "'../B' is not safe"),
+        ("  B:", "  my coil:", "not safe"),
+        ("  B:", '  "B\\n":', "not safe"),
+        ("  B:", "  a:", "two solenoids would be called"),
+        ("0.1125, 0.15]", "0.1125, 0.25]", "grid 'sparse' .* reaches the winding"),
+        ("last: 0.9, count: 24", "last: 1.1, count: 24", "grid 'validation_wide' .* reaches"),
+        ("0.1125, 0.15]", "0.15, 0.15]", "grids.sparse: the nodes of r must increase"),
+        ("{count: 16}", "[0, 90, 180]", "radians"),
+        ("{count: 16}", "{count: 16.5}", "Give a whole number"),
+        ("{count: 126}", "{count: 1000000}", "grids.validation: .*limit"),
+        ("like: validation", "like: sparse_wide", "itself like another"),
+        ("fit_grid: sparse_wide", "fit_grid: wide", "there is no grid 'wide'"),
+        ("featured: [combined]", "featured: [both]", "there is no model 'both'"),
+        ("orders: 21", "orders: 500", "A.models.cylindrical: on grid 'sparse': .*can bear"),
+        ("every: {z: 9}", "every: {z: 30}", "on grid 'density_1_9': .*can bear"),
+        ("wavenumbers: 8", "wavenumbers: 80", "B.scans.cylindrical: .*can bear"),
+        ("[1, 21]", "[1, 99]", "sizes.series.shared_cylindrical: .*can bear"),
+        ("auto: {}", "auto: {auto: {}, constant: no}", "chooses all its own terms"),
+        ("1.0e-4, 1.0e-3", "1e-4, 0.0001", "non-unique"),
+        ("density_1_9", "nominal", "two variants would be called 'nominal'"),
+    ],
+)
+def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new, message):
+    assert old in TEXT
+    path = saved(tmp_path, TEXT.replace(old, new))
+    with pytest.raises(InputError, match=f"^{re.escape(str(path))}.*{message}"):
+        load_study([path])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "holds no keys"),
+        ("grids: {}", "nothing to study"),
+        (b"# 5 \xb5m\ngrids: {}", "Save it as UTF-8"),
+        ("surveys: {s: {file: absent.csv}}", "surveys.s.file: no such file"),
+        ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
+        (
+            "surveys: {s: {file: mine.yaml, exports: {m: {format: bdsim, "
+            "r: &a {first: 0, last: 1, count: 2}, z: *a}}}}",
+            "surveys.s.exports.m: .*no r-z form",
+        ),
+    ],
+)
+def test_other_bad_configs(tmp_path, monkeypatch, content, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=message):
+        load_study([saved(tmp_path, content)])
+
+
+def test_a_grid_may_not_reach_a_magnets_conductor():
+    wire = {"current": 5, "start": [0.1, 0, 0], "direction": [0, 0, 1]}
+    overrides = {"solenoids": {"two_layer": {"source": {"conductors": [wire]}}}}
+    load_study([ROOT / "config/two_layer.yaml"])
+    with pytest.raises(InputError, match=r"another conductor at 0\.1 m"):
+        load_study([ROOT / "config/two_layer.yaml"], overrides)
+
+
+def test_the_schema_keeps_step_with_the_library():
+    definitions = schema()["$defs"]
+    source = definitions["source"]["properties"]
+
+    def names(kind):
+        return {field.name for field in fields(kind)}
+
+    assert source.keys() == names(Solenoid) | {"coils", "conductors"}
+    assert source["coils"]["items"]["properties"].keys() == (
+        names(Solenoid) | names(Coil) - {"solenoid"}
+    )
+    assert source["conductors"]["items"]["properties"].keys() == names(Conductor)
+    export = definitions["survey"]["properties"]["exports"]["additionalProperties"]
+    assert set(export["properties"]["format"]["enum"]) == FORMATS.keys()
+
+
+def test_the_readme_explains_every_key_and_its_examples_work(tmp_path, monkeypatch):
+    def keys(node):
+        if isinstance(node, dict):
+            yield from node.get("properties", {})
+            for child in node.values():
+                yield from keys(child)
+
+    readme = (ROOT / "config/README.md").read_text()
+    assert [key for key in keys(schema()) if f"`{key}`" not in readme] == []
+    monkeypatch.chdir(ROOT)
+    examples = re.findall(r"```yaml\n(.*?)```", readme, flags=re.DOTALL)
+    assert examples
+    for example in examples:
+        load_study([PAPER, saved(tmp_path, example)])

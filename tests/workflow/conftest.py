@@ -1,0 +1,79 @@
+"""One real run of a small study, of which each test gets a copy."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[2]
+
+
+class Project:
+    """A folder with its own copy of the library, the workflow and a config."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.results = folder / "results"
+        self.config_file = folder / "config/config.yaml"
+
+    def snakemake(self, *arguments, check=True):
+        """Run in a process group of its own, and return the finished process."""
+        done = subprocess.run(
+            [sys.executable, "-m", "snakemake", *arguments],
+            cwd=self.folder,
+            env=os.environ | {"PYTHONPATH": str(self.folder / "src")},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+            timeout=1800,
+        )
+        assert not (check and done.returncode), done.stdout
+        return done
+
+    def jobs(self, *arguments):
+        """Run, and name each job by its log, as in "fit/A/helical/nominal"."""
+        output = self.snakemake("--cores", "2", *arguments).stdout
+        return set(re.findall(r"^ +log: results/logs/(\S+)\.log", output, flags=re.MULTILINE))
+
+    def planned(self, *arguments):
+        return self.jobs("--dry-run", *arguments)
+
+    def config(self):
+        return yaml.safe_load(self.config_file.read_text())
+
+    def save(self, config):
+        self.config_file.write_text(yaml.safe_dump(config, sort_keys=False))
+
+    def edit(self, path):
+        with (self.folder / path).open("a") as file:
+            file.write("# A comment.\n")
+
+    def agrees_with(self, other):
+        compare = runpy.run_path(ROOT / ".ci/compare_results.py")["compare"]
+        return compare(self.results, other.results)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The small study, run once. Tests only read it. `.ran` names all its jobs."""
+    project = Project(tmp_path_factory.mktemp("finished"))
+    for name in ("src", "workflow", "scripts", "profiles", "config"):
+        shutil.copytree(ROOT / name, project.folder / name)
+    shutil.copy(ROOT / "Snakefile", project.folder)
+    shutil.copy(ROOT / "examples/survey.csv", project.folder)
+    shutil.copy(Path(__file__).with_name("small.yaml"), project.config_file)
+    project.ran = project.jobs()
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    """A copy of the finished study, with its dates, at another path."""
+    return Project(shutil.copytree(finished.folder, tmp_path / "a study", symlinks=True))

@@ -1,0 +1,110 @@
+"""Only what changed reruns, and all that changed does."""
+
+import copy
+
+
+def starting(jobs, *prefixes):
+    return {job for job in jobs if job.startswith(prefixes)}
+
+
+def reversed_keys(value):
+    if isinstance(value, dict):
+        return {key: reversed_keys(value[key]) for key in reversed(value)}
+    return value
+
+
+def test_nothing_reruns_without_a_real_change(project):
+    """The copy is at a new path, and its files are touched, reordered and saved by Windows."""
+    config = reversed_keys(project.config())
+    config["solenoids"]["C"]["noise"]["levels"] = [0.001]
+    config["solenoids"]["A"]["source"]["current"] = 1000.0
+    project.save(config)
+    text = project.config_file.read_text()
+    project.config_file.write_text(text, encoding="utf-8-sig", newline="\r\n")
+    for pattern in ("src/**/*.py", "scripts/*.py", "survey.csv", "results/fields/*/*.nc"):
+        for file in project.folder.glob(pattern):
+            file.touch()
+    assert "Nothing to be done" in project.snakemake("--cores", "2").stdout
+
+
+def test_a_deleted_figure_reruns_only_its_plot(project):
+    figure = project.results / "figures/A_scan.pdf"
+    figure.unlink()
+    assert project.jobs() == {"figures/A_scan"}
+    assert figure.read_bytes().startswith(b"%PDF")
+
+
+def test_a_new_noise_level_reruns_only_its_own_branch(project):
+    config = project.config()
+    config["solenoids"]["C"]["noise"]["levels"].insert(0, 2.5e-4)
+    project.save(config)
+    assert project.jobs() == {
+        "add_noise/C/noise_2.5e-4",
+        *(f"{rule}/C/combined/noise_2.5e-4" for rule in ("fit", "validate", "ensemble")),
+        "figures/C_noise",
+        "tables/summary",
+        "tables/noise",
+    }
+    assert "noise_2.5e-4" in (project.results / "tables/noise.csv").read_text()
+
+
+def test_new_seeds_rerun_only_the_noise_branch(project, finished):
+    more = project.planned("--config", "solenoids={C: {noise: {seeds: 4}}}")
+    assert more == {"ensemble/C/combined/noise_1e-3", "tables/noise"}
+    other = project.planned("--config", "solenoids={C: {noise: {first_seed: 7}}}")
+    assert other == {job for job in finished.ran if "noise" in job} | {"tables/summary"}
+
+
+def test_a_change_to_one_solenoid_leaves_the_others_alone(project, finished):
+    config = project.config()
+    config["solenoids"]["B"]["source"]["coils"][0]["current"] = 900
+    project.save(config)
+    own = {job for job in finished.ran if "/B" in job}
+    assert len(own) == 7
+    shared = {"tables/solenoids", "tables/summary", "figures/model_comparison"}
+    assert project.planned() == own | shared
+
+
+def test_two_settings_that_swap_values_rerun_the_fit(project):
+    swap = "solenoids={C: {models: {combined: {cylindrical: {wavenumbers: 2, orders: 3}}}}}"
+    jobs = project.planned("--config", swap)
+    assert "fit/C/combined/nominal" in jobs
+    assert not starting(jobs, "simulate", "add_noise", "fit/A", "fit/B")
+
+
+def test_a_new_solenoid_gets_its_own_results_and_refits_nothing(project):
+    config = project.config()
+    config["solenoids"]["D"] = copy.deepcopy(config["solenoids"]["B"])
+    project.save(config)
+    assert project.planned() == {
+        *("simulate/D/sparse", "simulate/D/dense", "fit/D/auto/nominal", "validate/D/auto/nominal"),
+        *("figures/D_field", "figures/D_fit", "figures/D_validation", "figures/model_comparison"),
+        *("tables/solenoids", "tables/grids", "tables/summary"),
+    }
+
+
+def test_an_edit_to_the_plots_refits_nothing(project, finished):
+    for file in (project.folder / "src/helifield/plots").glob("*.py"):
+        project.edit(file)
+    assert project.planned() == starting(finished.ran, "figures", "report_survey")
+
+
+def test_an_edit_to_the_simulator_reruns_all_that_depends_on_it(project, finished):
+    project.edit("src/helifield/sources/integration.py")
+    untouched = starting(finished.ran, "read_survey", "fit_survey", "report_survey", "export_map")
+    untouched |= {"tables/surveys", "tables/grids", "tables/claims"}
+    assert project.planned() == finished.ran - untouched
+
+
+def test_an_edit_to_one_script_reruns_its_rule(project):
+    project.edit("scripts/scan.py")
+    assert project.planned() == {"scan/A/helical", "figures/A_scan"}
+
+
+def test_an_edited_survey_file_reruns_only_its_own_steps(project):
+    project.edit("survey.csv")
+    assert project.planned() == {
+        *(f"{rule}/mapped" for rule in ("read_survey", "fit_survey", "report_survey")),
+        "export_map/mapped/tracking.txt",
+        "tables/surveys",
+    }

@@ -1,0 +1,95 @@
+"""What a finished study holds, and the ways to start one."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import helifield as hf
+from helifield.files import FORMAT_VERSION, load_dataset
+
+
+def table(project, name):
+    return pd.read_csv(project.results / f"tables/{name}.csv")
+
+
+def test_the_summary_agrees_with_a_direct_comparison(finished):
+    summary = table(finished, "summary").set_index(["solenoid", "model", "variant"])
+    assert list(summary.index) == [
+        ("A", "helical", "nominal"),
+        ("B", "auto", "nominal"),
+        *(("C", "combined", variant) for variant in ("nominal", "half", "noise_1e-3")),
+    ]
+    truth = load_dataset(finished.results / "fields/C/dense.nc")
+    coil = hf.Solenoid(length=3, inner_radius=0.2, pitch=0.1, current=1000, handedness="left")
+    model = hf.load_model(finished.results / "models/C/combined/nominal.nc")
+    axes = truth.r.values, truth.theta.values, truth.z.values
+    residual = (coil.field_on_grid(*axes) - model.field_on_grid(*axes)) * 1e4
+    row = summary.loc["C", "combined", "nominal"]
+    assert row.max_Bz_G == pytest.approx(float(abs(residual.Bz).max()), rel=1e-5)
+    assert row.rms_Br_G == pytest.approx(float((residual.Br**2).mean() ** 0.5), rel=1e-5)
+    # The helical terms took the left hand from the coil. With the right they would miss by 1e3.
+    assert row.max_ppm < 100
+
+
+def test_fitted_coefficients_meet_the_closed_form(finished):
+    first = table(finished, "coefficients").iloc[0]
+    assert first.difference_G < 1e-3 * first.closed_form_G
+
+
+def test_the_papers_claims_are_not_judged_on_other_coils(finished):
+    assert set(table(finished, "claims").verdict) == {"not judged"}
+
+
+def test_every_netcdf_file_says_what_made_it(finished):
+    files = list(finished.results.rglob("*.nc"))
+    assert len(files) > 20
+    for file in files:
+        dataset = load_dataset(file)
+        assert dataset.attrs["format_version"] == FORMAT_VERSION
+        assert dataset.attrs["helifield_version"] == hf.__version__
+        assert {"source", "file"} & json.loads(dataset.attrs["parameters"]).keys()
+        assert all("units" in values.attrs for values in dataset.variables.values())
+
+
+def test_every_job_leaves_a_log_and_a_benchmark(finished):
+    for job in finished.ran:
+        assert "Used: " in (finished.results / f"logs/{job}.log").read_text()
+        assert (finished.results / f"benchmarks/{job}.tsv").is_file()
+
+
+def test_a_survey_file_becomes_a_model_a_report_and_a_map(finished):
+    folder = finished.results / "surveys/mapped"
+    assert hf.load_model(folder / "model.nc").region.z_max < 0.15
+    assert "<html" in (folder / "report.html").read_text()
+    assert "nX=3 nY=3 nZ=4" in (folder / "maps/tracking.txt").read_text()
+    assert "withheld" in set(table(finished, "surveys").readings)
+
+
+def test_the_report_holds_every_figure_and_table_with_a_caption(project):
+    project.snakemake("--report", "report.html")
+    page = (project.folder / "report.html").read_text()
+    results = json.JSONDecoder().raw_decode(page.partition("var results = ")[2])[0].values()
+    files = [*project.results.glob("figures/*.png"), *project.results.glob("tables/*.csv")]
+    assert {entry["name"] for entry in results} == {file.name for file in files} | {"report.html"}
+    assert all(len(entry["caption"]) > 50 for entry in results)
+    assert {"Solenoid A", "Solenoid B", "Solenoid C"} < {entry["category"] for entry in results}
+    assert not re.search(r"<(script|link)[^>]+(src|href)=.http", page)
+
+
+def test_a_configfile_is_a_whole_study(project):
+    """It has surveys alone, and none of the solenoids of config/config.yaml join them."""
+    (project.folder / "mine.yaml").write_text("surveys: {other: {file: survey.csv}}")
+    jobs = project.planned("--configfile", "mine.yaml")
+    assert jobs == {
+        "read_survey/other",
+        "fit_survey/other",
+        "report_survey/other",
+        "tables/surveys",
+    }
+
+
+def test_a_stage_is_a_target(project):
+    jobs = project.planned("scans", "--forceall")
+    assert jobs == {"simulate/A/sparse", "scan/A/helical"}
