@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array
+from helifield.fitting.spacing import levels
 from helifield.plots.ticks import cell_edges
 
 Indices = NDArray[np.intp]
 
-_JITTER = 2e-3  # of the whole range: positions that are closer may be one node
+_MOST_CELLS = 300  # more would be narrower than a few pixels
 
 
 @dataclass(frozen=True)
@@ -30,22 +31,16 @@ def cells_along(positions: Array, scattered: int, resolution: float) -> Cells:
 
     Positions that all lie within `resolution` of each other share one cell.
     """
-    ordered = np.unique(positions)
-    span = ordered[-1] - ordered[0]
-    if span <= resolution:
-        return Cells(cell_edges(ordered[:1]), np.zeros(positions.size, dtype=np.intp))
-    breaks = np.flatnonzero(np.diff(ordered) > _JITTER * span)
-    first, last = ordered[np.r_[0, breaks + 1]], ordered[np.r_[breaks, -1]]
-    steps = np.diff(first)
-    # The nodes of a lattice are narrow. Unlike a few scattered points, they repeat or keep apart.
-    if (
-        steps.size
-        and np.max(last - first) <= 0.25 * np.median(steps)
-        and (positions.size >= 2 * first.size or steps.min() >= 0.4 * np.median(steps))
+    if np.ptp(positions) <= resolution:
+        return Cells(cell_edges(positions[:1]), np.zeros(positions.size, dtype=np.intp))
+    nodes, index = levels(positions)
+    steps = np.diff(nodes)
+    # Unlike scattered points, the nodes of a lattice repeat or keep apart.
+    if 1 < nodes.size <= _MOST_CELLS and (
+        positions.size >= 2 * nodes.size or steps.min() >= 0.4 * np.median(steps)
     ):
-        edges = cell_edges((first + last) / 2)
-    else:
-        edges = np.linspace(ordered[0], ordered[-1], scattered + 1)
+        return Cells(cell_edges(nodes), index)
+    edges = np.linspace(positions.min(), positions.max(), scattered + 1)
     return Cells(edges, np.searchsorted(edges[1:-1], positions))
 
 

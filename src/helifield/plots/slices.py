@@ -115,13 +115,14 @@ def _points_and_mesh(place: Axes, r: Array, z: Array, data: Array, fit: Array, l
     axes.plot(along.ravel(), outward.ravel(), data.ravel(), "k.", ms=4, mew=0, zorder=3, **look)
     axes.set(xlim=padded_range(z), ylim=padded_range(r), zlim=padded_range([data, fit]))
     for axis, count in ((axes.xaxis, 5), (axes.yaxis, 4), (axes.zaxis, 5)):
-        axis.set_major_locator(few_ticks(count))
+        # A tick in the corner would run into those of the next axis.
+        low, high = axis.get_view_interval()
+        ticks = few_ticks(count).tick_values(low, high)
+        axis.set_ticks(ticks[(ticks > low + 0.06 * (high - low)) & (ticks <= high)])
         axis.pane.set(facecolor="#FAFAFA", edgecolor="#BBBBBB", alpha=1, lw=0.5)
         axis.set_tick_params(pad=-3 if axis is axes.xaxis else -6)
         for part in (axis.pane, axis.line, axis.gridlines):
             part.set_clip_on(False)  # the box is wider than the square that matplotlib gives it
-    low, high = axes.get_zlim()  # a tick at the very bottom would run into those of r
-    axes.set_zticks([tick for tick in axes.get_zticks() if 0.06 < (tick - low) / (high - low) <= 1])
     for text in (*axes.get_yticklabels(), *axes.get_zticklabels()):
         text.set(ha="right", va="center")
     axes.set_xlabel(_LABELS["z"], labelpad=0)

@@ -14,7 +14,7 @@ _SIZES = {"G": GAUSS, "ppm": PPM}
 
 def largest(values: ArrayLike) -> float:
     """The largest finite magnitude; zero if there is none."""
-    sizes = np.abs(values)
+    sizes = np.abs(np.asarray(values, dtype=float))
     return float(np.max(sizes, where=np.isfinite(sizes), initial=0.0))
 
 
@@ -42,9 +42,10 @@ def short_number(value: float) -> str:
 
 
 def padded_range(values: ArrayLike) -> tuple[float, float]:
-    """Axis limits around the values, never so close that ticks need over seven figures."""
+    """Axis limits around the values, never so close that ticks need over six figures."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    half = max(0.53 * (high - low), 2e-6 * largest(values)) or 1.0
+    least = (1e-5 if high > low else 0.05) * largest(values)
+    half = max(0.53 * (high - low), least) or 1.0
     return (low + high) / 2 - half, (low + high) / 2 + half
 
 

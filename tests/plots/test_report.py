@@ -1,0 +1,175 @@
+import base64
+import io
+import re
+from html.parser import HTMLParser
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+from helifield.coordinates import COMPONENTS
+from helifield.plots import diagnostics
+from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
+from helifield.surveys.dataset import survey_dataset, with_columns
+
+MARKUP = "<b>&$x^$"
+
+
+def lattice(r, theta, z, jitter=0.0):
+    positions = np.reshape(np.meshgrid(r, theta, z), (3, -1))
+    return np.abs(positions + np.random.default_rng(0).normal(0, jitter, positions.shape))
+
+
+PLANES = np.linspace(0, 2, 21)
+LAYOUTS = {
+    "lattice": lattice([0, 0.05, 0.1], np.arange(8) * np.pi / 4, PLANES, jitter=1e-5),
+    "scattered": np.random.default_rng(0).random((3, 2000)) * [[0.1], [6.28], [2]],
+    "half-plane": lattice(np.linspace(0, 0.02, 11), [0], PLANES),
+    "axis": lattice([0], [0], PLANES),
+    "one plane": lattice([0.05, 0.1], np.arange(8) * np.pi / 4, [1]),
+    "one point": lattice([0], [0], [1]),
+}
+
+
+def residuals_at(positions, miss=2e-4, read=COMPONENTS, withheld=True):
+    """Readings that lie `miss` (T) above the model, and twice that above the withheld one."""
+    r, theta, z = positions
+    model = np.stack([-0.05 * r, 0 * r, 1 + 0.1 * z], axis=-1)
+    model[:, [name not in read for name in COMPONENTS]] = np.nan
+    unseen = (np.round(z * 10) % 5 == 2)[:, None] & withheld
+    residuals = survey_dataset(r, theta, z, model + miss)
+    for kind, values in (
+        ("model", model),
+        ("withheld", np.where(unseen, model - miss, np.nan)),
+        ("outlier", np.zeros(model.shape, dtype="int8")),
+    ):
+        residuals = with_columns(residuals, [f"{kind}_{name}" for name in COMPONENTS], values)
+    return residuals
+
+
+class Page(HTMLParser):
+    """A report's tags, and the words of each of its sections."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sections, self.section = [], {}, "head"
+        self.feed(path.read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "section":
+            self.section = dict(attrs)["id"]
+
+    def handle_data(self, data):
+        words = self.sections.get(self.section, "") + " " + data
+        self.sections[self.section] = re.sub(r"\s+", " ", words)
+
+
+def report(path, residuals, **facts):
+    model = {
+        "warnings": (),
+        "notes": (),
+        "probes": None,
+        "region": "r <= 0.1 m",
+        "n_parameters": 12,
+        "n_readings": 1500,
+        "weighted": False,
+        "describe": lambda: ["A uniform field"],
+    }
+    write_report(SimpleNamespace(**(model | facts)), residuals, path / "report.html")
+    return Page(path / "report.html")
+
+
+def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
+    residuals = residuals_at(LAYOUTS["lattice"]).assign_attrs(source=MARKUP, notes="In mm\nIn G")
+    names = np.where(residuals.r < 0.07, MARKUP, "探針")
+    residuals = residuals.assign(probe=("point", names), line=("point", 7 + np.arange(names.size)))
+    residuals["Br"][100] += 0.05
+    residuals["outlier_Br"][100] = 1
+    response = np.zeros((2, 3, 3))
+    response[1, 2, 2], response[1, 0, 2] = 0.0046, -0.008
+    probes = xr.Dataset(
+        {
+            "response": (("probe", "axis", "source"), response),
+            "response_sigma": (("probe", "axis", "source"), np.where(response, 1.2e-5, 0)),
+            "offset": (("probe", "axis"), np.full((2, 3), 3e-4)),
+            "offset_sigma": (("probe", "axis"), np.full((2, 3), 2.5e-5)),
+        },
+        coords={"probe": [MARKUP, "探針"], "axis": list(COMPONENTS), "source": list(COMPONENTS)},
+        attrs={"pinned": "The mean gain is pinned."},
+    )
+    page = report(tmp_path, residuals, warnings=(MARKUP,), notes=("A note.",), probes=probes)
+
+    assert list(page.sections)[:3] == ["head", "warnings", "survey"]
+    for section, words in [
+        ("head", MARKUP),
+        ("warnings", MARKUP),
+        ("survey", "In mm In G The model holds for r <= 0.1 m."),
+        ("error", "Fitted 2.00 2.00 2.00 Withheld 4.00 4.00 4.00"),
+        ("probes", "探針 168 0 2.0 2.00"),
+        ("calibration", "The mean gain is pinned."),
+        ("calibration", "0.4600 ± 0.0012 0 (fixed) 0 (fixed) 3.00 ± 0.25"),
+        ("calibration", "0 (fixed) 0 (fixed) -8.000 ± 0.012 3.00 ± 0.25"),
+        ("outliers", f"107 {MARKUP} 50.0"),
+        ("outliers", " 502 "),
+        ("terms", "A uniform field Notes on the fit A note."),
+    ]:
+        assert words in page.sections[section]
+    assert not {"b", "script", "link", "a"} & {tag for tag, _ in page.tags}
+    images = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
+    assert len(images) == 5
+    for image in images:
+        Image.open(
+            io.BytesIO(base64.b64decode(image.removeprefix("data:image/png;base64,")))
+        ).load()
+
+
+def test_a_bare_report_says_what_it_lacks(tmp_path):
+    page = report(tmp_path, residuals_at(LAYOUTS["axis"], miss=0, read=["Bz"], withheld=False))
+    assert "No planes were withheld" in page.sections["error"]
+    assert "no map" in page.sections["residuals"]
+    assert "names no probes" in page.sections["probes"]
+    assert not re.search(r"\bnan\b", " ".join(page.sections.values()))
+
+
+def test_long_lists_keep_the_worst_and_say_what_they_leave_out(tmp_path):
+    residuals = residuals_at(LAYOUTS["scattered"], read=["Bz"], withheld=False)
+    number = np.arange(2000)
+    residuals = residuals.assign(probe=("point", [f"P{i % 500}" for i in number]))
+    residuals = residuals.assign(line=("point", number + 2), Bz=residuals.Bz + 1e-6 * number)
+    residuals["outlier_Bz"][:300] = 1
+    page = report(tmp_path, residuals)
+    assert f"the {MOST_PROBES} of the 500 probes" in page.sections["probes"]
+    assert "P299" in page.sections["probes"] and "P300" not in page.sections["probes"]
+    assert f"fit: 300. The {MOST_OUTLIERS} largest" in page.sections["outliers"]
+    assert ", ".join(map(str, range(2, 302))) in page.sections["outliers"]
+
+
+@pytest.mark.parametrize(
+    ("layout", "lines", "maps"),
+    [
+        ("lattice", 3, 2),
+        ("scattered", 0, 2),
+        ("half-plane", 3, 1),
+        ("axis", 1, 0),
+        ("one plane", 0, 1),
+        ("one point", 0, 0),
+    ],
+)
+def test_the_figures_suit_the_layout(layout, lines, maps, readable):
+    residuals = diagnostics.Residuals(residuals_at(LAYOUTS[layout], read=["Bz"]))
+    texts = readable(diagnostics.data_and_model(residuals))
+    assert sum(text.startswith("Model at") for text in texts) == lines
+    figure = diagnostics.residual_maps(residuals)
+    assert (readable(figure).count("$B_z$ residual (G)") if figure else 0) == maps
+
+
+def test_a_map_puts_a_residual_where_it_was_read():
+    residuals = residuals_at(LAYOUTS["lattice"], miss=0, read=["Bz"])
+    residuals["Bz"] += 3e-4 * ((residuals.r > 0.07) & (abs(residuals.z - 0.5) < 0.01))
+    mesh = diagnostics.residual_maps(diagnostics.Residuals(residuals)).axes[0].collections[0]
+    expected = np.zeros((3, 21))
+    expected[2, 5] = 3
+    np.testing.assert_allclose(mesh.get_array(), expected, atol=1e-9)
