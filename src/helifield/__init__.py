@@ -10,13 +10,19 @@ if TYPE_CHECKING:
     from helifield.fitting.automatic import fit
     from helifield.fitting.model import Model
     from helifield.fitting.storage import load_model
+    from helifield.sources.coil import Coil
+    from helifield.sources.conductor import Conductor
     from helifield.sources.magnet import Magnet
     from helifield.sources.solenoid import Solenoid
+    from helifield.sources.source import ConductorWarning
     from helifield.surveys.dataset import make_survey
     from helifield.surveys.reading import read_survey
 
 # Names load on first use, so that `helifield --help` and small jobs start at once.
 _HOMES = {
+    "Coil": "sources.coil",
+    "Conductor": "sources.conductor",
+    "ConductorWarning": "sources.source",
     "ExtrapolationWarning": "errors",
     "FitWarning": "errors",
     "InputError": "errors",
@@ -30,6 +36,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "Coil",
+    "Conductor",
+    "ConductorWarning",
     "ExtrapolationWarning",
     "FitWarning",
     "InputError",
