@@ -7,6 +7,7 @@ from helifield.version import __version__
 
 if TYPE_CHECKING:
     from helifield.errors import ExtrapolationWarning, FitWarning, InputError
+    from helifield.export.writing import export_model
     from helifield.fitting.automatic import fit
     from helifield.fitting.model import Model
     from helifield.fitting.storage import load_model
@@ -29,6 +30,7 @@ _HOMES = {
     "Magnet": "sources.magnet",
     "Model": "fitting.model",
     "Solenoid": "sources.solenoid",
+    "export_model": "export.writing",
     "fit": "fitting.automatic",
     "load_model": "fitting.storage",
     "make_survey": "surveys.dataset",
@@ -46,6 +48,7 @@ __all__ = [
     "Model",
     "Solenoid",
     "__version__",
+    "export_model",
     "fit",
     "load_model",
     "make_survey",
