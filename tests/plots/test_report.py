@@ -106,9 +106,9 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
     for section, words in [
         ("head", MARKUP),
         ("warnings", MARKUP),
-        ("survey", "In mm In G The model holds for r <= 0.1 m."),
+        ("survey", "In mm In G Fitted region: r <= 0.1 m."),
         ("error", "Fitted 2.00 2.00 2.00 Withheld 4.00 4.00 4.00"),
-        ("probes", "探針 168 0 2.0 2.00"),
+        ("probes", "探針 168 0 2.00 2.00"),
         ("calibration", "The mean gain is pinned."),
         ("calibration", "0.4600 ± 0.0012 0 (fixed) 0 (fixed) 3.00 ± 0.25"),
         ("calibration", "0 (fixed) 0 (fixed) -8.000 ± 0.012 3.00 ± 0.25"),

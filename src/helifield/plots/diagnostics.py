@@ -1,6 +1,7 @@
 """The figures of a fit's report. They assume nothing about where the survey's points lie."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,12 +27,11 @@ from helifield.plots.style import (
     plain,
     styled,
 )
-from helifield.plots.ticks import MILLIMETRE, few_ticks, padded_range, unit_for
+from helifield.plots.ticks import MILLIMETRE, few_ticks, largest, padded_range, unit_for
 
 _WIDTH = 9.0  # inches
 _LABELS = {"z": "$z$ (m)", "r": "$r$ (mm)", "theta": r"$\theta$ (degrees)"}
 _RESOLUTIONS = {"z": 1e-6, "r": 1e-3, "theta": 1e-3}  # in the units of the labels
-_MOST_DOTS = 4000
 
 
 class Residuals:
@@ -93,7 +93,8 @@ def data_and_model(residuals: Residuals) -> Figure:
     """Readings and model along a few lines of the survey, beside the residuals of all of it."""
     figure = new_figure(0.5 + 2.3 * len(residuals.names), width=_WIDTH)
     along, tracks = residuals.positions[residuals.along], _tracks(residuals)
-    keys = {"Data": Line2D([], [], color="black", marker=".", ls="")}
+    dots: dict[str, Any] = {"marker": "o", "ls": "", "ms": 3.2, "mec": "black", "mew": 0.6}
+    keys = {"Data": Line2D([], [], color="white" if tracks else "black", **dots)}
     panels = figure.subplots(len(residuals.names), 2, squeeze=False)
     for (left, right), name in zip(panels, residuals.names, strict=True):
         data, model = residuals.dataset[name].values, residuals.dataset[f"model_{name}"].values
@@ -102,8 +103,8 @@ def data_and_model(residuals: Residuals) -> Figure:
         for (label, track), colour in zip(tracks.items(), (GREEN, *COLOURS[3:]), strict=False):
             shown = thinned(track[read[track]], 1500)
             (keys[label],) = left.plot(along[shown], model[shown] / size, color=colour, lw=1.6)
-            shown = thinned(shown, 200)
-            left.plot(along[shown], data[shown] / size, "k.", ms=3.5, mew=0, zorder=3)
+            shown = thinned(shown, 100)
+            left.plot(along[shown], data[shown] / size, color=colour, zorder=3, **dots)
         if not tracks:
             shown = thinned(np.flatnonzero(read), 400)
             (keys["Model"],) = left.plot(
@@ -112,16 +113,17 @@ def data_and_model(residuals: Residuals) -> Figure:
             left.plot(along[shown], data[shown] / size, "k.", ms=3, mew=0)
         left.set(ylabel=f"{SYMBOLS[name]} ({unit})", ylim=padded_range(left.get_ylim()))
 
-        size, unit = unit_for([residuals.fitted[name], residuals.outlying[name]])
-        for label, misses, colour, marker in (
-            ("Residual", residuals.fitted[name], BLUE, "."),
-            ("Outlier", residuals.outlying[name], VERMILION, "x"),
+        # One wild reading must not flatten all the rest.
+        reach = 3 * largest(residuals.fitted[name]) or np.inf
+        outlying = residuals.outlying[name].clip(-reach, reach)
+        size, unit = unit_for([residuals.fitted[name], outlying])
+        for label, misses, colour, marker, most in (
+            ("Residual", residuals.fitted[name], BLUE, ".", 4000),
+            ("Outlier", outlying, VERMILION, "x", 300),
         ):
-            shown = _with_extremes(misses)
+            shown = _with_extremes(misses, most)
             if shown.size:
-                right.plot(
-                    along[shown], misses[shown] / size, marker, color=colour, ms=2.5, mew=0.6
-                )
+                right.plot(along[shown], misses[shown] / size, marker, color=colour, ms=3, mew=0.6)
                 keys[label] = Line2D([], [], ls="", color=colour, marker=marker)
         right.axhline(0, color=GREY, lw=0.6)
         right.set_ylabel(_residual_label(name, unit))
@@ -237,12 +239,12 @@ def _tracks(residuals: Residuals) -> dict[str, Indices]:
     return tracks
 
 
-def _with_extremes(misses: Array) -> Indices:
+def _with_extremes(misses: Array, most: int) -> Indices:
     """A sample of the finite values' indices that holds the lowest and the highest."""
     finite = np.flatnonzero(np.isfinite(misses))
     if not finite.size:
         return finite
-    return np.r_[thinned(finite, _MOST_DOTS), np.nanargmin(misses), np.nanargmax(misses)]
+    return np.r_[thinned(finite, most), np.nanargmin(misses), np.nanargmax(misses)]
 
 
 def _panel_for_each(residuals: Residuals) -> tuple[Figure, dict[str, Axes]]:

@@ -50,7 +50,9 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(number=_number, measured=_measured, count="{:,}".format)
+    environment.filters.update(
+        number=_number, rounded_like=_rounded_like, measured=_measured, count="{:,}".format
+    )
     template = files("helifield.plots").joinpath("report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         model=model,
@@ -171,10 +173,17 @@ def _number(value: float, figures: int = 3) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def _rounded_like(value: float, scale: float, figures: int = 3) -> str:
+    """A number to the decimal place that gives `scale` so many significant figures."""
+    if not (np.isfinite(value) and 0 < scale < np.inf):
+        return _number(value)
+    places = int(np.clip(figures - 1 - np.floor(np.log10(scale)), 0, 12))
+    return f"{value:z.{places}f}".replace("-", "\N{MINUS SIGN}")
+
+
 def _measured(pair: tuple[float, float]) -> str:
     """A value and its sigma, both to the sigma's second figure."""
     value, sigma = pair
-    if not (np.isfinite(sigma) and sigma > 0):
-        return f"{_number(value)} (fixed)" if np.isfinite(value) else _number(value)
-    places = int(np.clip(1 - np.floor(np.log10(sigma)), 0, 12))
-    return f"{value:z.{places}f} ± {sigma:.{places}f}".replace("-", "\N{MINUS SIGN}")
+    if not sigma > 0:
+        return _number(value) + " (fixed)" * bool(np.isfinite(value))
+    return f"{_rounded_like(value, sigma, 2)} ± {_rounded_like(sigma, sigma, 2)}"
