@@ -54,7 +54,7 @@ Plan = list[tuple[Cell | None, Indices]]
 
 
 def plan_cells(helix: Helix, r: Array, z: Array, angles: int) -> Plan:
-    """Pair each cell with the indices of its rings. Rings left to integration have the cell None."""
+    """Pair each cell with the indices of its rings. Those left to integration have no cell."""
 
     def cheapest(rings: Indices, r: Array, z: Array, depth: int) -> tuple[float, Plan]:
         points = rings.size * angles
@@ -111,7 +111,10 @@ def _cells_over(helix: Helix, r: Span, z: Span) -> list[Cell]:
         decay = ripple_decay(helix, r[1] if r[1] < helix.inner else r[0])
         harmonics = digits // max(decay, 1e-9) + (r[0] < helix.inner)  # m = 1 reaches the axis
         ripple = [harmonics, _chebyshev_order(digits, r, radii, 0.0)] if harmonics else [0, 0]
-        choices.append([*orders((-math.inf, lip), (length - lip, math.inf)), *ripple])
+        tails = orders((-math.inf, lip), (length - lip, math.inf))
+        if r[0] > 1:  # outside, the endless coil also has the field of a wire on the axis
+            tails[0] = max(tails[0], _chebyshev_order(digits, r, (0.0, 0.0), 0.0))
+        choices.append([*tails, *ripple])
     return [Cell(r, z, *map(int, sizes)) for sizes in choices if max(sizes) <= MAX_ORDER]
 
 

@@ -12,7 +12,7 @@ from helifield.sources.tables import look_up, tabulate
 def helix_field(helix: Helix, r: Array, theta: Array, z: Array) -> Array:
     """Br, Btheta, Bz (n, k, 3) at the angles theta (n, k) on the rings r (n,), z (n,)."""
     # One memory layout, so that numba compiles each loop once.
-    r, theta, z = (np.require(values, float, "CW") for values in (r, theta, z))
+    r, theta, z = (np.require(values, float, ["C", "W"]) for values in (r, theta, z))
     angles = theta.shape[1]
     field = np.empty((r.size, angles, 3))
     left = np.ones(r.size, bool)

@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.sources.compiling import compiled, in_threads
+from helifield.sources.compiling import compiled
 from helifield.sources.helix import Helix
 from helifield.sources.quadrature import gauss_rules
+from helifield.sources.threads import in_threads
 
 OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -40,8 +41,8 @@ STACK_ROWS = 512  # four directions, each halved at most until rounding stops it
 # the cable; the middle and half-width of its block, in turns; and its share of the current.
 ARC, RADIUS, HEIGHT, BLOCK, SHARE = 0, 2, 4, 6, 8
 
-SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
-COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1)])
+COSINE = np.array([(-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1)])
 
 
 def integrate(helix: Helix, r: Array, theta: Array, z: Array) -> Array:
@@ -60,7 +61,7 @@ def integrate(helix: Helix, r: Array, theta: Array, z: Array) -> Array:
 @compiled(**OPTIONS)
 def _integrate(helix: Helix, points: Array, nodes: Array, weights: Array, field: Array) -> None:
     stack = np.empty((STACK_ROWS, SHARE + 1))
-    scratch = np.empty((8, nodes.shape[2] * MAX_SECTION_ORDER + LANES))
+    scratch = np.empty((10, nodes.shape[2] * MAX_SECTION_ORDER + LANES))
     wire_length = TWO_PI * helix.turns * math.hypot(1.0, helix.rise)
     length = TWO_PI * helix.turns * helix.rise
     for i in range(len(points)):
@@ -73,7 +74,7 @@ def _integrate(helix: Helix, points: Array, nodes: Array, weights: Array, field:
         if inside or away > 1e90:  # further still, R^3 overflows
             continue
         # Far from the coil the error allowed falls with the field.
-        allowed = helix.tolerance / MARGIN * min(helix.central_field, wire_length / away**2)
+        allowed = helix.tolerance / MARGIN * min(helix.central_field, wire_length / (1 + away**2))
 
         top = _first_pieces(helix, stack)
         while top > 0:
@@ -219,6 +220,7 @@ def _add_piece(
     arc, radial, axial, turns = orders
     half_sine, half_cosine, radius, weight = scratch[0], scratch[1], scratch[2], scratch[3]
     rho2, height, plain, moment = scratch[4], scratch[5], scratch[6], scratch[7]
+    shifts, shares = scratch[8], scratch[9]
 
     # Each node in angle and radius is the foot of a column of sources along z. Spare vector lanes
     # cost nothing, so they raise the order along the arc or repeat a column with no weight.
@@ -244,16 +246,14 @@ def _add_piece(
     for j in range(columns):
         rho2[j] = (r - radius[j]) ** 2 + 4 * r * radius[j] * half_sine[j] ** 2
         height[j] = base - helix.rise * height[j]
-    for j in range(columns):
-        plain[j], moment[j] = 0.0, 0.0
 
     level = int(math.log2(2 * piece[BLOCK + 1]) + 0.5)
     for n in range(turns):
+        shift = TWO_PI * helix.rise * piece[BLOCK + 1] * nodes[level, turns, n]
         for k in range(axial):
-            shift = TWO_PI * helix.rise * piece[BLOCK + 1] * nodes[level, turns, n]
-            shift += piece[HEIGHT + 1] * nodes[-1, axial, k]
-            share = weights[level, turns, n] * weights[-1, axial, k]
-            add_layer(columns, rho2, height, shift, share, plain, moment)
+            shifts[n * axial + k] = shift + piece[HEIGHT + 1] * nodes[-1, axial, k]
+            shares[n * axial + k] = weights[level, turns, n] * weights[-1, axial, k]
+    sum_columns(columns, rho2, height, turns * axial, shifts, shares, plain, moment)
 
     b_r, b_theta, b_z = 0.0, 0.0, 0.0
     for j in range(columns):
@@ -269,19 +269,24 @@ def _add_piece(
 
 
 @compiled(**OPTIONS)
-def add_layer(
+def sum_columns(
     columns: int,
     rho2: Array,
     height: Array,
-    shift: float,
-    share: float,
+    sources: int,
+    shifts: Array,
+    shares: Array,
     plain: Array,
     moment: Array,
 ) -> None:
-    """The inner loop: add one source to each column's sums of 1 / R^3 and dz / R^3."""
+    """The inner loop: sum 1 / R^3 into `plain` and dz / R^3 into `moment`, up each column."""
     for j in range(columns):
-        dz = height[j] - shift
-        squared = rho2[j] + dz * dz
-        term = share / (squared * math.sqrt(squared))
-        plain[j] += term
-        moment[j] += term * dz
+        plain[j], moment[j] = 0.0, 0.0
+    for k in range(sources):
+        shift, share = shifts[k], shares[k]
+        for j in range(columns):
+            dz = height[j] - shift
+            squared = rho2[j] + dz * dz
+            term = share / (squared * math.sqrt(squared))
+            plain[j] += term
+            moment[j] += term * dz

@@ -12,7 +12,7 @@ from helifield.sources.conductor import Conductor
 from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
 
-JOINED = 1e-6  # ends closer than this fraction of the magnet's size count as one
+JOINED = 1e-5  # ends closer than this fraction of the smallest coil's radius count as one
 
 
 @dataclass(frozen=True, init=False)
@@ -58,10 +58,11 @@ class Magnet(Source):
 
         places = np.array([place for place, _ in junctions]).reshape(-1, 3)
         inflows = np.array([inflow for _, inflow in junctions])
-        reach = JOINED * np.linalg.norm(places, axis=1)
+        radii = [coil.solenoid.inner_radius for coil in self.coils]
+        reach = JOINED * (min(radii) if radii else np.ptp(places, axis=0).max())
         open_ends = []
         for i, place in enumerate(places):
-            joined = np.linalg.norm(places - place, axis=1) <= reach[i]
+            joined = np.linalg.norm(places - place, axis=1) <= reach
             if joined.argmax() == i and abs(inflows[joined].sum()) > 1e-9 * abs(inflows).max():
                 open_ends.append(i)
         return places[open_ends]

@@ -39,7 +39,7 @@ def ripple_amplitudes(helix: Helix, count: int, r: Array) -> Array:
     The radii must lie all in the bore or all outside. Where a Bessel function leaves the range of
     floating point, as for high harmonics of a nearly straight wire, the result is not finite.
     """
-    m = np.arange(1, count + 1)
+    m = np.arange(1.0, count + 1)
     h = m / helix.rise
     in_bore = r[0] < helix.inner
     # Scaled Bessel functions, with their exponentials gathered into one that cannot overflow.

@@ -130,7 +130,8 @@ class Solenoid(Source):
                 "floating-point Bessel functions. Ask for fewer."
             )
         phase = self._sense * 2 * np.pi * self._start_z / self.pitch - self.start_angle
-        return self._sense * self._field_unit * b_z * np.exp(1j * np.arange(1, count + 1) * phase)
+        turning = np.exp(1j * phase * np.arange(1, count + 1))
+        return np.asarray(self._sense * self._field_unit * b_z * turning)
 
     @property
     def _sense(self) -> int:
@@ -164,5 +165,7 @@ class Solenoid(Source):
         angles = sense * (theta - self.start_angle)
         field = helix_field(self._helix, r / unit, angles, (z - self._start_z) / unit)
         # A left-handed coil is the mirror image of a right-handed one, and B is an axial vector.
-        field *= self._field_unit * np.array([sense, 1, sense])
+        field *= sense * self._field_unit
+        if sense < 0:
+            field[..., 1] *= -1
         return field

@@ -8,9 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cylindrical, turn
+from helifield.sources.threads import in_threads
 
 MU0 = 4e-7 * np.pi  # T m / A
 CHUNK = 2**19  # points worked on at once
+BATCH = 2**14  # points that one thread converts at once
 
 
 class ConductorWarning(UserWarning):
@@ -58,8 +60,18 @@ class Source(ABC):
 
     def _at_points(self, points: Array) -> Array:
         """The Cartesian field (n, 3) at one chunk of checked points (n, 3)."""
-        r, theta, z = to_cylindrical(points)
-        return turn(self._on_rings(r, theta[:, None], z)[:, 0], theta)
+        r, theta, z = np.empty((3, len(points)))
+
+        def locate(part: slice) -> None:
+            r[part], theta[part], z[part] = to_cylindrical(points[part])
+
+        def to_cartesian_components(part: slice) -> None:
+            field[part] = turn(field[part], theta[part])
+
+        in_threads(locate, len(points), BATCH)
+        field = self._on_rings(r, theta[:, None], z)[:, 0]
+        in_threads(to_cartesian_components, len(points), BATCH)
+        return field
 
 
 def _warn_of_conductor(field: Array) -> None:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from helifield.coordinates import Array
 from helifield.sources.cells import Cell, Indices, Span
-from helifield.sources.compiling import compiled, in_threads
+from helifield.sources.compiling import compiled
 from helifield.sources.helix import Helix
 from helifield.sources.integration import integrate
 from helifield.sources.ripple import ripple_amplitudes
+from helifield.sources.threads import in_threads
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
@@ -71,7 +72,7 @@ def look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, fiel
     def work(part: slice) -> None:
         _look_up(table, rings[part], r, theta, z, field)
 
-    in_threads(work, rings.size, batch=BLOCK * max(1, 64 // theta.shape[1]))
+    in_threads(work, rings.size, batch=BLOCK * max(2, 64 // theta.shape[1]))
 
 
 def _chebyshev(span: Span, order: int) -> tuple[Array, Array]:
@@ -88,51 +89,37 @@ def _chebyshev(span: Span, order: int) -> tuple[Array, Array]:
 def _look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, field: Array) -> None:
     modes, _, _, r_order, z_order = table.smooth.shape
     harmonics, _, ripple_order = table.ripple.shape
-    in_r = np.empty((max(r_order, ripple_order, 2), BLOCK))
-    in_z = np.empty((max(z_order, 2), BLOCK))
-    around = np.empty((max(modes, harmonics + 1), 2, 3, BLOCK))  # the Fourier series on each ring
-    waves = np.empty((max(len(around), 2), 2, BLOCK))
-    total = np.empty(BLOCK)
+    # The last axis of each of these runs over a block of rings, and is the one that is vectorised.
+    in_r = np.zeros((max(r_order, ripple_order, 2), BLOCK))
+    in_z = np.zeros((max(z_order, 2), BLOCK))
+    around = np.zeros((max(modes, harmonics + 1), 2, 3, BLOCK))  # the Fourier series on a ring
+    waves = np.zeros((len(around), 2, BLOCK))
+    values = np.zeros(BLOCK)
 
     for first in range(0, rings.size, BLOCK):
         block = rings[first : first + BLOCK]
-        n = block.size
         _polynomials(table.r, r, block, in_r)
         _polynomials(table.z, z, block, in_z)
         around.fill(0.0)
-
-        for m in range(modes):
-            for part in range(2):
-                for axis in range(3):
-                    for j in range(r_order):
-                        order = table.z_orders[m, part, axis, j]
-                        if order:
-                            _series(table.smooth[m, part, axis, j, :order], in_z, n, total)
-                            _add_product(1.0, total, in_r[j], n, around[m, part, axis])
-
-        # The ripple goes as sin(m theta - m phase) in Br, and as the cosine in Btheta and Bz.
+        _add_smooth(table.smooth, table.z_orders, in_r, in_z, values, around)
         if harmonics:
-            for i in range(n):
-                total[i] = z[block[i]] / table.rise
-            _harmonics(total, n, waves[: harmonics + 1])
-        for m in range(1, harmonics + 1):
-            for axis in range(3):
-                _series(table.ripple[m - 1, axis], in_r, n, total)
-                swap = int(axis == 0)
-                _add_product(1.0 - 2 * swap, total, waves[m, swap], n, around[m, 0, axis])
-                _add_product(1.0, total, waves[m, 1 - swap], n, around[m, 1, axis])
+            for i in range(block.size):
+                values[i] = z[block[i]] / table.rise
+            _harmonics(values, block.size, waves)
+            _add_ripple(table.ripple, in_r, waves, values, around)
 
         for k in range(theta.shape[1]):
-            for i in range(n):
-                total[i] = theta[block[i], k]
-            _harmonics(total, n, waves)
+            for i in range(block.size):
+                values[i] = theta[block[i], k]
+            _harmonics(values, block.size, waves)
             for axis in range(3):
-                total.fill(0.0)
+                values.fill(0.0)
                 for m in range(len(around) - 1, -1, -1):
-                    for part in range(2):
-                        _add_product(1.0, around[m, part, axis], waves[m, part], n, total)
-                for i in range(n):
-                    field[block[i], k, axis] = total[i]
+                    for i in range(block.size):
+                        values[i] += around[m, 0, axis, i] * waves[m, 0, i]
+                        values[i] += around[m, 1, axis, i] * waves[m, 1, i]
+                for i in range(block.size):
+                    field[block[i], k, axis] = values[i]
 
 
 @compiled(**OPTIONS)
@@ -142,35 +129,55 @@ def _polynomials(span: Span, values: Array, block: Indices, out: Array) -> None:
     for i in range(block.size):
         out[0, i], out[1, i] = 1.0, (values[block[i]] - middle) / half_width
     for j in range(2, len(out)):
-        for i in range(block.size):
+        for i in range(BLOCK):
             out[j, i] = 2 * out[1, i] * out[j - 1, i] - out[j - 2, i]
 
 
 @compiled(**OPTIONS)
-def _harmonics(angles: Array, n: int, out: Array) -> None:
-    """out[m, :, i] = cos(m angles[i]), sin(m angles[i])."""
-    for i in range(n):
+def _harmonics(angles: Array, count: int, out: Array) -> None:
+    """out[m, :, i] = cos(m angles[i]), sin(m angles[i]) for i < count."""
+    for i in range(count):
         out[0, 0, i], out[0, 1, i] = 1.0, 0.0
         out[1, 0, i], out[1, 1, i] = math.cos(angles[i]), math.sin(angles[i])
     for m in range(2, len(out)):
-        for i in range(n):
-            out[m, 0, i] = out[m - 1, 0, i] * out[1, 0, i] - out[m - 1, 1, i] * out[1, 1, i]
-        for i in range(n):
-            out[m, 1, i] = out[m - 1, 1, i] * out[1, 0, i] + out[m - 1, 0, i] * out[1, 1, i]
+        cos, sin = out[m - 1, 0], out[m - 1, 1]
+        for i in range(count):
+            out[m, 0, i] = cos[i] * out[1, 0, i] - sin[i] * out[1, 1, i]
+        for i in range(count):
+            out[m, 1, i] = sin[i] * out[1, 0, i] + cos[i] * out[1, 1, i]
 
 
 @compiled(**OPTIONS)
-def _series(coefficients: Array, polynomials: Array, n: int, out: Array) -> None:
-    """out[i] = sum over j of coefficients[j] polynomials[j, i], smallest terms first."""
-    for i in range(n):
-        out[i] = 0.0
-    for j in range(len(coefficients) - 1, -1, -1):
-        coefficient, polynomial = coefficients[j], polynomials[j]
-        for i in range(n):
-            out[i] += coefficient * polynomial[i]
+def _add_smooth(
+    smooth: Array, z_orders: Indices, in_r: Array, in_z: Array, total: Array, around: Array
+) -> None:
+    """Sum the table's series in z and then in r, smallest terms first."""
+    for m, part, axis, j in np.ndindex(z_orders.shape):
+        order = z_orders[m, part, axis, j]
+        if order:
+            for i in range(BLOCK):
+                total[i] = 0.0
+            for k in range(order - 1, -1, -1):
+                coefficient = smooth[m, part, axis, j, k]
+                for i in range(BLOCK):
+                    total[i] += coefficient * in_z[k, i]
+            for i in range(BLOCK):
+                around[m, part, axis, i] += total[i] * in_r[j, i]
 
 
 @compiled(**OPTIONS)
-def _add_product(sign: float, a: Array, b: Array, n: int, out: Array) -> None:
-    for i in range(n):
-        out[i] += sign * a[i] * b[i]
+def _add_ripple(ripple: Array, in_r: Array, waves: Array, total: Array, around: Array) -> None:
+    """Br goes as sin(m theta - m z / rise), and Btheta and Bz as the cosine of the same."""
+    for m in range(1, len(ripple) + 1):
+        for axis in range(3):
+            for i in range(BLOCK):
+                total[i] = 0.0
+            for j in range(ripple.shape[2] - 1, -1, -1):
+                coefficient = ripple[m - 1, axis, j]
+                for i in range(BLOCK):
+                    total[i] += coefficient * in_r[j, i]
+            swap = int(axis == 0)
+            for i in range(BLOCK):
+                around[m, 0, axis, i] += (1 - 2 * swap) * total[i] * waves[m, swap, i]
+            for i in range(BLOCK):
+                around[m, 1, axis, i] += total[i] * waves[m, 1 - swap, i]
