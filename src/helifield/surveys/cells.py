@@ -19,12 +19,12 @@ COMMENT = re.compile(rf'\s*"?{_MARK}')
 END_COMMENT = re.compile(rf"\s+{_MARK}.*")
 
 _MISSING = re.compile(r"|[+-]?nan(?:\(ind\))?|#?n/?a|n\.a\.|null|none|missing|-+|—|\?", re.I)
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[., ']\d+)*\.?|[.,]\d+)(?:[eEdD][+-]?\d+|[+-]\d{3})?")
+_GROUPS = r"[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*"
+_NUMBER = re.compile(
+    rf"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+|{_GROUPS}(?:(?!(?P=group))[.,]\d+)?)"
+    r"(?:[eEdD][+-]?\d+|[+-]\d{3})?"
+)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[ '{other}]\d{{3}})+(?:[{mark}]\d*)?")
-    for mark, other in (".,", ",.")
-}
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -34,6 +34,11 @@ def split(line: str, separator: str) -> list[str]:
             return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
         return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
     return line.split(None if separator == " " else separator)
+
+
+def part_numbers(line: str) -> str:
+    """Part fixed-width numbers, which run together when a minus sign fills the field."""
+    return re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", line)
 
 
 def is_number(cell: str) -> bool:
@@ -82,25 +87,20 @@ def to_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], column: st
 def _to_number(cell: str, mark: str) -> float:
     if _MISSING.fullmatch(cell):
         return math.nan
-    if not _NUMBER.fullmatch(cell):
+    if not (match := _NUMBER.fullmatch(cell)):
         raise InputError(
             "is not a number. Write a plain number such as -1.5e-3, with its unit in the header, "
             "or NaN for a missing reading."
         )
-    other = "," if mark == "." else "."
-    if other in cell and _THOUSANDS_OR_DECIMALS.fullmatch(cell):
+    if mark not in cell and _THOUSANDS_OR_DECIMALS.fullmatch(cell):
         raise InputError(
             f"may hold a decimal mark or a thousands separator. Write every number with {mark!r} "
             "as its decimal mark, and without thousands separators."
         )
-    if _GROUPED[mark].fullmatch(cell):
-        cell = re.sub(f"[ '{other}]", "", cell)
-    if re.search(f"[ '{other}]", cell) or cell.count(mark) > 1:
-        raise InputError(
-            f"is not a number with this file's decimal mark, {mark!r}. Use one mark throughout."
-        )
+    if match["group"]:
+        cell = cell.replace(match["group"], "")
     # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
-    cell = re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", cell.replace(mark, "."))
+    cell = re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", cell.replace(",", "."))
     if not math.isfinite(value := float(cell)):
         raise InputError("is too large. Correct it, or write NaN for a missing reading.")
     return value

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from helifield.errors import InputError
@@ -64,6 +65,7 @@ def quantity_of(name: str) -> str | None:
     return match.lastgroup if match else None
 
 
+@lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
     """Read `Bz (mT)`, `Bz[mT]`, `Bz/mT`, `Bz_mT`, `Bz in mT`, `B(z)` and the like."""
     text = " ".join(text.replace('"', " ").split())
@@ -98,10 +100,14 @@ def header_readings(line: str) -> Iterator[list[str]]:
     bare = re.sub(r'^\s*(?:[#%!*]+|//) *|^("?)[#%] *', r"\1", line.rstrip("\n"))
     # "# Columns: x y z" is tried both whole and from its colon.
     for text in dict.fromkeys([bare, bare.lstrip(), re.sub(r"^[\w ]+[:=]\s*", "", bare)]):
-        yield from (split(text, separator) for separator in SEPARATORS if separator != " ")
+        delimited = [split(text, separator) for separator in SEPARATORS if separator != " "]
+        yield from delimited
         yield re.split(r"\s{2,}|\t", text.strip())
         words = re.findall(r'"[^"]*"|(?:[(\[][^(\[\])]*[)\]]|\S)+', text)
-        if not _PROSE & {word.lower() for word in words}:
+        # Blanks cut a delimited header in the wrong places, which could shift its columns.
+        named = [count_named(list(map(parse_label, cells))) for cells in (words, *delimited)]
+        is_delimited = max(named[1:]) >= max(2, named[0])
+        if not is_delimited and not _PROSE & {word.lower() for word in words}:
             yield words
             yield _attach_units(words, bare_units=False)
             yield _attach_units(words, bare_units=True)
@@ -129,7 +135,7 @@ def best_labels(line: str, width: int | None = None) -> list[Label]:
     """The reading of a line that names most quantities, among those with `width` labels."""
     readings = {tuple(cells): None for cells in header_readings(line) if any(map(str.strip, cells))}
     fitting = [
-        [parse_label(cell) for cell in (*cells, *[""] * ((width or 0) - len(cells)))][:width]
+        [parse_label(cell) for cell in cells[:width]]
         for cells in readings
         if width is None or _has_width(cells, width)
     ]

@@ -1,13 +1,22 @@
 """Find the table in the first lines of a file: its separator, its labels and its first row."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.surveys.cells import COMMENT, END_COMMENT, SEPARATORS, count_numbers, split
+from helifield.surveys.cells import (
+    COMMENT,
+    END_COMMENT,
+    SEPARATORS,
+    count_numbers,
+    is_number,
+    part_numbers,
+    split,
+)
 from helifield.surveys.labels import (
     Label,
     best_labels,
@@ -34,16 +43,23 @@ class Shape(NamedTuple):
     width: int
 
 
+def find_layout(head: Sequence[str], named: bool) -> Layout:
+    """Lay out delimited text. If the user has `named` the columns, it needs no header."""
+    shape = row_shape(head)
+    if shape.separator == "\t" and _tabs_only_align(head):
+        with suppress(InputError):
+            return _layout(head, row_shape([line.expandtabs() for line in head]), named)
+    return _layout(head, shape, named)
+
+
 def row_shape(head: Sequence[str]) -> Shape:
     """The separator and width of the lines that hold most of the numbers."""
-    votes: dict[Shape, float] = Counter()  # type: ignore[assignment]
+    votes: dict[Shape, float] = defaultdict(float)
     for line in head:
-        if COMMENT.match(line):
-            continue
         options = []
-        for separator in SEPARATORS:
-            cells = split(END_COMMENT.sub("", line) if separator == " " else line, separator)
-            numbers, filled = count_numbers(cells), sum(bool(cell.strip()) for cell in cells)
+        for separator in _separators_for(line):
+            cells = _cells(line, separator)
+            numbers, filled = count_numbers(cells), len(_filled(cells))
             if numbers >= 2 or numbers == filled == 1:
                 # Prose has numbers too, but among many words.
                 options.append((numbers**2 / filled, Shape(separator, len(cells))))
@@ -52,78 +68,107 @@ def row_shape(head: Sequence[str]) -> Shape:
             votes[shape] += weight
     if not votes:
         raise InputError(
-            f"no rows of numbers in its {len(head):,} lines. Give a table with one point on each "
+            f"no rows of numbers up to line {len(head):,}. Give a table with one point on each "
             "line, in plain numbers with the units in the header. In a workbook, formulas must "
             "have been calculated and saved."
         )
     return max(votes, key=lambda shape: votes[shape])
 
 
-def find_layout(head: Sequence[str], named: bool) -> Layout:
-    """Lay out delimited text. If the user has `named` the columns, it needs no header."""
-    separator, width = row_shape(head)
-    split_lines = [[] if COMMENT.match(line) else split(line, separator) for line in head]
-    numbers = [count_numbers(cells) for cells in split_lines]
-    usual = Counter(
-        count for count, cells in zip(numbers, split_lines, strict=True) if len(cells) >= width
+def row_of_units(line: str) -> list[Unit]:
+    """The units of a line such as `(cm) (cm) (G) (G)`; none if it is another kind of line."""
+    words = re.findall(r'[^\s,;|"#%!()\[\]]+', line)
+    others = [word for word in words if not find_unit(word)]
+    units = [unit for word in words if (unit := find_unit(word))]
+    mostly_units = not others or (len(units) >= 2 and 2 * len(units) > len(others))
+    is_sentence = any(word in others for word in re.findall(r"(\w+) in ", line)) or re.search(
+        "[:=]", line
     )
-    typical = max(usual, key=lambda count: count * usual[count])
-    rows = [
-        i for i, cells in enumerate(split_lines) if len(cells) >= width and numbers[i] > typical / 2
-    ]
+    is_header = any(parse_label(word).quantity for word in others)
+    if not mostly_units or is_sentence or is_header or count_numbers(others) >= len(units):
+        return []
+    return units
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if COMMENT.match(line):
+        return []
+    return split(part_numbers(END_COMMENT.sub("", line)) if separator == " " else line, separator)
+
+
+def _filled(cells: Sequence[str]) -> frozenset[int]:
+    return frozenset(i for i, cell in enumerate(cells) if cell.strip())
+
+
+def _separators_for(line: str) -> list[str]:
+    """Between tabs, a blank is part of a cell ("Probe 1") unless it stands between numbers."""
+    parts = (cell.split() for cell in line.split("\t") if not is_number(cell))
+    tabbed = "\t" in line.strip() and not any(count_numbers(words) > 1 for words in parts)
+    found = [separator for separator in SEPARATORS if separator in line and separator != " "]
+    return found if tabbed else [*found, " "]
+
+
+def _tabs_only_align(head: Sequence[str]) -> bool:
+    """Whether the rows have empty cells that are only spare tabs, since no header fits them."""
+    lines = [line.split("\t") for line in head]
+    rows = Counter(_filled(cells) for cells in lines if count_numbers(cells))
+    usual = max(rows, key=lambda filled: len(filled) * rows[filled], default=frozenset())
+    has_gaps = usual != set(range(len(usual)))
+    return has_gaps and not any(
+        _filled(cells) >= usual for cells in lines if not count_numbers(cells)
+    )
+
+
+def _layout(head: Sequence[str], shape: Shape, named: bool) -> Layout:
+    separator, width = shape
+    cells = [_cells(line, separator) for line in head]
+    numbers = [count_numbers(row) for row in cells]
+    wide = [i for i, row in enumerate(cells) if len(row) >= width]
+    counts = Counter(numbers[i] for i in wide)
+    usual = max(counts, key=lambda count: count * counts[count])
+    rows = [i for i in wide if numbers[i] > usual / 2]
     # A separator that ends every row adds no column.
-    filled = max(max(j for j in range(width) if split_lines[i][j].strip() or not j) for i in rows)
-    headers = {}
+    used_width = max(max(_filled(cells[i][:width]), default=0) for i in rows) + 1
+
+    # A title may read like a header, so take the best before the first row that follows one.
+    headers, is_row = {}, set(rows)
     for i in range(rows[-1]):
-        if numbers[i] <= typical / 2 and re.search("[xzXZ]", head[i]):
-            labels = _labels(head[i], separator, width, filled + 1)
+        if i not in is_row:
+            labels = _labels(head[i], shape, used_width)
             if names_columns(labels):
                 headers[i] = labels
-        elif headers and len(split_lines[i]) >= width:
+        elif headers:
             break
-    form = f"text separated by {SEPARATORS[separator]}"
     if headers:
         above = max(reversed(headers), key=lambda i: count_named(headers[i]))
         start = next(i for i in range(above + 1, len(head)) if numbers[i])
         labels = headers[above]
     elif named:
-        start = _first_row(rows[0], numbers, split_lines, width)
+        start = rows[0]
+        # Lines just above the first good row may be rows that lack readings.
+        while start and numbers[start - 1] and len(cells[start - 1]) == width > 2:
+            start -= 1
         words = [i for i in range(start) if re.search(r"\w", head[i]) and not row_of_units(head[i])]
-        above = words[-1] if words else -1
-        labels = (best_labels(head[above], width) if words else []) or [Label("")] * width
+        above = max(words, default=0)
+        labels = (_labels(head[above], shape, used_width) if words else []) or [Label("")] * width
     else:
         raise _no_header(head[: rows[0]], width)
     for line in head[max(above - 1, 0) : start]:
         labels = _add_units_row(labels, line)
-    return Layout(form, labels, separator, start)
+    return Layout(f"text separated by {SEPARATORS[separator]}", labels, separator, start)
 
 
-def row_of_units(line: str) -> list[Unit]:
-    """The units of a line such as `(cm) (cm) (G) (G)`; none if it is another kind of line."""
-    words = re.findall(r'[^\s,;|"#%!()\[\]]+', line)
-    units = [unit for word in words if (unit := find_unit(word))]
-    is_header = any(parse_label(word).quantity for word in words if not find_unit(word))
-    is_remark = any(character in line for character in ":=") or count_numbers(words) >= len(units)
-    return units if 3 * len(units) > len(words) and not is_header and not is_remark else []
-
-
-def _labels(line: str, separator: str, width: int, filled: int) -> list[Label]:
-    """The labels of a header for rows of `width` cells, of which the first `filled` are used."""
-    options = [best_labels(line, count) for count in {width, filled}]
-    if separator != " ":
+def _labels(line: str, shape: Shape, used_width: int) -> list[Label]:
+    """The labels, one for each cell of a row, if `line` can be read as that many."""
+    separator, width = shape
+    options = [best_labels(line, count) for count in dict.fromkeys([width, used_width])]
+    if separator in ",;" and (listed := len(split(line, separator))) > width:
         # Rows may stop short of a last column of remarks.
-        own = best_labels(line, len(split(line, separator)))
-        if len(own) > width and separator in ",;" and not count_named(own[width:]):
+        own = best_labels(line, listed)
+        if not count_named(own[width:]):
             options.append(own[:width])
-    labels = max(options, key=count_named)
+    labels = max(options, key=lambda option: (count_named(option), len(option)))
     return labels and labels + [Label("")] * (width - len(labels))
-
-
-def _first_row(first: int, numbers: list[int], cells: list[list[str]], width: int) -> int:
-    """Without a header, lines just above the first good row may be rows that lack readings."""
-    while first and numbers[first - 1] and len(cells[first - 1]) == width > 2:
-        first -= 1
-    return first
 
 
 def _add_units_row(labels: list[Label], line: str) -> list[Label]:
@@ -135,7 +180,7 @@ def _add_units_row(labels: list[Label], line: str) -> list[Label]:
     rows = (cells for cells in header_readings(line) if named <= len(cells) <= len(labels) + 1)
     cells = next((row for row in rows if not "".join(row[len(labels) :]).strip()), None)
     if cells is None:
-        return labels  # it cannot be lined up with the columns; see `tables`
+        return labels  # it cannot be lined up with the columns; see `settle_units`
     result = list(labels)
     for i, (label, cell) in enumerate(zip(labels, cells, strict=False)):
         unit = parse_label(f"({cell.strip().strip('()[]')})").unit

@@ -14,6 +14,7 @@ from helifield.surveys.cells import (
     count_numbers,
     decimal_mark,
     is_number,
+    part_numbers,
     split,
     to_numbers,
 )
@@ -86,8 +87,10 @@ class RowReader:
         if not re.search(r"\w", line) or line.strip() in self.above:
             return True
         cells = split(line, self.layout.separator)
-        numbers, is_comment = count_numbers(cells), bool(COMMENT.match(line))
-        if not is_comment and (numbers >= 2 or is_number(cells[0])):
+        # Under any separator, so that a row in another style is refused and not passed over.
+        numbers = count_numbers(re.split(r'[\s,;|"]+', line))
+        is_comment = bool(COMMENT.match(line))
+        if not is_comment and (numbers >= 2 or _STARTS_NUMBER.match(line)):
             return False
         names = len(self.used)
         is_header = numbers < 2 and count_named(best_labels(line, len(self.layout.labels))) >= names
@@ -110,8 +113,7 @@ class RowReader:
         cells = split(line, separator)
         attempts = [cells, split(END_COMMENT.sub("", line), separator)]
         if separator in " \t":
-            # Fixed-width numbers run together when a minus sign fills the field.
-            attempts.append(split(re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", line), " "))
+            attempts.append(split(part_numbers(line), " "))
         for attempt in attempts:
             if len(attempt) == width:
                 return attempt

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zlib
 from collections.abc import Generator, Iterator
 from itertools import islice
@@ -52,6 +53,11 @@ def text_lines(path: Path) -> Generator[str, None, None]:
         raise InputError(
             f"the file is cut short or damaged ({error}). Copy or download it again."
         ) from None
+
+
+def plain(text: str) -> str:
+    """Replace typographic minus signs, blanks and the like with their plain forms."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
 
 
 def check_unpacked_size(size: int, limit: int) -> None:
@@ -101,7 +107,7 @@ def _plain_lines(text: io.TextIOBase) -> Iterator[str]:
                 f"line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters. "
                 "Give a table with one point on each line."
             )
-        yield line if line.isascii() else line.translate(_PLAIN)
+        yield plain(line)
 
 
 def _join_quoted(lines: Iterator[str]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from helifield.errors import InputError
-from helifield.surveys.text import HEAD_LINES, check_row_count, check_unpacked_size
+from helifield.surveys.text import HEAD_LINES, check_row_count, check_unpacked_size, plain
 
 MAX_WORKBOOK_BYTES = 2**30
 MAX_COLUMNS = 1_000
@@ -65,5 +65,5 @@ def _lines(page: Any) -> Iterator[str]:
 
 def _text(value: object) -> str:
     if isinstance(value, str):
-        return re.sub(r'[\s"]+', " ", value).replace("\N{MINUS SIGN}", "-")
+        return re.sub(r'[\s"]+', " ", plain(value))
     return "" if value is None else str(value)

@@ -1,0 +1,37 @@
+"""Simulate a Hall-probe survey of a short solenoid, and write it to survey.csv beside this script.
+
+Four probes on a turning arm read the field with 0.3 G of noise. One reading is lost.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import helifield as hf
+from helifield.sources.coil import Coil
+
+MAGNET = hf.Magnet(
+    [Coil(hf.Solenoid(length=1.0, inner_radius=0.2, pitch=0.05, current=4000), leads=True)]
+)
+NOISE_GAUSS = 0.3
+
+
+def survey_text() -> str:
+    r_mm, theta_deg, z_mm = [20, 40, 60, 80], range(0, 360, 45), range(-600, 601, 30)
+    grid = MAGNET.field_on_grid(np.divide(r_mm, 1e3), np.radians(theta_deg), np.divide(z_mm, 1e3))
+    gauss = 1e4 * np.stack([grid.Br, grid.Btheta, grid.Bz], axis=-1)
+    gauss += np.random.default_rng(1).normal(0, NOISE_GAUSS, gauss.shape)
+    gauss[2, 3, 10, 0] = np.nan
+
+    lines = [
+        "# A simulated survey, made by make_survey.py",
+        "probe,r (mm),theta (deg),z (mm),Br (G),Btheta (G),Bz (G)",
+    ]
+    for k, j, i in np.ndindex(len(z_mm), len(theta_deg), len(r_mm)):
+        readings = ",".join(f"{value:.2f}" for value in gauss[i, j, k])
+        lines.append(f"{'ABCD'[i]},{r_mm[i]},{theta_deg[j]},{z_mm[k]},{readings}")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("survey.csv").write_text(survey_text())

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+from helifield.surveys.dataset import columns
+
+
+def csv(**named):
+    """Columns in SI as text."""
+    units = {name: "T" if name[0] == "B" else "rad" if name == "phi" else "m" for name in named}
+    rows = zip(*np.broadcast_arrays(*named.values()), strict=True)
+    lines = [[f"{name} ({unit})" for name, unit in units.items()], *(map(str, row) for row in rows)]
+    return "".join(",".join(line) + "\n" for line in lines)
+
+
+@pytest.mark.parametrize(("round_places", "round_field"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_any_system_in_any_order(read, table, round_places, round_field):
+    x, y, z, bx, by, bz = table.si.T
+    r = np.hypot(x, y)
+    named = {"r": r, "phi": np.arctan2(y, x)} if round_places else {"x": x, "y": y}
+    if round_field:
+        named |= {"Br": (bx * x + by * y) / r, "Bphi": (by * x - bx * y) / r}
+    else:
+        named |= {"Bx": bx, "By": by}
+    named |= {"z": z, "Bz": bz}
+    order = np.random.default_rng(2 * round_places + round_field).permutation(list(named))
+    survey = read(csv(**{name: named[name] for name in order}))
+    table.check(survey)
+    assert not survey.axisymmetric
+    assert survey.probe_frame == ("cylindrical" if round_field else "cartesian")
+
+
+# A line across the axis, in the current-free field Br = -r z, Bz = 1 + z^2 - r^2 / 2.
+S, Z = (values.ravel() for values in np.meshgrid([-0.2, -0.1, 0, 0.1, 0.2], [-1.0, 0.5, 2.0]))
+BZ = 1 + Z**2 - S**2 / 2
+PLANES = {
+    "r-z": {"r": abs(S), "Br": -abs(S) * Z},
+    "one angle": {"r": abs(S), "phi": 0.7, "Br": -abs(S) * Z},
+    "opposite angles": {"r": abs(S), "phi": np.pi * (S < 0), "Br": -abs(S) * Z},
+    "y = 0": {"x": S, "y": 0, "Bx": -S * Z, "By": 0},
+    "y = 0 without By": {"x": S, "Bx": -S * Z},
+    "x = 0": {"x": 0, "y": S, "Bx": 0, "By": -S * Z},
+    "diagonal": {"x": 0.6 * S, "y": 0.8 * S, "Bx": -0.6 * S * Z, "By": -0.8 * S * Z},
+    "signed r, signed Br": {"r": S, "Br": -S * Z},
+    "signed r, outward Br": {"r": S, "Br": -abs(S) * Z},
+}
+
+
+@pytest.mark.parametrize("plane", PLANES)
+def test_a_plane_through_the_axis_is_axisymmetric(read, plane):
+    survey = read(csv(**PLANES[plane], z=Z, Bz=BZ))
+    assert survey.axisymmetric and "taken as axisymmetric" in survey.notes
+    np.testing.assert_allclose([survey.r, survey.Br], [abs(S), -abs(S) * Z], atol=1e-15)
+
+
+def test_a_negative_radius_lies_across_the_axis(read):
+    survey = read(csv(r=[-2.0], phi=0.5, z=0, Br=3, Bphi=4, Bz=5))
+    np.testing.assert_allclose([survey.r[0], survey.theta[0]], [2, 0.5 + np.pi])
+    np.testing.assert_allclose(columns(survey), [[-3, -4, 5]])
+
+
+def test_a_plane_beside_the_axis_is_not_axisymmetric(read):
+    assert not read(csv(x=S, y=0.05, z=Z, Bz=BZ)).axisymmetric
+
+
+def test_a_map_far_from_the_axis_gets_a_word(read):
+    assert "far to one side" in read(csv(x=S - 3.9, y=Z / 10, z=Z, Bz=BZ)).notes
+
+
+def test_bz_alone_on_the_axis(read):
+    survey = read(csv(z=Z, Bz=BZ))
+    assert survey.axisymmetric and (survey.r == 0).all() and survey.Br.isnull().all()
+    assert "on the axis" in survey.notes and "stays undetermined" in survey.notes
+
+
+@pytest.mark.parametrize("first", [0, -180])
+def test_a_copy_at_a_full_turn_counts_once(read, first):
+    rows = [
+        (1, first, 5),
+        (1, first + 90, 6),
+        (1, first + 360, 5),
+        (2, first, 7),
+        (2, first + 360, 8),
+    ]
+    text = "".join(f"{r},{phi},0,{bz}\n" for r, phi, bz in rows)
+    survey = read("r (m),phi (deg),z (m),Bz (T)\n" + text)
+    assert survey.Bz.values.tolist() == [5, 6, 7, 8]
+    assert survey.theta[2] == pytest.approx(survey.theta[3])
+    assert "copies: 1; kept as second readings: 1" in survey.notes
+
+
+def test_degrees_called_radians_get_a_word(read):
+    assert "not in degrees" in read(csv(r=1, phi=[0, 90, 180, 270], z=0, Bz=1)).notes
+
+
+def test_a_lone_transverse_reading_is_counted(read):
+    survey = read(csv(x=[1, 1], y=[1, 2], z=0, Bx=[1, np.nan], By=2, Bz=3))
+    assert np.isnan(columns(survey)).tolist() == [[False] * 3, [True, True, False]]
+    assert "for lack of the other, in 1 of the rows" in survey.notes
