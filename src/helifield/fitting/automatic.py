@@ -83,11 +83,11 @@ def fit_survey(
     result = fit_readings(survey, stated, winding, calibrate_probes, progress)
 
     progress.stage("checking the residuals and the spacing")
-    sample = result.readings.sample(SEARCH_POINTS)
-    kept = replace(stated, weights=stated.weights * ~result.outliers)[sample]
+    sample = stated.sample(SEARCH_POINTS)
+    kept = replace(stated, weights=stated.weights * ~result.errors.outliers)[sample]
     residuals = (stated.values[0] - result.predicted)[:, sample]
     uncalibrated = None if calibrate_probes else probe_numbers(survey)[1][sample]
-    misfits, notes = diagnose(kept, residuals, winding, uncalibrated)
+    misfits, notes = diagnose(kept, residuals, result.errors.redundancy, winding, uncalibrated)
     aliased = blind_spots(kept, result.model.region, result.choice)
     cautions = misfits + on_coverage(stated, result) + aliased + on_outliers(survey, stated, result)
     if stated.axisymmetric and (winding.pitches or winding.ends):

@@ -61,7 +61,7 @@ def fit_and_check(
         model = replace(model, notes=(*model.notes, "There are too few planes to withhold any."))
 
     residuals = with_columns(with_columns(survey, MODEL, whole.predicted.T), WITHHELD, withheld.T)
-    for name, flags in zip(OUTLIER, whole.outliers, strict=True):
+    for name, flags in zip(OUTLIER, whole.errors.outliers, strict=True):
         residuals[name] = ("point", flags.astype(np.int8), {"units": "1"})
     return model, residuals
 
@@ -73,15 +73,22 @@ def withheld_planes(z: Array) -> NDArray[np.bool_]:
 
 
 def residual_summary(residuals: xr.Dataset) -> pd.DataFrame:
-    """The RMS (T) of reading minus prediction, without the outliers, for each component."""
-    readings = np.where(columns(residuals, OUTLIER) > 0, np.nan, columns(residuals))
+    """The RMS (T) of reading minus prediction, for each component.
+
+    The row "fitted" has the readings that the fit used. "withheld" has every reading of the withheld
+    planes, outliers too; rows follow for those off the axis and those that are no outliers.
+    """
+    readings, outliers = columns(residuals), columns(residuals, OUTLIER) > 0
+    withheld = readings - columns(residuals, WITHHELD)
     misses = {
-        "fitted": readings - columns(residuals, MODEL),
-        "withheld": readings - columns(residuals, WITHHELD),
+        "fitted": np.where(outliers, np.nan, readings - columns(residuals, MODEL)),
+        "withheld": withheld,
     }
     # A probe on the axis has no angle of its own, and is often listed at a wrong one.
     if 0 < np.mean(off_axis := residuals["r"].values > 0) < 1:
-        misses["withheld, off axis"] = misses["withheld"][off_axis]
+        misses["withheld, off axis"] = withheld[off_axis]
+    if np.isfinite(withheld[outliers]).any():
+        misses["withheld, without outliers"] = np.where(outliers, np.nan, withheld)
     rows = {
         name: (pd.DataFrame(miss, columns=COMPONENTS) ** 2).mean() for name, miss in misses.items()
     }

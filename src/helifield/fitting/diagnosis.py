@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from helifield.coordinates import GAUSS, Array
 from helifield.fitting.ladders import Winding, candidates
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
+from helifield.fitting.screening import PATTERNED
 from helifield.fitting.selection import Selector
 from helifield.terms.base import Indices, turn_in_place
 
@@ -17,21 +17,19 @@ from helifield.terms.base import Indices, turn_in_place
 FINE = 1e-7
 POOR = 3e-3
 HOPELESS = 0.2
-# Independent noise gives neighbouring residuals a correlation of zero.
-PATTERNED = 0.3
 TRIAL_POINTS = 2000
 TRIAL_TERMS = 400
 
 
 def diagnose(
-    readings: Readings, residuals: Array, winding: Winding, probe: Indices | None
+    readings: Readings, residuals: Array, redundancy: float, winding: Winding, probe: Indices | None
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes on the residuals (3, n). `probe` is given if it is not yet calibrated."""
     scatter, strength = readings.rms(residuals), readings.rms(readings.values[0])
     if scatter <= FINE * strength:
         return [], []
     share = scatter / strength
-    patterned = _neighbour_correlation(readings, residuals) > PATTERNED + 3 / readings.count**0.5
+    patterned = redundancy > PATTERNED
     if not patterned and share < POOR:
         return [], []
 
@@ -56,18 +54,11 @@ def diagnose(
     if not patterned:
         return [], []
     return [], [
-        f"Neighbouring residuals ({left}) are alike, so they are not independent noise, and the "
-        "model's uncertainty understates its error. Mesh error, drift, misplaced probes or the "
-        "ripple of a winding whose pitch was not given all do this."
+        f"Neighbouring residuals ({left}) are alike, so they are not independent noise. Mesh "
+        "error, drift, misplaced probes or the ripple of a winding whose pitch was not given all do "
+        f"this. The model's uncertainty is scaled up {redundancy**0.5:.2g} times, and may still "
+        "understate its error: go by the withheld planes."
     ]
-
-
-def _neighbour_correlation(readings: Readings, residuals: Array) -> float:
-    points = readings.at.xyz()
-    pairs = KDTree(points).query(points, 2)[1] if len(points) > 1 else np.zeros((1, 2), dtype=int)
-    nearest = np.where(pairs[:, 0] == np.arange(len(points)), pairs[:, 1], pairs[:, 0])
-    weighted = residuals * readings.weights
-    return float(np.sum(weighted * weighted[:, nearest]) / np.sum(weighted**2))
 
 
 def _scatter(readings: Readings, winding: Winding) -> Sequence[float]:

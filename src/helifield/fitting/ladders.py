@@ -73,10 +73,14 @@ class Ladder(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """Ladders, and `build`, which turns their counts into terms ordered by ladder, then by rung."""
+    """Ladders, and `build`, which turns their counts into terms ordered by ladder, then by rung.
+
+    Families that differ only in `length` need rungs in proportion to it.
+    """
 
     ladders: tuple[Ladder, ...]
     build: Callable[[tuple[int, ...]], Terms]
+    length: float = 1.0
 
 
 def terms_of(families: Sequence[Family], counts: Sequence[int]) -> tuple[Terms, ...]:
@@ -123,7 +127,7 @@ def _cylindrical(region: Region, orders: int, stretch: float) -> Family:
         for n in range(orders)
     )
     length = stretch * region.half_length
-    return Family(ladders, lambda counts: complete_series(length, counts, region.radius))
+    return Family(ladders, lambda counts: complete_series(length, counts, region.radius), length)
 
 
 def _first(order: int, at_zero: int) -> int:

@@ -35,7 +35,7 @@ def on_coverage(readings: Readings, fit: Settled) -> list[str]:
 
 def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[str]:
     """A warning that counts the outliers and names the worst."""
-    axes, points = np.nonzero(fit.outliers)
+    axes, points = np.nonzero(fit.errors.outliers)
     if not len(points):
         return []
     misses = (readings.values[0] - fit.predicted)[axes, points]
@@ -65,7 +65,7 @@ def on_weights(survey: xr.Dataset, fit: Settled) -> list[str]:
         COMPONENTS[axis]
         + f" of probe {names[number]}" * (len(names) > 1)
         + f" ({factor:.2g} times)"
-        for (number, axis), factor in np.ndenumerate(fit.noise[:, firsts].T)
+        for (number, axis), factor in np.ndenumerate(fit.errors.noise[:, firsts].T)
         if factor != 1
     ]
     if not unlike:

@@ -19,6 +19,9 @@ HARMLESS = 1e-9
 # A probe's axis gets a weight of its own if its scatter is this factor from the usual one.
 UNLIKE = 3.0
 MAX_GROUPS = 1000
+# Residuals form a pattern once this many readings count as one.
+PATTERNED = 2.0
+MAX_REDUNDANCY = 30.0
 
 
 def find_outliers(readings: Readings, residuals: Array, probe: Indices) -> NDArray[np.bool_]:
@@ -28,7 +31,7 @@ def find_outliers(readings: Readings, residuals: Array, probe: Indices) -> NDArr
     points = readings.at.xyz()
     for axis, own in _groups(readings, probe):
         misses = np.abs(residuals[axis, own]) * readings.weights[axis, own]
-        far = misses > OUTLIER * 1.4826 * np.median(misses)  # 1.4826 MAD is a Gaussian's sigma
+        far = misses > OUTLIER * np.quantile(misses, 0.85) / 1.44  # a Gaussian's is 1.44 sigma
         far &= np.abs(residuals[axis, own]) > harmless
         if far.any() and len(own) > NEIGHBOURS:
             near = KDTree(points[own]).query(points[own[far]], NEIGHBOURS + 1)[1]
@@ -49,6 +52,22 @@ def relative_noise(readings: Readings, residuals: Array, probe: Indices, terms: 
             if not 1 / UNLIKE < ratio < UNLIKE:
                 noise[axis, probe == probe[own[0]]] = ratio
     return noise
+
+
+def redundancy(readings: Readings, residuals: Array) -> float:
+    """How many readings carry one independent error: 1 for noise, more for a smooth pattern.
+
+    It is (1 + c) / (1 - c), as for a series whose neighbours have the correlation c.
+    """
+    points, weighted = readings.at.xyz(), residuals * readings.weights
+    if len(points) < 2 or not weighted.any():
+        return 1.0
+    pairs = KDTree(points).query(points, 2)[1]
+    nearest = np.where(pairs[:, 0] == np.arange(len(points)), pairs[:, 1], pairs[:, 0])
+    correlation = np.sum(weighted * weighted[:, nearest]) / np.sum(weighted**2)
+    if correlation < max(0.1, 4 / np.sqrt(readings.count)):
+        return 1.0
+    return float(min((1 + correlation) / max(1 - correlation, 1e-9), MAX_REDUNDANCY))
 
 
 def _groups(readings: Readings, probe: Indices) -> list[tuple[int, Indices]]:

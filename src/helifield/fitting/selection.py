@@ -61,6 +61,25 @@ class Choice:
     score: float = np.inf
     exact: bool = False
 
+    @classmethod
+    def bare(cls, families: tuple[Family, ...]) -> "Choice":
+        """Where a search starts."""
+        ladders = [ladder for family in families for ladder in family.ladders]
+        least, first = zip(*((ladder.least, ladder.first) for ladder in ladders), strict=True)
+        return cls(families, least, first)
+
+    def stretched(self, families: tuple[Family, ...]) -> "Choice":
+        """The same resolution in families of other lengths."""
+        ratios = [
+            new.length / old.length
+            for new, old in zip(families, self.families, strict=True)
+            for _ in new.ladders
+        ]
+        most = [ladder.most for ladder in self.ladders]
+        counts = np.minimum(np.multiply(self.counts, ratios).astype(int), most)
+        offered = np.minimum(np.maximum(self.offered, counts + 2 * (counts > 0)), most)
+        return Choice(families, tuple(counts.tolist()), tuple(offered.tolist()))
+
     @property
     def ladders(self) -> list[Ladder]:
         return [ladder for family in self.families for ladder in family.ladders]
@@ -69,6 +88,14 @@ class Choice:
         """The number of terms in the model, or in `counts` rungs."""
         widths = [ladder.width for ladder in self.ladders]
         return int(np.dot(widths, self.counts if counts is None else counts))
+
+    def narrowed(self) -> "Choice":
+        """The same counts, with only the next few rungs of the ladders in use on offer."""
+        offered = tuple(
+            min(offer, count + max(2, count // 4)) if count else 0
+            for count, offer in zip(self.counts, self.offered, strict=True)
+        )
+        return replace(self, offered=offered)
 
     def wider(self) -> tuple[int, ...]:
         """An offer that leaves room above every count, and opens the next ladders."""
@@ -89,12 +116,11 @@ class Choice:
 
 @dataclass(frozen=True)
 class Solution:
-    """A model, the nuisance parameters with their covariance root, and what was left out."""
+    """A model, and the nuisance parameters with the root of their covariance."""
 
     model: Model
     nuisance: Array
     nuisance_root: Array
-    left_out: int
 
 
 class Selector:
@@ -106,7 +132,9 @@ class Selector:
         region: Region,
         nuisance: Nuisance | None = None,
         track: Callable[[list[slice]], Iterable[slice]] = iter,
+        redundancy: float = 1.0,
     ) -> None:
+        self.redundancy = redundancy
         self.readings, self.region, self.nuisance, self.track = readings, region, nuisance, track
         self.extra = len(nuisance.prior) if nuisance else 0
         self.factors = lru_cache(maxsize=40 if len(readings.values) > 1 else 2)(self._factors)
@@ -115,24 +143,32 @@ class Selector:
         self, candidates: Sequence[tuple[Family, ...]], which: int = 0, limit: int = MAX_TERMS
     ) -> Choice:
         """The candidate and counts of the lowest score for set `which`, within `limit` terms."""
-        best = None
-        for families in candidates:
-            ladders = [ladder for family in families for ladder in family.ladders]
-            least, first = zip(*((ladder.least, ladder.first) for ladder in ladders), strict=True)
-            choice = self.recount(Choice(families, least, first), which)
-            while (offered := choice.wider()) != choice.offered and choice.size(offered) <= limit:
-                # Worse with more terms: growing on would be slow, and seldom wins.
-                if choice.exact or (
-                    best and choice.score > best.score and choice.size() > best.size()
-                ):
-                    break
-                choice = self.recount(replace(choice, offered=offered), which)
-            if best is None or choice.score < best.score:
-                best = choice
-            if best.exact:
+        solid, *series = candidates
+        best = self.grow(Choice.bare(solid), which, limit)
+        previous = None
+        for families in series:
+            start = previous.stretched(families) if previous else Choice.bare(families)
+            if best.exact or start.size(start.offered) > limit:
                 break
-        assert best is not None
+            choice = self.grow(start, which, limit, best)
+            best = min(best, choice, key=lambda tried: tried.score)
+            if previous and choice.score > previous.score:
+                break
+            previous = choice
         return best
+
+    def grow(
+        self, choice: Choice, which: int = 0, limit: int = MAX_TERMS, rival: Choice | None = None
+    ) -> Choice:
+        """Widen the offer for as long as the best counts press against it."""
+        while True:
+            choice = self.recount(choice, which)
+            offered = choice.wider()
+            # Worse than the rival, and with more terms: growing on would be slow, and seldom wins.
+            beaten = rival and choice.score > rival.score and choice.size() > rival.size()
+            if choice.exact or beaten or offered == choice.offered or choice.size(offered) > limit:
+                return choice
+            choice = replace(choice, offered=offered)
 
     def recount(self, choice: Choice, which: int = 0) -> Choice:
         """The best counts among the rungs on offer."""
@@ -144,7 +180,9 @@ class Selector:
         if self.extra:
             offers.append(Offer(np.arange(self.extra), np.array([0, self.extra]), 1))
             start.append(1)
-        found, score, exact = choose_counts(factor, volume, self.readings.count, offers, start)
+        found, score, exact = choose_counts(
+            factor, volume, self.readings.count, self.redundancy, offers, start
+        )
         counts = np.zeros(len(ladders), dtype=int)
         counts[on_offer] = found[: len(on_offer)]
         return replace(choice, counts=tuple(counts.tolist()), score=score, exact=exact)
@@ -166,7 +204,7 @@ class Selector:
         triangle = damped(factor[:, [*columns, -1]], np.empty(0))
         explained, chi_square = triangle[:size, -1], float(triangle[-1, -1] ** 2)
         root = inverse(triangle[:size, :size])
-        noise = noise_scale(chi_square, size, self.readings)
+        noise = noise_scale(chi_square, size, self.readings) * np.sqrt(self.redundancy)
 
         spread = volume[:, columns] @ root
         unseen = np.zeros((0, size))
@@ -191,7 +229,7 @@ class Selector:
             self.readings.weighted,
             self.readings.axisymmetric,
         )
-        return Solution(model, coefficients[: self.extra], full_root[: self.extra], len(unseen))
+        return Solution(model, coefficients[: self.extra], full_root[: self.extra])
 
     def _problem(
         self, choice: Choice, which: int

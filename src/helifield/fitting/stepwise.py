@@ -9,7 +9,8 @@ its points. So
 
     score = N ln[s^2 (1 + CAUTION T / N)] + OPENING_COST * (ladders in use)
 
-is Akaike's criterion for a good survey, and turns down aliased terms on a poor one.
+is Akaike's criterion for a good survey, and turns down aliased terms on a poor one. Where neighbouring
+readings share their errors, N is the number of readings over their redundancy.
 """
 
 from collections.abc import Sequence
@@ -40,14 +41,19 @@ class Offer:
 
 
 def choose_counts(
-    factor: Array, volume: Array, readings: int, offers: Sequence[Offer], start: Sequence[int]
+    factor: Array,
+    volume: Array,
+    readings: int,
+    redundancy: float,
+    offers: Sequence[Offer],
+    start: Sequence[int],
 ) -> tuple[list[int], float, bool]:
     """Give each ladder in turn its best count, until none changes.
 
     `factor` is that of [terms | values] on the survey, and `volume` that of the terms in the region.
     Returns the counts, their score, and whether the residuals are down to rounding.
     """
-    state = _State(factor, volume, readings)
+    state = _State(factor, volume, readings, redundancy)
     counts = list(start)
     for offer, count in zip(offers, counts, strict=True):
         state.append(offer.columns[: offer.sizes[count]], offer.sizes[count : count + 1])
@@ -73,10 +79,11 @@ class _State:
     factorisation. `spread` is (V R^-1)^T, one row for each term taken.
     """
 
-    def __init__(self, factor: Array, volume: Array, readings: int) -> None:
+    def __init__(self, factor: Array, volume: Array, readings: int, redundancy: float) -> None:
         self.rows = np.array(factor, order="C")
         self.volume = volume
         self.readings = readings
+        self.independent = readings / redundancy
         self.floor = max(PRECISION**2 * np.sum(factor[:, -1] ** 2), 1e-300)
         self.taken = np.arange(0)
         self.spread = np.empty((0, len(volume)))
@@ -113,11 +120,14 @@ class _State:
             spread = solve_triangular(v[:count], new, trans="T", check_finite=False)
         left = np.maximum(np.cumsum(rotated[::-1, 0] ** 2)[::-1][sizes], self.floor)
         gains = np.append(np.vdot(self.spread, self.spread), np.sum(spread**2, axis=1))
-        n, terms = self.readings, taken + sizes
-        risk = left / np.maximum(n - terms, 1) * (1 + CAUTION * np.cumsum(gains)[sizes] / n)
-        scores = n * np.log(risk) + costs
+        n, terms = self.independent, taken + sizes
+        # RSS / (N - p), in a form that has no pole where N counts only the independent readings.
+        noise = (
+            left / np.maximum(self.readings - terms, 1) * (1 + terms / n - terms / self.readings)
+        )
+        scores = n * np.log(noise * (1 + CAUTION * np.cumsum(gains)[sizes] / n)) + costs
         # With fewer than two readings a term, the residuals no longer measure the noise.
-        best = int(np.argmin(np.where(2 * terms > n, np.inf, scores)))
+        best = int(np.argmin(np.where(2 * terms > self.readings, np.inf, scores)))
         if size := sizes[best]:
             free[:] = lapack.dgemqrt(v[:, :size], t[:size, :size], free.T, side="R")[0].T
             self.taken = np.append(self.taken, columns[:size])
