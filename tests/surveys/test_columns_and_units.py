@@ -26,6 +26,8 @@ BARE = "x y z Bx By Bz\n"
         ("RBX [FLUXU]", "Bx", None),
         ("Bz_err_G", "sigma_Bz", "G"),
         ("probeID", "probe", None),
+        ("Bz (raw) [T]", "Bz", "T"),
+        *((other, None, None) for other in ("-Br", "Bz %", "Bz'", "Bz1")),
         *((other, None, None) for other in ("|B|", "B", "dBz/dr", "dBz", "BzIm", "Hz", "Ez", "t")),
     ],
 )
@@ -71,15 +73,16 @@ def test_units_from_the_header(read, table, header):
         "z in mm",
         "Positions in mm\nPositions in cm",
         "Step unit: mm",
+        "Gap mm",
     ],
 )
 def test_a_unit_is_never_guessed(read, table, title):
-    with pytest.raises(InputError, match="has no unit.*--length-unit"):
+    with pytest.raises(InputError, match=r"has no unit.*--length-unit"):
         read(f"{title}\n{BARE}{table.rows(' ')}", field_unit="G")
 
 
 def test_every_missing_unit_is_named_at_once(read):
-    with pytest.raises(InputError, match="--length-unit.*--angle-unit.*--field-unit"):
+    with pytest.raises(InputError, match=r"--length-unit.*--angle-unit.*--field-unit"):
         read("R Z Phi Br Bz Bphi\n1 2 3 4 5 6\n")
 
 
@@ -87,6 +90,11 @@ def test_each_column_has_its_own_unit(read):
     survey = read("r (in),z (m),phi (mrad),Br (mT),Bz (kG)\n2,3,500,4,5\n").isel(point=0)
     values = [survey[name] for name in ("r", "z", "theta", "Br", "Bz")]
     np.testing.assert_allclose(values, [0.0508, 3, 0.5, 0.004, 0.5])
+
+
+def test_a_row_of_units_with_many_that_are_unknown(read):
+    survey = read("t,z,I,U,Temp,Bz\ns,cm,A,mV,C,G\n1,2,3,4,5,6\n")
+    np.testing.assert_allclose([survey.z[0], survey.Bz[0]], [0.02, 6e-4])
 
 
 def test_options_fill_in_what_the_header_lacks(read, table):
@@ -97,7 +105,7 @@ def test_options_fill_in_what_the_header_lacks(read, table):
 
 @pytest.mark.parametrize("header", ["x[mm] y[mm] z[mm] Bx By Bz\n", "% Length unit: mm\n" + BARE])
 def test_an_option_may_not_contradict_the_header(read, table, header):
-    with pytest.raises(InputError, match="--length-unit is cm, but .* mm"):
+    with pytest.raises(InputError, match=r"--length-unit is cm, but .* mm"):
         read(header + table.rows(), length_unit="cm", field_unit="G")
 
 
@@ -111,7 +119,7 @@ def test_columns_can_correct_a_wrong_header(read, table):
     table.check(read(table.csv.replace("z (mm)", "z (m)"), columns="x,y,z[mm],Bx,By,Bz"))
 
 
-@pytest.mark.parametrize("unit", ["A/m", "%", "1e-4 T", "mm"])
+@pytest.mark.parametrize("unit", ["A/m", "%", "1e-4 T", "x10) (T", "mm"])
 def test_a_unit_of_another_kind_is_refused(read, unit):
     with pytest.raises(InputError, match="not a known field unit"):
         read(f"z (m),Bz ({unit})\n1,2\n", field_unit="T")

@@ -23,8 +23,9 @@ def opera(length, field, closing="0", counts="2 3 5 2"):
     return f"\n {counts}\n{entries} {closing}\n"
 
 
-def test_opera(read, table):
-    survey = read(opera("[MM]", "[GAUSS]") + table.rows("  "))
+@pytest.mark.parametrize("closing", ["0", "", "7 BMOD [GAUSS]\n 0"])
+def test_opera(read, table, closing):
+    survey = read(opera("[MM]", "[GAUSS]", closing) + table.rows("  "))
     table.check(survey)
     assert "Opera" in survey.notes and "promises" not in survey.notes
 
@@ -41,7 +42,7 @@ def test_opera_under_prose_with_wrong_counts_and_a_closing_unit(read, table):
 
 def test_opera_placeholders_are_not_units(read, table):
     content = opera("[LENGU]", "[FLUXU]") + table.rows("  ")
-    with pytest.raises(InputError, match="--length-unit.*--field-unit"):
+    with pytest.raises(InputError, match=r"--length-unit.*--field-unit"):
         read(content)
     table.check(read(content, length_unit="mm", field_unit="G"))
 
@@ -62,6 +63,15 @@ def test_cst(read):
     labels += [f"B{axis}{part} [Vs/m^2]" for axis in "xyz" for part in ("Re", "Im")]
     survey = read("   ".join(labels) + "\n" + "-" * 99 + "\n 1 0 3 4 0 5 0 6 0\n")
     np.testing.assert_allclose(columns(survey), [[4, 5, 6]])
+
+
+def test_ansys_maxwell_grid_limits_are_not_the_rows_unit(read, table):
+    content = 'Grid Output Min: [0cm 0cm 0cm]\nX, Y, Z, Vector data "<Bx,By,Bz>"\n' + table.rows(
+        " "
+    )
+    with pytest.raises(InputError, match="--length-unit"):
+        read(content, field_unit="G")
+    table.check(read(content, length_unit="mm", field_unit="G"))
 
 
 def test_poisson_sf7_table(read):

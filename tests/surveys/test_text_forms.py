@@ -9,8 +9,15 @@ import numpy as np
 import pytest
 
 from helifield.errors import InputError
-from helifield.surveys import text
+from helifield.surveys import rows, text
 from helifield.surveys.reading import read_points, read_survey
+
+
+@pytest.fixture(params=[2, 1000])
+def read(read, request, monkeypatch):
+    """Every chunk after the first is offered to the quick parser, so try short chunks as well."""
+    monkeypatch.setattr(rows, "CHUNK_LINES", request.param)
+    return read
 
 
 def insert(content, index, line):
@@ -19,9 +26,9 @@ def insert(content, index, line):
 
 
 def set_cell(content, line, column, cell):
-    rows = [row.split(",") for row in content.splitlines()]
-    rows[line - 1][column] = cell
-    return "".join(",".join(row) + "\n" for row in rows)
+    cells = [row.split(",") for row in content.splitlines()]
+    cells[line - 1][column] = cell
+    return "".join(",".join(row) + "\n" for row in cells)
 
 
 SAME = {
@@ -134,7 +141,6 @@ REFUSED = {
     "line 2 has 5 cells": lambda t: t.header + "1 2 3 4 5\n" + t.rows(" "),
     "line 6 has 1 cells": lambda t: insert(t.csv, 5, "A;1;2;3;4;5"),
     "line 31 has 4 cells.*cut short": lambda t: t.csv.rsplit(",", 2)[0],
-    "line 31 ends in.*cut short": lambda t: t.csv[:-2],
     "cut short or damaged": lambda t: gzip.compress(t.csv.encode())[:-30],
     "names 6 columns, but the rows have 12.*decimal commas": lambda t: t.csv.replace(".", ","),
     "line 4.*thousands separator": lambda t: set_cell(t.csv, 4, 3, '"1,234"'),
@@ -156,6 +162,17 @@ def test_doubtful_file_is_refused_with_its_cause(read, table, message):
         read(REFUSED[message](table))
 
 
+def test_a_last_number_that_is_cut_short(tmp_path, table):
+    (tmp_path / "map").write_text(table.csv[:-2])
+    with pytest.raises(InputError, match=r"line 31 ends in.*cut short"):
+        read_survey(tmp_path / "map")
+
+
+def test_probes_are_named_alike_in_every_chunk(read, table):
+    survey = read("probe," + table.header + table.rows(before=" 3.0,"))
+    assert set(survey.probe.values) == {"3"}
+
+
 def test_missing_file_and_folder(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: no such file"):
         read_survey(tmp_path / "absent.csv")
@@ -164,16 +181,16 @@ def test_missing_file_and_folder(tmp_path):
 
 
 def test_lines_keep_their_numbers_across_chunks(read, table):
-    long = table.header + table.rows() * 400
-    assert read(long).line.values[-1] == 12_001
-    with pytest.raises(InputError, match="line 11000, column"):
-        read(set_cell(long, 11_000, 4, "x"))
+    long = table.header + table.rows() * 100
+    assert read(long).line.values[-1] == 3001
+    with pytest.raises(InputError, match="line 2500, column"):
+        read(set_cell(long, 2500, 4, "x"))
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(read):
-    rows = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (text.MAX_ROWS + 10_000)
+    content = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (text.MAX_ROWS + 10_000)
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
-        read(gzip.compress(rows, 1))
+        read(gzip.compress(content, 1))
 
 
 def test_unpacked_size_is_limited(read, table, monkeypatch):

@@ -78,30 +78,35 @@ def fit(path: Path, output: Path, **options: Any) -> None:
 
 
 def _probe_lines(probes: "xr.Dataset") -> list[str]:
-    """The response of each probe's axes: reading = (1 + response) B + offset."""
+    """A table of each probe's axes, where reading = (1 + response) B + offset."""
     import pandas as pd
 
     from helifield.coordinates import GAUSS
 
     def cell(entry: "xr.Dataset", name: str, unit: float) -> str:
         value, sigma = float(entry[name]) / unit, float(entry[f"{name}_sigma"]) / unit
-        return f"{value:.3f} +- {sigma:.3f}" if sigma > 0 else "-" if value != value else "pinned"
+        return f"{value:.3f} +- {sigma:.3f}" if sigma > 0 else ""
 
-    rows = {}
+    responses, shifts = {}, {}
     for probe in probes["probe"].values[:MOST_PROBES]:
-        for i, axis in enumerate(probes["axis"].values):
+        for axis in probes["axis"].values:
             own = probes.sel(probe=probe, axis=axis)
-            rows[probe, axis] = {
-                "gain error (%)": cell(own.isel(source=i), "response", 1e-2),
+            by_source = {name: own.sel(source=name) for name in probes["source"].values}
+            responses[probe, axis] = {
+                "gain error (%)": cell(by_source[axis], "response", 1e-2),
                 **{
-                    f"tilt to {source} (mrad)": cell(own.isel(source=j), "response", 1e-3)
-                    if j != i
-                    else ""
-                    for j, source in enumerate(probes["source"].values)
+                    f"tilt to {name} (mrad)": "" if name == axis else cell(entry, "response", 1e-3)
+                    for name, entry in by_source.items()
                 },
                 "offset (G)": cell(own, "offset", GAUSS),
             }
-    lines = pd.DataFrame.from_dict(rows, orient="index").to_string().splitlines()
+            if "shift" in probes:
+                shifts[probe, axis] = {
+                    f"shift in {name} (mm)": cell(entry, "shift", 1e-3)
+                    for name, entry in by_source.items()
+                }
+    tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (responses, shifts) if rows]
+    lines = [line for table in tables for line in table.to_string().splitlines()]
     if probes.sizes["probe"] > MOST_PROBES:
         lines.append(f"These are the first {MOST_PROBES}; the model's `probes` holds them all.")
     return [*lines, str(probes.attrs["pinned"])]

@@ -15,8 +15,8 @@ SEPARATORS = {";": "semicolons", "|": "bars", "\t": "tabs", ",": "commas", " ": 
 
 # A spreadsheet's #N/A, #DIV/0! or ##### is a cell, not a comment.
 _MARK = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t] *[-+\d#])|%|!|//)"
-COMMENT = re.compile(rf'\s*"?{_MARK}')
-END_COMMENT = re.compile(rf"\s+{_MARK}.*")
+COMMENT = re.compile(rf'\s*+"?{_MARK}')
+END_COMMENT = re.compile(rf"\s{_MARK}.*")
 
 _MISSING = re.compile(r"|[+-]?nan(?:\(ind\))?|#?n/?a|n\.a\.|null|none|missing|-+|—|\?", re.I)
 _GROUPS = r"[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*"
@@ -64,27 +64,25 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
 
 def to_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], column: str) -> Array:
     """Parse one column. A missing value is NaN, and a bad cell is refused with its line."""
-    text = "\0".join(cells)
-    if "_" not in text and not (mark == "," and "." in text):
-        plain = text.replace(mark, ".").replace("D", "E").split("\0")
+    values = []
+    for cell, line in zip(cells, lines, strict=True):
+        # Python's own parser is the quickest, but it knows no marks and accepts 1_0 and inf.
         try:
-            values = np.array(plain, dtype=float)
-            if len(values) == len(cells) and not np.isinf(values).any():
-                return values
+            is_plain = "_" not in cell and (mark == "." or "." not in cell)
+            value = float(cell.replace(mark, ".").replace("D", "E")) if is_plain else math.inf
         except ValueError:
-            pass
-    values = np.empty(len(cells))
-    for i, cell in enumerate(cells):
+            value = math.inf
         try:
-            values[i] = _to_number(END_COMMENT.sub("", cell.strip()), mark)
+            values.append(_to_number(cell, mark) if math.isinf(value) else value)
         except InputError as error:
             raise InputError(
-                f"line {lines[i]}, column {column!r}: {cell.strip()[:40]!r} {error}"
+                f"line {line}, column {column!r}: {cell.strip()[:40]!r} {error}"
             ) from None
-    return values
+    return np.array(values)
 
 
 def _to_number(cell: str, mark: str) -> float:
+    cell = END_COMMENT.sub("", cell.strip()).rstrip()
     if _MISSING.fullmatch(cell):
         return math.nan
     if not (match := _NUMBER.fullmatch(cell)):

@@ -1,10 +1,9 @@
 """Choose the columns to read, and settle the unit of each."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from helifield.errors import InputError
-from helifield.surveys.labels import POSITIONS, Label, kind_of
+from helifield.surveys.labels import POSITIONS, Label, is_scaled, kind_of
 from helifield.surveys.layout import row_of_units
 from helifield.surveys.titles import Statement, stated_units
 from helifield.surveys.units import Unit, find_unit, symbols
@@ -79,14 +78,11 @@ def settle_units(
     maps kinds to units) does, and failing that the text `above` the table.
     """
     statements = list(stated_units(above))
-    if above:
+    if not any(label.unit for label in labels.values()):
         # A row of units that could not be lined up with the columns still speaks for each kind.
-        statements += [
-            Statement(unit, None, number, firm=True)
-            for number, line in list(enumerate(above, start=1))[-3:]
-            for unit in row_of_units(line)
-            if not any(label.unit for label in labels.values())
-        ]
+        for number, line in list(enumerate(above, start=1))[-3:]:
+            if len(row := row_of_units(line)) > 1:
+                statements += [Statement(unit, None, number, firm=True) for unit in row]
     units, notes = {}, []
     for quantity, label in labels.items():
         kind = kind_of(quantity)
@@ -103,7 +99,7 @@ def settle_units(
             units[quantity] = own
         elif label.unit:
             # A ratio, a percentage or a multiple is not put right by calling it a unit.
-            if not option or own or re.search(r"[%/]|ppm|^\W*\d", label.unit):
+            if not option or own or "/" in label.unit or is_scaled(label.unit):
                 raise InputError(
                     f"column {label.text!r} is in {label.unit!r}, which is not a known {kind} unit "
                     f"({symbols(kind)}). Convert the column, or state its unit with --{kind}-unit "

@@ -8,40 +8,46 @@ import re
 from collections.abc import Iterator, Sequence
 
 from helifield.errors import InputError
-from helifield.surveys.cells import COMMENT, count_numbers, to_numbers
-from helifield.surveys.labels import Label, kind_of, names_columns, parse_columns, parse_label
+from helifield.surveys.cells import COMMENT, END_COMMENT, count_numbers, to_numbers
+from helifield.surveys.labels import (
+    Label,
+    count_named,
+    kind_of,
+    names_columns,
+    parse_columns,
+    parse_label,
+)
 from helifield.surveys.layout import Layout, row_shape
 from helifield.surveys.text import check_row_count
-from helifield.surveys.units import find_unit
+from helifield.surveys.units import Unit, find_unit
 
 
 def opera(head: Sequence[str]) -> Layout | None:
     """Node counts; `1 X [MM]`, `2 Y [MM]`, ... on a line each; then `0`, perhaps with a unit."""
     labels: list[Label] = []
-    for i, line in enumerate(head):
-        entry = re.fullmatch(r"\s*(\d{1,3})\s+([A-Za-z].*)\s*", line)
-        closing = re.fullmatch(r"\s*0\s*(?:\[(.*)\])?\s*", line)
-        if entry and int(entry[1]) in (1, len(labels) + 1):
-            if int(entry[1]) == 1:
-                labels, counts = [], "".join(head[:i]).strip().rpartition("\n")[2].split()
+    lines = [line.strip().lstrip("# ") for line in head]
+    for i, line in enumerate(lines):
+        entry = re.fullmatch(r"(\d{1,3})\s+([A-Za-z].*)", line)
+        if entry and int(entry[1]) == 1:
+            labels, first = [parse_label(entry[2])], i
+        elif entry and labels and int(entry[1]) == len(labels) + 1:
             labels.append(parse_label(entry[2]))
-        elif closing and len(labels) > 1 and names_columns(labels):
-            unit = find_unit(closing[1] or "")
-            labels = [
-                label._replace(unit=unit.symbol)
-                if unit
-                and label.quantity
-                and not label.unit
-                and kind_of(label.quantity) == unit.kind
-                else label
-                for label in labels
-            ]
-            counted = len(counts) >= 3 and all(map(str.isdecimal, counts))
-            rows = math.prod(int(count[:12]) for count in counts[:3]) if counted else None
-            return _layout("an Opera table", labels, head, i + 1, rows)
-        elif line.strip():
+        elif line and (len(labels) < 2 or not names_columns(labels)):
             labels = []
+        elif line:
+            closing = re.fullmatch(r"0\s*(\[.*)?", line)
+            for unit in filter(None, map(find_unit, re.findall(r"\w+", line) if closing else [])):
+                labels = [_with_default(label, unit) for label in labels]
+            counts = next(filter(None, reversed(lines[:first])), "").split()[:3]
+            counted = len(counts) == 3 and all(re.fullmatch(r"\d{1,9}", n) for n in counts)
+            rows = math.prod(map(int, counts)) if counted else None
+            return _layout("an Opera table", labels, head, i + bool(closing), rows)
     return None
+
+
+def _with_default(label: Label, unit: Unit) -> Label:
+    applies = label.quantity and not label.unit and kind_of(label.quantity) == unit.kind
+    return label._replace(unit=unit.symbol) if applies else label
 
 
 def g4beamline(head: Sequence[str]) -> Layout | None:
@@ -120,7 +126,7 @@ def _poisson_axes(head: Sequence[str]) -> tuple[int, _Axis, _Axis] | None:
     filled = [
         i for i, line in enumerate(head) if re.search(r"\d", line) and not COMMENT.match(line)
     ]
-    lines = [head[i].split() for i in filled[:4]]
+    lines = [END_COMMENT.sub("", head[i]).split() for i in filled[:4]]
     if [len(cells) for cells in lines] != [3, 3, 2, 2]:
         return None
     axes = []
@@ -138,5 +144,7 @@ def _layout(
     form: str, labels: list[Label], head: Sequence[str], start: int, rows: int | None
 ) -> Layout:
     separator, width = row_shape(head[start:])
-    # Columns that follow the declared ones, such as an electric field, are ignored.
+    # The header and the rows may differ in last columns that are ignored, such as |B| or E.
+    if not count_named(labels[width:]):
+        labels = labels[:width]
     return Layout(form, labels + [Label("")] * (width - len(labels)), separator, start, rows)

@@ -1,7 +1,5 @@
 """Named columns -> a survey in cylindrical form, with notes on what its points cover."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,13 +9,11 @@ from helifield.coordinates import COMPONENTS, Array, to_cartesian, to_cylindrica
 from helifield.errors import InputError
 from helifield.surveys.dataset import columns as stack_columns
 from helifield.surveys.dataset import survey_dataset
-from helifield.surveys.labels import POSITIONS, READINGS
-from helifield.surveys.rows import some_lines
+from helifield.surveys.labels import READINGS
+from helifield.surveys.rows import Columns, some_lines
 
 TURN = 2 * np.pi
 PLANE_THICKNESS = 0.005  # of the largest radius: room for the jitter of a measured plane
-
-Columns = Mapping[str, NDArray]
 
 
 def positions(columns: Columns) -> tuple[Array, list[str]]:
@@ -115,6 +111,8 @@ def describe_coverage(survey: xr.Dataset) -> tuple[bool, list[str]]:
             "transverse field that is the same at every z (a dipole or quadrupole, say), which "
             "stays undetermined."
         )
+    if np.isnan(field[:, 2]).all():
+        notes.append("No Bz was read, so the uniform part of Bz stays undetermined.")
     if zeros := int((np.nan_to_num(field) == 0).all(axis=1).sum()):
         notes.append(
             f"The field is exactly zero in {zeros:,} of the rows, which are kept. If they only "
@@ -129,7 +127,7 @@ def _sigma_of(name: str, columns: Columns, default: Array) -> Array:
     return columns.get(f"sigma_{name}", columns.get("sigma", default))
 
 
-def _cite(columns: Columns, rows: NDArray) -> str:
+def _cite(columns: Columns, rows: NDArray | np.bool_) -> str:
     return f" ({some_lines(columns['line'][rows])})" if "line" in columns else ""
 
 
@@ -144,7 +142,7 @@ def _drop_missing(table: Columns) -> tuple[Columns, list[str]]:
                 f"the sigma of {name} is zero{_cite(columns, exact)}. Give positive sigmas, or "
                 "skip their columns with - in --columns."
             )
-    unplaced = np.isnan(sum(columns[name] for name in POSITIONS if name in columns))
+    unplaced = np.isnan(positions(columns)[0]).any(axis=1)
     missing = np.stack([np.isnan(columns[name]) for name in names], axis=-1)
     keep = ~unplaced & ~missing.all(axis=1)
     if not keep.any():

@@ -13,7 +13,7 @@ from helifield.surveys.units import find_unit
 POSITIONS = ("x", "y", "z", "r", "theta")
 READINGS = ("Bx", "By", "Bz", "Br", "Btheta")
 
-# Spellings are matched in lower case, with all but letters and digits taken out.
+# Spellings are matched in lower case, without blanks or punctuation.
 _DIRECTIONS = {
     "x": "x",
     "y": "y",
@@ -60,8 +60,8 @@ def quantity_of(name: str) -> str | None:
     """The quantity that a name without a unit spells: `B_phi` and `mf.Bphi` are Btheta."""
     name = unicodedata.normalize("NFKC", name).strip().lower().translate(_GREEK)
     name = re.sub(r"^(?:\w+\.)+(?=b)", "", name)
-    # A slash or a bar makes another quantity: dBz/dr, |Bz|.
-    match = _QUANTITY.fullmatch(re.sub(r"[^\w/|*+^]|_", "", name))
+    # Other signs stay, since they make another quantity: dBz/dr, |Bz|, -Br, Bz %.
+    match = _QUANTITY.fullmatch(re.sub(r"[\s_.,:#$\\()\[\]{}<>]|(?<=\w)-", "", name))
     return match.lastgroup if match else None
 
 
@@ -69,17 +69,23 @@ def quantity_of(name: str) -> str | None:
 def parse_label(text: str) -> Label:
     """Read `Bz (mT)`, `Bz[mT]`, `Bz/mT`, `Bz_mT`, `Bz in mT`, `B(z)` and the like."""
     text = " ".join(text.replace('"', " ").split())
-    name = text.split("@")[0].strip(" '")  # COMSOL adds "@ parameter=value"
-    unit = None
+    name = re.sub("^'(.*)'$|@.*", r"\1", text)  # COMSOL adds "@ parameter=value"
+    remarks = []
     for bracket in _BRACKETS.finditer(name):
         if not quantity_of(bracket[1]) or find_unit(bracket[1]):
             name = name.replace(bracket[0], " ")
-            if not _PLACEHOLDER.fullmatch(bracket[1].strip()) and not find_unit(unit or ""):
-                unit = bracket[1].strip()
+            remarks += [] if _PLACEHOLDER.fullmatch(bracket[1].strip()) else [bracket[1].strip()]
+    # In `Bz (raw) (T)` the unit is T, but in `Bz (x10) (T)` it is not.
+    unit = max(remarks, key=lambda text: (is_scaled(text), bool(find_unit(text))), default=None)
     suffix = re.fullmatch(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)", name.strip())
     if unit is None and suffix and find_unit(suffix[2]) and not quantity_of(name):
         name, unit = suffix.groups()
     return Label(text, quantity_of(name), unit)
+
+
+def is_scaled(unit: str) -> bool:
+    """Whether this is a multiple or a share, such as `1e-4 T`, `x10` or `%`."""
+    return re.search(r"^\W*x?\s*\d|%|ppm", unit) is not None
 
 
 def parse_columns(columns: str | Sequence[str]) -> list[Label]:
@@ -98,6 +104,7 @@ def parse_columns(columns: str | Sequence[str]) -> list[Label]:
 def header_readings(line: str) -> Iterator[list[str]]:
     """Each way to cut a line into labels. A header need not use the separator of its rows."""
     bare = re.sub(r'^\s*(?:[#%!*]+|//) *|^("?)[#%] *', r"\1", line.rstrip("\n"))
+    bare = re.sub(r'Vector data "(?:<Bx,By,Bz>|B_Vector)"', "Bx, By, Bz", bare)  # Ansys Maxwell
     # "# Columns: x y z" is tried both whole and from its colon.
     for text in dict.fromkeys([bare, bare.lstrip(), re.sub(r"^[\w ]+[:=]\s*", "", bare)]):
         delimited = [split(text, separator) for separator in SEPARATORS if separator != " "]

@@ -80,8 +80,9 @@ def row_of_units(line: str) -> list[Unit]:
     words = re.findall(r'[^\s,;|"#%!()\[\]]+', line)
     others = [word for word in words if not find_unit(word)]
     units = [unit for word in words if (unit := find_unit(word))]
-    mostly_units = not others or (len(units) >= 2 and 2 * len(units) > len(others))
-    is_sentence = any(word in others for word in re.findall(r"(\w+) in ", line)) or re.search(
+    # Short words may be the units of other columns: A, s, mV.
+    mostly_units = len(units) > 2 * sum(len(word) > 3 and word.isalpha() for word in others)
+    is_sentence = any(word in others for word in re.findall(r"\b(\w+) in ", line)) or re.search(
         "[:=]", line
     )
     is_header = any(parse_label(word).quantity for word in others)

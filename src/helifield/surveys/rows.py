@@ -23,10 +23,12 @@ from helifield.surveys.layout import Layout, row_of_units
 from helifield.surveys.text import check_row_count
 from helifield.surveys.titles import stated_units
 
-CHUNK_ROWS = 5_000
+CHUNK_LINES = 1_000
 MAX_PROBE_NAME = 40
 
 _STARTS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
+
+Columns = dict[str, NDArray]
 
 
 class RowReader:
@@ -38,49 +40,79 @@ class RowReader:
         self.numeric = [index for quantity, index in used.items() if quantity != "probe"]
         self.above = {line.strip() for line in above}
         self.text_lines: list[int] = []
-        self.open_end = False
+        self.mark: str | None = None  # the decimal mark, known once some rows are read
         self.notes: list[str] = []
 
-    def read(self, lines: Iterator[str]) -> dict[str, NDArray]:
+    def read(self, lines: Iterator[str]) -> Columns:
         """The columns in the file's own units, and `line`."""
-        parts: dict[str, list[NDArray]] = {name: [] for name in (*self.used, "line")}
-        rows, mark, total = self._rows(lines), None, 0
-        while chunk := list(islice(rows, CHUNK_ROWS)):
-            total += len(chunk)
-            check_row_count(total)
-            numbers = [number for number, _ in chunk]
-            columns = list(zip(*(cells for _, cells in chunk), strict=True))
-            mark = mark or decimal_mark(
-                (cell for index in self.numeric for cell in columns[index]), self.layout.separator
-            )
-            if self.open_end and len(columns) - 1 in self.numeric:
-                self._check_last_cell(columns[-1], numbers[-1])
-            parts["line"].append(np.array(numbers, dtype=np.int32))
-            for quantity, index in self.used.items():
-                name = self.layout.labels[index].text
-                parts[quantity].append(
-                    _probe_names(columns[index], numbers)
-                    if quantity == "probe"
-                    else to_numbers(columns[index], mark, numbers, name)
-                )
-        if not total:
+        parts, first, total = [], self.layout.start + 1, 0
+        while chunk := list(islice(lines, CHUNK_LINES)):
+            if part := self._read_regular(chunk, first) or self._read_any(chunk, first):
+                parts.append(part)
+                total += len(part["line"])
+                check_row_count(total)
+            first += len(chunk)
+        if not parts:
             raise InputError("there are no rows below the header. Check the file.")
-        if mark == ",":
+        if self.mark == ",":
             self.notes.append("Numbers have decimal commas.")
         if self.text_lines:
             self.notes.append(f"Passed over text among the rows: {some_lines(self.text_lines)}.")
-        return {name: np.concatenate(arrays) for name, arrays in parts.items()}
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _rows(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+    def _read_regular(self, chunk: list[str], first: int) -> Columns | None:
+        """The quick way, with numpy's parser. None unless every line is a row of plain numbers."""
+        text = "".join(chunk)
+        if not self.mark or not text.endswith("\n") or text.isspace():
+            return None
+        if any(sign in text for sign in ('"', "#", "%", "!", "//", "\0")):
+            return None
+        if self.mark == ",":
+            if "." in text or "probe" in self.used:
+                return None
+            chunk = text.replace(",", ".").split("\n")[:-1]
+        kinds = ["U1"] * len(self.layout.labels)
+        for quantity, index in self.used.items():
+            kinds[index] = "O" if quantity == "probe" else "f8"
+        delimiter = self.layout.separator.strip(" ") or None
+        try:
+            rows = np.loadtxt(chunk, [("", kind) for kind in kinds], None, delimiter, ndmin=1)
+        except ValueError:
+            return None
+        if len(rows) != len(chunk) or any(np.isinf(rows[f"f{i}"]).any() for i in self.numeric):
+            return None
+        numbers = range(first, first + len(chunk))
+        part = {quantity: rows[f"f{index}"].copy() for quantity, index in self.used.items()}
+        if "probe" in part:
+            part["probe"] = _probe_names(part["probe"].tolist(), numbers)
+        return part | {"line": np.array(numbers, dtype=np.int32)}
+
+    def _read_any(self, chunk: list[str], first: int) -> Columns | None:
+        """The careful way, a line at a time. None if no line is a row."""
         separator, width, z = self.layout.separator, len(self.layout.labels), self.used["z"]
-        for number, line in enumerate(lines, start=self.layout.start + 1):
+        numbers, rows = [], []
+        for number, line in enumerate(chunk, start=first):
             cells = split(line, separator)
             if len(cells) != width or not _STARTS_NUMBER.match(cells[z]) or COMMENT.match(line):
                 if self._is_text(line, number):
                     continue
                 cells = self._mend(line, number)
-            self.open_end = not line[-1].isspace()
-            yield number, cells
+            numbers.append(number)
+            rows.append(cells)
+        if not rows:
+            return None
+        columns = list(zip(*rows, strict=True))
+        self.mark = self.mark or decimal_mark(
+            (cell for index in self.numeric for cell in columns[index]), separator
+        )
+        if width - 1 in self.numeric and not chunk[numbers[-1] - first][-1].isspace():
+            self._check_last_cell(columns[-1], numbers[-1])
+        return {
+            quantity: _probe_names(columns[index], numbers)
+            if quantity == "probe"
+            else to_numbers(columns[index], self.mark, numbers, self.layout.labels[index].text)
+            for quantity, index in self.used.items()
+        } | {"line": np.array(numbers, dtype=np.int32)}
 
     def _is_text(self, line: str, number: int) -> bool:
         """Whether a line is no row: a blank, a rule, a comment, a remark or the header again."""

@@ -8,14 +8,13 @@ from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from helifield.errors import InputError
 from helifield.surveys import dialects
 from helifield.surveys.columns import choose_columns, rename, settle_units
 from helifield.surveys.labels import Label
 from helifield.surveys.layout import Layout, find_layout
-from helifield.surveys.rows import RowReader
+from helifield.surveys.rows import Columns, RowReader
 from helifield.surveys.text import HEAD_LINES, text_lines
 from helifield.surveys.units import Unit
 from helifield.surveys.workbooks import open_sheets
@@ -26,7 +25,7 @@ LARGEST_VALUE = 1e6
 
 @dataclass
 class Table:
-    columns: dict[str, NDArray]  # by quantity, in SI; `line` where the rows have lines
+    columns: Columns  # by quantity, in SI; `line` where the rows have lines
     notes: list[str]
 
 
