@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from helifield.coordinates import COMPONENTS
+from helifield.coordinates import AXES, COMPONENTS
 from helifield.plots import diagnostics
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.surveys.dataset import survey_dataset, with_columns
@@ -94,10 +94,12 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         {
             "response": (("probe", "axis", "source"), response),
             "response_sigma": (("probe", "axis", "source"), np.where(response, 1.2e-5, 0)),
+            "shift": (("probe", "axis", "source"), response / 10),
+            "shift_sigma": (("probe", "axis", "source"), np.where(response, 5e-5, 0)),
             "offset": (("probe", "axis"), np.full((2, 3), 3e-4)),
             "offset_sigma": (("probe", "axis"), np.full((2, 3), 2.5e-5)),
         },
-        coords={"probe": [MARKUP, "探針"], "axis": list(COMPONENTS), "source": list(COMPONENTS)},
+        coords={"probe": [MARKUP, "探針"], "axis": list(AXES), "source": list(AXES)},
         attrs={"pinned": "The mean gain is pinned."},
     )
     page = report(tmp_path, residuals, warnings=(MARKUP,), notes=("A note.",), probes=probes)
@@ -112,6 +114,7 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         ("calibration", "The mean gain is pinned."),
         ("calibration", "0.4600 ± 0.0012 0 (fixed) 0 (fixed) 3.00 ± 0.25"),
         ("calibration", "0 (fixed) 0 (fixed) -8.000 ± 0.012 3.00 ± 0.25"),
+        ("calibration", "r 0 (fixed) 0 (fixed) -0.800 ± 0.050"),
         ("outliers", f"107 {MARKUP} 50.0"),
         ("outliers", " 502 "),
         ("terms", "A uniform field Notes on the fit A note."),

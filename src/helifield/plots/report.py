@@ -12,13 +12,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from helifield.coordinates import GAUSS
+from helifield.coordinates import GAUSS, Array
 from helifield.files import PathLike, atomic_path
 from helifield.fitting.checking import residual_summary
 from helifield.plots import diagnostics
 from helifield.plots.binning import Indices, cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
+from helifield.plots.ticks import MILLIMETRE
 from helifield.version import __version__
 
 if TYPE_CHECKING:
@@ -95,30 +96,35 @@ def _probe_table(misses: Residuals) -> tuple[Indices, dict[str, Any]]:
 
 
 def _calibration_table(probes: xr.Dataset) -> dict[str, Any]:
-    """For each axis of each probe: gain (%), tilts (mrad) and offset (G), each with its sigma."""
-    response, offset = (
-        np.stack(
-            [probes[key].transpose("probe", "axis", ...) for key in (name, f"{name}_sigma")], -1
-        )
-        for name in ("response", "offset")
-    )
-    axes = [str(axis) for axis in probes.axis.values]
+    """Gain (%), tilts (mrad), offset (G) and any shifts (mm) of each axis that a probe read."""
+
+    def with_sigma(name: str, probe: int, axis: int) -> Array:
+        pair = probes[[name, f"{name}_sigma"]].isel(probe=probe, axis=axis)
+        return pair.to_dataarray().values.T
+
     rows = [
         {
             "name": name,
             "axes": [
                 {
                     "name": axis,
-                    "gain": 100 * response[p, a, a],
-                    "tilts": 1000 * response[p, a],
-                    "offset": offset[p, a] / GAUSS,
+                    "gain": 100 * with_sigma("response", p, a)[a],
+                    "tilts": 1000 * with_sigma("response", p, a),
+                    "offset": with_sigma("offset", p, a) / GAUSS,
+                    "shifts": with_sigma("shift", p, a) / MILLIMETRE if "shift" in probes else [],
                 }
-                for a, axis in enumerate(axes)
+                for a, axis in enumerate(probes.axis.values)
+                if np.isfinite(probes.offset[p, a])
             ],
         }
         for p, name in enumerate(probes.probe.values)
     ]
-    return {"rows": rows, "axes": axes, "pinned": probes.attrs["pinned"]}
+    return {
+        "rows": rows,
+        "axes": list(probes.axis.values),
+        "shifted": "shift" in probes,
+        "pinned": probes.attrs["pinned"],
+    }
 
 
 def _outlier_table(misses: Residuals) -> dict[str, Any]:

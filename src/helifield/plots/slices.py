@@ -31,7 +31,7 @@ def field_slices(grid: xr.Dataset, title: str = "") -> Figure:
         size, unit = unit_for(plane[name].values)
         field, label = plane[name].values / size, f"{symbol} ({unit})"
         left.set_title(f"{symbol} at {_angle_of(plane)}")
-        _node_map(left, {"z": z, "r": r}, field, label, signed=name != "Bz")
+        _node_map(left, {"z": z, "r": r}, field, label, signed=field.min() < 0 < field.max())
         dots = "." if z.size < 40 else ""
         radii = {0: BLUE, r.size - 1: VERMILION}
         lines = [
@@ -114,18 +114,18 @@ def _points_and_mesh(place: Axes, r: Array, z: Array, data: Array, fit: Array, l
     axes.plot_wireframe(along, outward, fit, rstride=1, cstride=1, color=GREEN, lw=0.55, **look)
     axes.plot(along.ravel(), outward.ravel(), data.ravel(), "k.", ms=4, mew=0, zorder=3, **look)
     axes.set(xlim=padded_range(z), ylim=padded_range(r), zlim=padded_range([data, fit]))
-    for axis, count in ((axes.xaxis, 5), (axes.yaxis, 4), (axes.zaxis, 5)):
+    for axis, count, pad in ((axes.xaxis, 5, -3), (axes.yaxis, 4, -4), (axes.zaxis, 6, -5)):
         # A tick in the corner would run into those of the next axis.
         low, high = axis.get_view_interval()
         ticks = few_ticks(count).tick_values(low, high)
         axis.set_ticks(ticks[(ticks > low + 0.06 * (high - low)) & (ticks <= high)])
         axis.pane.set(facecolor="#FAFAFA", edgecolor="#BBBBBB", alpha=1, lw=0.5)
-        axis.set_tick_params(pad=-3 if axis is axes.xaxis else -6)
+        axis.set_tick_params(pad=pad)
         for part in (axis.pane, axis.line, axis.gridlines):
             part.set_clip_on(False)  # the box is wider than the square that matplotlib gives it
     for text in (*axes.get_yticklabels(), *axes.get_zticklabels()):
         text.set(ha="right", va="center")
     axes.set_xlabel(_LABELS["z"], labelpad=0)
-    axes.set_ylabel(_LABELS["r"], labelpad=0)
+    axes.set_ylabel(_LABELS["r"], labelpad=-1)
     # Matplotlib's own label would not make way for long ticks.
     place.text(0.025, 0.54, label, rotation=90, ha="center", va="center", transform=place.transAxes)
