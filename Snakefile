@@ -33,5 +33,9 @@ for stage, files in STAGES.items():
             files,
 
 
+onstart:
+    stop_rate_limit()
+
+
 onsuccess:
     remove_abandoned_files()

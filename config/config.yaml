@@ -57,8 +57,8 @@ solenoids:
       auto: {}
     featured: [helical, cylindrical]
     scans:
-      helical: {wavenumbers: 4, orders: 22}
-      cylindrical: {wavenumbers: 4, orders: 22}
+      helical: {wavenumbers: 3, orders: 22}
+      cylindrical: {wavenumbers: 3, orders: 22}
     harmonics: 4
     sizes:
       nodes: 15000
@@ -92,7 +92,7 @@ solenoids:
       auto: {}
     featured: [cylindrical]
     scans:
-      cylindrical: {wavenumbers: 8, orders: 6}
+      cylindrical: {wavenumbers: 8, orders: 5}
 
   # A's winding at B's length: both at once.
   C:

@@ -1,6 +1,7 @@
 """What every script does first: send its output to its log, and take its settings."""
 
 import atexit
+import gc
 import json
 import os
 import resource
@@ -12,9 +13,15 @@ from helifield.errors import InputError
 
 TERMINAL = os.fdopen(os.dup(2), "w", buffering=1)
 
+# Searching the libraries for garbage, as they load and at exit, takes a fifth of a short job.
+gc.disable()
+atexit.register(gc.freeze)
+
 
 def start(snakemake: Any) -> dict[str, Any]:
     """Send all output to the job's log, and return the job's settings."""
+    gc.freeze()
+    gc.enable()
     with open(snakemake.log[0], "w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)

@@ -9,7 +9,7 @@ import pytest
 from helifield.coordinates import grid_dataset
 from helifield.files import save_dataset
 from helifield.study.claims import claim_rows
-from helifield.study.verdicts import at_least, at_most, between, exactly, of_order, rounds_to
+from helifield.study.verdicts import about, at_least, at_most, between, exactly, of_order, rounds_to
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,7 @@ from helifield.study.verdicts import at_least, at_most, between, exactly, of_ord
         (at_least(1e4), "value >= 10000", 2e4, 9.5e3, 8e3),
         (between(3, 4), "3 <= value <= 4", 3.2, 2.8, 4.5),
         (rounds_to("767"), "766.5 <= value <= 767.5", 767.4, 768.3, 900),
+        (about(10), "5 <= value <= 20", 5, 21, 3),
         (of_order(10), "3.16228 <= value <= 31.6228", 4, 3, 40),
     ],
 )

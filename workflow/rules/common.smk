@@ -117,6 +117,16 @@ def export_settings(survey, map):
     return study.export_settings(survey, MAPS[survey, map])
 
 
+def stop_rate_limit():
+    """Local jobs need no limit on their rate, and Snakemake has no option to lift it.
+
+    The limiter adds a recurring timer for each finished job, and these come to cost a tenth of the
+    study's time.
+    """
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+
+
 def remove_abandoned_files():
     """Delete the scratch files of jobs that were killed before this run began."""
     for file in Path("results").rglob(".partial-*"):

@@ -16,6 +16,7 @@ from helifield.fitting.validation import summarise, validate
 from helifield.study.tables import Row, error_row, noise_row
 from helifield.study.verdicts import (
     Rule,
+    about,
     at_least,
     at_most,
     between,
@@ -179,7 +180,7 @@ def _solenoid_a(results: Results) -> Iterator[Claim]:
         "The helical model has roughly 10 times fewer parameters than the cylindrical",
         "ratio of the numbers of parameters",
         "ratio",
-        of_order(10),
+        about(10),
         lambda: results.parameters(CYLINDRICAL) / results.parameters(HELICAL),
     )
     yield Claim(
@@ -264,7 +265,7 @@ def _solenoid_b(results: Results) -> Iterator[Claim]:
         "The skew of the Btheta residuals affects about 1% of the validation points",
         "share of them more than three standard deviations from the mean",
         "%",
-        of_order(1),
+        about(1),
         lambda: tail(results.load(f"validation/{B}/nominal").Btheta),
     )
 

@@ -34,7 +34,7 @@ def _digest(file: Path) -> bytes:
 @cache
 def _uses(file: Path) -> list[Path]:
     try:
-        nodes = list(_running_nodes(ast.parse(file.read_bytes())))
+        nodes = _running_nodes(ast.parse(file.read_bytes()))
     except SyntaxError:
         return []  # The job that imports it reports the error, and other jobs can still run.
     modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
@@ -55,12 +55,15 @@ def _is_data(path: Path) -> bool:
     return path.is_file() and path.suffix != ".py" and "__pycache__" not in path.parts
 
 
-def _running_nodes(node: ast.AST) -> Iterator[ast.AST]:
+def _running_nodes(tree: ast.AST) -> list[ast.AST]:
     """Every node but those under `if TYPE_CHECKING:`, which never run."""
-    yield node
-    idle = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
-    for child in getattr(node, "orelse", []) if idle else ast.iter_child_nodes(node):
-        yield from _running_nodes(child)
+    nodes = [tree]
+    for node in nodes:
+        if isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING":
+            nodes += node.orelse
+        else:
+            nodes += ast.iter_child_nodes(node)
+    return nodes
 
 
 def _module_files(module: str, folder: Path) -> Iterator[Path]:

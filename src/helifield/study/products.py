@@ -197,7 +197,8 @@ def _solenoid_tables(study: Study) -> Iterator[Product]:
     if runs := _coefficient_runs(study):
         cases = [
             {
-                "names": {"solenoid": run.solenoid, "model": run.model},
+                "solenoid": run.solenoid,
+                "model": run.model,
                 "source": sources[run.solenoid],
                 "count": study.solenoids[run.solenoid]["harmonics"],
                 "radius": grid_axes(study.grid(study.variant_grid(run.solenoid, NOMINAL)))[0][-1],

@@ -50,10 +50,15 @@ def at_least(bound: float) -> Rule:
     return Rule(f"at least {bound:g}", low=bound)
 
 
+def about(size: float) -> Rule:
+    """Within a factor of two."""
+    return Rule(f"about {size:g}", size / 2, size * 2)
+
+
 def of_order(size: float) -> Rule:
-    """For "about", "roughly" and "on the order of": nearer than half a decade."""
-    return Rule(f"about {size:g}", size / math.sqrt(10), size * math.sqrt(10))
+    """Within half a decade."""
+    return Rule(f"of order {size:g}", size / math.sqrt(10), size * math.sqrt(10))
 
 
 def of_order_or_less(size: float) -> Rule:
-    return Rule(f"about {size:g} or less", high=of_order(size).high)
+    return Rule(f"of order {size:g} or less", high=of_order(size).high)
