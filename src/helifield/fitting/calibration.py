@@ -1,7 +1,8 @@
 """Each probe's gain, tilt and offset, fitted together with the field.
 
-A probe reads (1 + M) B + offset in its own axes. With B from the previous round of the fit this is
-linear in M and the offset, which then join the field's terms as twelve more columns a probe.
+In its own axes a probe reads (1 + M) B + offset. A sensor that sits a small shift s from its listed
+place adds s . grad B to that. With B from the previous round of the fit, all this is linear in the
+unknowns, which then join the field's terms as more columns.
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +16,18 @@ from scipy.linalg import null_space
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
+from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings, place
-from helifield.terms.base import ComplexArray, Indices, turn_in_place
+from helifield.terms.base import ComplexArray, Indices, Positions, turn_in_place
 
-MAX_PROBES = 64
-# Gains, tilts (rad) and offsets over the RMS field are expected within this. It only settles what
-# the readings leave open, such as the response to a component that is zero everywhere.
+MAX_PROBES = 40
+READINGS_PER_PROBE = 60
+# Gains, tilts (rad), offsets over the typical field and shifts over the radius are expected within
+# this. It only settles what the readings leave open, such as the response to a Btheta of zero.
 PRIOR = 0.1
 AXIS_NAMES = {"cylindrical": ("r", "theta", "z"), "cartesian": ("x", "y", "z")}
+# What each axis responds to: the three components, a constant, and its own three derivatives.
+FIELD, OFFSET, SHIFT, SOURCES = slice(0, 3), 3, slice(4, 7), 7
 
 
 def probe_numbers(survey: xr.Dataset) -> tuple[NDArray[np.str_], Indices]:
@@ -36,21 +41,12 @@ def probe_numbers(survey: xr.Dataset) -> tuple[NDArray[np.str_], Indices]:
 
 @dataclass(frozen=True)
 class Probes:
-    """The probes of n readings, as the nuisance parameters of a fit.
-
-    `field` (3, n) is the present estimate of Br, Btheta and Bz, `noise` that of a weighted reading,
-    and `strength` (T) the readings' RMS. `turned` (n,) is exp(i angle), with the angle from the
-    probe's first axis to r. `measured` (probes, 3) says which axes have readings.
-    """
+    """The probes of n readings, and which of their axes (probes, 3) have readings."""
 
     names: NDArray[np.str_]
     frame: str
     measured: NDArray[np.bool_]
-    strength: float
-    probe: Indices
-    turned: ComplexArray
-    field: Array
-    noise: float = 1.0
+    number: Indices
 
     @classmethod
     def of(cls, survey: xr.Dataset, readings: Readings) -> Self:
@@ -60,87 +56,145 @@ class Probes:
                 f"{place(survey)} does not say which probe took each reading, so the probes cannot "
                 "be calibrated. Add a column named probe, or leave out --calibrate-probes."
             )
-        names, probe = probe_numbers(survey)
+        names, number = probe_numbers(survey)
         if len(names) > MAX_PROBES:
             raise InputError(
                 f"{place(survey)} names {len(names):,} probes; the limit for calibration is "
                 f"{MAX_PROBES}. Check that the probe column names probes and not readings."
             )
-        if readings.count < 40 * len(names):
+        if readings.count < READINGS_PER_PROBE * len(names):
             raise InputError(
                 f"{place(survey)} has {readings.count} readings for {len(names)} probes, and "
-                "calibration needs 40 a probe. Use more points, or leave out --calibrate-probes."
+                f"calibration needs {READINGS_PER_PROBE} a probe. Use more points, or leave out "
+                "--calibrate-probes."
             )
-        frame = str(survey.attrs.get("probe_frame", "cylindrical"))
-        turned = readings.at.phase if frame == "cartesian" else np.ones(len(probe), dtype=complex)
-        measured = np.transpose([np.bincount(probe, own > 0) > 0 for own in readings.weights])
-        strength = float(np.sqrt(np.median(np.sum(readings.values[0] ** 2, axis=0))))
-        return cls(names, frame, measured, strength or 1.0, probe, turned, readings.values[0])
+        measured = np.transpose([np.bincount(number, own > 0) > 0 for own in readings.weights])
+        return cls(names, str(survey.attrs.get("probe_frame", "cylindrical")), measured, number)
 
-    def __getitem__(self, index: slice | NDArray) -> "Probes":
-        return replace(
-            self, probe=self.probe[index], turned=self.turned[index], field=self.field[:, index]
-        )
+    @cached_property
+    def free(self) -> tuple[Array, Array]:
+        """The orthonormal combinations of (probe, axis, source) that are fitted.
+
+        The first set has the gains, tilts and offsets, and the second the shifts.
+        """
+        turning = self.frame == "cylindrical"
+        # What all probes share along a fixed direction could be the field's own. Along r or theta
+        # it turns with the probe, which no current-free field imitates.
+        fixed = [2] if turning else [0, 1, 2]
+        pins = np.zeros((1 + 2 * len(fixed), len(self.names), 3, SOURCES))
+        pins[0, :, 2, 2] = self.measured[:, 2]
+        for i, axis in enumerate(fixed, start=1):
+            pins[i, :, axis, OFFSET] = self.measured[:, axis]
+            pins[-i, :, 2, SHIFT.start + axis] = self.measured[:, 2]
+        # A shift along theta is a tilt about z.
+        shifts = [4, 6] if turning else [4, 5, 6]
+
+        def combinations(sources: list[int]) -> Array:
+            wanted = (self.measured[..., None] & np.isin(np.arange(SOURCES), sources)).ravel()
+            return np.eye(len(wanted))[:, wanted] @ null_space(
+                pins.reshape(len(pins), -1)[:, wanted]
+            )
+
+        return combinations([0, 1, 2, OFFSET]), combinations(shifts)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The probes' response in the field of `model`, as the nuisance parameters of a fit.
+
+    `at` and `number` are the readings' positions and probes, `strength` (T) the typical field, and
+    `noise` that of a weighted reading.
+    """
+
+    probes: Probes
+    model: Model
+    at: Positions
+    number: Indices
+    strength: float
+    noise: float
+
+    def __getitem__(self, index: slice | NDArray) -> "Response":
+        return replace(self, at=self.at[index], number=self.number[index])
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The number of parameters without the shifts, and with them."""
+        linear, shifts = self.probes.free
+        return linear.shape[1], linear.shape[1] + shifts.shape[1]
 
     @property
     def prior(self) -> Array:
-        """Rows that hold the free parameters near zero."""
-        return np.eye(self._free.shape[1]) * self.noise / PRIOR
+        """Rows that hold the parameters near zero."""
+        return np.eye(self.sizes[-1]) * self.noise / PRIOR
 
     def design(self, part: slice) -> Array:
-        """The change of the readings for each free parameter: (parameters, 3, points)."""
-        probe, sources = self.probe[part], self._sources[:, part]
-        fields = np.zeros((self._free.shape[1], 3, len(probe)))
-        for number, free in enumerate(self._free.reshape(len(self.names), 3, 4, -1)):
-            own = probe == number
-            fields[..., own] = free.transpose(2, 0, 1) @ sources[:, own]
-        return turn_in_place(fields, self.turned[part].conj())
+        """The change of the readings for each parameter: (parameters, 3, points)."""
+        number, sources = self.number[part], self._sources[..., part]
+        fields = np.zeros((self.sizes[-1], 3, len(number)))
+        for probe, free in enumerate(self._free):
+            own = number == probe
+            fields[..., own] = (free.transpose(0, 2, 1) @ sources[..., own]).transpose(1, 0, 2)
+        return turn_in_place(fields, self._turned[part].conj())
 
     def effect(self, parameters: Array) -> Array:
-        """M B + offset (T) at every reading, as Br, Btheta and Bz: (3, n)."""
-        response = (self._free @ parameters).reshape(-1, 3, 4)
-        effect = np.einsum("nas,sn->an", response[self.probe], self._sources)
-        return turn_in_place(effect, self.turned.conj())
+        """What the probes read less the field (T), as Br, Btheta and Bz: (3, n)."""
+        effect = np.einsum("nas,asn->an", (self._free @ parameters)[self.number], self._sources)
+        return turn_in_place(effect, self._turned.conj())
 
     def table(self, parameters: Array, root: Array) -> xr.Dataset:
-        """M and the offsets with their standard deviations; NaN for an axis with no readings."""
-        variables = {}
-        sigmas = np.linalg.norm(self._free @ root, axis=1)
-        for suffix, flat in ("", self._free @ parameters), ("_sigma", sigmas):
-            values = np.where(self.measured[..., None], flat.reshape(-1, 3, 4), np.nan)
-            variables["response" + suffix] = xr.Variable(
-                ("probe", "axis", "source"), values[..., :3], {"units": "1"}
-            )
-            variables["offset" + suffix] = xr.Variable(
-                ("probe", "axis"), values[..., 3] * self.strength, {"units": "T"}
-            )
-        axes = list(AXIS_NAMES[self.frame])
-        labels = {"probe": self.names, "axis": axes, "source": axes}
-        offsets = "offsets of each axis" if self.frame == "cartesian" else "Bz offsets"
+        """M, the offsets and any shifts, with standard deviations; NaN for an axis never read."""
+        probes, variables = self.probes, {}
+        shifted = parameters[self.sizes[0] :].any()
+        sigmas = np.linalg.norm(self._free @ root, axis=-1)
+        matrix = ("probe", "axis", "source")
+        for suffix, values in ("", self._free @ parameters), ("_sigma", sigmas):
+            values = np.where(probes.measured[..., None], values, np.nan)
+            offsets = values[..., OFFSET] * self.strength
+            variables["response" + suffix] = xr.Variable(matrix, values[..., FIELD], {"units": "1"})
+            variables["offset" + suffix] = xr.Variable(matrix[:2], offsets, {"units": "T"})
+            if shifted:
+                shifts = values[..., SHIFT] * self.model.region.radius
+                variables["shift" + suffix] = xr.Variable(matrix, shifts, {"units": "m"})
+        axes = list(AXIS_NAMES[probes.frame])
+        labels = dict(zip(matrix, (probes.names, axes, axes), strict=True))
+        along = "z" if probes.frame == "cylindrical" else "x, y and z"
         return xr.Dataset(
             variables,
             coords={name: (name, values, {"units": "1"}) for name, values in labels.items()},
             attrs={
                 "pinned": "Maxwell's equations cannot tell a gain that all probes share from a "
-                "stronger field, or a shared offset from a uniform field. So the probes' Bz gain "
-                f"errors average to zero, and so do their {offsets}. What else the readings leave "
-                f"open is held near zero, and shows an uncertainty near {PRIOR:.0%}."
+                "stronger field, or a shared offset from a uniform field. So the probes' gain "
+                f"errors in z average to zero, and so do their offsets in {along}"
+                + f", and the shifts of their z sensors in {along}"
+                * bool(shifted)
+                + ". What else the readings leave open is held near zero, and shows an "
+                f"uncertainty near {PRIOR:.0%}."
             },
         )
 
     @cached_property
     def _free(self) -> Array:
-        """Orthonormal combinations (12 * probes, parameters) that keep the pinned means at zero."""
-        # (axis, source) of each mean, where source 3 is the offset. An offset in r or theta turns
-        # with the probe, which no current-free field can imitate.
-        pinned = [(2, 2), (2, 3)] + [(0, 3), (1, 3)] * (self.frame == "cartesian")
-        means = np.zeros((len(pinned), len(self.names), 3, 4))
-        for mean, (axis, source) in zip(means, pinned, strict=True):
-            mean[:, axis, source] = self.measured[:, axis]
-        return null_space(means.reshape(len(pinned), -1))
+        """Shaped (probe, axis, source, parameter)."""
+        return np.hstack(self.probes.free).reshape(len(self.probes.names), 3, SOURCES, -1)
+
+    @cached_property
+    def _turned(self) -> ComplexArray:
+        """exp(i angle), with the angle from the probe's first axis to r."""
+        return self.at.phase if self.probes.frame == "cartesian" else np.ones_like(self.at.phase)
 
     @cached_property
     def _sources(self) -> Array:
-        """What an axis responds to: the field in the probe's axes, and a constant. Shape (4, n)."""
-        constant = np.full(len(self.probe), self.strength)
-        return np.vstack([turn_in_place(self.field.copy(), self.turned), constant])
+        """Shaped (axis, source, n), in T."""
+        at, first_axis = self.at, self.at.phase / self._turned
+
+        def seen(moved: Positions) -> Array:
+            return turn_in_place(self.model.cylindrical_field(moved), moved.phase / first_axis)
+
+        field, points, share = seen(at), at.xyz(), 1e-6
+        sources = np.empty((3, SOURCES, len(at)))
+        sources[:, FIELD], sources[:, OFFSET] = field, self.strength
+        for i, unit in enumerate(np.eye(3)):
+            step = turn_in_place(np.outer(unit, np.ones(len(at))), first_axis).T
+            moved = Positions.cartesian(points + share * self.model.region.radius * step)
+            sources[:, SHIFT.start + i] = (seen(moved) - field) / share
+        return sources

@@ -23,10 +23,15 @@ MIN_PLANES = 8
 # Leaving out a plane doubles a gap, which is unfair to terms that the whole survey does resolve.
 # So the cut may raise the residuals by at most this factor.
 MAX_LOSS = 3.0
+UNEXPLAINED = 2.0
 
 
-def cut_back(readings: Readings, choice: Choice) -> Choice:
-    """Cap the rungs of the last family, which carries the z dependence, by cross-validation."""
+def cut_back(readings: Readings, choice: Choice, patterned: bool) -> Choice:
+    """Cap the rungs of the last family, which carries the z dependence, by cross-validation.
+
+    Nothing is cut unless the residuals are `patterned`, or the withheld planes are missed by more
+    than independent errors explain.
+    """
     planes, level = levels(readings.at.z)
     smooth = len(choice.families[-1].ladders)
     if len(planes) < MIN_PLANES or not any(choice.counts[-smooth:]):
@@ -53,19 +58,25 @@ def cut_back(readings: Readings, choice: Choice) -> Choice:
     norms = np.linalg.norm(stacked, axis=0)
     whole = damped(stacked, 1e-9 * np.where(norms > 0, norms, 1.0))
     fitted = np.cumsum(whole[::-1, -1] ** 2)[::-1][sizes]
-    missed = sum(_withheld_squares(whole, part)[sizes - 1] for part in folds)
+    squares, leverages = zip(*(_withheld(whole, part) for part in folds), strict=True)
+    missed = np.sum(squares, axis=0)[sizes - 1]
+    variance = fitted[-1] / (readings.count - len(order))
+    if not patterned and missed[-1] < UNEXPLAINED * variance * (readings.count + sum(leverages)):
+        return choice
     cap = caps[np.argmin(np.where(fitted <= MAX_LOSS**2 * fitted[-1], missed, np.inf))]
     counts = choice.counts[:-smooth] + tuple(min(n, int(cap)) for n in choice.counts[-smooth:])
     return replace(choice, counts=counts)
 
 
-def _withheld_squares(whole: Array, part: Array) -> Array:
-    """The squared misses on `part` of fits to the rest, with the first 1, 2, ... terms.
+def _withheld(whole: Array, part: Array) -> tuple[Array, float]:
+    """The squared misses on `part` of fits to the rest, with the first 1, 2, ... terms, and
+    what the full fit's own noise would add to them at unit variance.
 
     Both are factors of [terms | values]. With U = part whole^-1, the factor of the rest is
     chol(1 - U^T U) whole.
     """
     share = solve_triangular(whole, part.T, trans="T")
     rest = cholesky((1 + 1e-6) * np.eye(len(whole)) - share @ share.T) @ whole
-    steps = solve_triangular(rest[:-1, :-1], part[:, :-1].T, trans="T") * rest[:-1, -1:]
-    return np.sum((part[:, -1] - np.cumsum(steps, axis=0)) ** 2, axis=1)
+    reach = solve_triangular(rest[:-1, :-1], part[:, :-1].T, trans="T")
+    misses = part[:, -1] - np.cumsum(reach * rest[:-1, -1:], axis=0)
+    return np.sum(misses**2, axis=1), float(np.sum(reach**2))

@@ -70,6 +70,12 @@ class Ladder(NamedTuple):
     most: int
     tier: int
 
+    @property
+    def cost(self) -> float:
+        """What using it adds to the score. Among dozens of empty ladders some look useful by
+        chance, and the higher the order, the less likely that the magnet is behind it."""
+        return 6.0 + 2.0 * self.tier
+
 
 @dataclass(frozen=True)
 class Family:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array
-from helifield.fitting.calibration import Probes
+from helifield.fitting.calibration import Probes, Response
 from helifield.fitting.crossvalidation import cut_back
 from helifield.fitting.ladders import Family
 from helifield.fitting.model import Model
@@ -26,6 +26,7 @@ MAX_ROUNDS = 10
 # All families compete again after a round that changed the noise by this factor.
 SEARCH_AGAIN = 2.0
 SETTLED = 1.03
+POLISHING_ROUNDS = 3
 # Relative to the field: residuals below this are truncation, and need no cross-validation.
 SMALL = 1e-6
 
@@ -74,71 +75,113 @@ def settle(
     progress: Progress,
 ) -> Settled:
     """Fit the readings, whose probes are numbered `probe`, and calibrate `probes` if given."""
-    sample, shape = stated.sample(SEARCH_POINTS), stated.weights.shape
-    pilot = 1.0 if stated.weighted else max(stated[sample].count / PILOT_READINGS, 1.0)
-    errors = Errors(np.zeros(shape, dtype=bool), np.ones(shape), pilot)
-    response, choice, gain, scatter = None, None, np.inf, np.inf
-
-    def selector_of(points: slice | Indices) -> Selector:
-        nuisance = response[points] if response else None
-        readings = errors.weigh(stated)[points]
-        return Selector(readings, region, nuisance, progress.track, errors.redundancy)
-
-    def outcome(solution: Solution) -> tuple[Array, Array]:
-        field = solution.model.cylindrical_field(stated.at)
-        return field, (field + response.effect(solution.nuisance) if response else field)
-
+    fit = _Rounds(stated, region, probe, probes, progress)
+    choice, gain = None, np.inf
     for number in range(1, MAX_ROUNDS + 1):
         progress.stage(f"choosing terms, round {number}")
-        selector = selector_of(sample)
-        afresh = choice is None or gain > SEARCH_AGAIN or (number == 2 and bool(probes))
-        choice = selector.choose(families) if afresh or choice is None else selector.grow(choice)
-        solution = selector.solve(choice)
-        field, predicted = outcome(solution)
-        residuals = stated.values[0] - predicted
-        calibrating = bool(probes) and not response
-        if choice.exact and not calibrating:
-            break
-
-        found = replace(
-            errors, outliers=find_outliers(stated, residuals, probe), noise=np.ones(shape)
+        selector = fit.selector(fit.sample)
+        choice = (
+            selector.grow(choice) if choice and gain < SEARCH_AGAIN else selector.choose(families)
         )
-        kept = found.weigh(stated)
+        before = fit.scatter if fit.response else None
+        fit.solve(selector, choice)
+        uncalibrated = bool(probes) and before is None
+        if choice.exact and not uncalibrated:
+            fit.errors = replace(fit.errors, redundancy=1.0)
+            break
+        assumed, before = fit.errors, before or fit.scatter
         # Before they are calibrated, the probes' scatter says nothing of their noise.
-        if not (stated.weighted or calibrating):
-            found = replace(found, noise=relative_noise(kept, residuals, probe, choice.size()))
-        found = replace(
-            found, redundancy=redundancy(found.weigh(stated)[sample], residuals[:, sample])
-        )
-        before = scatter if response else errors.weigh(stated).rms(residuals * stated.weights)
-        scatter = kept.rms(residuals * stated.weights)
-        gain = before / scatter if scatter else 1.0
-        if number == MAX_ROUNDS or (gain < SETTLED and found.close_to(errors) and not calibrating):
+        fit.screen(choice.size(), reweigh=not (stated.weighted or uncalibrated))
+        gain = before / max(fit.scatter, 1e-300)
+        if gain < SETTLED and fit.errors.close_to(assumed) and not uncalibrated:
             break
-        errors = found
-        if probes:
-            readings = errors.weigh(stated)
-            level = max(readings.rms(residuals * readings.weights), 1.0 * stated.weighted)
-            response = replace(probes, field=field, noise=level)
 
     assert choice is not None
-    if len(sample) < np.sum(stated.weights.any(axis=0)):
-        progress.stage("fitting all rows")
-        selector = selector_of(slice(None))
-        choice = selector.recount(choice.narrowed())
-    if choice.exact:
-        errors = replace(errors, redundancy=1.0)
-    elif errors.redundancy > PATTERNED and stated.rms(residuals) > SMALL * stated.rms(field):
+    searched = choice
+    if not choice.exact and fit.scatter > SMALL * stated.rms(stated.values[0] * stated.weights):
         progress.stage("cross-validating the terms")
-        corrected = replace(errors.weigh(stated), values=stated.values - (predicted - field))
-        choice = cut_back(corrected[sample], choice)
-    selector.redundancy = errors.redundancy
-    solution = selector.solve(choice)
-    predicted = outcome(solution)[1]
-    misses = (stated.values[0] - predicted) * stated.weights * ~errors.outliers
-    model = replace(
-        solution.model,
-        chi_square=float(np.sum(misses**2)),
-        probes=response.table(solution.nuisance, solution.nuisance_root) if response else None,
-    )
-    return Settled(model, choice, errors, predicted)
+        choice = cut_back(fit.corrected(), choice, fit.errors.redundancy > PATTERNED)
+    if not choice.exact or probes:
+        choice = replace(choice, offered=choice.counts)
+        for _ in range(POLISHING_ROUNDS if probes else 1):
+            fit.solve(fit.selector(fit.sample), choice)
+    if len(fit.sample) < np.sum(stated.weights.any(axis=0)):
+        progress.stage("fitting all rows")
+        selector = fit.selector(slice(None))
+        # More rows can bear more terms, unless their errors have already set the limit.
+        if choice.counts == searched.counts:
+            choice = selector.recount(searched.narrowed())
+        fit.solve(selector, choice)
+    return Settled(fit.model(), choice, fit.errors, stated.values[0] - fit.residuals)
+
+
+class _Rounds:
+    """What one round hands to the next: the errors, the probes' response and the residuals."""
+
+    solution: Solution
+    residuals: Array
+
+    def __init__(
+        self,
+        stated: Readings,
+        region: Region,
+        probe: Indices,
+        probes: Probes | None,
+        progress: Progress,
+    ) -> None:
+        self.stated, self.region, self.probe, self.probes = stated, region, probe, probes
+        self.progress = progress
+        self.sample, shape = stated.sample(SEARCH_POINTS), stated.weights.shape
+        pilot = 1.0 if stated.weighted else max(stated[self.sample].count / PILOT_READINGS, 1.0)
+        self.errors = Errors(np.zeros(shape, dtype=bool), np.ones(shape), pilot)
+        self.response: Response | None = None
+
+    @property
+    def scatter(self) -> float:
+        """The RMS of the residuals over their stated sigmas, without the outliers."""
+        return self.errors.weigh(self.stated).rms(self.residuals * self.stated.weights)
+
+    def selector(self, points: slice | Indices) -> Selector:
+        readings, response = self.errors.weigh(self.stated), None
+        if self.response:
+            noise = max(readings.rms(self.residuals * readings.weights), 1.0 * readings.weighted)
+            response = replace(self.response, noise=max(noise, 1e-13 * self.response.strength))[
+                points
+            ]
+        track = self.progress.track
+        return Selector(readings[points], self.region, response, track, self.errors.redundancy)
+
+    def solve(self, selector: Selector, choice: Choice) -> None:
+        self.solution = selector.solve(choice)
+        model, stated = self.solution.model, self.stated
+        self.field = model.cylindrical_field(stated.at)
+        self.residuals = stated.values[0] - self.field
+        if self.probes:
+            strength = self.response.strength if self.response else stated.rms(self.field) or 1.0
+            self.response = Response(self.probes, model, stated.at, self.probe, strength, 1.0)
+            if selector.nuisance:
+                self.residuals -= self.response.effect(self.solution.nuisance)
+
+    def screen(self, terms: int, reweigh: bool) -> None:
+        stated, residuals = self.stated, self.residuals
+        errors = Errors(find_outliers(stated, residuals, self.probe), np.ones(residuals.shape), 1.0)
+        if reweigh:
+            noise = relative_noise(errors.weigh(stated), residuals, self.probe, terms)
+            errors = replace(errors, noise=noise)
+        shared = redundancy(errors.weigh(stated)[self.sample], residuals[:, self.sample])
+        self.errors = replace(errors, redundancy=shared)
+
+    def corrected(self) -> Readings:
+        """The sample's readings with the probes' response taken out."""
+        values = (self.field + self.residuals)[None]
+        return replace(self.errors.weigh(self.stated), values=values)[self.sample]
+
+    def model(self) -> Model:
+        solution = self.solution
+        kept = self.errors.weigh(self.stated).count
+        return replace(
+            solution.model,
+            n_readings=kept,
+            chi_square=kept * self.scatter**2,
+            probes=self.response and self.response.table(solution.nuisance, solution.nuisance_root),
+        )

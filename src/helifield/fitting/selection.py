@@ -41,6 +41,10 @@ class Nuisance(Protocol):
     """Unknowns that are fitted with the field but are no part of it."""
 
     @property
+    def sizes(self) -> tuple[int, ...]:
+        """How many of them may be taken, the fewest first."""
+
+    @property
     def prior(self) -> Array:
         """Rows (size, size) that hold them near zero, weighted like readings."""
 
@@ -52,7 +56,8 @@ class Nuisance(Protocol):
 class Choice:
     """The rungs taken of each ladder of `families`, the rungs that were on offer, and the score.
 
-    It is `exact` if it fits the readings down to rounding.
+    It is `exact` if it fits the readings down to rounding. The nuisance parameters are one more
+    ladder, of which it takes `nuisance` rungs.
     """
 
     families: tuple[Family, ...]
@@ -60,6 +65,7 @@ class Choice:
     offered: tuple[int, ...]
     score: float = np.inf
     exact: bool = False
+    nuisance: int = 1
 
     @classmethod
     def bare(cls, families: tuple[Family, ...]) -> "Choice":
@@ -136,7 +142,8 @@ class Selector:
     ) -> None:
         self.redundancy = redundancy
         self.readings, self.region, self.nuisance, self.track = readings, region, nuisance, track
-        self.extra = len(nuisance.prior) if nuisance else 0
+        self.extra_sizes = np.array([0, *(nuisance.sizes if nuisance else [0])])
+        self.extra = int(self.extra_sizes[-1])
         self.factors = lru_cache(maxsize=40 if len(readings.values) > 1 else 2)(self._factors)
 
     def choose(
@@ -175,23 +182,24 @@ class Selector:
         factor, volume, rungs = self._problem(choice, which)
         on_offer = np.flatnonzero(choice.offered)
         ladders = choice.ladders
-        offers = [Offer(*rungs[i], ladders[i].least) for i in on_offer]
+        offers = [Offer(*rungs[i], ladders[i].least, ladders[i].cost) for i in on_offer]
         start = [choice.counts[i] for i in on_offer]
-        if self.extra:
-            offers.append(Offer(np.arange(self.extra), np.array([0, self.extra]), 1))
-            start.append(1)
+        offers.append(Offer(np.arange(self.extra), self.extra_sizes, 1))
+        start.append(choice.nuisance)
         found, score, exact = choose_counts(
             factor, volume, self.readings.count, self.redundancy, offers, start
         )
         counts = np.zeros(len(ladders), dtype=int)
         counts[on_offer] = found[: len(on_offer)]
-        return replace(choice, counts=tuple(counts.tolist()), score=score, exact=exact)
+        return replace(
+            choice, counts=tuple(counts.tolist()), score=score, exact=exact, nuisance=found[-1]
+        )
 
     def solve(self, choice: Choice, which: int = 0) -> Solution:
         """Fit the chosen terms, leaving out aliased combinations that the survey does not show."""
         factor, volume, rungs = self._problem(choice, which)
-        taken, places, start = [np.arange(self.extra)], [np.arange(self.extra)], self.extra
-        offer_start = self.extra
+        extras = np.arange(self.extra_sizes[choice.nuisance])
+        taken, places, start, offer_start = [extras], [extras], self.extra, self.extra
         for ladder, count, offer, (columns, sizes) in zip(
             choice.ladders, choice.counts, choice.offered, rungs, strict=True
         ):
@@ -223,7 +231,7 @@ class Selector:
             coefficients[self.extra :],
             full_root[self.extra :],
             self.region,
-            size - self.extra - len(unseen),
+            size - len(extras) - len(unseen),
             self.readings.count,
             chi_square + float(dropped @ dropped),
             self.readings.weighted,

@@ -7,7 +7,7 @@ terms on the survey and on points that fill the region. T is near p for a survey
 terms well, and huge as soon as any combination of terms is small on the survey and large between
 its points. So
 
-    score = N ln[s^2 (1 + CAUTION T / N)] + OPENING_COST * (ladders in use)
+    score = N ln[s^2 (1 + CAUTION T / N)] + the opening costs of the ladders in use
 
 is Akaike's criterion for a good survey, and turns down aliased terms on a poor one. Where neighbouring
 readings share their errors, N is the number of readings over their redundancy.
@@ -24,8 +24,6 @@ from helifield.terms.base import Indices
 
 # A term must lower chi-square by about 1 + CAUTION. Akaike's 2 lets in too much noise.
 CAUTION = 2.0
-# Among dozens of empty ladders some always look useful by chance.
-OPENING_COST = 6.0
 # Residuals below this share of the readings are rounding, and earn no more terms.
 PRECISION = 2e-13
 MAX_SWEEPS = 6
@@ -33,11 +31,15 @@ MAX_SWEEPS = 6
 
 @dataclass(frozen=True)
 class Offer:
-    """A ladder's columns, the number of them that 0, 1, 2... rungs take, and the fewest rungs."""
+    """A ladder's columns, the number of them that 0, 1, 2... rungs take, and the fewest rungs.
+
+    Using the ladder at all adds `cost` to the score.
+    """
 
     columns: Indices
     sizes: Indices
     least: int
+    cost: float = 0.0
 
 
 def choose_counts(
@@ -63,11 +65,12 @@ def choose_counts(
         for i, offer in enumerate(offers):
             state.remove_first(offer.sizes[counts[i]])
             sizes = offer.sizes[offer.least :]
-            best, score = state.append(offer.columns, sizes, OPENING_COST * (sizes > 0))
+            best, score = state.append(offer.columns, sizes, offer.cost * (sizes > 0))
             counts[i] = offer.least + best
-            score += OPENING_COST * (np.count_nonzero(counts) - bool(counts[i]))
         if counts == before:
             break
+    # The last ladder's score has counted its own cost.
+    score += sum(offer.cost for offer, count in zip(offers[:-1], counts, strict=False) if count)
     left = np.sum(state.rows[len(state.taken) :, -1] ** 2)
     return counts, float(score), bool(left < 2 * state.floor)
 

@@ -25,7 +25,6 @@ FAMILIES: dict[str, type[Terms]] = {
     "solid_harmonics": SolidHarmonics,
     "waves": Waves,
 }
-PROBE_VARIABLES = ["response", "response_sigma", "offset", "offset_sigma"]
 # A term is defined as the field in T that a coefficient of one gives.
 UNITS = {"units": "1"}
 
@@ -80,7 +79,7 @@ def load_model(path: PathLike) -> Model:
         if sum(family.size for family in model.terms) != len(model.coefficients):
             raise ValueError("terms and coefficients differ in number")
         if "pinned" in attrs:
-            probes = dataset[PROBE_VARIABLES].drop_attrs(deep=False)
+            probes = dataset.drop_dims(["term", "mode"]).drop_attrs(deep=False)
             model = replace(model, probes=probes.assign_attrs(pinned=attrs["pinned"]))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the model is damaged ({error!r}). Fit it again.") from None
