@@ -10,6 +10,7 @@ import xarray as xr
 from PIL import Image
 
 from helifield.coordinates import AXES, COMPONENTS
+from helifield.fitting.checking import fit_and_check
 from helifield.plots import diagnostics
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.surveys.dataset import survey_dataset, with_columns
@@ -127,6 +128,18 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         Image.open(
             io.BytesIO(base64.b64decode(image.removeprefix("data:image/png;base64,")))
         ).load()
+
+
+def test_a_real_fit_of_a_half_plane_is_reported(tmp_path):
+    r, theta, z = LAYOUTS["half-plane"]
+    noise = np.random.default_rng(0).normal(0, 1e-4, (r.size, 3)) * [1, 0, 1]
+    field = np.stack([-0.05 * r, 0 * r, 1 + 0.1 * z], axis=-1) + noise
+    survey = survey_dataset(r, theta, z, field).assign_attrs(axisymmetric=1)
+    write_report(*fit_and_check(survey), tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert "θ is zero at every point" in page.sections["survey"]
+    errors = re.search(r"Fitted (\S+) (\S+) Withheld", page.sections["error"]).groups()
+    assert list(map(float, errors)) == pytest.approx([1, 1], rel=0.2)  # the noise, in G
 
 
 def test_a_bare_report_says_what_it_lacks(tmp_path):

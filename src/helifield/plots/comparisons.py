@@ -110,7 +110,9 @@ def coefficient_comparison(table: pd.DataFrame, title: str = "") -> Figure:
             _remark(difference, "No fitted term")
         amplitude.set_ylabel("Amplitude $|c_m|$ in $B_z$ (G)")
         phase.set(ylabel=r"Phase $\arg\,c_m$ (rad)", title=plain(solenoid, 40, lines=2))
-        phase.set_ylim(min(-3.6, phase.get_ylim()[0]), max(3.6, phase.get_ylim()[1]))
+        low, high = phase.get_ylim()
+        phase.set_ylim(low - 0.05, high + 0.05)  # equal phases must not magnify their rounding
+        phase.yaxis.set_major_locator(few_ticks())
         difference.set_ylabel("|Fitted \N{MINUS SIGN} closed form| (G)")
         for axes in row:
             axes.set(xlabel="Harmonic $m$", xlim=(0.5, terms.harmonic.max() + 0.5))
@@ -143,7 +145,7 @@ def error_against_size(table: pd.DataFrame, title: str = "") -> Figure:
             lines += axes.plot(fits.parameters, errors, mfc="white", **series_style(i))
         axes.set(xlabel="Number of parameters", ylabel=f"{name} relative error in $|B|$ (ppm)")
         axes.grid()
-    add_legend(figure, lines, [plain(name, 30) for name, _ in series], ncols=min(len(series), 3))
+    add_legend(figure, lines, [plain(name, 30) for name, _ in series])
     return figure
 
 

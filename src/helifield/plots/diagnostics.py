@@ -45,7 +45,12 @@ class Residuals:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
         self.size = dataset.sizes["point"]
-        self.names = [name for name in SYMBOLS if np.isfinite(dataset[name].values).any()]
+        read = [name for name in SYMBOLS if np.isfinite(dataset[name].values).any()]
+        # Such as Btheta of a computed r-z map: there is nothing to show.
+        self.zeros = [
+            name for name in read if not largest([dataset[name], dataset[f"model_{name}"]])
+        ]
+        self.names = [name for name in read if name not in self.zeros] or read
         self.fitted: dict[str, Array] = {}
         self.withheld: dict[str, Array] = {}
         self.outlying: dict[str, Array] = {}
@@ -129,7 +134,7 @@ def data_and_model(residuals: Residuals) -> Figure:
         right.set_ylabel(_residual_label(name, unit))
         for axes in (left, right):
             axes.set(xlabel=_LABELS[residuals.along], xlim=padded_range(along))
-    add_legend(figure, list(keys.values()), list(keys), ncols=3 if len(keys) > 4 else len(keys))
+    add_legend(figure, list(keys.values()), list(keys))
     return figure
 
 

@@ -61,6 +61,7 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
         notes=str(residuals.attrs.get("notes", "")).splitlines(),
         points=misses.size,
         names=misses.names,
+        zeros=misses.zeros,
         summary=summary.to_dict("index"),
         figures={name: _inline(figure) for name, figure in figures.items() if figure},
         probes=probes,

@@ -71,13 +71,14 @@ def variant_histograms(
         sizes = [np.abs(finite_values(fit, name)) / size for fit in (nominal, *variants.values())]
         spans = [np.quantile(each[each > 0], [0.05, 1]) for each in sizes if each.any()]
         limits = decades(np.ravel(spans))
-        edges = np.geomspace(*limits, _BINS + 1)
+        # Finer bins would resolve the grid's separate radii into a comb.
+        edges = np.geomspace(*limits, 1 + max(20, round(3 * np.log10(limits[1] / limits[0]))))
         counts = [np.histogram(each, edges)[0] for each in sizes]
-        log_axis(axes, "x", limits)
+        log_axis(axes, "x", (limits[0], 1.3 * limits[1]), most=8)
         _count_axis(axes, largest(counts), headroom=1.08)
         steps = [axes.stairs(counts[0], edges, color="black", lw=1.1, zorder=4)]
         for i, (heights, shade) in enumerate(zip(counts[1:], shades, strict=True)):
-            axes.stairs(heights, edges, fill=True, color=shade, alpha=0.16, lw=0)
+            axes.stairs(heights, edges, fill=True, color=shade, alpha=0.11, lw=0)
             steps.append(axes.stairs(heights, edges, color=shade, lw=1.5, zorder=3 - i / 1000))
         axes.set(xlabel=f"Size of ${symbol}$ ({unit})", ylabel="Validation points")
         if not spans:

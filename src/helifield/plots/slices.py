@@ -108,13 +108,13 @@ def _points_and_mesh(place: Axes, r: Array, z: Array, data: Array, fit: Array, l
     axes.set_in_layout(False)
     axes.patch.set_visible(False)
     axes.view_init(elev=22, azim=-112)
-    axes.set_box_aspect((2.5, 1.3, 1.2), zoom=1.4)
+    axes.set_box_aspect((2.45, 1.5, 1.15), zoom=1.41)
     along, outward = np.meshgrid(z, r)
     look = {"clip_on": False, "rasterized": data.size > 5000}
     axes.plot_wireframe(along, outward, fit, rstride=1, cstride=1, color=GREEN, lw=0.55, **look)
     axes.plot(along.ravel(), outward.ravel(), data.ravel(), "k.", ms=4, mew=0, zorder=3, **look)
     axes.set(xlim=padded_range(z), ylim=padded_range(r), zlim=padded_range([data, fit]))
-    for axis, count, pad in ((axes.xaxis, 5, -3), (axes.yaxis, 4, -4), (axes.zaxis, 6, -5)):
+    for axis, count, pad in ((axes.xaxis, 5, -3), (axes.yaxis, 4, -3), (axes.zaxis, 6, -5)):
         # A tick in the corner would run into those of the next axis.
         low, high = axis.get_view_interval()
         ticks = few_ticks(count).tick_values(low, high)
@@ -126,6 +126,6 @@ def _points_and_mesh(place: Axes, r: Array, z: Array, data: Array, fit: Array, l
     for text in (*axes.get_yticklabels(), *axes.get_zticklabels()):
         text.set(ha="right", va="center")
     axes.set_xlabel(_LABELS["z"], labelpad=0)
-    axes.set_ylabel(_LABELS["r"], labelpad=-1)
+    axes.set_ylabel(_LABELS["r"], labelpad=0)
     # Matplotlib's own label would not make way for long ticks.
     place.text(0.025, 0.54, label, rotation=90, ha="center", va="center", transform=place.transAxes)

@@ -98,7 +98,11 @@ def add_legend(
 ) -> None:
     """Add a legend, which for a whole figure goes below its panels."""
     if isinstance(parent, Figure):
-        options = {"loc": "outside lower center", "ncols": min(len(handles), 4)} | options
+        # Widths in letters, of which a key with its gaps takes ten.
+        widths = [10 + max(map(len, label.split("\n"))) for label in labels]
+        room = int(17 * parent.get_figwidth())
+        columns = len(labels) if sum(widths) <= room else room // max(widths)
+        options = {"loc": "outside lower center", "ncols": columns} | options
     # The labels go in afterwards, as older matplotlibs drop any that starts with an underscore.
     legend = parent.legend(handles, ["-"] * len(handles), **options)
     for text, label in zip(legend.get_texts(), labels, strict=True):
