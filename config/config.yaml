@@ -49,9 +49,11 @@ solenoids:
     validation_grid: validation
     models:
       helical:
+        label: Helical series
         helical: {wavenumbers: 2, orders: 3}
         end_terms: as_run
       cylindrical:
+        label: Cylindrical series
         cylindrical: {length: 0.05, wavenumbers: 1, orders: 21}
         end_terms: as_run
       auto: {}
@@ -64,12 +66,15 @@ solenoids:
       nodes: 15000
       series:
         helical:
+          label: Helical
           model: helical
           counts: [[1, 1], [1, 2], [2, 3], [3, 4], [4, 5]]
         shared_cylindrical:
+          label: Cylindrical, as in the paper
           model: cylindrical
           counts: [[1, 1], [1, 2], [2, 3], [3, 4], [4, 5], [1, 21]]
         complete_cylindrical:
+          label: Cylindrical, complete
           model: cylindrical
           form: complete
           counts: [[1, 1], [1, 2], [2, 3], [3, 4], [4, 5]]
@@ -87,6 +92,7 @@ solenoids:
     validation_grid: validation_wide
     models:
       cylindrical:
+        label: Cylindrical series
         cylindrical: {length: 9.2, wavenumbers: 5, orders: 3}
         end_terms: as_run
       auto: {}
@@ -107,11 +113,13 @@ solenoids:
     validation_grid: validation
     models:
       combined: &combined
+        label: Both series
         helical: {wavenumbers: 2, orders: 3}
         cylindrical: {length: 9.2, wavenumbers: 5, orders: 3}
         end_terms: as_run
       combined_as_printed:
         <<: *combined
+        label: Both, ends as printed
         end_terms: as_printed
       auto: {}
     featured: [combined]

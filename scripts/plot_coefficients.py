@@ -4,9 +4,12 @@ from job import start
 
 from helifield.plots.comparisons import coefficient_comparison
 from helifield.plots.style import save_figure
-from helifield.study.tables import load_tables, readable
+from helifield.study.tables import load_tables
 
 settings = start(snakemake)
 table = load_tables([snakemake.input.table])
-table["model"] = table.model.map(readable)
+labels = {
+    tuple(run[:2]): label for run, label in zip(settings["runs"], settings["labels"], strict=True)
+}
+table[["solenoid", "model"]] = [labels[row.solenoid, row.model] for row in table.itertuples()]
 save_figure(coefficient_comparison(table, settings["title"]), *snakemake.output)

@@ -4,9 +4,9 @@ from job import start
 
 from helifield.plots.comparisons import error_against_size
 from helifield.plots.style import save_figure
-from helifield.study.tables import load_tables, readable
+from helifield.study.tables import load_tables
 
 settings = start(snakemake)
 table = load_tables(snakemake.input.tables)
-table["series"] = table.series.map(readable)
+table["series"] = table.series.map(settings["labels"])
 save_figure(error_against_size(table, settings["title"]), *snakemake.output)

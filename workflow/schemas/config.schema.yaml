@@ -23,6 +23,7 @@ $defs:
     default: {}
     propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}(?![\\s\\S])"}
   names: {type: array, items: {type: string}, uniqueItems: true}
+  label: {type: string, minLength: 1, maxLength: 60}
   positive: {type: number, exclusiveMinimum: 0}
   count: {type: integer, minimum: 1, maximum: 1000000}
   term_count: {type: integer, minimum: 1, maximum: 1000}
@@ -62,7 +63,7 @@ $defs:
           r: {$ref: "#/$defs/count"}
           theta: {$ref: "#/$defs/count"}
           z: {$ref: "#/$defs/count"}
-      label: {type: string, minLength: 1, maxLength: 60}
+      label: {$ref: "#/$defs/label"}
 
   winding: &winding
     length: {type: number}
@@ -127,6 +128,7 @@ $defs:
           wavenumbers: {$ref: "#/$defs/term_count"}
           orders: {$ref: "#/$defs/term_count"}
           form: {$ref: "#/$defs/form"}
+      label: {$ref: "#/$defs/label"}
       constant: {type: boolean}
       end_terms: {enum: [as_run, as_printed, none]}
       end_freedom: {type: number, minimum: 0}
@@ -194,6 +196,7 @@ $defs:
               required: [model, counts]
               properties:
                 model: {type: string}
+                label: {$ref: "#/$defs/label"}
                 counts:
                   type: array
                   minItems: 1

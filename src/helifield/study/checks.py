@@ -13,7 +13,7 @@ from helifield.files import PathLike
 from helifield.fitting.capacity import check_recipe
 from helifield.sources.description import source_from
 from helifield.study.config import Config, origin, read_config
-from helifield.study.plan import NOMINAL, Study
+from helifield.study.plan import NOMINAL, Study, labels
 from helifield.study.products import figures, grid_shape, map_name
 from helifield.surveys.dataset import MAX_ROWS
 from helifield.surveys.grids import grid_axes
@@ -95,7 +95,13 @@ def _check_solenoid(study: Study, name: str) -> None:
             _check_known(model, entry["models"], "model")
         _check_distinct(entry["models"], "models")
         _check_distinct(study.variants(name), "variants")
-        _check_distinct(map(study.grid_label, entry["other_grids"]), "grids in one figure")
+        _check_distinct(study.series(name), "series")
+        for shown in (
+            labels(study.config["grids"], entry["other_grids"]),
+            labels(entry["models"]),
+            labels(study.series(name)),
+        ):
+            _check_distinct(shown.values(), "things in one figure")
 
     def check_fit(recipe: Config, grid: str = entry["fit_grid"]) -> None:
         shape = grid_shape(study, grid)
@@ -120,15 +126,13 @@ def _check_solenoid(study: Study, name: str) -> None:
             _check_family(scan["family"])
             largest = {key: scan[key][-1] for key in ("wavenumbers", "orders")}
             check_fit(recipe | {scan["family"]: recipe[scan["family"]] | largest})
-    series = entry.get("sizes", {}).get("series", {})
-    with _at(f"{place}.sizes"):
-        _check_distinct(series, "series")
-    for label in series:
-        with _at(f"{place}.sizes.series.{label}"):
-            _check_known(series[label]["model"], entry["models"], "model")
-            settings = study.size_settings(name, label)
+    series = study.series(name)
+    for key in series:
+        with _at(f"{place}.sizes.series.{key}"):
+            _check_known(series[key]["model"], entry["models"], "model")
+            settings = study.size_settings(name, key)
             _check_family(settings["family"])
-            if "form" in series[label] and settings["family"] != "cylindrical":
+            if "form" in series[key] and settings["family"] != "cylindrical":
                 raise InputError("only the cylindrical series has a `form`. Remove the key.")
             for recipe in settings["recipes"]:
                 check_fit(recipe)

@@ -1,6 +1,7 @@
 """A checked config -> the fits that a study makes, and the settings that determine each."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,9 +47,6 @@ class Study:
         grid = grids.get(grids[name].get("like"), {}) | grids[name]
         return {key: grid[key] for key in grid if key not in ("like", "label")}
 
-    def grid_label(self, name: str) -> str:
-        return self.config["grids"][name].get("label", name)
-
     def grids(self, solenoid: str) -> list[str]:
         """The grids that a solenoid is simulated on."""
         entry = self.solenoids[solenoid]
@@ -58,6 +56,10 @@ class Study:
     def coils(self, solenoid: str) -> list[Config]:
         source = self.solenoids[solenoid]["source"]
         return source.get("coils", [source] if "pitch" in source else [])
+
+    def series(self, solenoid: str) -> dict[str, Config]:
+        """The series whose error is followed as they grow."""
+        return self.solenoids[solenoid].get("sizes", {}).get("series", {})
 
     def noise_levels(self, solenoid: str) -> dict[str, float]:
         """The noise variants' names and levels, quietest first."""
@@ -97,7 +99,8 @@ class Study:
 
     def recipe(self, solenoid: str, model: str) -> Config:
         """A model's terms, with the pitch and handedness that it leaves to the winding."""
-        recipe = dict(self.solenoids[solenoid]["models"][model] or {"auto": {}})
+        recipe = self.solenoids[solenoid]["models"][model]
+        recipe = {key: recipe[key] for key in recipe if key != "label"} or {"auto": {}}
         coils = self.coils(solenoid)
         if coils and "auto" in recipe:
             recipe["auto"] = {"pitch": sorted({coil["pitch"] for coil in coils})} | recipe["auto"]
@@ -175,6 +178,13 @@ class Study:
             else value
             for key, value in self.surveys[survey]["exports"][export].items()
         }
+
+
+def labels(entries: Config, names: Iterable[str] | None = None) -> dict[str, str]:
+    """What figures call some grids, models or series; by default, all of them."""
+    return {
+        name: entries[name].get("label", name) for name in (entries if names is None else names)
+    }
 
 
 def short_number(value: float) -> str:

@@ -7,8 +7,7 @@ from math import prod
 from helifield.export.formats import FORMATS
 from helifield.study.config import Config
 from helifield.study.paper import departures_from_paper
-from helifield.study.plan import NOMINAL, Run, Study, short_number
-from helifield.study.tables import readable
+from helifield.study.plan import NOMINAL, Run, Study, labels, short_number
 from helifield.surveys.grids import grid_axes
 
 FIELD = "results/fields/{solenoid}/{grid}.nc"
@@ -63,8 +62,9 @@ def scan_paths(study: Study, solenoid: str) -> dict[str, str]:
 
 
 def size_paths(study: Study, solenoid: str) -> dict[str, str]:
-    names = study.solenoids[solenoid].get("sizes", {}).get("series", {})
-    return {series: SIZES.format(solenoid=solenoid, series=series) for series in names}
+    return {
+        series: SIZES.format(solenoid=solenoid, series=series) for series in study.series(solenoid)
+    }
 
 
 def map_name(study: Study, survey: str, export: str) -> str:
@@ -86,29 +86,43 @@ def figures(study: Study) -> Iterator[Product]:
         for name, kind, inputs, settings in _solenoid_figures(study, solenoid):
             yield Product(f"{solenoid}_{name}", kind, inputs, settings, f"Solenoid {solenoid}")
     if runs := [run for run in study.runs() if run.variant == NOMINAL]:
-        labels = [(run.solenoid, readable(run.model)) for run in runs]
-        settings = {"labels": labels, "title": "Error of each model on its validation grid"}
+        settings = {
+            "labels": _run_labels(study, runs),
+            "title": "Error of each model on its validation grid",
+        }
         yield Product(
             "model_comparison", "comparison", {"validations": paths(VALIDATION, runs)}, settings
         )
-    if _coefficient_runs(study):
+    if runs := _coefficient_runs(study):
         yield Product(
             "helical_coefficients",
             "coefficients",
             {"table": TABLE.format(name="coefficients")},
-            {"title": "Helical coefficients, in closed form and fitted"},
+            {
+                "runs": runs,
+                "labels": _run_labels(study, runs),
+                "title": "Helical coefficients, in closed form and fitted",
+            },
         )
+
+
+def _run_labels(study: Study, runs: list[Run]) -> list[tuple[str, str]]:
+    return [
+        (f"Solenoid {solenoid}", labels(study.solenoids[solenoid]["models"])[model])
+        for solenoid, model, _ in runs
+    ]
 
 
 def _solenoid_figures(study: Study, solenoid: str) -> Iterator[tuple[str, str, Config, Config]]:
     """Each figure's name after the solenoid's, its kind, its inputs and its settings."""
     title = f"Solenoid {solenoid}"
     featured = study.featured(solenoid)
+    shown = labels(study.solenoids[solenoid]["models"])
 
     def validations(name: str, models: list[str]) -> tuple[str, str, Config, Config]:
         files = paths(VALIDATION, [Run(solenoid, model) for model in models])
         settings = {
-            "labels": list(map(readable, models)),
+            "labels": [shown[model] for model in models],
             "title": f"{title}: residuals on the validation grid",
         }
         return name, "validation", {"validations": files}, settings
@@ -119,42 +133,45 @@ def _solenoid_figures(study: Study, solenoid: str) -> Iterator[tuple[str, str, C
         departures = departures_from_paper(study)
         papers = all(departures.get(f"fit/{solenoid}/{model}/{NOMINAL}") == "" for model in scans)
         settings = {
-            "labels": list(map(readable, scans)),
+            "labels": [shown[model] for model in scans],
             "title": f"{title}: quality of fit by number of terms",
             "chosen": "Paper's choice" if papers else "Chosen",
         }
         yield "scan", "scan", {"scans": list(scans.values())}, settings
     if sizes := size_paths(study, solenoid):
-        settings = {"title": f"{title}: error against number of parameters"}
+        settings = {
+            "labels": labels(study.series(solenoid)),
+            "title": f"{title}: error against number of parameters",
+        }
         yield "error_against_size", "sizes", {"tables": list(sizes.values())}, settings
 
     # Variants run from the best to the worst, which is the order of the shades in a figure.
-    nodes = {g: prod(grid_shape(study, g)) for g in study.solenoids[solenoid]["other_grids"]}
+    grids = labels(study.config["grids"], study.solenoids[solenoid]["other_grids"])
+    nodes = {g: prod(grid_shape(study, g)) for g in grids}
     densities = {
-        g: f"{study.grid_label(g)} ({nodes[g]:,} points)"
-        for g in sorted(nodes, key=lambda g: (-nodes[g], g))
+        g: f"{grids[g]} ({nodes[g]:,} points)" for g in sorted(nodes, key=lambda g: (-nodes[g], g))
     }
     levels = {name: _noise_label(x) for name, x in study.noise_levels(solenoid).items()}
 
     for model in study.models(solenoid):
         suffix = "" if featured == [model] else f"_{model}"
-        heading = f"{title}, {readable(model)} model"
+        heading = f"{title}: {shown[model]}"
         nominal = Run(solenoid, model)._asdict()
         inputs = {"field": survey_path(study, solenoid), "model": MODEL.format(**nominal)}
         yield f"fit{suffix}", "fit", inputs, {"title": heading}
         if model not in featured:
             yield validations(f"validation{suffix}", [model])
-        for name, topic, labels in (
-            ("density", "other grids", densities),
-            ("noise", "noise", levels),
+        for name, topic, variants in (
+            ("density", "on other grids", densities),
+            ("noise", "with noise", levels),
         ):
-            if labels:
-                files = paths(VALIDATION, [Run(solenoid, model, variant) for variant in labels])
+            if variants:
+                files = paths(VALIDATION, [Run(solenoid, model, variant) for variant in variants])
                 yield (
                     f"{name}{suffix}",
                     "variants",
                     {"nominal": VALIDATION.format(**nominal), "validations": files},
-                    {"labels": list(labels.values()), "title": f"{heading}: {topic}"},
+                    {"labels": list(variants.values()), "title": f"{heading}, {topic}"},
                 )
 
 

@@ -36,11 +36,6 @@ def load_tables(paths: Iterable[PathLike]) -> pd.DataFrame:
     return pd.concat(pd.read_csv(path, converters=names) for path in paths).reset_index(drop=True)
 
 
-def readable(name: str) -> str:
-    """A name as figures show it."""
-    return name.replace("_", " ")
-
-
 def run_row(run: Iterable[str]) -> Row:
     return dict(zip(RUN_COLUMNS, run, strict=True))
 
