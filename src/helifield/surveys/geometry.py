@@ -92,10 +92,7 @@ def describe_coverage(survey: xr.Dataset) -> tuple[bool, list[str]]:
     plane = np.angle(np.sum(r**2 * np.exp(2j * theta))) / 2
     flat = bool(np.abs(r * np.sin(theta - plane)).max() <= PLANE_THICKNESS * r.max())
     if r.max() == 0:
-        notes.append(
-            "All points lie on the axis. The field is taken as axisymmetric, and nothing in the "
-            "survey checks it off the axis."
-        )
+        notes.append("All points lie on the axis, so the field is taken as axisymmetric.")
     elif flat:
         notes.append(
             "All points lie in one plane through the axis, so the field is taken as axisymmetric."
@@ -106,11 +103,7 @@ def describe_coverage(survey: xr.Dataset) -> tuple[bool, list[str]]:
             "magnet's axis is elsewhere, shift the positions."
         )
     if np.isnan(field[:, :2]).all():
-        notes.append(
-            "Only Bz was read. Maxwell's equations give Br and Btheta from it, except for any "
-            "transverse field that is the same at every z (a dipole or quadrupole, say), which "
-            "stays undetermined."
-        )
+        notes.append("Only Bz was read, so a transverse field constant in z stays undetermined.")
     if np.isnan(field[:, 2]).all():
         notes.append("No Bz was read, so the uniform part of Bz stays undetermined.")
     if zeros := int((np.nan_to_num(field) == 0).all(axis=1).sum()):
