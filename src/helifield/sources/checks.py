@@ -19,7 +19,8 @@ def number(value: Any, name: str) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} is {value!r}. Give a plain number in SI units (m, A, rad).")
-    if not (value < LARGEST and -value < LARGEST):
+    size: Any = abs(value)
+    if not size < LARGEST:
         raise InputError(f"{name} is {value}. Give a finite number of size below {LARGEST:g}.")
     return float(value)
 

@@ -136,9 +136,11 @@ def _polynomials(span: Span, values: Array, block: Indices, out: Array) -> None:
 @compiled(**OPTIONS)
 def _harmonics(angles: Array, count: int, out: Array) -> None:
     """out[m, :, i] = cos(m angles[i]), sin(m angles[i]) for i < count."""
+    angle, cosine, sine = 0.0, 1.0, 0.0
     for i in range(count):
-        out[0, 0, i], out[0, 1, i] = 1.0, 0.0
-        out[1, 0, i], out[1, 1, i] = math.cos(angles[i]), math.sin(angles[i])
+        if angles[i] != angle:  # on a grid, all the rings share one angle
+            angle, cosine, sine = angles[i], math.cos(angles[i]), math.sin(angles[i])
+        out[0, 0, i], out[0, 1, i], out[1, 0, i], out[1, 1, i] = 1.0, 0.0, cosine, sine
     for m in range(2, len(out)):
         cos, sin = out[m - 1, 0], out[m - 1, 1]
         for i in range(count):
