@@ -7,4 +7,4 @@ from helifield.study.tables import save_table
 
 settings = start(snakemake)
 files = dict(zip(settings["labels"], snakemake.input, strict=True))
-save_table(claim_rows(files, settings["departures"]), snakemake.output.table)
+save_table(claim_rows(files, settings["departures"]), *snakemake.output)

@@ -12,4 +12,4 @@ for case, file in zip(settings["cases"], snakemake.input.models, strict=True):
     coil, model = source_from(case["source"]), load_model(file)
     names = {key: case[key] for key in ("solenoid", "model")}
     rows += [names | row for row in coefficient_rows(coil, model, case["count"], case["radius"])]
-save_table(rows, snakemake.output.table)
+save_table(rows, *snakemake.output)

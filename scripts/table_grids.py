@@ -9,4 +9,4 @@ rows = [
     {"solenoid": solenoid, "grid": name} | grid_row(grid, validation_grid)
     for solenoid, name, grid, validation_grid in settings["uses"]
 ]
-save_table(rows, snakemake.output.table)
+save_table(rows, *snakemake.output)

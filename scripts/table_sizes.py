@@ -5,4 +5,4 @@ from job import start
 from helifield.study.tables import load_tables, save_table
 
 start(snakemake)
-save_table(load_tables(snakemake.input.tables).to_dict("records"), snakemake.output.table)
+save_table(load_tables(snakemake.input.tables).to_dict("records"), *snakemake.output)

@@ -12,4 +12,4 @@ rows = []
 for (name, source), file in zip(settings["sources"], snakemake.input.fields, strict=True):
     mean = {"mean_Bz_G": float(load_dataset(file, "field").Bz.mean()) / GAUSS}
     rows += [{"solenoid": name} | row | mean for row in coil_rows(source_from(source))]
-save_table(rows, snakemake.output.table)
+save_table(rows, *snakemake.output)

@@ -15,4 +15,4 @@ rows = [
     | error_row(summarise(load_dataset(validation, "validation")))
     for run, model, validation in files
 ]
-save_table(rows, snakemake.output.table)
+save_table(rows, *snakemake.output)

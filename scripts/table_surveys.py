@@ -1,9 +1,9 @@
 """Tabulate how well each user's survey is fitted and predicted."""
 
-from helifield.fitting.checking import residual_summary
 from job import start
 
 from helifield.files import load_dataset
+from helifield.fitting.checking import residual_summary
 from helifield.fitting.storage import load_model
 from helifield.study.tables import save_table, survey_rows
 
@@ -16,4 +16,4 @@ rows = [
         load_model(model), residual_summary(load_dataset(residuals, "residuals"))
     )
 ]
-save_table(rows, snakemake.output.table)
+save_table(rows, *snakemake.output)

@@ -29,12 +29,11 @@ def saved(folder, content):
     "content",
     [
         TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
-        TEXT.encode("utf-16"),
         TEXT.replace("1.0e-", "1e-").replace("6114.0", "6114").replace("9.2025", "'9.2025'"),
         TEXT.replace("count: 16", "count: 016").replace("seeds: 50", "seeds: 5e1"),
         TEXT.replace("      first_seed: 0\n", "").replace("auto: {}", "auto:"),
     ],
-    ids=["BOM and CRLF", "UTF-16", "numbers", "counts", "defaults"],
+    ids=["BOM and CRLF", "numbers", "counts", "defaults"],
 )
 def test_a_config_as_people_type_it_reads_as_the_clean_one(tmp_path, content):
     assert repr(read_config([saved(tmp_path, content)])) == repr(read_config([PAPER]))
@@ -104,6 +103,7 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         ("", "holds no keys"),
         ("grids: {}", "nothing to study"),
         (b"# 5 \xb5m\ngrids: {}", "Save it as UTF-8"),
+        ("grids: {}".encode("utf-16"), "Save it as UTF-8"),
         ("surveys: {s: {file: absent.csv}}", "surveys.s.file: no such file"),
         ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
         (

@@ -42,9 +42,22 @@ def test_the_copied_config_is_used_and_never_overwritten(helifield, tmp_path):
     assert "config/config.yaml: solenoids.B.source: " in done.stderr
 
 
+def test_a_missing_configfile_is_named(helifield):
+    done = helifield("study", "--cores", "2", "--configfile", "absent.yaml")
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error: absent.yaml: cannot read it")
+
+
 def test_the_slurm_profile_is_found_or_copied(helifield, tmp_path):
     done = helifield("study", "--profile", "workflow/profiles/slurm", "--list-target-rules")
     assert done.returncode == 0
     assert str(ROOT / "workflow/profiles/slurm") in done.stderr
     assert helifield("config", "--slurm").returncode == 0
     assert "executor: slurm" in (tmp_path / "workflow/profiles/slurm/config.yaml").read_text()
+
+
+def test_the_rule_graph_in_the_docs_has_every_rule():
+    """To draw it again: snakemake --rulegraph | tred | dot -Tsvg -Grankdir=LR, with a survey."""
+    graph = (ROOT / "docs/rule_graph.svg").read_text()
+    rules = {script.stem for script in (ROOT / "scripts").glob("*.py")} - {"job"}
+    assert {rule for rule in rules if f">{rule}<" not in graph} == set()

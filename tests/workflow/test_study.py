@@ -29,8 +29,8 @@ def test_the_summary_agrees_with_a_direct_comparison(finished):
     row = summary.loc["C", "combined", "nominal"]
     assert row.max_Bz_G == pytest.approx(float(abs(residual.Bz).max()), rel=1e-5)
     assert row.rms_Br_G == pytest.approx(float((residual.Br**2).mean() ** 0.5), rel=1e-5)
-    # The helical terms took the left hand from the coil. With the right they would miss by 1e3.
-    assert row.max_ppm < 100
+    # The helical terms took the left hand from the coil.
+    assert row.max_ppm < 10
 
 
 def test_fitted_coefficients_meet_the_closed_form(finished):
@@ -70,11 +70,13 @@ def test_a_survey_file_becomes_a_model_a_report_and_a_map(finished):
 def test_the_report_holds_every_figure_and_table_with_a_caption(project):
     project.snakemake("--report", "report.html")
     page = (project.folder / "report.html").read_text()
-    results = json.JSONDecoder().raw_decode(page.partition("var results = ")[2])[0].values()
-    files = [*project.results.glob("figures/*.png"), *project.results.glob("tables/*.csv")]
+    results = json.loads(re.search(r"var results = (\{.+\});", page)[1]).values()
+    files = [*project.results.glob("figures/*.png"), *project.results.glob("tables/*")]
     assert {entry["name"] for entry in results} == {file.name for file in files} | {"report.html"}
     assert all(len(entry["caption"]) > 50 for entry in results)
-    assert {"Solenoid A", "Solenoid B", "Solenoid C"} < {entry["category"] for entry in results}
+    categories = json.loads(re.search(r"var categories = (\{.+\});", page)[1])
+    for name in "ABC":
+        assert f"results/figures/{name}_fit.png" in categories[f"Solenoid {name}"]["Other"]
     assert not re.search(r"<(script|link)[^>]+(src|href)=.http", page)
 
 

@@ -56,7 +56,7 @@ STAGES = {
         *expand([products.SURVEY_MODEL, products.SURVEY_REPORT], survey=study.surveys),
         *(products.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
     ],
-    "tables": expand(products.TABLE, name=TABLES),
+    "tables": expand([products.TABLE, products.TABLE_PAGE], name=TABLES),
     "figures": expand([products.PNG, products.PDF], name=FIGURES),
 }
 

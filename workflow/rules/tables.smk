@@ -8,12 +8,16 @@ for kind in sorted({table.kind for table in TABLES.values()}):
         input:
             unpack(lambda w: TABLES[w.name].inputs),
         output:
-            table=report(
-                products.TABLE,
-                caption=f"../report/table_{kind}.rst",
-                category="Tables",
-                labels={"table": "{name}"},
-            ),
+            # A browser shows the page, and only offers to save the CSV.
+            [
+                report(
+                    path,
+                    caption=f"../report/table_{kind}.rst",
+                    category="Tables",
+                    labels={"table": "{name}", "form": form},
+                )
+                for form, path in (("page", products.TABLE_PAGE), ("CSV", products.TABLE))
+            ],
         log:
             "results/logs/tables/{name}.log",
         benchmark:

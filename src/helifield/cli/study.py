@@ -1,5 +1,6 @@
 """`helifield study` and `helifield config`: the workflow, with or without a checkout."""
 
+import argparse
 import os
 import sys
 from pathlib import Path
@@ -24,9 +25,20 @@ def study(arguments: tuple[str, ...]) -> None:
     helifield study --cores 2 --configfile mine.yaml
     helifield study --profile workflow/profiles/slurm
     """
+    from helifield.study.config import read_yaml
+
+    # Snakemake opens these before the workflow can, and meets a bad one with a traceback.
+    for file in _config_files(arguments):
+        read_yaml(file)
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     # Snakemake takes this process's place, so that signals and the exit status are its own.
     os.execv(sys.executable, command + [_find_profile(argument) for argument in arguments])
+
+
+def _config_files(arguments: tuple[str, ...]) -> list[str]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
+    return parser.parse_known_args(arguments)[0].configfile
 
 
 def _find_profile(argument: str) -> str:

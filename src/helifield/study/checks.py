@@ -9,7 +9,6 @@ from typing import Any
 from helifield.errors import InputError
 from helifield.export.formats import format_for
 from helifield.export.grid import ExportGrid
-from helifield.files import PathLike
 from helifield.fitting.capacity import check_recipe
 from helifield.sources.description import source_from
 from helifield.study.config import Config, origin, read_config
@@ -19,7 +18,7 @@ from helifield.surveys.dataset import MAX_ROWS
 from helifield.surveys.grids import grid_axes
 
 
-def load_study(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a config as `read_config` does, and check that its parts fit together."""
     study = Study(read_config(files, overrides))
     with _at(origin(files, overrides)):

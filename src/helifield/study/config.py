@@ -12,7 +12,6 @@ import jsonschema
 import yaml
 
 from helifield.errors import InputError
-from helifield.files import PathLike
 from helifield.study.location import ROOT, SCHEMA
 
 Config = dict[str, Any]
@@ -28,10 +27,10 @@ TYPE_NAMES = {
 }
 
 
-def read_config(files: Sequence[PathLike], overrides: Mapping[str, Any] | None = None) -> Config:
+def read_config(files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Config:
     """Merge `files` in order, then `overrides`, and check the whole against the schema."""
     merged: Config = {}
-    for layer in (*map(_read_yaml, files), _with_nulls(overrides or {})):
+    for layer in (*map(read_yaml, files), _with_nulls(overrides or {})):
         merged = _merge(merged, layer)
     config = _convert(merged, schema())
     errors = list(jsonschema.Draft202012Validator(schema()).iter_errors(config))
@@ -42,7 +41,7 @@ def read_config(files: Sequence[PathLike], overrides: Mapping[str, Any] | None =
     return config
 
 
-def origin(files: Iterable[PathLike], overrides: Mapping[str, Any] | None = None) -> str:
+def origin(files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None) -> str:
     """Where a config came from, for messages."""
     return " and ".join([*map(str, files), *(["--config"] if overrides else [])])
 
@@ -76,9 +75,11 @@ class _TextLoader(yaml.SafeLoader):
         return node
 
 
-def _read_yaml(path: PathLike) -> Config:
+def read_yaml(path: str | Path) -> Config:
+    """One file's keys, with their values still as text."""
     try:
-        content = yaml.load(Path(path).read_bytes(), _TextLoader)
+        # UTF-8 alone, since Snakemake reads the file too, and knows no other encoding.
+        content = yaml.load(Path(path).read_text(encoding="utf-8-sig"), _TextLoader)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
     except yaml.MarkedYAMLError as error:
@@ -86,7 +87,7 @@ def _read_yaml(path: PathLike) -> Config:
         raise InputError(
             f"{path}{line}: {error.problem}. Mend the YAML: each key once, indented with spaces."
         ) from None
-    except yaml.YAMLError:
+    except (UnicodeDecodeError, yaml.YAMLError):
         raise InputError(f"{path}: this is not plain UTF-8 text. Save it as UTF-8.") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: this holds no keys. `helifield config` writes an example.")

@@ -21,13 +21,27 @@ Row = dict[str, Any]
 
 PPM = 1e-6
 RUN_COLUMNS = ("solenoid", "model", "variant")
+PAGE_HEAD = """<!DOCTYPE html>
+<meta charset="utf-8">
+<style>
+  table { border-collapse: collapse; font: 13px sans-serif; }
+  th, td { padding: 4px 10px; text-align: left; }
+  th { position: sticky; top: 0; background: #dde3ea; }
+  tr:nth-child(even) { background: #f3f5f7; }
+</style>
+"""
 
 
-def save_table(rows: Iterable[Row], path: PathLike) -> None:
-    """Write rows as CSV, atomically, with seven significant digits."""
+def save_table(rows: Iterable[Row], *paths: PathLike) -> None:
+    """Write rows atomically: to .html as a page with four digits, else as CSV with seven."""
     table = pd.DataFrame(list(rows))
-    with atomic_path(path) as scratch:
-        table.to_csv(scratch, index=False, float_format="%.7g")
+    for path in paths:
+        with atomic_path(path) as scratch:
+            if scratch.suffix == ".html":
+                body = table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+                scratch.write_text(PAGE_HEAD + body, encoding="utf-8")
+            else:
+                table.to_csv(scratch, index=False, float_format="%.7g")
 
 
 def load_tables(paths: Iterable[PathLike]) -> pd.DataFrame:
