@@ -12,12 +12,12 @@ from helifield.fitting.aliasing import blind_spots
 from helifield.fitting.calibration import Probes, probe_numbers
 from helifield.fitting.capacity import MIN_READINGS
 from helifield.fitting.diagnosis import diagnose
-from helifield.fitting.ladders import Winding, candidates
+from helifield.fitting.ladders import Winding
 from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings, place
 from helifield.fitting.region import Region
-from helifield.fitting.remarks import on_coverage, on_outliers, on_weights
+from helifield.fitting.remarks import on_coverage, on_outliers, on_pitch, on_weights
 from helifield.fitting.rounds import SEARCH_POINTS, Settled, settle
 from helifield.surveys.dataset import as_survey
 
@@ -36,7 +36,8 @@ def fit(
     """Fit a current-free field to a survey, choosing the terms from the survey alone.
 
     `survey` comes from `read_survey`, `make_survey` or `field_on_grid`. `pitch` (m), one or a list,
-    adds helical terms of whichever hand the data shows. `ends` (k, 3) are the positions (m) at
+    adds helical terms of whichever hand the data shows; without it the fit looks for one pitch
+    itself. `ends` (k, 3) are the positions (m) at
     which a simulated coil is open; a real magnet has none. `r_max`, `z_min` and `z_max` (m) keep
     only part of the survey. `calibrate_probes` also fits each probe's gain, tilt and offset.
 
@@ -92,7 +93,7 @@ def fit_survey(
     cautions = misfits + on_coverage(stated, result) + aliased + on_outliers(survey, stated, result)
     if stated.axisymmetric and (winding.pitches or winding.ends):
         notes.append("The survey is taken as axisymmetric, so the pitch and ends were not used.")
-    notes += on_weights(survey, result)
+    notes += on_pitch(winding, result) + on_weights(survey, result)
     return replace(
         result, model=replace(result.model, warnings=tuple(cautions), notes=tuple(notes))
     )
@@ -112,6 +113,5 @@ def fit_readings(
             f"{readings.count}. Use more points or a wider region."
         )
     region = Region.around(readings.at[readings.weights.any(axis=0)], readings.axisymmetric)
-    families = candidates(region, winding, readings.axisymmetric)
     probes = Probes.of(survey, readings) if calibrate_probes else None
-    return settle(readings, region, families, probe_numbers(survey)[1], probes, progress)
+    return settle(readings, region, winding, probe_numbers(survey)[1], probes, progress)

@@ -24,7 +24,7 @@ MAX_PROBES = 40
 READINGS_PER_PROBE = 60
 # Gains, tilts (rad), offsets over the typical field and shifts over the radius are expected within
 # this. It only settles what the readings leave open, such as the response to a Btheta of zero.
-PRIOR = 0.1
+PRIOR = 0.05
 AXIS_NAMES = {"cylindrical": ("r", "theta", "z"), "cartesian": ("x", "y", "z")}
 # What each axis responds to: the three components, a constant, and its own three derivatives.
 FIELD, OFFSET, SHIFT, SOURCES = slice(0, 3), 3, slice(4, 7), 7

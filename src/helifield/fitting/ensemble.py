@@ -17,10 +17,11 @@ from helifield.fitting.recipes import Recipe, fit_recipe, winding_from
 from helifield.fitting.region import Region
 from helifield.fitting.selection import Selector
 from helifield.fitting.validation import relative_error
+from helifield.surveys.dataset import as_survey
 from helifield.surveys.noise import add_noise
 
-NODES = 8000
-SEEDS_AT_ONCE = 50
+NODES = 4000
+SEEDS_AT_ONCE = 100
 
 
 def noise_ensemble(
@@ -44,6 +45,7 @@ def noise_ensemble(
     true = nodes.values[0]
     shaped = None if "auto" in recipe else fit_recipe(survey, recipe, ends).terms
 
+    survey = as_survey(survey)
     rows, coverage = [], []
     for batch in chunks(len(seeds), SEEDS_AT_ONCE):
         draws = [Readings.of(add_noise(survey, level, seed, floor)) for seed in seeds[batch]]

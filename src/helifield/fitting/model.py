@@ -70,7 +70,7 @@ class Model:
         """Br, Btheta and Bz (T), shaped (3, n), with no check of the region."""
         field = np.zeros((3, len(at)))
         for part in self._chunks(len(at)):
-            for family, own in self._families():
+            for family, own in self.families():
                 field[:, part] += family.field(self.coefficients[own], at[part])
         return field
 
@@ -93,7 +93,7 @@ class Model:
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
         at = Positions.cylindrical(np.array([radius]), np.zeros(1), np.zeros(1))
-        for family, own in self._families():
+        for family, own in self.families():
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue
             # Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)]
@@ -123,7 +123,7 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model of {self.n_parameters} parameters in {self.region}>"
 
-    def _families(self) -> list[tuple[Terms, slice]]:
+    def families(self) -> list[tuple[Terms, slice]]:
         """Each family of terms, with its place among the coefficients."""
         stops = np.cumsum([family.size for family in self.terms])
         return [

@@ -5,8 +5,10 @@ import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS
 from helifield.fitting.calibration import probe_numbers
+from helifield.fitting.ladders import Winding
 from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import Settled
+from helifield.terms.waves import Waves
 
 LISTED = 5
 
@@ -48,6 +50,23 @@ def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[st
         f"Outliers: {len(points):,} of {readings.count:,} readings lie far from both the model and "
         f"their neighbours, and were left out of the fit. The worst: {', '.join(worst)}."
     ]
+
+
+def on_pitch(winding: Winding, fit: Settled) -> list[str]:
+    """A note on the winding's hand, and on a pitch that was found or that left no trace."""
+    notes = []
+    for family, own in fit.model.families():
+        if isinstance(family, Waves) and family.series == "helical":
+            pairs = fit.model.coefficients[own].reshape(-1, 2)
+            m, n = family.modes[np.argmax(np.hypot(*pairs.T))]
+            hand = "" if not n else "right-handed " if m > 0 else "left-handed "
+            notes.append(
+                f"The readings show a {hand}ripple of pitch {2 * np.pi / family.wavenumber:.6g} m."
+                + " No pitch was given, so check this one against the coil." * (not winding.pitches)
+            )
+    if winding.pitches and not notes and not fit.model.axisymmetric:
+        notes.append("The readings show no ripple of the given pitch, so no helical term is used.")
+    return notes
 
 
 def on_weights(survey: xr.Dataset, fit: Settled) -> list[str]:

@@ -1,6 +1,5 @@
 """Select, fit and screen in turn, until the weights and the probes' response have settled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,12 @@ from numpy.typing import NDArray
 from helifield.coordinates import Array
 from helifield.fitting.calibration import Probes, Response
 from helifield.fitting.crossvalidation import cut_back
-from helifield.fitting.ladders import Family
+from helifield.fitting.ladders import Winding, candidates
 from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
+from helifield.fitting.ripple import find_wavenumber, refine_wavenumber
 from helifield.fitting.screening import PATTERNED, find_outliers, redundancy, relative_noise
 from helifield.fitting.selection import Choice, Selector, Solution
 from helifield.terms.base import Indices
@@ -69,23 +69,27 @@ class Settled:
 def settle(
     stated: Readings,
     region: Region,
-    families: Sequence[tuple[Family, ...]],
+    winding: Winding,
     probe: Indices,
     probes: Probes | None,
     progress: Progress,
 ) -> Settled:
     """Fit the readings, whose probes are numbered `probe`, and calibrate `probes` if given."""
     fit = _Rounds(stated, region, probe, probes, progress)
-    choice, gain = None, np.inf
+    seeking = not (winding.pitches or stated.axisymmetric)
+    choice, gain, wavenumber = None, np.inf, None
     for number in range(1, MAX_ROUNDS + 1):
         progress.stage(f"choosing terms, round {number}")
+        known = replace(winding, pitches=(2 * np.pi / wavenumber,)) if wavenumber else winding
+        families = candidates(region, known, stated.axisymmetric)
         selector = fit.selector(fit.sample)
-        choice = (
-            selector.grow(choice) if choice and gain < SEARCH_AGAIN else selector.choose(families)
-        )
-        before = fit.scatter if fit.response else None
+        if choice and gain < SEARCH_AGAIN:
+            choice = selector.grow(choice.among(families))
+        else:
+            choice = selector.choose(families)
+        before = fit.scatter if fit.response or wavenumber else None
         fit.solve(selector, choice)
-        uncalibrated = bool(probes) and before is None
+        uncalibrated = bool(probes) and number == 1
         if choice.exact and not uncalibrated:
             fit.errors = replace(fit.errors, redundancy=1.0)
             break
@@ -93,6 +97,10 @@ def settle(
         # Before they are calibrated, the probes' scatter says nothing of their noise.
         fit.screen(choice.size(), reweigh=not (stated.weighted or uncalibrated))
         gain = before / max(fit.scatter, 1e-300)
+        if wavenumber:
+            wavenumber = refine_wavenumber(fit.corrected(), fit.solution.model, wavenumber)
+        elif seeking and not uncalibrated and (wavenumber := fit.ripple()):
+            gain = np.inf
         if gain < SETTLED and fit.errors.close_to(assumed) and not uncalibrated:
             break
 
@@ -170,6 +178,11 @@ class _Rounds:
             errors = replace(errors, noise=noise)
         shared = redundancy(errors.weigh(stated)[self.sample], residuals[:, self.sample])
         self.errors = replace(errors, redundancy=shared)
+
+    def ripple(self) -> float | None:
+        """The wavenumber of a ripple in the residuals, if they hold one."""
+        residuals = self.residuals[:, self.sample]
+        return find_wavenumber(self.corrected(), residuals, self.region, self.errors.redundancy)
 
     def corrected(self) -> Readings:
         """The sample's readings with the probes' response taken out."""

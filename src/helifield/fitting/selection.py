@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from helifield.coordinates import Array
-from helifield.fitting.capacity import MAX_TERMS
 from helifield.fitting.ladders import Family, Ladder, terms_of
 from helifield.fitting.least_squares import (
     ROUNDING_RIDGE,
@@ -23,10 +22,15 @@ from helifield.fitting.least_squares import (
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
-from helifield.fitting.stepwise import Offer, choose_counts
+from helifield.fitting.stepwise import PRECISION, Offer, choose_counts
 from helifield.terms.base import Indices, Terms, design_of
 
 VOLUME_POINTS = 1500
+# The most terms on offer at once. The search's time grows as the cube of it.
+MAX_OFFER = 1400
+EXACT = 2e-11
+# Where this many degrees of solid harmonics do, a series can only win by finding a ripple.
+SMOOTH = 10
 # The ridge expects no single term to be more than this many times larger than the field itself.
 LARGEST_TERM = 10.0
 # A term this much smaller on the survey than in the volume cannot be measured at all.
@@ -56,7 +60,7 @@ class Nuisance(Protocol):
 class Choice:
     """The rungs taken of each ladder of `families`, the rungs that were on offer, and the score.
 
-    It is `exact` if it fits the readings down to rounding. The nuisance parameters are one more
+    `misfit` is the residuals' size relative to the readings. The nuisance parameters are one more
     ladder, of which it takes `nuisance` rungs.
     """
 
@@ -64,7 +68,7 @@ class Choice:
     counts: tuple[int, ...]
     offered: tuple[int, ...]
     score: float = np.inf
-    exact: bool = False
+    misfit: float = np.inf
     nuisance: int = 1
 
     @classmethod
@@ -73,6 +77,12 @@ class Choice:
         ladders = [ladder for family in families for ladder in family.ladders]
         least, first = zip(*((ladder.least, ladder.first) for ladder in ladders), strict=True)
         return cls(families, least, first)
+
+    def among(self, candidates: Sequence[tuple[Family, ...]]) -> "Choice":
+        """The same counts in the like candidate of another list, whose pitch may differ."""
+        lengths = [family.length for family in self.families]
+        like = next(own for own in candidates if [family.length for family in own] == lengths)
+        return replace(self, families=like)
 
     def stretched(self, families: tuple[Family, ...]) -> "Choice":
         """The same resolution in families of other lengths."""
@@ -85,6 +95,11 @@ class Choice:
         counts = np.minimum(np.multiply(self.counts, ratios).astype(int), most)
         offered = np.minimum(np.maximum(self.offered, counts + 2 * (counts > 0)), most)
         return Choice(families, tuple(counts.tolist()), tuple(offered.tolist()))
+
+    @property
+    def exact(self) -> bool:
+        """Whether no other family, and no screening of the readings, could be of use."""
+        return self.misfit < EXACT
 
     @property
     def ladders(self) -> list[Ladder]:
@@ -115,7 +130,7 @@ class Choice:
                     offer = 2
                 # Two spare rungs, since a symmetric field uses only every other one.
                 elif count and count + max(2, count // 4) > offer:
-                    offer += max(4, offer // 2)
+                    offer += max(4, min(offer, 8), offer // 2)
                 offered.append(min(offer, ladder.most))
         return tuple(offered)
 
@@ -147,25 +162,25 @@ class Selector:
         self.factors = lru_cache(maxsize=40 if len(readings.values) > 1 else 2)(self._factors)
 
     def choose(
-        self, candidates: Sequence[tuple[Family, ...]], which: int = 0, limit: int = MAX_TERMS
+        self, candidates: Sequence[tuple[Family, ...]], which: int = 0, limit: int = MAX_OFFER
     ) -> Choice:
         """The candidate and counts of the lowest score for set `which`, within `limit` terms."""
         solid, *series = candidates
         best = self.grow(Choice.bare(solid), which, limit)
-        previous = None
+        previous, smooth = None, max(best.counts) <= SMOOTH
         for families in series:
             start = previous.stretched(families) if previous else Choice.bare(families)
             if best.exact or start.size(start.offered) > limit:
                 break
             choice = self.grow(start, which, limit, best)
             best = min(best, choice, key=lambda tried: tried.score)
-            if previous and choice.score > previous.score:
+            if (previous and choice.score > previous.score) or (smooth and best is not choice):
                 break
             previous = choice
         return best
 
     def grow(
-        self, choice: Choice, which: int = 0, limit: int = MAX_TERMS, rival: Choice | None = None
+        self, choice: Choice, which: int = 0, limit: int = MAX_OFFER, rival: Choice | None = None
     ) -> Choice:
         """Widen the offer for as long as the best counts press against it."""
         while True:
@@ -173,7 +188,12 @@ class Selector:
             offered = choice.wider()
             # Worse than the rival, and with more terms: growing on would be slow, and seldom wins.
             beaten = rival and choice.score > rival.score and choice.size() > rival.size()
-            if choice.exact or beaten or offered == choice.offered or choice.size(offered) > limit:
+            if (
+                choice.misfit < 1.5 * PRECISION
+                or beaten
+                or offered == choice.offered
+                or choice.size(offered) > limit
+            ):
                 return choice
             choice = replace(choice, offered=offered)
 
@@ -186,13 +206,13 @@ class Selector:
         start = [choice.counts[i] for i in on_offer]
         offers.append(Offer(np.arange(self.extra), self.extra_sizes, 1))
         start.append(choice.nuisance)
-        found, score, exact = choose_counts(
+        found, score, misfit = choose_counts(
             factor, volume, self.readings.count, self.redundancy, offers, start
         )
         counts = np.zeros(len(ladders), dtype=int)
         counts[on_offer] = found[: len(on_offer)]
         return replace(
-            choice, counts=tuple(counts.tolist()), score=score, exact=exact, nuisance=found[-1]
+            choice, counts=tuple(counts.tolist()), score=score, misfit=misfit, nuisance=found[-1]
         )
 
     def solve(self, choice: Choice, which: int = 0) -> Solution:

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
 from helifield.coordinates import Array
 from helifield.terms.base import Indices
@@ -26,7 +26,7 @@ from helifield.terms.base import Indices
 CAUTION = 2.0
 # Residuals below this share of the readings are rounding, and earn no more terms.
 PRECISION = 2e-13
-MAX_SWEEPS = 6
+MAX_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ def choose_counts(
     redundancy: float,
     offers: Sequence[Offer],
     start: Sequence[int],
-) -> tuple[list[int], float, bool]:
+) -> tuple[list[int], float, float]:
     """Give each ladder in turn its best count, until none changes.
 
     `factor` is that of [terms | values] on the survey, and `volume` that of the terms in the region.
-    Returns the counts, their score, and whether the residuals are down to rounding.
+    Returns the counts, their score, and the residuals' size relative to the readings.
     """
     state = _State(factor, volume, readings, redundancy)
     counts = list(start)
@@ -72,7 +72,7 @@ def choose_counts(
     # The last ladder's score has counted its own cost.
     score += sum(offer.cost for offer, count in zip(offers[:-1], counts, strict=False) if count)
     left = np.sum(state.rows[len(state.taken) :, -1] ** 2)
-    return counts, float(score), bool(left < 2 * state.floor)
+    return counts, float(score), PRECISION * float(np.sqrt(left / state.floor))
 
 
 class _State:
@@ -120,7 +120,7 @@ class _State:
             v, t, _ = lapack.dgeqrt(count, free[:, columns])
             rotated = lapack.dgemqrt(v, t, rotated, trans="T")[0]
             new = self.volume[:, columns].T - self.rows[:taken, columns].T @ self.spread
-            spread = solve_triangular(v[:count], new, trans="T", check_finite=False)
+            spread = lapack.dtrtrs(v[:count], new, trans=1)[0]
         left = np.maximum(np.cumsum(rotated[::-1, 0] ** 2)[::-1][sizes], self.floor)
         gains = np.append(np.vdot(self.spread, self.spread), np.sum(spread**2, axis=1))
         n, terms = self.independent, taken + sizes
@@ -132,7 +132,8 @@ class _State:
         # With fewer than two readings a term, the residuals no longer measure the noise.
         best = int(np.argmin(np.where(2 * terms > self.readings, np.inf, scores)))
         if size := sizes[best]:
-            free[:] = lapack.dgemqrt(v[:, :size], t[:size, :size], free.T, side="R")[0].T
+            turned = lapack.dgemqrt(v[:, :size], t[:size, :size], free.T, "R", overwrite_c=True)
+            free[:] = turned[0].T
             self.taken = np.append(self.taken, columns[:size])
             self.spread = np.vstack([self.spread, spread[:size]])
         return best, float(scores[best])
