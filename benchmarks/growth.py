@@ -6,32 +6,33 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.cases import TOLERANCE, axes_of, coil_of, in_region, near_ends
+from benchmarks.cases import POINTS, TOLERANCE, axes_of, coil_of, in_region, near_ends
 from benchmarks.timing import best_time, print_table, verdict
 
-POINTS = 2**20
 ONE_AT_A_TIME = 400  # too few points for a table
-NOISE = 1.1  # a ratio of times is good to about this factor
+FACTORS = (1, 10, 20)
 
 
 def measure() -> None:
     header = ["Work on C", "Time (s)", "Tenfold (s)", "Ratio", "Target"]
-    memory = ["Memory beyond the output (MB)", "Tenfold (MB)"]
-    print_table("Ten times the points, from a million", header + memory, more_points())
+    memory = "Memory beyond the output at 1, 10 and 20 times (MB)"
+    print_table("Ten times the points", [*header, memory], more_points())
     print_table("Ten times the turns", header, more_turns())
 
 
 def more_points() -> Iterator[list[object]]:
     coil, (r, theta, z) = coil_of("C", tolerance=TOLERANCE), axes_of("C")
-    planes, points = POINTS // (r.size * theta.size), in_region("C", 10 * POINTS)
-    grids = [np.linspace(z[0], z[-1], factor * planes) for factor in (1, 10)]
+    points = in_region("C", FACTORS[-1] * POINTS)
+    planes = [np.linspace(z[0], z[-1], factor * z.size) for factor in FACTORS]
     for work, calls in {
-        "`field_on_grid`": [partial(coil.field_on_grid, r, theta, axis) for axis in grids],
-        "`field`": [partial(coil.field, points[:POINTS]), partial(coil.field, points)],
+        "`field_on_grid`": [partial(coil.field_on_grid, r, theta, axis) for axis in planes],
+        "`field`": [partial(coil.field, points[: factor * POINTS]) for factor in FACTORS],
     }.items():
-        few, many = (best_time(call)[0] for call in calls)
-        met = verdict("linear", many / few <= 10 * NOISE)
-        yield [work, few, many, many / few, met, *map(working_memory, calls)]
+        # Ten small calls against one large, so that both are as long exposed to other work.
+        few = best_time(lambda small=calls[0]: [small() for _ in range(10)])[0] / 10
+        many = best_time(calls[1])[0]
+        memory = ", ".join(f"{working_memory(call):.0f}" for call in calls)
+        yield [work, few, many, many / few, verdict("10", many <= 10 * few), memory]
 
 
 def working_memory(call: Callable[[], object]) -> float:

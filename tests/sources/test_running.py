@@ -4,9 +4,11 @@ import ast
 import inspect
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -75,3 +77,10 @@ def test_compiled_code_depends_on_its_own_file_alone(module):
 def test_compiling_works_with_nowhere_to_keep_a_cache():
     double = eval("lambda x: 2 * x")  # no file, so no folder for the cache
     assert compiled()(double)(21) == 42
+
+
+def test_the_manual_s_examples_run():
+    page = (Path(__file__).parents[2] / "docs/simulator.md").read_text()
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["field"][2] == pytest.approx(2 * float(names["grid"].Bz[0, 0, 20]), rel=0.01)

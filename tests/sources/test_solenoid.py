@@ -65,6 +65,7 @@ def test_helical_coefficients_refuse(count, radius, message):
     ("change", "message"),
     [
         ({"cable_axial": 0.11}, "turns overlap"),
+        ({"cable_axial": 30, "pitch": 50}, "100 times the inner radius"),
         ({"pitch": 0}, "pitch is 0 m"),
         ({"pitch": -0.1}, "set handedness"),
         ({"pitch": 1e-8}, "the limit is 10,000,000"),

@@ -68,7 +68,7 @@ def _integrate(helix: Helix, points: Array, nodes: Array, weights: Array, field:
         r, theta, z = points[i, 0], points[i, 1] % TWO_PI, points[i, 2]
         away = max(r - 1, -z - helix.half_height, z - length - helix.half_height, 0.0)
         blur = 8 * ROUNDING * (1 + abs(z) + helix.half_height + TWO_PI * helix.rise)
-        inside = _is_inside(helix, r, theta, z, blur)
+        inside = away < 1 and _is_inside(helix, r, theta, z, blur)
         for axis in range(3):
             field[i, axis] = math.nan if inside else 0.0
         if inside or away > 1e90:  # further still, R^3 overflows

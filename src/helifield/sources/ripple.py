@@ -53,8 +53,8 @@ def ripple_amplitudes(helix: Helix, count: int, r: Array) -> Array:
         below, above = at_point(m - 1, x), at_point(m + 1, x)
         # 2 I'_m = I_(m-1) + I_(m+1) and 2 m I_m / x = I_(m-1) - I_(m+1), regular on the axis.
         shapes = [-(below + above) / 2, -(below - above) / 2, sign * at_point(m, x)]
-        fading = strength * np.exp(-h * abs(r[:, None] - face))
-        return np.stack([fading * shape for shape in shapes], axis=-1)
+        fading = np.exp(-h * abs(r[:, None] - face))
+        return np.stack([np.where(fading, fading * strength * shape, 0) for shape in shapes], -1)
 
 
 def _across_cable(helix: Helix, m: Array, face: float) -> tuple[Array, Array]:

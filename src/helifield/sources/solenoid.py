@@ -14,8 +14,10 @@ from helifield.sources.source import MU0, Source
 
 MAX_TURNS = 10_000_000
 MAX_HARMONICS = 100
-MAX_RATIO = 1e9  # between the outer radius and any other length of a coil
+MAX_RATIO = 1e9  # between the outer radius and the length, the pitch or the inner radius
 TOLERANCES = (1e-13, 1e-3)
+# In inner radii. A tall cable on a steep helix slides along itself, which is slow to integrate.
+STEEPEST = {"cable_axial": 100, "pitch": 1000}
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,12 @@ class Solenoid(Source):
                 raise InputError(
                     f"{name} ({size:g} m) and the outer radius ({self.outer_radius:g} m) differ by "
                     f"more than a factor of {MAX_RATIO:g}. Check that both are in metres."
+                )
+        for name, limit in STEEPEST.items():
+            if self.cable_axial and getattr(self, name) > limit * self.inner_radius:
+                raise InputError(
+                    f"{name} ({getattr(self, name):g} m) is more than {limit} times the inner "
+                    f"radius ({self.inner_radius:g} m). Check the units, or set cable_axial to 0."
                 )
         if self.turns > MAX_TURNS:
             raise InputError(
