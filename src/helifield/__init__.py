@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from helifield.errors import ExtrapolationWarning, FitWarning, InputError
     from helifield.export.writing import export_model
     from helifield.fitting.automatic import fit
+    from helifield.fitting.checking import fit_and_check
     from helifield.fitting.model import Model
     from helifield.fitting.storage import load_model
     from helifield.sources.coil import Coil
@@ -32,6 +33,7 @@ _HOMES = {
     "Solenoid": "sources.solenoid",
     "export_model": "export.writing",
     "fit": "fitting.automatic",
+    "fit_and_check": "fitting.checking",
     "load_model": "fitting.storage",
     "make_survey": "surveys.dataset",
     "read_survey": "surveys.reading",
@@ -50,6 +52,7 @@ __all__ = [
     "__version__",
     "export_model",
     "fit",
+    "fit_and_check",
     "load_model",
     "make_survey",
     "read_survey",
