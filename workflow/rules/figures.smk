@@ -25,7 +25,7 @@ for kind in sorted({figure.kind for figure in FIGURES.values()}):
         conda:
             "../envs/helifield.yaml"
         resources:
-            **needs("read", lambda w: points_read(FIGURES[w.name])),
+            **needs(loaded=lambda w: points_read(FIGURES[w.name])),
         params:
             **job(f"plot_{kind}", lambda name: FIGURES[name].settings),
         script:

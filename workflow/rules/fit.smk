@@ -16,7 +16,7 @@ rule fit:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("fit", survey_points),
+        **needs(fitted=survey_points),
     params:
         **job("fit", study.fit_settings),
     script:
@@ -36,7 +36,7 @@ rule scan:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("fit", survey_points, scan_fits),
+        **needs(fitted=survey_points, refitted=scan_points),
     params:
         **job("scan", study.scan_settings),
     script:

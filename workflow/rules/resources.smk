@@ -1,29 +1,32 @@
 # The memory and time that jobs ask a cluster for. docs/cluster.md says how they were measured.
 
-# For each kind of job: MB and seconds at the least, then MB and seconds for each million points.
+# The MB and processor seconds that a million points cost, by what a job does with them.
 COSTS = {
-    "simulate": (300, 15, 100, 5),
-    "fit": (300, 10, 10000, 500),
-    "validate": (300, 5, 200, 10),
-    "read": (300, 5, 200, 10),
-    "read_survey": (300, 5, 1000, 20),
-    "fit_survey": (600, 30, 3000, 500),
+    "simulated": (35, 1),
+    "loaded": (50, 0.3),
+    "compared": (200, 2),
+    "exported": (0, 6),
+    "fitted": (500, 100),
+    "refitted": (0, 100),
+    "drawn": (200, 120),
 }
+BASE_MB = 600  # Half is the script's, and half that of the two Snakemake processes around it.
 MEMORY_MARGIN = 1.5
 TIME_MARGIN = 5
+START_MINUTES = 5  # Importing and compiling take seconds, but far longer on a busy shared disk.
 
 
-def needs(kind, points, repeats=lambda wildcards: 1):
-    """A rule's resources, from its `points` and `repeats`. A retry asks for twice as much."""
-    base_mb, base_s, mb, seconds = COSTS[kind]
+def needs(**work):
+    """A rule's resources. Each keyword is one of COSTS, and gives the points from the wildcards."""
+
+    def total(column, wildcards):
+        return sum(COSTS[kind][column] * points(wildcards) / 1e6 for kind, points in work.items())
 
     def memory(wildcards, attempt):
-        measured = base_mb + mb * points(wildcards) / 1e6
-        return math.ceil(MEMORY_MARGIN * measured * 2 ** (attempt - 1))
+        return math.ceil(MEMORY_MARGIN * (BASE_MB + total(0, wildcards))) * 2 ** (attempt - 1)
 
     def minutes(wildcards, attempt):
-        measured = base_s + seconds * repeats(wildcards) * points(wildcards) / 1e6
-        return math.ceil(TIME_MARGIN * measured / 60) * 2 ** (attempt - 1)
+        return round(START_MINUTES + TIME_MARGIN * total(1, wildcards) / 60) * 2 ** (attempt - 1)
 
     return {"mem_mb": memory, "runtime": minutes}
 
@@ -41,17 +44,17 @@ def truth_points(wildcards):
     return nodes(study.solenoids[wildcards.solenoid]["validation_grid"])
 
 
-def scan_fits(wildcards):
+def scan_points(wildcards):
     scan = study.scan_settings(**wildcards)["scan"]
-    return len(scan["wavenumbers"]) * len(scan["orders"])
+    return survey_points(wildcards) * len(scan["wavenumbers"]) * len(scan["orders"])
 
 
-def ensemble_fits(wildcards):
-    return study.solenoids[wildcards.solenoid]["noise"]["seeds"]
+def ensemble_points(wildcards):
+    return survey_points(wildcards) * study.solenoids[wildcards.solenoid]["noise"]["seeds"]
 
 
-def series_fits(wildcards):
-    return len(study.size_settings(**wildcards)["recipes"])
+def series_points(wildcards):
+    return survey_points(wildcards) * len(study.size_settings(**wildcards)["recipes"])
 
 
 def points_read(product):

@@ -14,7 +14,7 @@ rule simulate:
     # Below a million nodes, starting the job takes longer than the sums.
     threads: lambda w: min(8, 1 + nodes(w.grid) // 1_000_000)
     resources:
-        **needs("simulate", lambda w: nodes(w.grid)),
+        **needs(simulated=lambda w: nodes(w.grid)),
     params:
         **job("simulate", study.field_settings),
     script:
@@ -35,7 +35,7 @@ rule add_noise:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("read", survey_points),
+        **needs(drawn=survey_points),
     params:
         **job("add_noise", study.survey_settings),
     script:

@@ -16,7 +16,7 @@ rule read_survey:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("read_survey", file_rows),
+        **needs(compared=file_rows),
     params:
         **job("read_survey", study.reading_settings),
     script:
@@ -39,7 +39,7 @@ rule fit_survey:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("fit_survey", file_rows),
+        **needs(fitted=file_rows),
     params:
         **job("fit_survey", study.checking_settings),
     script:
@@ -67,7 +67,7 @@ rule report_survey:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("read_survey", file_rows),
+        **needs(fitted=file_rows),
     params:
         **job("report_survey", lambda survey: {}),
     script:
@@ -87,7 +87,7 @@ rule export_map:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("validate", map_points),
+        **needs(exported=map_points),
     params:
         **job("export_map", export_settings),
     script:

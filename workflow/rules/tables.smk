@@ -28,7 +28,7 @@ for kind in sorted({table.kind for table in TABLES.values()}):
         conda:
             "../envs/helifield.yaml"
         resources:
-            **needs("read", lambda w: points_read(TABLES[w.name])),
+            **needs(loaded=lambda w: points_read(TABLES[w.name])),
         params:
             **job(f"table_{kind}", lambda name: TABLES[name].settings),
         script:

@@ -17,7 +17,7 @@ rule validate:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("validate", truth_points),
+        **needs(compared=truth_points),
     params:
         **job("validate", study.validation_settings),
     script:
@@ -40,7 +40,7 @@ rule ensemble:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("fit", survey_points, ensemble_fits),
+        **needs(fitted=survey_points, drawn=ensemble_points, compared=truth_points),
     params:
         **job("ensemble", study.ensemble_settings),
     script:
@@ -61,7 +61,7 @@ rule grow_series:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs("fit", survey_points, series_fits),
+        **needs(fitted=survey_points, refitted=series_points, loaded=truth_points),
     params:
         **job("grow_series", study.size_settings),
     script:
