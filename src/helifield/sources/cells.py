@@ -19,7 +19,7 @@ from helifield.sources.ripple import ripple_decay
 Span = tuple[float, float]
 Indices = NDArray[np.intp]
 
-MARGIN = 10.0
+MARGIN = 20.0  # for the constant in front of each rate of convergence
 MAX_ORDER = 100
 MAX_DEPTH = 40
 

@@ -50,9 +50,11 @@ def integrate(helix: Helix, r: Array, theta: Array, z: Array) -> Array:
     points = np.column_stack([r, theta, z])
     field = np.empty(points.shape)
     nodes, weights = gauss_rules()
+    # A record's names are part of its type, so numba's cache notices a change to Helix.
+    record = np.array([helix], dtype=[(name, float) for name in helix._fields])[0]
 
     def work(part: slice) -> None:
-        _integrate(helix, points[part], nodes, weights, field[part])
+        _integrate(record, points[part], nodes, weights, field[part])
 
     in_threads(work, len(points), batch=128)
     return field

@@ -59,7 +59,7 @@ def tabulate(helix: Helix, cell: Cell) -> Table | None:
     smooth[:] = np.einsum("kz,mscjz->mscjk", z_transform, series)
 
     last_terms = [smooth.take(-1, axis) for axis in (0, 3, 4) if smooth.shape[axis] > 1]
-    if not all(abs(terms).max() <= allowed / 4 for terms in last_terms):
+    if not all(abs(terms).max() <= allowed / 2 for terms in last_terms):
         return None
     needed = abs(smooth) > allowed / 500
     table.z_orders[:] = (needed * np.arange(1, cell.z_order + 1)).max(axis=-1)
