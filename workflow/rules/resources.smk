@@ -8,7 +8,7 @@ COSTS = {
     "exported": (0, 6),
     "fitted": (500, 100),
     "refitted": (0, 100),
-    "drawn": (200, 120),
+    "drawn": (200, 1),
 }
 BASE_MB = 600  # Half is the script's, and half that of the two Snakemake processes around it.
 MEMORY_MARGIN = 1.5
@@ -51,6 +51,11 @@ def scan_points(wildcards):
 
 def ensemble_points(wildcards):
     return survey_points(wildcards) * study.solenoids[wildcards.solenoid]["noise"]["seeds"]
+
+
+def drawn_points(wildcards):
+    """An ensemble holds up to 50 noisy surveys at once."""
+    return min(ensemble_points(wildcards), 50 * survey_points(wildcards))
 
 
 def series_points(wildcards):

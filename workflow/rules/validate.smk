@@ -40,7 +40,12 @@ rule ensemble:
     conda:
         "../envs/helifield.yaml"
     resources:
-        **needs(fitted=survey_points, drawn=ensemble_points, compared=truth_points),
+        **needs(
+            fitted=survey_points,
+            refitted=ensemble_points,
+            drawn=drawn_points,
+            compared=truth_points,
+        ),
     params:
         **job("ensemble", study.ensemble_settings),
     script:

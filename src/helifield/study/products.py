@@ -118,6 +118,7 @@ def _solenoid_figures(study: Study, solenoid: str) -> Iterator[tuple[str, str, C
     """Each figure's name after the solenoid's, its kind, its inputs and its settings."""
     title = f"Solenoid {solenoid}"
     featured = study.featured(solenoid)
+    settings: Config
     shown = labels(study.solenoids[solenoid]["models"])
 
     def validations(name: str, models: list[str]) -> tuple[str, str, Config, Config]:
