@@ -84,3 +84,18 @@ def test_the_manual_s_examples_run():
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert names["field"][2] == pytest.approx(2 * float(names["grid"].Bz[0, 0, 20]), rel=0.01)
+
+
+def test_fresh_and_cached_code_agree_to_the_bit(tmp_path):
+    COIL.field(POINTS)  # so that the usual cache is filled
+    np.save(tmp_path / "points.npy", POINTS)
+    script = (
+        "import sys, numpy; from helifield import Solenoid;"
+        f"sys.stdout.buffer.write({COIL!r}.field(numpy.load('points.npy')).tobytes())"
+    )
+    fresh, cached = (
+        subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | more)
+        for more in ({"NUMBA_CACHE_DIR": str(tmp_path)}, {})
+    )
+    assert len(fresh) == POINTS.nbytes
+    assert fresh == cached

@@ -89,17 +89,22 @@ def _cells_over(helix: Helix, r: Span, z: Span) -> list[Cell]:
         helix.half_height,
     )
     winding = (-lip, length + lip)
-    distance = math.hypot(_gap(r, radii), _gap(z, winding))
-    if distance == 0 or max(r[1], -z[0], z[1]) > 1e30:
+    if _gap(r, radii) == _gap(z, winding) == 0 or max(r[1], -z[0], z[1]) > 1e30:
         return []
-    # Near a wire the field, about 2 / distance, can be far above the central one.
-    digits = math.log(MARGIN / helix.tolerance * max(1, 2 / (distance * helix.central_field)))
+
+    def digits_from(currents: Span, least: float) -> float:
+        """The e-folds to the tolerance from a wire's field, or from `least` of the central one."""
+        wire = 2 / (math.hypot(_gap(r, radii), _gap(z, currents)) * helix.central_field)
+        return math.log(MARGIN / helix.tolerance * max(wire, least))
+
+    digits = digits_from(winding, least=1)
 
     def orders(*currents: Span) -> list[float]:
         each = [
             (
                 _chebyshev_order(digits, r, radii, _gap(z, heights)),
-                _fourier_order(digits, r, radii, _gap(z, heights)),
+                # What varies with theta comes from single wires, not from the turns together.
+                _fourier_order(digits_from(heights, least=0.01), r, radii, _gap(z, heights)),
                 _chebyshev_order(digits, z, heights, _gap(r, radii)),
             )
             for heights in currents

@@ -26,6 +26,7 @@ from helifield.sources.threads import in_threads
 OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
+    "forceinline": True,  # or fresh and cached code would round differently
     "fastmath": {"contract", "reassoc", "nsz"},
 }
 

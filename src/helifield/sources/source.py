@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cylindrical, turn
 from helifield.sources.threads import in_threads
@@ -54,7 +54,7 @@ class Source(ABC):
             for first in range(0, rings, step):
                 i, k = np.divmod(np.arange(first, min(first + step, rings)), planes.size)
                 around = np.broadcast_to(angles[arc], (i.size, angles[arc].size))
-                field[i, arc, k] = self._on_rings(radii[i], around, planes[k])
+                _place(self._on_rings(radii[i], around, planes[k]), field[:, arc], i, k)
         _warn_of_conductor(field)
         return grid_dataset(radii, angles, planes, field)
 
@@ -72,6 +72,15 @@ class Source(ABC):
         field = self._on_rings(r, theta[:, None], z)[:, 0]
         in_threads(to_cartesian_components, len(points), BATCH)
         return field
+
+
+def _place(rings: Array, grid: Array, i: NDArray[np.intp], k: NDArray[np.intp]) -> None:
+    """Copy `rings` (n, theta, 3) into `grid` (r, theta, z, 3), at the radii i and the planes k."""
+
+    def work(part: slice) -> None:
+        grid[i[part], :, k[part]] = rings[part]
+
+    in_threads(work, len(rings), batch=1 + 4 * BATCH // rings.shape[1])
 
 
 def _warn_of_conductor(field: Array) -> None:

@@ -14,7 +14,12 @@ from helifield.sources.integration import integrate
 from helifield.sources.ripple import ripple_amplitudes
 from helifield.sources.threads import in_threads
 
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "forceinline": True,
+    "fastmath": {"contract"},
+}
 
 BLOCK = 128  # rings side by side in the inner loops, few enough to stay in the fastest cache
 
