@@ -113,13 +113,13 @@ solenoids:
     validation_grid: validation
     models:
       combined: &combined
-        label: Both series
+        label: Combined series
         helical: {wavenumbers: 2, orders: 3}
         cylindrical: {length: 9.2, wavenumbers: 5, orders: 3}
         end_terms: as_run
       combined_as_printed:
         <<: *combined
-        label: Both, ends as printed
+        label: Ends as printed
         end_terms: as_printed
       auto: {}
     featured: [combined]

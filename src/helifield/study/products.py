@@ -149,10 +149,8 @@ def _solenoid_figures(study: Study, solenoid: str) -> Iterator[tuple[str, str, C
 
     # Variants run from the best to the worst, which is the order of the shades in a figure.
     grids = labels(study.config["grids"], study.solenoids[solenoid]["other_grids"])
-    nodes = {g: prod(grid_shape(study, g)) for g in grids}
-    densities = {
-        g: f"{grids[g]} ({nodes[g]:,} points)" for g in sorted(nodes, key=lambda g: (-nodes[g], g))
-    }
+    densest_first = sorted(grids, key=lambda grid: (-prod(grid_shape(study, grid)), grid))
+    densities = {grid: grids[grid] for grid in densest_first}
     levels = {name: _noise_label(x) for name, x in study.noise_levels(solenoid).items()}
 
     for model in study.models(solenoid):
