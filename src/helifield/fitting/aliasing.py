@@ -8,10 +8,10 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.fitting.ladders import terms_of
-from helifield.fitting.least_squares import compress, damped, inverse
+from helifield.fitting.least_squares import damped, inverse
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
-from helifield.fitting.selection import ALIASED, Choice, volume_factor
+from helifield.fitting.selection import ALIASED, VOLUME_POINTS, Choice, factor_of
 from helifield.fitting.spacing import levels
 from helifield.terms.base import Positions, Terms, design_of
 from helifield.terms.waves import Waves
@@ -25,13 +25,13 @@ def blind_spots(readings: Readings, region: Region, choice: Choice) -> list[str]
         return []
     terms = _suspects(choice)
     # Only the positions matter here; components that were not measured have their own warning.
+    inside = region.fill(VOLUME_POINTS)
     measured = readings.weights.any(axis=1)
-    volume = volume_factor(terms, _geometry(readings.at, measured), region, measured)
-    gains, worst = _gains(terms, readings.at, measured, volume, len(readings.at))
+    volume = factor_of(terms, _geometry(inside, measured))
+    gains, worst = _gains(terms, readings.at, measured, volume)
     if gains[0] <= ALIASED:
         return []
 
-    inside = region.fill(2000)
     design = design_of(terms, inside)
     peak = np.argmax(np.sum(np.tensordot(worst, design, axes=1) ** 2, axis=0))
     count = int(np.sum(gains > ALIASED))
@@ -45,11 +45,15 @@ def blind_spots(readings: Readings, region: Region, choice: Choice) -> list[str]
 
 
 def _suspects(choice: Choice) -> list[Terms]:
-    """The chosen terms, one more rung of each ladder in use, and the ripple's sidebands."""
+    """The chosen terms, one more rung of each ladder in use, the next order, and the ripple's sidebands."""
     counts = [
         min(count + 1, ladder.most) if count else 0
         for ladder, count in zip(choice.ladders, choice.counts, strict=True)
     ]
+    last = choice.families[-1].ladders
+    used = [ladder.tier for ladder, count in zip(last, counts[-len(last) :], strict=True) if count]
+    if used and max(used) + 1 < len(last):
+        counts[max(used) + 1 - len(last)] = 2
     terms = list(terms_of(choice.families, counts))
     for i, family in enumerate(terms):
         if isinstance(family, Waves) and family.series == "helical":
@@ -59,16 +63,16 @@ def _suspects(choice: Choice) -> list[Terms]:
 
 
 def _geometry(at: Positions, measured: np.ndarray) -> Readings:
-    weights = np.outer(measured, np.ones(len(at)))
+    """Positions with no values, weighted so that a sum of squares is a mean."""
+    weights = np.outer(measured, np.full(len(at), len(at) ** -0.5))
     return Readings(at, np.empty((0, 3, len(at))), weights, False, False)
 
 
 def _gains(
-    terms: Sequence[Terms], at: Positions, measured: np.ndarray, volume: Array, original: int
+    terms: Sequence[Terms], at: Positions, measured: np.ndarray, volume: Array
 ) -> tuple[Array, Array]:
     """Size in the volume over size on `at`, largest first, and the largest's coefficients."""
-    survey = compress(lambda part: design_of(terms, at[part]), len(volume), _geometry(at, measured))
-    survey *= np.sqrt(original / len(at))
+    survey = factor_of(terms, _geometry(at, measured))
     # Combinations that vanish in the volume too are only redundant.
     scale = np.linalg.norm(volume, axis=0)
     root = inverse(damped(survey, 1e-9 * np.where(scale > 0, scale, 1.0)))
@@ -86,9 +90,10 @@ def _cure(terms: Sequence[Terms], at: Positions, measured: np.ndarray, volume: A
     lattice = {}
     for axis, coordinate in enumerate(values):
         nodes, level = levels(coordinate)
-        if 1 < len(nodes) <= len(at) / 2:
-            last = nodes[0] + 2 * np.pi if axis == 1 else nodes[-1]
-            lattice[axis] = np.diff(np.append(nodes, last))[level]
+        if len(nodes) <= len(at) / 2:
+            # The step down to the level below: radii go on to the axis, and angles go round.
+            lowest = [0.0, nodes[-1] - 2 * np.pi, nodes[0]][axis]
+            lattice[axis] = np.diff(nodes, prepend=lowest)[level]
 
     def cured(axes: tuple[int, ...], parts: int) -> bool:
         finer = np.array(values)
@@ -96,10 +101,10 @@ def _cure(terms: Sequence[Terms], at: Positions, measured: np.ndarray, volume: A
             steps = np.zeros((parts, 3, 1))
             steps[:, axis, 0] = np.arange(parts) / parts
             gaps = np.resize(lattice[axis], finer.shape[1])
-            finer = np.hstack(list(finer + steps * gaps))
+            finer = np.hstack(list(finer - steps * gaps))
         r, theta, z = finer[:, rng.permutation(finer.shape[1])[:TRIAL_POINTS]]
-        trial = Positions(r, first * np.exp(1j * (theta - 1e-3)), z)
-        return bool(_gains(terms, trial, measured, volume, len(at))[0][0] <= ALIASED)
+        trial = Positions(np.abs(r), first * np.exp(1j * (theta - 1e-3)), z)
+        return bool(_gains(terms, trial, measured, volume)[0][0] <= ALIASED)
 
     def spacing(axis: int, parts: int) -> str:
         name, unit = [("radial", "m"), ("angular", "deg"), ("z", "m")][axis]

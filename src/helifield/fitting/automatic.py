@@ -12,13 +12,14 @@ from helifield.fitting.aliasing import blind_spots
 from helifield.fitting.calibration import Probes, probe_numbers
 from helifield.fitting.capacity import MIN_READINGS
 from helifield.fitting.diagnosis import diagnose
+from helifield.fitting.estimate import SEARCH_POINTS
 from helifield.fitting.ladders import Winding
 from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings, place
 from helifield.fitting.region import Region
 from helifield.fitting.remarks import on_coverage, on_outliers, on_pitch, on_weights
-from helifield.fitting.rounds import SEARCH_POINTS, Settled, settle
+from helifield.fitting.rounds import Settled, settle
 from helifield.surveys.dataset import as_survey
 
 
@@ -113,5 +114,10 @@ def fit_readings(
             f"{readings.count}. Use more points or a wider region."
         )
     region = Region.around(readings.at[readings.weights.any(axis=0)], readings.axisymmetric)
+    if winding.ends and region.contains(winding.ends).any():
+        raise InputError(
+            f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z in "
+            "metres, on the winding."
+        )
     probes = Probes.of(survey, readings) if calibrate_probes else None
     return settle(readings, region, winding, probe_numbers(survey)[1], probes, progress)

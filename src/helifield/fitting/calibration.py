@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import null_space
+from scipy.spatial import KDTree
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
@@ -71,6 +72,12 @@ class Probes:
         measured = np.transpose([np.bincount(number, own > 0) > 0 for own in readings.weights])
         return cls(names, str(survey.attrs.get("probe_frame", "cylindrical")), measured, number)
 
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The number of parameters without the shifts, and with them."""
+        linear, shifts = self.free
+        return linear.shape[1], linear.shape[1] + shifts.shape[1]
+
     @cached_property
     def free(self) -> tuple[Array, Array]:
         """The orthonormal combinations of (probe, axis, source) that are fitted.
@@ -102,8 +109,8 @@ class Probes:
 class Response:
     """The probes' response in the field of `model`, as the nuisance parameters of a fit.
 
-    `at` and `number` are the readings' positions and probes, `strength` (T) the typical field, and
-    `noise` that of a weighted reading.
+    `at` and `number` are the readings' positions and probes, `strength` (T) the typical field,
+    `parameters` the present estimate, and `noise` that of a weighted reading.
     """
 
     probes: Probes
@@ -111,40 +118,52 @@ class Response:
     at: Positions
     number: Indices
     strength: float
-    noise: float
+    parameters: Array
+    noise: float = 1.0
 
     def __getitem__(self, index: slice | NDArray) -> "Response":
         return replace(self, at=self.at[index], number=self.number[index])
 
     @property
-    def sizes(self) -> tuple[int, ...]:
-        """The number of parameters without the shifts, and with them."""
-        linear, shifts = self.probes.free
-        return linear.shape[1], linear.shape[1] + shifts.shape[1]
-
-    @property
     def prior(self) -> Array:
         """Rows that hold the parameters near zero."""
-        return np.eye(self.sizes[-1]) * self.noise / PRIOR
+        return np.eye(self.probes.sizes[-1]) * self.noise / PRIOR
 
-    def design(self, part: slice) -> Array:
-        """The change of the readings for each parameter: (parameters, 3, points)."""
-        number, sources = self.number[part], self._sources[..., part]
-        fields = np.zeros((self.sizes[-1], 3, len(number)))
-        for probe, free in enumerate(self._free):
-            own = number == probe
-            fields[..., own] = (free.transpose(0, 2, 1) @ sources[..., own]).transpose(1, 0, 2)
-        return turn_in_place(fields, self._turned[part].conj())
+    def elsewhere(self, at: Positions) -> "Response":
+        """The response at other positions, each taken to be read by the nearest reading's probe."""
+        some = self[:: len(self.at) // 20_000 + 1]
+        nearest = KDTree(some.at.xyz()).query(at.xyz())[1]
+        return replace(self, at=at, number=some.number[nearest])
 
-    def effect(self, parameters: Array) -> Array:
+    def design(self, fields: Array, part: slice) -> Array:
+        """The columns of a Gauss-Newton step at a slice of the points.
+
+        They are the readings' change for each parameter, then the terms `fields` (size, 3, points)
+        as the probes see them. The values that go with them are the readings plus `carried`.
+        """
+        number, sources, turned = self.number[part], self._sources[..., part], self._turned[part]
+        columns = np.concatenate([np.zeros((self.probes.sizes[-1], 3, len(number))), fields])
+        own, seen = np.split(turn_in_place(columns, turned), [self.probes.sizes[-1]])
+        for probe, (free, matrix) in enumerate(zip(self._free, self._matrix, strict=True)):
+            at = number == probe
+            own[..., at] = (free.transpose(0, 2, 1) @ sources[..., at]).transpose(1, 0, 2)
+            seen[..., at] += matrix @ seen[..., at]
+        return turn_in_place(columns, turned.conj())
+
+    def carried(self) -> Array:
+        """M B (T) at the present estimate, which both kinds of column hold: (3, n)."""
+        carried = np.einsum("nas,asn->an", self._matrix[self.number], self._sources[:, FIELD])
+        return turn_in_place(carried, self._turned.conj())
+
+    def effect(self) -> Array:
         """What the probes read less the field (T), as Br, Btheta and Bz: (3, n)."""
-        effect = np.einsum("nas,asn->an", (self._free @ parameters)[self.number], self._sources)
-        return turn_in_place(effect, self._turned.conj())
+        response = (self._free @ self.parameters)[self.number]
+        return turn_in_place(np.einsum("nas,asn->an", response, self._sources), self._turned.conj())
 
-    def table(self, parameters: Array, root: Array) -> xr.Dataset:
+    def table(self, root: Array) -> xr.Dataset:
         """M, the offsets and any shifts, with standard deviations; NaN for an axis never read."""
-        probes, variables = self.probes, {}
-        shifted = parameters[self.sizes[0] :].any()
+        probes, parameters, variables = self.probes, self.parameters, {}
+        shifted = parameters[self.probes.sizes[0] :].any()
         sigmas = np.linalg.norm(self._free @ root, axis=-1)
         matrix = ("probe", "axis", "source")
         for suffix, values in ("", self._free @ parameters), ("_sigma", sigmas):
@@ -176,6 +195,11 @@ class Response:
     def _free(self) -> Array:
         """Shaped (probe, axis, source, parameter)."""
         return np.hstack(self.probes.free).reshape(len(self.probes.names), 3, SOURCES, -1)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        """M, shaped (probe, axis, source)."""
+        return (self._free @ self.parameters)[..., FIELD]
 
     @cached_property
     def _turned(self) -> ComplexArray:

@@ -5,7 +5,7 @@ lowest so many rungs of each ladder, so choosing a model means choosing one coun
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -56,6 +56,10 @@ class Winding:
             )
         return cls(tuple(pitches.tolist()), triples)
 
+    def rippling(self, wavenumber: float | None) -> Self:
+        """With the pitch of a ripple's wavenumber (1/m), if one was found."""
+        return replace(self, pitches=(2 * np.pi / wavenumber,)) if wavenumber else self
+
 
 class Ladder(NamedTuple):
     """Each rung has `width` terms. A model takes from `least` to `most` rungs.
@@ -81,12 +85,12 @@ class Ladder(NamedTuple):
 class Family:
     """Ladders, and `build`, which turns their counts into terms ordered by ladder, then by rung.
 
-    Families that differ only in `length` need rungs in proportion to it.
+    A cylindrical series has a `length` (m), and needs rungs in proportion to it.
     """
 
     ladders: tuple[Ladder, ...]
     build: Callable[[tuple[int, ...]], Terms]
-    length: float = 1.0
+    length: float | None = None
 
 
 def terms_of(families: Sequence[Family], counts: Sequence[int]) -> tuple[Terms, ...]:

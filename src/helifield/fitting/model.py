@@ -70,7 +70,7 @@ class Model:
         """Br, Btheta and Bz (T), shaped (3, n), with no check of the region."""
         field = np.zeros((3, len(at)))
         for part in self._chunks(len(at)):
-            for family, own in self.families():
+            for family, own in self._families():
                 field[:, part] += family.field(self.coefficients[own], at[part])
         return field
 
@@ -93,7 +93,7 @@ class Model:
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
         at = Positions.cylindrical(np.array([radius]), np.zeros(1), np.zeros(1))
-        for family, own in self.families():
+        for family, own in self._families():
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue
             # Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)]
@@ -106,6 +106,14 @@ class Model:
                     root = self.covariance_root[pair]
                     sigmas[n - 1] = abs(minus_b[i]) * np.linalg.norm(root) / np.sqrt(2)
         return values, sigmas
+
+    def ripples(self) -> list[tuple[Waves, Array]]:
+        """The helical families, each with its coefficients."""
+        return [
+            (family, self.coefficients[own])
+            for family, own in self._families()
+            if isinstance(family, Waves) and family.series == "helical"
+        ]
 
     def describe(self) -> list[str]:
         """The terms, one family a line."""
@@ -123,7 +131,7 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model of {self.n_parameters} parameters in {self.region}>"
 
-    def families(self) -> list[tuple[Terms, slice]]:
+    def _families(self) -> list[tuple[Terms, slice]]:
         """Each family of terms, with its place among the coefficients."""
         stops = np.cumsum([family.size for family in self.terms])
         return [

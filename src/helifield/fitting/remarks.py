@@ -8,7 +8,6 @@ from helifield.fitting.calibration import probe_numbers
 from helifield.fitting.ladders import Winding
 from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import Settled
-from helifield.terms.waves import Waves
 
 LISTED = 5
 
@@ -55,15 +54,13 @@ def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[st
 def on_pitch(winding: Winding, fit: Settled) -> list[str]:
     """A note on the winding's hand, and on a pitch that was found or that left no trace."""
     notes = []
-    for family, own in fit.model.families():
-        if isinstance(family, Waves) and family.series == "helical":
-            pairs = fit.model.coefficients[own].reshape(-1, 2)
-            m, n = family.modes[np.argmax(np.hypot(*pairs.T))]
-            hand = "" if not n else "right-handed " if m > 0 else "left-handed "
-            notes.append(
-                f"The readings show a {hand}ripple of pitch {2 * np.pi / family.wavenumber:.6g} m."
-                + " No pitch was given, so check this one against the coil." * (not winding.pitches)
-            )
+    for family, coefficients in fit.model.ripples():
+        m, n = family.modes[np.argmax(np.hypot(coefficients[0::2], coefficients[1::2]))]
+        hand = "" if not n else "right-handed " if m > 0 else "left-handed "
+        notes.append(
+            f"The readings show a {hand}ripple of pitch {2 * np.pi / family.wavenumber:.6g} m."
+            + " No pitch was given, so check this one against the coil." * (not winding.pitches)
+        )
     if winding.pitches and not notes and not fit.model.axisymmetric:
         notes.append("The readings show no ripple of the given pitch, so no helical term is used.")
     return notes

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import minimize_scalar
 
 from helifield.coordinates import Array
@@ -10,11 +11,13 @@ from helifield.fitting.least_squares import chunks, compress, damped, rounding_r
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
+from helifield.fitting.selection import factor_of
 from helifield.terms.base import design_of
 from helifield.terms.waves import Waves
 
 SCAN_POINTS = 2000
 MAX_STEPS = 1500
+RIVALS = 8
 # Beyond k r = 40 a ripple is a skin on the outermost points.
 STEEPEST = 40.0
 # The chi-square that a wave must take up. Noise gives 2 ln(wavenumbers tried), about 15.
@@ -23,43 +26,49 @@ DETECTED = 60.0
 MIN_TURNS = 5
 
 
-def find_wavenumber(
-    readings: Readings, residuals: Array, region: Region, redundancy: float
-) -> float | None:
-    """The |k| (1/m) of a clear wave I_1(|k| r) exp(i (theta - k z)) in the residuals (3, n), if any.
-
-    Its radial shape and the ratio of its components tell it from its aliases on a lattice.
-    """
-    step = _step(region)
+def find_wavenumber(readings: Readings, model: Model, redundancy: float) -> float | None:
+    """The |k| (1/m) of a clear wave I_1(|k| r) exp(i (theta - k z)) that the model lacks, if any."""
+    region, step = model.region, _step(model.region)
     count = min(int(STEEPEST / region.radius / step), MAX_STEPS)
-    steps = [sign * m for m in range(4 * MIN_TURNS, count) for sign in (1, -1)]
+    steps = [m for m in range(-count, count) if abs(m) >= 4 * MIN_TURNS]
     if not steps or not region.r_max:
         return None
+    residuals = readings.values[0] - model.cylindrical_field(readings.at)
     sample = readings.sample(SCAN_POINTS)
     waves = Waves("helical", step, tuple((m, 1) for m in steps), region.radius)
     gains = _gains(waves, readings[sample], residuals[:, sample])
+    peaks = np.flatnonzero(gains == maximum_filter1d(gains, 9))
 
-    def loss(k: float) -> float:
-        return -_gains(_wave(k, region), readings, residuals)[0]
+    def summit(near: float) -> float:
+        def loss(k: float) -> float:
+            return -_gains(_wave(k, region), readings[sample], residuals[:, sample])[0]
 
-    near = step * steps[np.argmax(gains)]
-    best = minimize_scalar(loss, bounds=(near - step, near + step), options={"xatol": 1e-3 * step})
-    variance = readings.rms(residuals * readings.weights) ** 2
+        bounds = (near - step, near + step)
+        return minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-3 * step}).x
+
+    # On a lattice the aliases peak too. Only the radial shape and the ratio of the components tell
+    # them apart, and these show once each wave is fitted together with the model's terms.
+    rivals = [summit(step * steps[i]) for i in peaks[np.argsort(-gains[peaks])[:RIVALS]]]
+    size = len(model.coefficients)
+    joint = factor_of([*model.terms, *(_wave(k, region) for k in rivals)], readings)
+    left = damped(joint, rounding_ridge(joint[:, :-1]))[size:, size:]
+    before = np.sum(left[:, -1] ** 2)
+    after = [
+        damped(left[:, [i, i + 1, -1]], np.empty(0))[-1, -1] ** 2
+        for i in range(0, 2 * len(rivals), 2)
+    ]
     # A ripple is itself a pattern, so one that makes up much of the residuals always counts.
     needed = min(DETECTED * redundancy, max(DETECTED, 0.2 * readings.count))
-    return abs(best.x) if -best.fun > needed * variance else None
+    clear = before - min(after) > needed * before / readings.count
+    return abs(rivals[np.argmin(after)]) if clear else None
 
 
 def refine_wavenumber(readings: Readings, model: Model, k: float) -> float:
     """One Gauss-Newton step on the wavenumber of the model's ripple, jointly with all its terms."""
-    for family, own in model.families():
-        if isinstance(family, Waves) and family.series == "helical":
-            break
-    else:
+    if not (ripples := model.ripples()):
         return k
-    step = _step(model.region)
+    (family, ripple), step = ripples[0], _step(model.region)
     above, below = (replace(family, wavenumber=k + sign * 1e-4 * step) for sign in (1, -1))
-    ripple = model.coefficients[own]
 
     def design(part: slice) -> Array:
         at = readings.at[part]

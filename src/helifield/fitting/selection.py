@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from helifield.coordinates import Array
+from helifield.fitting.calibration import Response
 from helifield.fitting.ladders import Family, Ladder, terms_of
 from helifield.fitting.least_squares import (
     ROUNDING_RIDGE,
@@ -39,21 +38,6 @@ INVISIBLE = 1e-7
 # the survey shows it at SIGNIFICANT standard deviations.
 ALIASED = 30.0
 SIGNIFICANT = 4.0
-
-
-class Nuisance(Protocol):
-    """Unknowns that are fitted with the field but are no part of it."""
-
-    @property
-    def sizes(self) -> tuple[int, ...]:
-        """How many of them may be taken, the fewest first."""
-
-    @property
-    def prior(self) -> Array:
-        """Rows (size, size) that hold them near zero, weighted like readings."""
-
-    def design(self, part: slice) -> Array:
-        """Their effect on the readings at a slice of the points: (size, 3, points)."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +71,7 @@ class Choice:
     def stretched(self, families: tuple[Family, ...]) -> "Choice":
         """The same resolution in families of other lengths."""
         ratios = [
-            new.length / old.length
+            new.length / old.length if new.length and old.length else 1
             for new, old in zip(families, self.families, strict=True)
             for _ in new.ladders
         ]
@@ -151,13 +135,13 @@ class Selector:
         self,
         readings: Readings,
         region: Region,
-        nuisance: Nuisance | None = None,
+        nuisance: Response | None = None,
         track: Callable[[list[slice]], Iterable[slice]] = iter,
         redundancy: float = 1.0,
     ) -> None:
         self.redundancy = redundancy
         self.readings, self.region, self.nuisance, self.track = readings, region, nuisance, track
-        self.extra_sizes = np.array([0, *(nuisance.sizes if nuisance else [0])])
+        self.extra_sizes = np.array([0, *(nuisance.probes.sizes if nuisance else [0])])
         self.extra = int(self.extra_sizes[-1])
         self.factors = lru_cache(maxsize=40 if len(readings.values) > 1 else 2)(self._factors)
 
@@ -284,32 +268,39 @@ class Selector:
         return damped(survey, ridge), volume, rungs
 
     def _factors(self, terms: tuple[Terms, ...]) -> tuple[Array, Array]:
-        """The factors of [nuisance | terms | values] on the survey, and of the same in the volume."""
+        """The factors of [nuisance | terms | values] on the survey, and without values in the volume."""
         readings, nuisance = self.readings, self.nuisance
-        size = sum(family.size for family in terms)
-
-        def design(part: slice) -> Array:
-            fields = [family.design(readings.at[part]) for family in terms]
-            return np.concatenate([nuisance.design(part), *fields] if nuisance else fields)
-
-        survey = compress(design, self.extra + size, readings, self.track)
-        if nuisance:
-            prior = np.zeros((self.extra, len(survey)), order="F")
-            prior[:, : self.extra] = nuisance.prior
-            survey = absorb(survey, prior)
-        return survey, np.pad(volume_factor(terms, readings, self.region), (self.extra, 0))
+        filled = filling(terms, readings, self.region)
+        if not nuisance:
+            return factor_of(terms, readings, track=self.track), factor_of(terms, filled)
+        readings = replace(readings, values=readings.values + nuisance.carried())
+        survey = factor_of(terms, readings, nuisance, self.track)
+        prior = np.pad(nuisance.prior, [(0, 0), (0, len(survey) - self.extra)])
+        # The volume is judged as the probes would read it. Otherwise the score would shun the terms
+        # that the response can nearly imitate, and let the response stand in for them.
+        return absorb(survey, prior), factor_of(terms, filled, nuisance.elsewhere(filled.at))
 
 
-def volume_factor(
-    terms: Sequence[Terms], readings: Readings, region: Region, components: ArrayLike = True
+def factor_of(
+    terms: Sequence[Terms],
+    readings: Readings,
+    nuisance: Response | None = None,
+    track: Callable[[list[slice]], Iterable[slice]] = iter,
 ) -> Array:
-    """The factor of the terms on points that fill the region, weighted like a survey of its size."""
-    size = sum(family.size for family in terms)
-    at = region.fill(max(VOLUME_POINTS, size))
+    """The triangular factor of [nuisance | terms | values]."""
+
+    def design(part: slice) -> Array:
+        fields = design_of(terms, readings.at[part])
+        return nuisance.design(fields, part) if nuisance else fields
+
+    size = sum(family.size for family in terms) + (nuisance.probes.sizes[-1] if nuisance else 0)
+    return compress(design, size, readings, track)
+
+
+def filling(terms: Sequence[Terms], readings: Readings, region: Region) -> Readings:
+    """Points that fill the region, with no values, weighted to count as much as the survey."""
+    at = region.fill(max(VOLUME_POINTS, sum(family.size for family in terms)))
     overall = np.median(readings.weights[readings.weights > 0])
     typical = [np.median(own[own > 0]) if own.any() else overall for own in readings.weights]
-    weights = np.outer(
-        np.multiply(typical, components), np.full(len(at), np.sqrt(len(readings.at) / len(at)))
-    )
-    filled = replace(readings, at=at, values=np.empty((0, 3, len(at))), weights=weights)
-    return compress(lambda part: design_of(terms, at[part]), size, filled)
+    weights = np.outer(typical, np.full(len(at), np.sqrt(len(readings.at) / len(at))))
+    return replace(readings, at=at, values=np.empty((0, 3, len(at))), weights=weights)

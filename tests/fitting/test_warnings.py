@@ -1,0 +1,117 @@
+"""What the fit says about surveys that are incomplete, aliased or wrong."""
+
+import re
+
+import numpy as np
+import pytest
+
+import helifield as hf
+from helifield.fitting.checking import residual_summary, withheld_planes
+from helifield.fitting.validation import summarise, validate
+from helifield.surveys.dataset import as_survey, columns, with_columns
+
+COMPONENTS = ("Br", "Btheta", "Bz")
+
+
+@pytest.fixture
+def measured(mapped):
+    survey = as_survey(mapped)
+    noise = 1e-5 * np.random.default_rng(0).normal(size=(survey.sizes["point"], 3))
+    return with_columns(survey, COMPONENTS, columns(survey) + noise)
+
+
+def warned(survey, pattern, **options):
+    with pytest.warns(hf.FitWarning) as caught:
+        model = hf.fit(survey, **options)
+    assert [str(warning.message) for warning in caught] == list(model.warnings)
+    assert re.search(pattern, "\n".join(model.warnings))
+    return model
+
+
+def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured):
+    model, residuals = hf.fit_and_check(measured)
+    assert model.warnings == ()
+    assert residuals["withheld_Bz"].count() == 5 * 64
+    np.testing.assert_allclose(residual_summary(residuals), 1e-5, rtol=0.25)
+
+
+def test_the_check_never_sees_the_withheld_planes(measured):
+    planes = withheld_planes(measured["z"].values)
+    spoilt = measured.assign(Bz=measured["Bz"] + 2e-4 * planes)
+    first, second = (hf.fit_and_check(survey)[1]["withheld_Bz"] for survey in (measured, spoilt))
+    np.testing.assert_array_equal(first, second)
+
+
+def test_planes_are_found_through_jitter_and_uneven_steps():
+    planes = np.r_[0:1:0.05, 1:2:0.1]
+    z = np.repeat(planes, 50) + 3e-5 * np.random.default_rng(0).normal(size=50 * len(planes))
+    np.testing.assert_array_equal(withheld_planes(z), np.repeat(np.arange(30) % 5 == 2, 50))
+
+
+def test_planes_a_pitch_apart_alias_and_the_named_spacing_cures_it(coil_c, truth_c):
+    def survey(step):
+        z = np.arange(-1.5, 1.401, step)
+        return coil_c.field_on_grid([0.0125, 0.0875, 0.15], np.arange(8) * np.pi / 4, z)
+
+    model = warned(survey(0.1), r"Aliasing.*z spacing at most 0\.05 m", pitch=0.1, ends=coil_c.ends)
+    assert summarise(validate(model, truth_c))["max_relative"] < 1e-8
+    assert hf.fit(survey(0.05), pitch=0.1, ends=coil_c.ends).warnings == ()
+
+
+def test_a_single_radius_is_named(magnet):
+    survey = magnet.field_on_grid([0.1], np.arange(3) * 2 * np.pi / 3, np.linspace(-0.3, 0.3, 60))
+    warned(survey, "Aliasing.*radial spacing")
+
+
+# Point 1727 is a corner of the survey, where the terms can bend to a mild outlier and hide it.
+@pytest.mark.parametrize(("size", "last"), [(2e-4, 1714), (30.0, 1727)])
+def test_outliers_are_named_and_do_no_harm(size, last, measured):
+    field, spoilt = columns(measured), [(17, 2), (400, 0), (last, 2)]
+    field[tuple(np.transpose(spoilt))] += size
+    survey = with_columns(measured, COMPONENTS, field).assign(line=measured.point + 2)
+    model, residuals = hf.fit_and_check(survey)
+    flags = columns(residuals, [f"outlier_{name}" for name in COMPONENTS])
+    assert list(zip(*np.nonzero(flags), strict=True)) == spoilt
+    assert re.search(r"Outliers: 3 of 5,184 .*line 402 \(Br", model.warnings[0])
+    assert np.abs(validate(model, measured)["Bz"]).max() < 5e-5
+
+
+@pytest.mark.parametrize(("name", "blamed"), [("Br", "of Br"), ("Bz", "Bz against Br")])
+def test_a_wrong_sign_is_blamed(name, blamed, measured):
+    warned(measured.assign({name: -measured[name]}), f"No current-free field.*sign.*{blamed}")
+
+
+def test_a_region_through_the_winding_is_blamed(magnet):
+    radii = np.arange(0.02, 0.45, 0.06)
+    survey = magnet.field_on_grid(radii, np.arange(6) + 0.5, np.linspace(-0.5, 0.5, 21))
+    warned(survey, "No current-free field.*reaches the winding.*--r-max")
+
+
+def test_bz_alone_gives_br_and_a_warning(measured, mapped):
+    model = warned(measured.drop_vars(["Br", "Btheta"]), "Only Bz was measured")
+    misses = validate(model, mapped)
+    assert summarise(misses)["rms_Bz"] < 5e-6
+    # The leads' transverse field is not determined, but it averages out around the axis.
+    assert np.abs(misses["Br"].mean("theta")).max() < 2e-5
+
+
+def test_missing_readings_are_skipped(measured, mapped):
+    gaps = np.random.default_rng(1).random((1728, 3)) < 0.3
+    model = hf.fit(with_columns(measured, COMPONENTS, np.where(gaps, np.nan, columns(measured))))
+    assert model.n_readings == np.sum(~gaps)
+    assert summarise(validate(model, mapped))["rms_Bz"] < 5e-6
+
+
+def test_a_scan_along_the_axis_matches_the_loop_formula():
+    def loop(z):
+        return 0.2**3 / (0.2**2 + z**2) ** 1.5
+
+    z = np.linspace(-0.5, 0.5, 101)
+    survey = hf.make_survey(np.outer(z, [0, 0, 1]), np.outer(loop(z), [np.nan, np.nan, 1]))
+    model = warned(survey.assign_attrs(axisymmetric=1), "on the axis")
+    assert model.field([0, 0, 0.123])[2] == pytest.approx(loop(0.123), rel=1e-7)
+
+
+def test_one_plane_is_fitted_with_a_warning(mapped):
+    model = warned(mapped.isel(z=[20]), "one z plane")
+    assert summarise(validate(model, mapped.isel(z=[20])))["max_relative"] < 1e-4
