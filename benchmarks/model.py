@@ -28,7 +28,7 @@ def measure() -> None:
     rows = [[f"`Model.field`, {model.n_parameters} terms", ours, f"{error(field):.0e}", "", ""]]
     for method in ("cubic", "linear"):
         spline = interpolator(grid, method)
-        seconds, values = best_time(lambda spline=spline: interpolate(spline, points))
+        seconds, values = best_time(lambda spline=spline: interpolate(spline, points), 2)
         met = verdict("faster and more accurate", ours < seconds and error(field) < error(values))
         target = met if method == "cubic" else ""
         rows.append([f"scipy, {method}", seconds, f"{error(values):.0e}", seconds / ours, target])

@@ -1,5 +1,6 @@
 """The whole study in an empty folder, stage by stage, from the workflow's own benchmark files."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,9 +15,12 @@ from helifield.sources.threads import thread_count
 
 def measure() -> None:
     command = [HELIFIELD, "study", "--cores", str(thread_count())]
+    # Snakemake gives each job its own number of threads, which this setting would override.
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_NUM_THREADS"}
     with TemporaryDirectory() as folder:
         seconds, run = best_time(
-            lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True), repeats=1
+            lambda: subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True),
+            repeats=1,
         )
         if run.returncode:
             sys.exit(f"The study failed:\n{run.stderr[-3000:]}")

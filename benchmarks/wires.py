@@ -17,7 +17,7 @@ from helifield.coordinates import Array, to_cartesian
 
 SAMPLE = 200  # points at which errors are measured
 BATCH = 4096  # current elements that simsopt takes as one coil, so that they stay in its cache
-PEER_SECONDS = 0.5  # the length of one timed call
+PEER_SECONDS = 0.3  # the length of one timed call
 
 
 class SetUp(NamedTuple):
