@@ -3,9 +3,15 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.study.tables import noise_row, run_row, save_table
+from helifield.study.tables import noise_row, ratio_row, run_row, save_table
 
 settings = start(snakemake)
-files = zip(settings["runs"], snakemake.input.ensembles, strict=True)
-rows = [run_row(run) | noise_row(load_dataset(file, "ensemble")) for run, file in files]
+rows, references = [], {}
+for run, file in zip(settings["runs"], snakemake.input.ensembles, strict=True):
+    solenoid, model, variant = run
+    ensemble = load_dataset(file, "ensemble")
+    # Each model is compared with its solenoid's first, which is a featured one.
+    name, reference = references.setdefault((solenoid, variant), (model, ensemble))
+    comparison = {"reference": name} | ratio_row(ensemble, reference)
+    rows.append(run_row(run) | noise_row(ensemble) | comparison)
 save_table(rows, *snakemake.output)

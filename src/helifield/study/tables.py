@@ -47,7 +47,9 @@ def save_table(rows: Iterable[Row], *paths: PathLike) -> None:
 def load_tables(paths: Iterable[PathLike]) -> pd.DataFrame:
     """Read tables of `save_table`, one below the other. Names stay text, even "NA" and "1"."""
     names = dict.fromkeys((*RUN_COLUMNS, "series"), str)
-    return pd.concat(pd.read_csv(path, converters=names) for path in paths).reset_index(drop=True)
+    return pd.concat(
+        pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""]) for path in paths
+    ).reset_index(drop=True)
 
 
 def run_row(run: Iterable[str]) -> Row:
@@ -129,6 +131,19 @@ def noise_row(ensemble: xr.Dataset) -> Row:
         "share_under_10ppm": float(ensemble.share_under_10ppm.mean()),
         "coverage": coverage.mean(),
     } | {f"coverage_{name}": share for name, share in coverage.items()}
+
+
+def ratio_row(ensemble: xr.Dataset, reference: xr.Dataset) -> Row:
+    """The ratio of two median errors over the same seeds, with its bootstrap 95% interval."""
+    errors = np.stack([ensemble.median_relative.values, reference.median_relative.values])
+    random, seeds = np.random.default_rng(0), errors.shape[1]
+
+    def ratio(pairs: np.ndarray) -> float:
+        return np.divide(*np.median(pairs, axis=1))
+
+    resampled = [ratio(errors[:, random.integers(seeds, size=seeds)]) for _ in range(2000)]
+    low, high = np.percentile(resampled, [2.5, 97.5])
+    return {"ratio": ratio(errors), "ratio_low": low, "ratio_high": high}
 
 
 def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float) -> Iterator[Row]:
