@@ -7,11 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from helifield.coordinates import Array
+from helifield.fitting.choice import Choice
+from helifield.fitting.factors import VOLUME_POINTS, factor_of
 from helifield.fitting.ladders import terms_of
 from helifield.fitting.least_squares import damped, inverse
+from helifield.fitting.problem import ALIASED
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
-from helifield.fitting.selection import ALIASED, VOLUME_POINTS, Choice, factor_of
 from helifield.fitting.spacing import levels
 from helifield.terms.base import Positions, Terms, design_of
 from helifield.terms.waves import Waves

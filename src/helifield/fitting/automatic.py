@@ -14,6 +14,7 @@ from helifield.fitting.capacity import MIN_READINGS
 from helifield.fitting.diagnosis import diagnose
 from helifield.fitting.estimate import SEARCH_POINTS
 from helifield.fitting.ladders import Winding
+from helifield.fitting.least_squares import one_thread
 from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings, place
@@ -73,6 +74,7 @@ def restricted(
     return survey if keep.all() else survey.isel(point=keep)
 
 
+@one_thread()
 def fit_survey(
     survey: xr.Dataset,
     winding: Winding,

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from helifield.coordinates import Array
+from helifield.fitting.choice import Choice
 from helifield.fitting.ladders import terms_of
 from helifield.fitting.least_squares import compress, damped
 from helifield.fitting.readings import Readings
-from helifield.fitting.selection import Choice
 from helifield.fitting.spacing import levels
 from helifield.terms.base import design_of
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import turn
 from helifield.fitting.ladders import candidates
-from helifield.fitting.least_squares import chunks
+from helifield.fitting.least_squares import chunks, one_thread
 from helifield.fitting.model import Model
 from helifield.fitting.projection import fit_coefficients
 from helifield.fitting.readings import Readings
@@ -20,10 +20,11 @@ from helifield.fitting.validation import relative_error
 from helifield.surveys.dataset import as_survey
 from helifield.surveys.noise import add_noise
 
-NODES = 4000
+NODES = 2000
 SEEDS_AT_ONCE = 100
 
 
+@one_thread()
 def noise_ensemble(
     survey: xr.Dataset,
     truth: xr.Dataset,
@@ -88,6 +89,6 @@ def _auto(readings: Readings, recipe: Recipe, ends: ArrayLike | None) -> list[Mo
     families = candidates(region, winding_from(recipe, ends), readings.axisymmetric)
     selector = Selector(readings, region)
     return [
-        selector.solve(selector.choose(families, which), which).model
+        selector.solve(selector.choose(families, which), which, trim=True).model
         for which in range(len(readings.values))
     ]

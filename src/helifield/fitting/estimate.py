@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from helifield.coordinates import Array
 from helifield.fitting.calibration import Probes, Response
+from helifield.fitting.choice import Choice
 from helifield.fitting.model import Model
+from helifield.fitting.problem import Solution
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
 from helifield.fitting.screening import find_outliers, redundancy, relative_noise
-from helifield.fitting.selection import Choice, Selector, Solution
+from helifield.fitting.selection import Selector
 from helifield.fitting.stepwise import PRECISION
 from helifield.terms.base import Indices
 
@@ -84,9 +86,9 @@ class Estimate:
         track = self.progress.track
         return Selector(readings[points], self.region, response, track, self.errors.redundancy)
 
-    def solve(self, selector: Selector, choice: Choice) -> None:
+    def solve(self, selector: Selector, choice: Choice, trim: bool = False) -> None:
         """Fit the choice, and take the result as the new estimate."""
-        self.solution = selector.solve(choice)
+        self.solution = selector.solve(choice, trim=trim)
         model, stated = self.solution.model, self.stated
         self.field = model.cylindrical_field(stated.at)
         self.residuals = stated.values[0] - self.field

@@ -65,7 +65,8 @@ class Ladder(NamedTuple):
     """Each rung has `width` terms. A model takes from `least` to `most` rungs.
 
     The search starts with `first` rungs on offer. A ladder that starts with none is offered once a
-    ladder of its family is in use whose `tier` is at most two lower.
+    ladder of its family is in use whose `tier` is at most two lower. Its terms take turns among
+    `strands` classes of symmetry: cosine or sine, even or odd in z, right- or left-handed.
     """
 
     width: int
@@ -73,6 +74,7 @@ class Ladder(NamedTuple):
     first: int
     most: int
     tier: int
+    strands: int = 1
 
     @property
     def cost(self) -> float:
@@ -121,7 +123,15 @@ def candidates(region: Region, winding: Winding, axisymmetric: bool) -> list[tup
 
 def _solid(region: Region, orders: int, most: int) -> Family:
     ladders = tuple(
-        Ladder(2 if n else 1, int(n < 2), min(_first(n, 16), most), most, n) for n in range(orders)
+        Ladder(
+            2 if n else 1,
+            int(n < 2),
+            min(max(16 - 3 * n, 2), most) * (n < FIRST_ORDERS),
+            most,
+            n,
+            4 if n else 2,
+        )
+        for n in range(orders)
     )
     scale = float(np.hypot(region.half_length, region.r_max))
 
@@ -133,15 +143,11 @@ def _solid(region: Region, orders: int, most: int) -> Family:
 
 def _cylindrical(region: Region, orders: int, stretch: float) -> Family:
     ladders = tuple(
-        Ladder(4 if n else 2, 0, _first(n, 32) if n < 5 else 0, MAX_WAVENUMBERS, n)
+        Ladder(4 if n else 2, 0, (32 >> n) * (n < 5), MAX_WAVENUMBERS, n, 4 if n else 2)
         for n in range(orders)
     )
     length = stretch * region.half_length
     return Family(ladders, lambda counts: complete_series(length, counts, region.radius), length)
-
-
-def _first(order: int, at_zero: int) -> int:
-    return max(at_zero >> order, 2) if order < FIRST_ORDERS else 0
 
 
 def _helical(pitch: float, region: Region) -> Family:

@@ -1,9 +1,12 @@
 """Linear least squares by QR. Normal equations would square a condition number of up to 1e13."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
+from threadpoolctl import ThreadpoolController
 
 from helifield.coordinates import Array
 from helifield.fitting.readings import Readings
@@ -11,6 +14,18 @@ from helifield.fitting.readings import Readings
 # Relative to a term's own size: the least damping, which only settles what rounding leaves open.
 ROUNDING_RIDGE = 1e-14
 CHUNK_NUMBERS = 1_000_000
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread. More gain little on small blocks, and crawl on a busy machine."""
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def chunks(count: int, size: int) -> list[slice]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cartesian
 from helifield.errors import ExtrapolationWarning
 from helifield.files import PathLike
-from helifield.fitting.least_squares import chunks
+from helifield.fitting.least_squares import chunks, one_thread
 from helifield.fitting.region import Region
 from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
 from helifield.terms.waves import HANDS, Waves
@@ -66,6 +66,7 @@ class Model:
         field = self.cylindrical_field(Positions.cylindrical(*mesh))
         return grid_dataset(r, theta, z, field.T.reshape(len(r), len(theta), len(z), 3))
 
+    @one_thread()
     def cylindrical_field(self, at: Positions) -> Array:
         """Br, Btheta and Bz (T), shaped (3, n), with no check of the region."""
         field = np.zeros((3, len(at)))
@@ -74,6 +75,7 @@ class Model:
                 field[:, part] += family.field(self.coefficients[own], at[part])
         return field
 
+    @one_thread()
     def cartesian_sigma(self, at: Positions) -> Array:
         """The standard deviations (T) of Bx, By and Bz, shaped (3, n), with no check of the region."""
         sigma = np.empty((3, len(at)))
@@ -118,8 +120,9 @@ class Model:
     def describe(self) -> list[str]:
         """The terms, one family a line."""
         return [
-            f"{family.describe()} ({family.size} term{'s' * (family.size != 1)})"
-            for family in self.terms
+            f"{family.describe()} ({np.count_nonzero(self.coefficients[own])} of {family.size} "
+            "terms in use)"
+            for family, own in self._families()
         ]
 
     def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:

@@ -12,6 +12,7 @@ from helifield.fitting.least_squares import (
     damped,
     inverse,
     noise_scale,
+    one_thread,
     rounding_ridge,
     solve,
 )
@@ -25,6 +26,7 @@ CONVERGED = 1e-7
 MAX_PASSES = 10
 
 
+@one_thread()
 def fit_terms(readings: Readings, terms: Sequence[Terms]) -> Model:
     """Fit the coefficients and the shape parameters to the first set of readings.
 

@@ -7,11 +7,11 @@ from scipy.ndimage import maximum_filter1d
 from scipy.optimize import minimize_scalar
 
 from helifield.coordinates import Array
+from helifield.fitting.factors import factor_of
 from helifield.fitting.least_squares import chunks, compress, damped, rounding_ridge, solve
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
-from helifield.fitting.selection import factor_of
 from helifield.terms.base import design_of
 from helifield.terms.waves import Waves
 

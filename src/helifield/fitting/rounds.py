@@ -6,16 +6,18 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.fitting.calibration import Probes
+from helifield.fitting.choice import Choice
 from helifield.fitting.crossvalidation import cut_back
 from helifield.fitting.estimate import Errors, Estimate
 from helifield.fitting.ladders import Winding, candidates
+from helifield.fitting.least_squares import one_thread
 from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
 from helifield.fitting.ripple import find_wavenumber, refine_wavenumber
 from helifield.fitting.screening import PATTERNED
-from helifield.fitting.selection import Choice, Selector
+from helifield.fitting.selection import Selector
 from helifield.terms.base import Indices
 
 MAX_ROUNDS = 10
@@ -37,6 +39,7 @@ class Settled:
     predicted: Array
 
 
+@one_thread()
 def settle(
     stated: Readings,
     region: Region,
@@ -81,17 +84,15 @@ def settle(
     if not choice.exact and fit.scatter > SMALL * stated.rms(stated.values[0] * stated.weights):
         progress.stage("cross-validating the terms")
         choice = cut_back(fit.corrected(), choice, fit.errors.redundancy > PATTERNED)
-    if not choice.exact or probes:
-        choice = replace(choice, offered=choice.counts)
-        for _ in range(POLISHING_ROUNDS if probes else 1):
-            fit.solve(fit.selector(fit.sample), choice)
+    cut = choice.counts != searched.counts
+    choice = replace(choice, offered=choice.counts) if cut else choice.narrowed()
+    for _ in range(POLISHING_ROUNDS if probes else int(not choice.exact)):
+        fit.solve(fit.selector(fit.sample), choice, trim=True)
     if len(fit.sample) < np.sum(stated.weights.any(axis=0)):
         progress.stage("fitting all rows")
         selector = fit.selector(slice(None))
-        # More rows can bear more terms, unless their errors have already set the limit.
-        if choice.counts == searched.counts:
-            choice = selector.recount(searched.narrowed())
-        fit.solve(selector, choice)
+        choice = selector.recount(choice)  # More rows can bear more terms.
+        fit.solve(selector, choice, trim=True)
     return Settled(fit.model(), choice, fit.errors, stated.values[0] - fit.residuals)
 
 

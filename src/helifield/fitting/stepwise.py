@@ -14,7 +14,7 @@ readings share their errors, N is the number of readings over their redundancy.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,8 +29,7 @@ PRECISION = 2e-13
 MAX_SWEEPS = 4
 
 
-@dataclass(frozen=True)
-class Offer:
+class Offer(NamedTuple):
     """A ladder's columns, the number of them that 0, 1, 2... rungs take, and the fewest rungs.
 
     Using the ladder at all adds `cost` to the score.
@@ -58,19 +57,20 @@ def choose_counts(
     state = _State(factor, volume, readings, redundancy)
     counts = list(start)
     for offer, count in zip(offers, counts, strict=True):
-        state.append(offer.columns[: offer.sizes[count]], offer.sizes[count : count + 1])
-    score = np.inf
-    for _ in range(MAX_SWEEPS):
-        before = list(counts)
-        for i, offer in enumerate(offers):
-            state.remove_first(offer.sizes[counts[i]])
-            sizes = offer.sizes[offer.least :]
-            best, score = state.append(offer.columns, sizes, offer.cost * (sizes > 0))
-            counts[i] = offer.least + best
-        if counts == before:
+        if count:
+            state.append(offer.columns[: offer.sizes[count]], offer.sizes[count : count + 1])
+    unchanged = 0
+    for turn in range(MAX_SWEEPS * len(offers)):
+        i = turn % len(offers)
+        offer, sizes = offers[i], offers[i].sizes[offers[i].least :]
+        state.remove_first(offer.sizes[counts[i]])
+        best, score = state.append(offer.columns, sizes, offer.cost * (sizes > 0))
+        unchanged = unchanged + 1 if counts[i] == offer.least + best else 1
+        counts[i] = offer.least + best
+        if unchanged == len(offers):
             break
     # The last ladder's score has counted its own cost.
-    score += sum(offer.cost for offer, count in zip(offers[:-1], counts, strict=False) if count)
+    score += sum(other.cost for j, other in enumerate(offers) if counts[j] and j != i)
     left = np.sum(state.rows[len(state.taken) :, -1] ** 2)
     return counts, float(score), PRECISION * float(np.sqrt(left / state.floor))
 
@@ -79,7 +79,7 @@ class _State:
     """The problem, rotated so that the terms taken are triangular in its first rows.
 
     Ladders leave at the front and come back at the end, which costs far less than a new
-    factorisation. `spread` is (V R^-1)^T, one row for each term taken.
+    factorisation. `spread` is (V R^-1)^T, one row for each term taken, and `gain` is T.
     """
 
     def __init__(self, factor: Array, volume: Array, readings: int, redundancy: float) -> None:
@@ -90,6 +90,7 @@ class _State:
         self.floor = max(PRECISION**2 * np.sum(factor[:, -1] ** 2), 1e-300)
         self.taken = np.arange(0)
         self.spread = np.empty((0, len(volume)))
+        self.gain = 0.0
 
     def remove_first(self, count: int) -> None:
         """Give up the first `count` terms."""
@@ -104,10 +105,11 @@ class _State:
             )
             width = self.rows.shape[1]
             self.rows[: len(kept)], self.rows[len(kept) : taken] = rest[:width].T, top[:width].T
-            self.spread = rest[width:].T
+            self.spread = np.ascontiguousarray(rest[width:].T)
         elif count:
             self.spread = self.spread[:0]
-        self.taken = kept
+        if count:
+            self.taken, self.gain = kept, float(np.vdot(self.spread, self.spread))
 
     def append(
         self, columns: Indices, sizes: Indices, costs: Array | float = 0.0
@@ -122,18 +124,18 @@ class _State:
             new = self.volume[:, columns].T - self.rows[:taken, columns].T @ self.spread
             spread = lapack.dtrtrs(v[:count], new, trans=1)[0]
         left = np.maximum(np.cumsum(rotated[::-1, 0] ** 2)[::-1][sizes], self.floor)
-        gains = np.append(np.vdot(self.spread, self.spread), np.sum(spread**2, axis=1))
+        gains = np.concatenate([[self.gain], np.einsum("tv,tv->t", spread, spread)]).cumsum()
         n, terms = self.independent, taken + sizes
         # RSS / (N - p), in a form that has no pole where N counts only the independent readings.
         noise = (
             left / np.maximum(self.readings - terms, 1) * (1 + terms / n - terms / self.readings)
         )
-        scores = n * np.log(noise * (1 + CAUTION * np.cumsum(gains)[sizes] / n)) + costs
+        scores = n * np.log(noise * (1 + CAUTION * gains[sizes] / n)) + costs
         # With fewer than two readings a term, the residuals no longer measure the noise.
         best = int(np.argmin(np.where(2 * terms > self.readings, np.inf, scores)))
         if size := sizes[best]:
             turned = lapack.dgemqrt(v[:, :size], t[:size, :size], free.T, "R", overwrite_c=True)
             free[:] = turned[0].T
             self.taken = np.append(self.taken, columns[:size])
-            self.spread = np.vstack([self.spread, spread[:size]])
+            self.spread, self.gain = np.concatenate([self.spread, spread[:size]]), gains[size]
         return best, float(scores[best])
