@@ -62,7 +62,7 @@ def save_dataset(
 
 
 def load_dataset(path: PathLike, *kinds: str) -> xr.Dataset:
-    """Read into memory a file of `save_dataset`, which must be of one of `kinds` if any is named."""
+    """Read into memory a file of `save_dataset`, of one of `kinds` if any is named."""
     # An absolute path, so that the netCDF library never takes the name for a URL.
     file = Path(path).absolute()
     if not file.is_file():

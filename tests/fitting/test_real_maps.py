@@ -1,4 +1,4 @@
-"""Other people's maps, where a copy of them lies in ../shared/surveys. They are not ours to ship."""
+"""Other people's maps, if a copy lies in ../shared/surveys. They are not ours to ship."""
 
 from pathlib import Path
 

@@ -26,9 +26,9 @@ def blind_spots(readings: Readings, region: Region, choice: Choice) -> list[str]
     if not region.r_max or region.z_min == region.z_max:
         return []
     terms = _suspects(choice)
-    # Only the positions matter here; components that were not measured have their own warning.
     inside = region.fill(VOLUME_POINTS)
-    measured = readings.weights.any(axis=1)
+    # Components that were not measured have a warning of their own.
+    measured = readings.components
     volume = factor_of(terms, _geometry(inside, measured))
     gains, worst = _gains(terms, readings.at, measured, volume)
     if gains[0] <= ALIASED:
@@ -40,14 +40,15 @@ def blind_spots(readings: Readings, region: Region, choice: Choice) -> list[str]
     return [
         f"Aliasing: the survey can hardly see {count} combination{'s' * (count > 1)} of the chosen "
         f"terms and the next finer ones. The worst is {gains[0]:.2g} times larger between the "
-        f"points than on them, most of all near r = {inside.r[peak]:.3g} m, z = {inside.z[peak]:.3g} m. "
-        "The fit leaves such combinations out unless the readings clearly show them, so any that "
-        "the magnet makes are missed. " + _cure(terms, readings.at, measured, volume)
+        f"points than on them, most of all near r = {inside.r[peak]:.3g} m, "
+        f"z = {inside.z[peak]:.3g} m. The fit leaves such combinations out unless the readings "
+        "clearly show them, so any that the magnet makes are missed. "
+        + _cure(terms, readings.at, measured, volume)
     ]
 
 
 def _suspects(choice: Choice) -> list[Terms]:
-    """The chosen terms, one more rung of each ladder in use, the next order, and the ripple's sidebands."""
+    """The chosen terms, the next rung of each, the next order, and the ripple's sidebands."""
     counts = [
         min(count + 1, ladder.most) if count else 0
         for ladder, count in zip(choice.ladders, choice.counts, strict=True)

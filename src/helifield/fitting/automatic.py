@@ -115,7 +115,7 @@ def fit_readings(
             f"{place(survey)}: a fit needs at least {MIN_READINGS} readings, and there are "
             f"{readings.count}. Use more points or a wider region."
         )
-    region = Region.around(readings.at[readings.weights.any(axis=0)], readings.axisymmetric)
+    region = Region.around(readings.at[readings.read], readings.axisymmetric)
     if winding.ends and region.contains(winding.ends).any():
         raise InputError(
             f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z in "

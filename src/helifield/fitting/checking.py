@@ -75,8 +75,8 @@ def withheld_planes(z: Array) -> NDArray[np.bool_]:
 def residual_summary(residuals: xr.Dataset) -> pd.DataFrame:
     """The RMS (T) of reading minus prediction, for each component.
 
-    The row "fitted" has the readings that the fit used. "withheld" has every reading of the withheld
-    planes, outliers too; rows follow for those off the axis and those that are no outliers.
+    The row "fitted" has the readings that the fit used. "withheld" has every reading of the
+    withheld planes, outliers too; rows follow for those off the axis, and for no outliers.
     """
     readings, outliers = columns(residuals), columns(residuals, OUTLIER) > 0
     withheld = readings - columns(residuals, WITHHELD)

@@ -55,15 +55,15 @@ def diagnose(
         return [], []
     return [], [
         f"Neighbouring residuals ({left}) are alike, so they are not independent noise. Mesh "
-        "error, drift, misplaced probes or the ripple of a winding whose pitch was not given all do "
-        f"this. The model's uncertainty is scaled up {redundancy**0.5:.2g} times, and may still "
+        "error, drift, misplaced probes or the ripple of a winding whose pitch was not given all "
+        f"do this. The model's uncertainty is scaled up {redundancy**0.5:.2g} times, and may still "
         "understate its error: go by the withheld planes."
     ]
 
 
 def _scatter(readings: Readings, winding: Winding) -> Sequence[float]:
     """The RMS residual (T) that a quick fit leaves in each set of readings."""
-    readings = replace(readings, weights=1.0 * (readings.weights > 0), weighted=False)
+    readings = replace(readings, weights=np.sign(readings.weights), weighted=False)
     region = Region.around(readings.at, readings.axisymmetric)
     selector = Selector(readings, region)
     families = candidates(region, winding, readings.axisymmetric)[:2]

@@ -84,7 +84,7 @@ def noise_ensemble(
 
 
 def _auto(readings: Readings, recipe: Recipe, ends: ArrayLike | None) -> list[Model]:
-    """The automatic fit of each set. Gaussian noise with known sigmas needs none of its screening."""
+    """The automatic fit of each set. Gaussian noise of known sigmas needs no screening."""
     region = Region.around(readings.at, readings.axisymmetric)
     families = candidates(region, winding_from(recipe, ends), readings.axisymmetric)
     selector = Selector(readings, region)

@@ -123,5 +123,5 @@ class Estimate:
             solution.model,
             n_readings=kept,
             chi_square=kept * self.scatter**2,
-            probes=self.response and self.response.table(solution.nuisance_root),
+            probes=self.response.table(solution.nuisance_root) if self.response else None,
         )

@@ -29,7 +29,7 @@ MAX_ENDS = 32
 # Orders that are always tried. A yoke's 6-, 8- or 12-fold symmetry skips all those below.
 FIRST_ORDERS = 13
 # Half-periods L of the cylindrical series, over the survey's half-length. A short one needs the
-# fewest terms for a field that varies inside the survey, and a long one converges faster at its ends.
+# fewest terms for a field that varies inside the survey; a long one converges faster at its ends.
 STRETCHES = (1.2, 1.6, 2.5)
 
 

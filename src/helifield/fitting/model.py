@@ -77,7 +77,7 @@ class Model:
 
     @one_thread()
     def cartesian_sigma(self, at: Positions) -> Array:
-        """The standard deviations (T) of Bx, By and Bz, shaped (3, n), with no check of the region."""
+        """The sigmas (T) of Bx, By and Bz, shaped (3, n), with no check of the region."""
         sigma = np.empty((3, len(at)))
         for part in self._chunks(len(at)):
             design = turn_in_place(design_of(self.terms, at[part]), at.phase[part])

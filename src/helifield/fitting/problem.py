@@ -78,7 +78,7 @@ class Problem:
     def recount(self) -> Choice:
         """The best counts among the rungs on offer."""
         choice, ladders = self.choice, self.choice.ladders
-        on_offer = np.flatnonzero(choice.offered)
+        on_offer = np.flatnonzero(choice.offered).tolist()
         offers = [
             self._offer(
                 i, np.arange(ladders[i].width * choice.offered[i]), ladders[i].width

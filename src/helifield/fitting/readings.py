@@ -60,10 +60,20 @@ class Readings:
         """The number of readings in a set."""
         return int(np.count_nonzero(self.weights))
 
+    @property
+    def components(self) -> NDArray[np.bool_]:
+        """Which of the three components have any reading."""
+        return np.asarray(self.weights.any(axis=1))
+
+    @property
+    def read(self) -> NDArray[np.bool_]:
+        """Which points have any reading."""
+        return np.asarray(self.weights.any(axis=0))
+
     def sample(self, count: int) -> NDArray[np.intp]:
         """The indices of at most `count` points: a fixed random draw, whatever the rows' order."""
         order = np.lexsort((self.at.phase.imag, self.at.r, self.at.z))
-        order = order[self.weights.any(axis=0)[order]]
+        order = order[self.read[order]]
         if len(order) <= count:
             return order
         return order[np.sort(np.random.default_rng(0).choice(len(order), count, replace=False))]

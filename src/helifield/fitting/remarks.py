@@ -14,7 +14,7 @@ LISTED = 5
 
 def on_coverage(readings: Readings, fit: Settled) -> list[str]:
     """Warnings on what the survey's components and extent leave undetermined."""
-    region, measured = fit.model.region, readings.weights.any(axis=1)
+    region, measured = fit.model.region, readings.components
     warnings = []
     if not measured[:2].any() and not readings.axisymmetric:
         warnings.append(

@@ -27,7 +27,7 @@ MIN_TURNS = 5
 
 
 def find_wavenumber(readings: Readings, model: Model, redundancy: float) -> float | None:
-    """The |k| (1/m) of a clear wave I_1(|k| r) exp(i (theta - k z)) that the model lacks, if any."""
+    """The |k| (1/m) of a clear wave I_1(|k| r) exp(i (theta - k z)) that the model lacks."""
     region, step = model.region, _step(model.region)
     count = min(int(STEEPEST / region.radius / step), MAX_STEPS)
     steps = [m for m in range(-count, count) if abs(m) >= 4 * MIN_TURNS]

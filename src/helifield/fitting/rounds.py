@@ -31,7 +31,7 @@ SMALL = 1e-6
 
 @dataclass(frozen=True)
 class Settled:
-    """The last round: its model, terms and errors, and what it predicts (3, n) the probes to read."""
+    """The last round: its model, terms and errors, and the readings (3, n) that it predicts."""
 
     model: Model
     choice: Choice
@@ -88,7 +88,7 @@ def settle(
     choice = replace(choice, offered=choice.counts) if cut else choice.narrowed()
     for _ in range(POLISHING_ROUNDS if probes else int(not choice.exact)):
         fit.solve(fit.selector(fit.sample), choice, trim=True)
-    if len(fit.sample) < np.sum(stated.weights.any(axis=0)):
+    if len(fit.sample) < stated.read.sum():
         progress.stage("fitting all rows")
         selector = fit.selector(slice(None))
         choice = selector.recount(choice)  # More rows can bear more terms.

@@ -9,8 +9,8 @@ its points. So
 
     score = N ln[s^2 (1 + CAUTION T / N)] + the opening costs of the ladders in use
 
-is Akaike's criterion for a good survey, and turns down aliased terms on a poor one. Where neighbouring
-readings share their errors, N is the number of readings over their redundancy.
+is Akaike's criterion for a good survey, and turns down aliased terms on a poor one. Where
+neighbouring readings share their errors, N is the number of readings over their redundancy.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ def choose_counts(
 ) -> tuple[list[int], float, float]:
     """Give each ladder in turn its best count, until none changes.
 
-    `factor` is that of [terms | values] on the survey, and `volume` that of the terms in the region.
+    `factor` is that of [terms | values] on the survey, `volume` that of the terms in the region.
     Returns the counts, their score, and the residuals' size relative to the readings.
     """
     state = _State(factor, volume, readings, redundancy)
@@ -112,7 +112,7 @@ class _State:
             self.taken, self.gain = kept, float(np.vdot(self.spread, self.spread))
 
     def append(
-        self, columns: Indices, sizes: Indices, costs: Array | float = 0.0
+        self, columns: Indices, sizes: Indices, costs: np.ndarray | float = 0.0
     ) -> tuple[int, float]:
         """Take the first so many `columns`, the best of `sizes`. Return its index and score."""
         taken, count = len(self.taken), len(columns)

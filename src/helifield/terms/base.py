@@ -98,7 +98,7 @@ def design_of(terms: Sequence[Terms], at: Positions) -> Array:
 
 
 def turn_in_place(vectors: Array, phase: ComplexArray) -> Array:
-    """Turn vectors (..., 3, n) about z: by exp(i theta) from cylindrical to Cartesian components."""
+    """Turn vectors (..., 3, n) about z. The phase exp(i theta) takes cylindrical to Cartesian."""
     across = (vectors[..., 0, :] + 1j * vectors[..., 1, :]) * phase
     vectors[..., 0, :], vectors[..., 1, :] = across.real, across.imag
     return vectors

@@ -1,4 +1,4 @@
-"""Terms for the open ends of a simulated coil, where the field has a curl that no potential fits."""
+"""Terms for the open ends of a simulated coil, whose field has a curl that no potential fits."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -57,8 +57,8 @@ class EndElements(ShapedTerms):
             for i, unit in enumerate(np.eye(3)):
                 shifted = _crossed(unit[:, None] * square ** (-self.power / 2), at)
                 fields.append(self.power * d[i] / square * element - shifted)
-        end, i, term = np.indices((len(self.anchors), 3, 3)).reshape(3, -1)
-        return Slopes(np.concatenate(fields), 3 * end + term, 3 * end + i)
+        end, axis, term = np.indices((len(self.anchors), 3, 3)).reshape(3, -1)
+        return Slopes(np.concatenate(fields), 3 * end + term, 3 * end + axis)
 
     def moved(self, step: Array) -> Self:
         if not self.freedom:
@@ -100,7 +100,7 @@ class Leads(Terms):
 
     def describe(self) -> str:
         heights = [z for _, _, z in self.starts]
-        return f"half-infinite leads that start between z = {min(heights):.4g} and {max(heights):.4g} m"
+        return f"half-infinite leads, starting from z = {min(heights):.4g} to {max(heights):.4g} m"
 
 
 def _crossed(vectors: Array, at: Positions) -> Array:

@@ -77,7 +77,7 @@ class SolidHarmonics(Terms):
 
 
 def _polynomials(n: int, count: int, z: Array, square: Array) -> Array:
-    """q_0 .. q_(count-1), by (j + 2n) q_j = (2j + 2n - 1) z q_(j-1) - (j - 1) (r^2 + z^2) q_(j-2)."""
+    """The first q_j, by (j + 2n) q_j = (2j + 2n - 1) z q_(j-1) - (j - 1) (r^2 + z^2) q_(j-2)."""
     q = np.empty((count, len(z)))
     q[0] = 1
     q[1:2] = z
