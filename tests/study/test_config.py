@@ -30,7 +30,7 @@ def saved(folder, content):
     [
         TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
         TEXT.replace("1.0e-", "1e-").replace("6114.0", "6114").replace("9.2025", "'9.2025'"),
-        TEXT.replace("count: 16", "count: 016").replace("seeds: 200", "seeds: 2e2"),
+        TEXT.replace("count: 16", "count: 016").replace("count: 60", "count: 6e1"),
         TEXT.replace("      first_seed: 0\n", "").replace("auto: {}", "auto:"),
     ],
     ids=["BOM and CRLF", "numbers", "counts", "defaults"],

@@ -42,7 +42,8 @@ def test_seeds_differ_between_levels_and_ignore_the_other_levels():
         return study.ensemble_settings("C", "auto", variant)["noise"]["seeds"]
 
     paper = study()
-    assert len({seed for name in paper.noise_levels("C") for seed in seeds(paper, name)}) == 600
+    every = [seed for name in paper.noise_levels("C") for seed in seeds(paper, name)]
+    assert len(set(every)) == 3 * paper.solenoids["C"]["noise"]["seeds"] >= 150
     alone = study(C={"noise": {"levels": [1e-3]}})
     assert seeds(alone, "noise_1e-3") == seeds(paper, "noise_1e-3")
 

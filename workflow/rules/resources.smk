@@ -54,8 +54,8 @@ def ensemble_points(wildcards):
 
 
 def drawn_points(wildcards):
-    """An ensemble holds up to 50 noisy surveys at once."""
-    return min(ensemble_points(wildcards), 50 * survey_points(wildcards))
+    """An ensemble holds up to 100 noisy surveys at once."""
+    return min(ensemble_points(wildcards), 100 * survey_points(wildcards))
 
 
 def series_points(wildcards):
