@@ -142,13 +142,16 @@ class Response:
         as the probes see them. The values that go with them are the readings plus `carried`.
         """
         number, sources, turned = self.number[part], self._sources[..., part], self._turned[part]
-        columns = np.concatenate([np.zeros((self.probes.sizes[-1], 3, len(number))), fields])
-        own, seen = np.split(turn_in_place(columns, turned), [self.probes.sizes[-1]])
-        for probe, (free, matrix) in enumerate(zip(self._free, self._matrix, strict=True)):
+        own = np.zeros((self.probes.sizes[-1], 3, len(number)))
+        for probe, free in enumerate(self._free):
             at = number == probe
             own[..., at] = (free.transpose(0, 2, 1) @ sources[..., at]).transpose(1, 0, 2)
-            seen[..., at] += matrix @ seen[..., at]
-        return turn_in_place(columns, turned.conj())
+        # 1 + M at each point, taken from the probe's axes to cylindrical ones on both sides.
+        matrix = np.eye(3)[..., None] + self._matrix[number].transpose(1, 2, 0)
+        turn_in_place(matrix, turned.conj())
+        turn_in_place(matrix.transpose(1, 0, 2), turned.conj())
+        seen = np.einsum("asn,tsn->tan", np.ascontiguousarray(matrix), fields)
+        return np.concatenate([turn_in_place(own, turned.conj()), seen])
 
     def carried(self) -> Array:
         """M B (T) at the present estimate, which both kinds of column hold: (3, n)."""

@@ -37,7 +37,7 @@ def absorb(triangle: Array, rows: Array) -> Array:
     """The triangular factor of `triangle` (p, p) with `rows` (k, p) below it. Overwrites both."""
     if not rows.size:
         return triangle
-    block = min(32, len(triangle))
+    block = min(16 if len(triangle) < 400 else 32, len(triangle))
     return lapack.dtpqrt(0, block, triangle, rows, overwrite_a=True, overwrite_b=True)[0]
 
 

@@ -17,14 +17,15 @@ from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
 from helifield.fitting.ripple import find_wavenumber, refine_wavenumber
 from helifield.fitting.screening import PATTERNED
-from helifield.fitting.selection import Selector
+from helifield.fitting.selection import COSTLY, Selector
 from helifield.terms.base import Indices
 
 MAX_ROUNDS = 10
-# All families compete again after a round that lowered the noise or the redundancy by this factor.
+# All families compete again after a round that lowered the noise or the redundancy by this factor,
+# unless the model is already large: poor readings lead to small ones.
 SEARCH_AGAIN = 2.0
 SETTLED = 1.03
-POLISHING_ROUNDS = 3
+POLISHING_ROUNDS = 2
 # Relative to the field: residuals below this are truncation, and need no cross-validation.
 SMALL = 1e-6
 
@@ -56,7 +57,7 @@ def settle(
         progress.stage(f"choosing terms, round {number}")
         families = candidates(region, winding.rippling(wavenumber), stated.axisymmetric)
         selector = fit.selector(fit.sample)
-        if choice and max(gain, trust) < SEARCH_AGAIN:
+        if choice and max(gain, trust) < (np.inf if choice.size() > COSTLY else SEARCH_AGAIN):
             choice = selector.grow(choice.among(families))
         else:
             choice = selector.choose(families)
@@ -70,6 +71,10 @@ def settle(
         # Before they are calibrated, the probes' scatter says nothing of their noise.
         fit.screen(choice.size(), reweigh=not (stated.weighted or uncalibrated))
         gain = before / max(fit.scatter, 1e-300)
+        if number > 1 and gain < SEARCH_AGAIN and choice.size() > COSTLY:
+            # Terms that soak up a pattern whiten the residuals, which must not earn yet more terms.
+            shared = max(assumed.redundancy, fit.errors.redundancy)
+            fit.errors = replace(fit.errors, redundancy=shared)
         trust = assumed.redundancy / fit.errors.redundancy
         if wavenumber:
             wavenumber = refine_wavenumber(fit.corrected(), fit.solution.model, wavenumber)

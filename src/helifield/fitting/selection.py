@@ -24,6 +24,8 @@ MAX_OFFER = 1400
 SMOOTH = 14
 # Past this many terms a series starts from the one before it, and the search ends when it loses.
 COSTLY = 200
+# A costly model stops growing once a wider offer lowers its squared error by less than this share.
+SLIGHT = 0.02
 
 
 class Selector:
@@ -70,8 +72,11 @@ class Selector:
     ) -> Choice:
         """Widen the offer for as long as the best counts press against it."""
         while True:
-            choice = self.recount(choice, which)
+            before, choice = choice.score, self.recount(choice, which)
             offered = choice.wider()
+            slight = 0 <= before - choice.score < SLIGHT * self.readings.count / self.redundancy
+            if slight and choice.size() > COSTLY:
+                return choice
             # Worse than the rival, and with more terms: growing on would be slow, and seldom wins.
             beaten = rival and choice.score > rival.score and choice.size() > rival.size()
             if (
