@@ -21,8 +21,7 @@ from helifield.fitting.selection import COSTLY, Selector
 from helifield.terms.base import Indices
 
 MAX_ROUNDS = 10
-# All families compete again after a round that lowered the noise or the redundancy by this factor,
-# unless the model is already large: poor readings lead to small ones.
+# All families compete again after a round that lowered the noise or the redundancy by this factor.
 SEARCH_AGAIN = 2.0
 SETTLED = 1.03
 POLISHING_ROUNDS = 2
@@ -57,7 +56,7 @@ def settle(
         progress.stage(f"choosing terms, round {number}")
         families = candidates(region, winding.rippling(wavenumber), stated.axisymmetric)
         selector = fit.selector(fit.sample)
-        if choice and max(gain, trust) < (np.inf if choice.size() > COSTLY else SEARCH_AGAIN):
+        if choice and max(gain, trust) < SEARCH_AGAIN:
             choice = selector.grow(choice.among(families))
         else:
             choice = selector.choose(families)
