@@ -117,7 +117,9 @@ def as_survey(data: xr.Dataset) -> xr.Dataset:
             f"{', '.join(map(str, data.variables)) or 'nothing'}."
         )
     names = [name for name in (*AXES, *COMPONENTS, *SIGMAS, "probe", "line") if name in data]
-    arrays = xr.broadcast(*(data[name] for name in names))
+    arrays: Sequence[xr.DataArray] = [data[name] for name in names]
+    if len({array.dims for array in arrays}) > 1:
+        arrays = xr.broadcast(*arrays)
     if arrays[0].size > MAX_ROWS:
         raise InputError(
             f"The survey has {arrays[0].size:,} points; the limit is {MAX_ROWS:,}. Thin it."
