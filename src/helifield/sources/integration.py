@@ -62,6 +62,20 @@ def integrate(helix: Helix, r: Array, theta: Array, z: Array) -> Array:
 
 
 @compiled(**OPTIONS)
+def half_angle(angle: float) -> tuple[float, float]:
+    """The sine and cosine of half the angle, up to a sign that they share.
+
+    By Taylor series, because the library's sine takes one number at a time.
+    """
+    half = angle / 2
+    half -= math.pi * np.rint(half / math.pi)
+    sine, cosine = 0.0, 0.0
+    for term in range(len(SINE)):
+        sine, cosine = sine * half**2 + SINE[term], cosine * half**2 + COSINE[term]
+    return sine * half, cosine
+
+
+@compiled(**OPTIONS)
 def _integrate(helix: Helix, points: Array, nodes: Array, weights: Array, field: Array) -> None:
     stack = np.empty((STACK_ROWS, SHARE + 1))
     scratch = np.empty((10, nodes.shape[2] * MAX_SECTION_ORDER + LANES))
@@ -239,13 +253,7 @@ def _add_piece(
 
     base = z - piece[HEIGHT] - TWO_PI * helix.rise * piece[BLOCK]
     for j in range(columns):
-        # Taylor series, because the library's sine takes one number at a time.
-        half = (height[j] - theta) / 2
-        half -= math.pi * np.rint(half / math.pi)
-        sine, cosine = 0.0, 0.0
-        for term in range(len(SINE)):
-            sine, cosine = sine * half**2 + SINE[term], cosine * half**2 + COSINE[term]
-        half_sine[j], half_cosine[j] = sine * half, cosine
+        half_sine[j], half_cosine[j] = half_angle(height[j] - theta)
     for j in range(columns):
         rho2[j] = (r - radius[j]) ** 2 + 4 * r * radius[j] * half_sine[j] ** 2
         height[j] = base - helix.rise * height[j]

@@ -170,7 +170,8 @@ class Solenoid(Source):
         from helifield.sources.evaluation import helix_field
 
         unit, sense = self.outer_radius, self._sense
-        angles = sense * (theta - self.start_angle)
+        angles = np.subtract(theta, self.start_angle, order="F")
+        angles *= sense
         field = helix_field(self._helix, r / unit, angles, (z - self._start_z) / unit)
         # A left-handed coil is the mirror image of a right-handed one, and B is an axial vector.
         field *= sense * self._field_unit

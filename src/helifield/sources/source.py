@@ -1,11 +1,12 @@
 """What every source of field offers: `field` and `field_on_grid`, in bounded memory."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cylindrical, turn
 from helifield.sources.threads import in_threads
@@ -37,8 +38,8 @@ class Source(ABC):
         positions = as_points(points)
         flat = positions.reshape(-1, 3)
         field = np.empty(flat.shape)
-        for first in range(0, len(flat), CHUNK):
-            field[first : first + CHUNK] = self._at_points(flat[first : first + CHUNK])
+        for part in _slices(len(flat), CHUNK):
+            field[part] = self._at_points(flat[part])
         _warn_of_conductor(field)
         return field.reshape(positions.shape)
 
@@ -48,15 +49,26 @@ class Source(ABC):
         This is several times faster than `field` at the same points, and has the same NaNs.
         """
         radii, angles, planes = as_axes(r, theta, z)
-        field = np.empty((radii.size, angles.size, planes.size, 3))
-        for arc in (slice(first, first + CHUNK) for first in range(0, angles.size, CHUNK)):
-            rings, step = radii.size * planes.size, CHUNK // angles[arc].size
-            for first in range(0, rings, step):
-                i, k = np.divmod(np.arange(first, min(first + step, rings)), planes.size)
-                around = np.broadcast_to(angles[arc], (i.size, angles[arc].size))
-                _place(self._on_rings(radii[i], around, planes[k]), field[:, arc], i, k)
+        shape = (radii.size, angles.size, planes.size)
+        if 0 < math.prod(shape) <= CHUNK:  # a copy would take a quarter of the time
+            field = self._on_grid(radii, angles, planes)
+        else:
+            field = np.empty((*shape, 3))
+            for arc in _slices(angles.size, CHUNK):
+                rings = CHUNK // angles[arc].size
+                for along in _slices(planes.size, rings):
+                    for across in _slices(radii.size, rings // planes[along].size):
+                        axes = radii[across], angles[arc], planes[along]
+                        field[across, arc, along] = self._on_grid(*axes)
         _warn_of_conductor(field)
         return grid_dataset(radii, angles, planes, field)
+
+    def _on_grid(self, radii: Array, angles: Array, planes: Array) -> Array:
+        """Br, Btheta, Bz (r, theta, z, 3) on one chunk of a grid."""
+        r, z = np.meshgrid(radii, planes, indexing="ij")
+        around = np.broadcast_to(angles, (r.size, angles.size))
+        field = self._on_rings(r.ravel(), around, z.ravel())
+        return field.reshape(*r.shape, angles.size, 3).transpose(0, 2, 1, 3)
 
     def _at_points(self, points: Array) -> Array:
         """The Cartesian field (n, 3) at one chunk of checked points (n, 3)."""
@@ -74,13 +86,8 @@ class Source(ABC):
         return field
 
 
-def _place(rings: Array, grid: Array, i: NDArray[np.intp], k: NDArray[np.intp]) -> None:
-    """Copy `rings` (n, theta, 3) into `grid` (r, theta, z, 3), at the radii i and the planes k."""
-
-    def work(part: slice) -> None:
-        grid[i[part], :, k[part]] = rings[part]
-
-    in_threads(work, len(rings), batch=1 + 4 * BATCH // rings.shape[1])
+def _slices(count: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _warn_of_conductor(field: Array) -> None:

@@ -10,7 +10,7 @@ from helifield.coordinates import Array
 from helifield.sources.cells import Cell, Indices, Span
 from helifield.sources.compiling import compiled
 from helifield.sources.helix import Helix
-from helifield.sources.integration import integrate
+from helifield.sources.integration import half_angle, integrate
 from helifield.sources.ripple import ripple_amplitudes
 from helifield.sources.threads import in_threads
 
@@ -55,9 +55,12 @@ def tabulate(helix: Helix, cell: Cell) -> Table | None:
     allowed = helix.tolerance * min(helix.central_field, 100 * abs(field).max())
 
     # So far the table holds only the ripple, which is to be left out of the smooth part.
-    rings, wave = np.arange(len(field)), np.empty(field.shape)
-    look_up(table, rings, r[..., 0].ravel(), theta.reshape(rings.size, -1), z[..., 0].ravel(), wave)
-    modes = np.fft.rfft((field - wave).reshape(*r.shape, 3), axis=2) * (2 / angles.size)
+    rings, wave = np.arange(len(field)), np.empty((angles.size, len(field), 3))
+    around = np.repeat(angles[:, None], rings.size, axis=1)
+    look_up(table, rings, r[..., 0].ravel(), around, z[..., 0].ravel(), wave)
+    modes = np.fft.rfft((field - wave.transpose(1, 0, 2)).reshape(*r.shape, 3), axis=2) * (
+        2 / angles.size
+    )
     modes[:, :, 0] /= 2
     # einsum and not BLAS, whose rounding can depend on the number of threads.
     series = np.einsum("jr,srzmc->mscjz", r_transform, np.stack([modes.real, -modes.imag]))
@@ -72,12 +75,12 @@ def tabulate(helix: Helix, cell: Cell) -> Table | None:
 
 
 def look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, field: Array) -> None:
-    """Set `field` (n, k, 3) on the `rings` picked from r (n,), theta (n, k) and z (n,)."""
+    """Set `field` (k, n, 3) on the `rings` picked from r (n,), theta (k, n) and z (n,)."""
 
     def work(part: slice) -> None:
         _look_up(table, rings[part], r, theta, z, field)
 
-    in_threads(work, rings.size, batch=BLOCK * max(2, 64 // theta.shape[1]))
+    in_threads(work, rings.size, batch=BLOCK * max(2, 64 // len(theta)))
 
 
 def _chebyshev(span: Span, order: int) -> tuple[Array, Array]:
@@ -99,7 +102,7 @@ def _look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, fie
     in_z = np.zeros((max(z_order, 2), BLOCK))
     around = np.zeros((max(modes, harmonics + 1), 2, 3, BLOCK))  # the Fourier series on a ring
     waves = np.zeros((len(around), 2, BLOCK))
-    values = np.zeros(BLOCK)
+    values, sums = np.zeros(BLOCK), np.zeros((3, BLOCK))
 
     for first in range(0, rings.size, BLOCK):
         block = rings[first : first + BLOCK]
@@ -113,18 +116,28 @@ def _look_up(table: Table, rings: Indices, r: Array, theta: Array, z: Array, fie
             _harmonics(values, block.size, waves)
             _add_ripple(table.ripple, in_r, waves, values, around)
 
-        for k in range(theta.shape[1]):
+        for k in range(len(theta)):
             for i in range(block.size):
-                values[i] = theta[block[i], k]
+                values[i] = theta[k, np.uintp(block[i])]
             _harmonics(values, block.size, waves)
-            for axis in range(3):
-                values.fill(0.0)
-                for m in range(len(around) - 1, -1, -1):
-                    for i in range(block.size):
-                        values[i] += around[m, 0, axis, i] * waves[m, 0, i]
-                        values[i] += around[m, 1, axis, i] * waves[m, 1, i]
-                for i in range(block.size):
-                    field[block[i], k, axis] = values[i]
+            _sum_around(around, waves, sums)
+            for i in range(block.size):
+                ring = np.uintp(block[i])  # unsigned, which spares the test for a negative index
+                for axis in range(3):
+                    field[k, ring, axis] = sums[axis, i]
+
+
+@compiled(**OPTIONS)
+def _sum_around(around: Array, waves: Array, sums: Array) -> None:
+    """sums[axis, i] = the Fourier series of ring i at its angle, smallest terms first."""
+    for axis in range(3):
+        for i in range(BLOCK):
+            sums[axis, i] = 0.0
+        for m in range(len(around) - 1, -1, -1):
+            for i in range(BLOCK):
+                sums[axis, i] += (
+                    around[m, 0, axis, i] * waves[m, 0, i] + around[m, 1, axis, i] * waves[m, 1, i]
+                )
 
 
 @compiled(**OPTIONS)
@@ -141,17 +154,25 @@ def _polynomials(span: Span, values: Array, block: Indices, out: Array) -> None:
 @compiled(**OPTIONS)
 def _harmonics(angles: Array, count: int, out: Array) -> None:
     """out[m, :, i] = cos(m angles[i]), sin(m angles[i]) for i < count."""
-    angle, cosine, sine = 0.0, 1.0, 0.0
+    others = 0
     for i in range(count):
-        if angles[i] != angle:  # on a grid, all the rings share one angle
-            angle, cosine, sine = angles[i], math.cos(angles[i]), math.sin(angles[i])
-        out[0, 0, i], out[0, 1, i], out[1, 0, i], out[1, 1, i] = 1.0, 0.0, cosine, sine
+        others += angles[i] != angles[0]
+    if not others:  # on a grid, all the rings share one angle
+        for m in range(len(out)):
+            cosine, sine = math.cos(m * angles[0]), math.sin(m * angles[0])
+            for i in range(BLOCK):
+                out[m, 0, i], out[m, 1, i] = cosine, sine
+        return
+    for i in range(BLOCK):
+        out[0, 0, i], out[0, 1, i] = 1.0, 0.0
+    for i in range(BLOCK):
+        sine, cosine = half_angle(angles[i])
+        out[1, 0, i], out[1, 1, i] = (cosine - sine) * (cosine + sine), 2 * sine * cosine
     for m in range(2, len(out)):
-        cos, sin = out[m - 1, 0], out[m - 1, 1]
-        for i in range(count):
-            out[m, 0, i] = cos[i] * out[1, 0, i] - sin[i] * out[1, 1, i]
-        for i in range(count):
-            out[m, 1, i] = sin[i] * out[1, 0, i] + cos[i] * out[1, 1, i]
+        for i in range(BLOCK):
+            out[m, 0, i] = out[m - 1, 0, i] * out[1, 0, i] - out[m - 1, 1, i] * out[1, 1, i]
+        for i in range(BLOCK):
+            out[m, 1, i] = out[m - 1, 1, i] * out[1, 0, i] + out[m - 1, 0, i] * out[1, 1, i]
 
 
 @compiled(**OPTIONS)
