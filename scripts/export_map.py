@@ -1,8 +1,8 @@
 """Write a survey's model as a field map for a tracking code."""
 
-from helifield.export.writing import export_model
 from job import start, tell
 
+from helifield.export.writing import export_model
 from helifield.fitting.storage import load_model
 
 settings = start(snakemake)

@@ -2,10 +2,10 @@
 
 import json
 
-from helifield.fitting.checking import fit_and_check
 from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
+from helifield.fitting.checking import fit_and_check
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "survey")

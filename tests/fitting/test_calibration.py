@@ -61,9 +61,27 @@ def test_a_misplaced_sensor_comes_back(magnet, mapped):
     np.testing.assert_allclose(shift.sel(axis="z", source="r"), [0, 0, 2e-3, 0], atol=3e-4)
 
 
-def test_a_plain_fit_suggests_calibration(mapped):
-    with pytest.warns(hf.FitWarning, match="--calibrate-probes"):
-        hf.fit(read(mapped, *errors(3, "cylindrical"), 1e-5))
+@pytest.mark.parametrize("only", [1, np.diag([0, 0, 0.3])], ids=["all errors", "Bz gains"])
+def test_a_plain_fit_suggests_calibration(only, mapped):
+    model = hf.fit_and_check(read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6))[0]
+    assert "--calibrate-probes" in model.warnings[0]
+
+
+def test_a_dead_probe_is_named_and_does_not_scale_the_field(mapped):
+    response = np.zeros((4, 3, 3))
+    response[1] = -np.eye(3)
+    with pytest.warns(hf.FitWarning, match="Probe B: .*dead"):
+        model = hf.fit(read(mapped, response, np.zeros((4, 3)), 1e-5), calibrate_probes=True)
+    assert summarise(validate(model, mapped))["rms_Bz"] < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:Only Bz")
+def test_probes_that_read_only_bz(mapped):
+    response, offset = errors(4, "cylindrical")
+    survey = read(mapped, response * np.eye(3), offset, 1e-5).drop_vars(["Br", "Btheta"])
+    model = hf.fit(survey, calibrate_probes=True)
+    assert summarise(validate(model, mapped))["rms_Bz"] < 1e-5
+    assert model.uncertainty([0, 0, 0])[2] < 1e-5
 
 
 def test_calibration_needs_the_probes_names(mapped):

@@ -72,10 +72,10 @@ def test_extrapolation_warns(point, model):
         model.field_on_grid(np.hypot(*point[:2]), 0, point[2])
 
 
-def test_a_square_survey_does_not_claim_its_circumscribed_circle():
-    points = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 3), axis=-1)
+def test_a_box_survey_does_not_claim_its_circumscribed_circle():
+    points = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 3), axis=-1) * [1, 0.6, 1]
     region = hf.fit(hf.make_survey(points, points * [1, 1, -2])).region
-    assert region.contains([[1, 1, 1], [1.2, 0, 0]]).tolist() == [True, False]
+    assert region.contains([[1, 0.6, 1], [1.1, 0, 0]]).tolist() == [True, False]
 
 
 def test_files_that_are_no_model_are_named(tmp_path):

@@ -115,3 +115,7 @@ def test_a_scan_along_the_axis_matches_the_loop_formula():
 def test_one_plane_is_fitted_with_a_warning(mapped):
     model = warned(mapped.isel(z=[20]), "one z plane")
     assert summarise(validate(model, mapped.isel(z=[20])))["max_relative"] < 1e-4
+
+
+def test_a_long_gap_between_planes_is_named(measured):
+    warned(measured.isel(point=np.abs(measured["z"].values) > 0.2), "no points between z = -0.2")

@@ -19,7 +19,14 @@ from helifield.fitting.model import Model
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings, place
 from helifield.fitting.region import Region
-from helifield.fitting.remarks import on_coverage, on_outliers, on_pitch, on_weights
+from helifield.fitting.remarks import (
+    on_coverage,
+    on_outliers,
+    on_pitch,
+    on_planes,
+    on_probes,
+    on_weights,
+)
 from helifield.fitting.rounds import Settled, settle
 from helifield.surveys.dataset import as_survey
 
@@ -93,10 +100,11 @@ def fit_survey(
     uncalibrated = None if calibrate_probes else probe_numbers(survey)[1][sample]
     misfits, notes = diagnose(kept, residuals, result.errors.redundancy, winding, uncalibrated)
     aliased = blind_spots(kept, result.model.region, result.choice)
-    cautions = misfits + on_coverage(stated, result) + aliased + on_outliers(survey, stated, result)
+    cautions = misfits + on_probes(result) + on_coverage(stated, result) + aliased
+    cautions += on_outliers(survey, stated, result)
     if stated.axisymmetric and (winding.pitches or winding.ends):
         notes.append("The survey is taken as axisymmetric, so the pitch and ends were not used.")
-    notes += on_pitch(winding, result) + on_weights(survey, result)
+    notes += on_pitch(winding, result) + on_planes(stated, result) + on_weights(survey, result)
     return replace(
         result, model=replace(result.model, warnings=tuple(cautions), notes=tuple(notes))
     )

@@ -26,6 +26,8 @@ READINGS_PER_PROBE = 60
 # Gains, tilts (rad), offsets over the typical field and shifts over the radius are expected within
 # this. It only settles what the readings leave open, such as the response to a Btheta of zero.
 PRIOR = 0.05
+# A gain error or tilt beyond this is a fault, and no matter of calibration.
+FAULTY = 0.2
 AXIS_NAMES = {"cylindrical": ("r", "theta", "z"), "cartesian": ("x", "y", "z")}
 # What each axis responds to: the three components, a constant, and its own three derivatives.
 FIELD, OFFSET, SHIFT, SOURCES = slice(0, 3), 3, slice(4, 7), 7
@@ -42,12 +44,16 @@ def probe_numbers(survey: xr.Dataset) -> tuple[NDArray[np.str_], Indices]:
 
 @dataclass(frozen=True)
 class Probes:
-    """The probes of n readings, and which of their axes (probes, 3) have readings."""
+    """The probes of n readings, and which of their axes (probes, 3) have readings.
+
+    Only the probes that are `sound` count in the means that are pinned.
+    """
 
     names: NDArray[np.str_]
     frame: str
     measured: NDArray[np.bool_]
     number: Indices
+    sound: NDArray[np.bool_]
 
     @classmethod
     def of(cls, survey: xr.Dataset, readings: Readings) -> Self:
@@ -70,7 +76,19 @@ class Probes:
                 "--calibrate-probes."
             )
         measured = np.transpose([np.bincount(number, own > 0) > 0 for own in readings.weights])
-        return cls(names, str(survey.attrs.get("probe_frame", "cylindrical")), measured, number)
+        frame = str(survey.attrs.get("probe_frame", "cylindrical"))
+        return cls(names, frame, measured, number, np.ones(len(names), dtype=bool))
+
+    def vetted(self, readings: Readings, field: Array) -> Self:
+        """Mark as unsound those whose Bz over a first fit's `field` is far from the rest's."""
+        gains = np.full(len(self.names), np.nan)
+        for probe in np.flatnonzero(self.measured[:, 2]):
+            own = (self.number == probe) & (readings.weights[2] > 0)
+            read, fitted = readings.values[0, 2, own], field[2, own]
+            gains[probe] = np.median(read * fitted) / (np.median(fitted**2) or 1.0)
+        usual = np.nanmedian(gains) if self.measured[:, 2].any() else 1.0
+        sound = ~(np.abs(gains - usual) > FAULTY * abs(usual))
+        return replace(self, sound=sound) if sound.any() else self
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -93,6 +111,7 @@ class Probes:
         for i, axis in enumerate(fixed, start=1):
             pins[i, :, axis, OFFSET] = self.measured[:, axis]
             pins[-i, :, 2, SHIFT.start + axis] = self.measured[:, 2]
+        pins[:, ~self.sound] = 0
         # A shift along theta is a tilt about z.
         shifts = [4, 6] if turning else [4, 5, 6]
 
@@ -102,7 +121,9 @@ class Probes:
                 pins.reshape(len(pins), -1)[:, wanted]
             )
 
-        return combinations([0, 1, 2, OFFSET]), combinations(shifts)
+        # A component that no probe measured is unknown, so no response to it can be fitted.
+        known = np.flatnonzero(self.measured.any(axis=0)).tolist()
+        return combinations([*known, OFFSET]), combinations(shifts)
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ def diagnose(
         return [], []
     share = scatter / strength
     patterned = redundancy > PATTERNED
-    if not patterned and share < POOR:
+    by_probe = probe is not None and _probes_explain(readings, residuals, probe)
+    if not (patterned or by_probe) and share < POOR:
         return [], []
 
     left = f"{scatter / GAUSS:.3g} G RMS, {100 * share:.2g}% of the field"
@@ -38,7 +39,7 @@ def diagnose(
     trial = readings[readings.sample(TRIAL_POINTS)]
     if cause := _wrong_sign(trial, winding):
         return [misfit + cause], []
-    if probe is not None and _probes_explain(readings, residuals, probe):
+    if by_probe:
         return [
             f"The residuals ({left}) differ from probe to probe as gain errors, tilts and offsets "
             "do. Fit again with --calibrate-probes."
@@ -85,6 +86,9 @@ def _wrong_sign(readings: Readings, winding: Winding) -> str | None:
             "Bx, or the direction of x,": turn_in_place(np.array([-x, y, z]), phase.conj()),
             "By, or the direction of y,": turn_in_place(np.array([x, -y, z]), phase.conj()),
         }
+    flipped = {f"reversing the sign of {name}": trial for name, trial in flipped.items()}
+    if not readings.axisymmetric:
+        flipped["swapping Bx and By"] = turn_in_place(np.array([y, x, z]), phase.conj())
     sets = np.array([values, *flipped.values()])
     as_read, *others = _scatter(replace(readings, values=sets), winding)
     best = min(others)
@@ -92,8 +96,8 @@ def _wrong_sign(readings: Readings, winding: Winding) -> str | None:
         return None
     names = [name for name, left in zip(flipped, others, strict=True) if left <= 1.2 * best]
     return (
-        f"The likely cause is a sign convention: reversing the sign of {' or of '.join(names)} "
-        f"leaves only {best / GAUSS:.3g} G. Correct the sign and fit again."
+        f"The likely cause is a sign or axis convention: {' or '.join(names)} "
+        f"leaves only {best / GAUSS:.3g} G. Correct that and fit again."
     )
 
 
@@ -122,6 +126,7 @@ def _crosses_winding(readings: Readings, winding: Winding, scatter: float) -> st
             return (
                 "The likely cause is that the region reaches the winding or iron: the readings "
                 f"within r = {inner.at.r.max():.3g} m alone leave {left / GAUSS:.3g} G. "
-                "Set --r-max inside the bore."
+                "Set --r-max inside the bore. If the bore is wider than that, check the order of "
+                "the columns and the angle's unit."
             )
     return None

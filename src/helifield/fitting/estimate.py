@@ -97,6 +97,7 @@ class Estimate:
             self.residuals -= self.response.effect()
         elif self.probes:
             strength = float(np.median(np.linalg.norm(stated.values[0], axis=0))) or 1.0
+            self.probes = self.probes.vetted(stated, self.field)
             perfect = np.zeros(self.probes.sizes[-1])
             self.response = Response(self.probes, model, stated.at, self.probe, strength, perfect)
 

@@ -11,8 +11,8 @@ from helifield.terms.base import Positions
 
 # Stages jitter, so a point this share of the region's size beyond its edge still counts as inside.
 SLACK = 1e-3
-# A side of the survey is flat if it ends at less than this share of the radius; a square's do at
-# 0.71, and a ring of six or more angles has none.
+# A survey is not round if any side ends at less than this share of the radius. A square's end at
+# 0.71, and those of a ring of six angles at 0.87.
 FLAT_SIDE = 0.8
 
 
@@ -33,12 +33,9 @@ class Region:
         """The region of a survey's points."""
         r_max = float(at.r.max())
         x, y, z = at.xyz().T
-        sides = [
-            sign * (reach if reach < FLAT_SIDE * r_max and not axisymmetric else r_max)
-            for values in (x, y)
-            for sign in (-1, 1)
-            for reach in [float(np.max(sign * values))]
-        ]
+        sides = [float(x.min()), float(x.max()), float(y.min()), float(y.max())]
+        if axisymmetric or min(-sides[0], sides[1], -sides[2], sides[3]) >= FLAT_SIDE * r_max:
+            sides = [-r_max, r_max, -r_max, r_max]
         return cls(r_max, float(z.min()), float(z.max()), *sides)
 
     @property

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS
-from helifield.fitting.calibration import probe_numbers
+from helifield.fitting.calibration import FAULTY, probe_numbers
+from helifield.fitting.crossvalidation import MIN_PLANES
 from helifield.fitting.ladders import Winding
 from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import Settled
+from helifield.fitting.spacing import levels
 
 LISTED = 5
 
@@ -31,7 +33,29 @@ def on_coverage(readings: Readings, fit: Settled) -> list[str]:
         )
     elif region.z_min == region.z_max:
         warnings.append("All points lie in one z plane. Off it the model extrapolates.")
+        if len(levels(readings.at.r[readings.read])[0]) == 1:
+            warnings.append("All points lie on one ring, which does not fix the field within it.")
+    planes = levels(readings.at.z[readings.read])[0]
+    gaps = np.diff(planes)
+    if len(gaps) > 2 and gaps.max() > max(np.ptp(planes) / 3, 5 * np.median(gaps)):
+        below, above = planes[gaps.argmax() :][:2]
+        warnings.append(
+            f"There are no points between z = {below:.4g} and {above:.4g} m. The model can be far "
+            "off there, and bridging the gap costs accuracy on both sides. Fit each side on its "
+            "own, with --z-min and --z-max."
+        )
     return warnings
+
+
+def on_planes(readings: Readings, fit: Settled) -> list[str]:
+    """A note on a survey with too few planes to show what happens between them."""
+    count = len(levels(readings.at.z[readings.read])[0])
+    if fit.choice.exact or not 1 < count < MIN_PLANES:
+        return []
+    return [
+        f"There are only {count} z planes. Between them the error can be well above the model's "
+        "uncertainty."
+    ]
 
 
 def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[str]:
@@ -48,6 +72,20 @@ def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[st
     return [
         f"Outliers: {len(points):,} of {readings.count:,} readings lie far from both the model and "
         f"their neighbours, and were left out of the fit. The worst: {', '.join(worst)}."
+    ]
+
+
+def on_probes(fit: Settled) -> list[str]:
+    """A warning on probes whose fitted response is beyond any calibration."""
+    probes = fit.model.probes
+    if probes is None:
+        return []
+    faulty = (np.abs(probes["response"].values) > FAULTY).any(axis=(1, 2))
+    if not faulty.any():
+        return []
+    return [
+        f"Probe {', '.join(probes['probe'].values[faulty])}: a gain error or tilt exceeds "
+        f"{FAULTY:.0%}. The probe is dead, reversed or in other units. Correct or remove its rows."
     ]
 
 
