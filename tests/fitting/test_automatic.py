@@ -148,3 +148,21 @@ def test_bad_surveys_are_named(mapped):
     ]:
         with pytest.raises(hf.InputError, match=message):
             hf.fit(bad)
+
+
+def test_the_higher_orders_of_a_quadrupole_with_its_fringe(scatter):
+    wires = []
+    for pole in range(4):
+        sides = 0.16 * np.exp(1j * (np.pi / 2 * pole + np.array([-0.6, 0.6])))
+        corners = [
+            (w.real, w.imag, z)
+            for w, z in zip(sides[[0, 0, 1, 1]], [-0.15, 0.15, 0.15, -0.15], strict=True)
+        ]
+        wires += [
+            hf.Conductor(current=3000 * (-1) ** pole, start=corners[i - 1], end=corners[i])
+            for i in range(4)
+        ]
+    magnet = hf.Magnet(conductors=wires)
+    points, between = scatter(2000, 0.08, -0.4, 0.4), scatter(500, 0.079, -0.39, 0.39, seed=1)
+    model = hf.fit(hf.make_survey(points, noisy(magnet, points, 0.3 * GAUSS)))
+    assert rms(model.field(between) - magnet.field(between)) < 0.1 * GAUSS

@@ -100,7 +100,9 @@ def fit_survey(
     uncalibrated = None if calibrate_probes else probe_numbers(survey)[1][sample]
     misfits, notes = diagnose(kept, residuals, result.errors.redundancy, winding, uncalibrated)
     aliased = blind_spots(kept, result.model.region, result.choice)
-    cautions = misfits + on_probes(result) + on_coverage(stated, result) + aliased
+    cautions = (
+        (on_probes(survey, stated, result) or misfits) + on_coverage(stated, result) + aliased
+    )
     cautions += on_outliers(survey, stated, result)
     if stated.axisymmetric and (winding.pitches or winding.ends):
         notes.append("The survey is taken as axisymmetric, so the pitch and ends were not used.")

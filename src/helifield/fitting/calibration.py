@@ -63,6 +63,11 @@ class Probes:
                 f"{place(survey)} does not say which probe took each reading, so the probes cannot "
                 "be calibrated. Add a column named probe, or leave out --calibrate-probes."
             )
+        if not readings.components[2]:
+            raise InputError(
+                f"{place(survey)} has no Bz, to which the probes' gains are pinned. Leave out "
+                "--calibrate-probes."
+            )
         names, number = probe_numbers(survey)
         if len(names) > MAX_PROBES:
             raise InputError(
@@ -86,7 +91,7 @@ class Probes:
             own = (self.number == probe) & (readings.weights[2] > 0)
             read, fitted = readings.values[0, 2, own], field[2, own]
             gains[probe] = np.median(read * fitted) / (np.median(fitted**2) or 1.0)
-        usual = np.nanmedian(gains) if self.measured[:, 2].any() else 1.0
+        usual = np.nanmedian(gains)
         sound = ~(np.abs(gains - usual) > FAULTY * abs(usual))
         return replace(self, sound=sound) if sound.any() else self
 

@@ -76,12 +76,18 @@ class Choice:
     def wider(self) -> tuple[int, ...]:
         """An offer that leaves room above every count, and opens the next ladders."""
         offered: list[int] = []
+        below: set[int] = set()
         for family in self.families:
             own = slice(len(offered), len(offered) + len(family.ladders))
             rungs = list(zip(family.ladders, self.counts[own], self.offered[own], strict=True))
-            top = max((ladder.tier for ladder, count, _ in rungs if count), default=-3)
+            *_, second, top = [-3, -3, *sorted(ladder.tier for ladder, count, _ in rungs if count)]
+            # A multipole magnet has only the orders n, 3n, 5n..., and a yoke only n, 2n, 3n...
+            leaps = {2 * top - second, 3 * top} if top - second > 1 else set()
+            # The series' solid harmonics are a cheap trial of the orders that it does not offer.
+            leaps |= below if family.length else set()
+            below = {ladder.tier for ladder, count, _ in rungs if count and ladder.first}
             for ladder, count, offer in rungs:
-                if not offer and ladder.tier <= top + 2:
+                if not offer and (ladder.tier <= top + 2 or ladder.tier in leaps):
                     offer = 2
                 # Two spare rungs, since a symmetric field uses only every other one.
                 elif count and count + max(2, count // 4) > offer:

@@ -65,8 +65,8 @@ class Ladder(NamedTuple):
     """Each rung has `width` terms. A model takes from `least` to `most` rungs.
 
     The search starts with `first` rungs on offer. A ladder that starts with none is offered once a
-    ladder of its family is in use whose `tier` is at most two lower. Its terms take turns among
-    `strands` classes of symmetry: cosine or sine, even or odd in z, right- or left-handed.
+    ladder of its family is in use whose `tier` is at most two lower, or that hints at it. Its terms
+    take turns among `strands` classes of symmetry: cosine or sine, even or odd in z, either hand.
     """
 
     width: int

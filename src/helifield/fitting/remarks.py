@@ -75,16 +75,21 @@ def on_outliers(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[st
     ]
 
 
-def on_probes(fit: Settled) -> list[str]:
-    """A warning on probes whose fitted response is beyond any calibration."""
-    probes = fit.model.probes
-    if probes is None:
-        return []
-    faulty = (np.abs(probes["response"].values) > FAULTY).any(axis=(1, 2))
+def on_probes(survey: xr.Dataset, readings: Readings, fit: Settled) -> list[str]:
+    """A warning on probes that are beyond any calibration."""
+    names, probe = probe_numbers(survey)
+    if fit.model.probes is not None:
+        faulty = (np.abs(fit.model.probes["response"].values) > FAULTY).any(axis=(1, 2))
+    else:
+        faulty = np.zeros(len(names), dtype=bool)
+    # A probe that was all but weighted out, and misses by a large share of the field.
+    misses = np.abs(readings.values[0] - fit.predicted) * (readings.weights > 0)
+    lost = (fit.errors.noise > 100) & (misses > FAULTY * np.abs(fit.predicted).max())
+    faulty |= (np.bincount(probe, lost.any(axis=0)) > 0.1 * np.bincount(probe)) & (len(names) > 1)
     if not faulty.any():
         return []
     return [
-        f"Probe {', '.join(probes['probe'].values[faulty])}: a gain error or tilt exceeds "
+        f"Probe {', '.join(names[faulty])}: a gain error or tilt exceeds "
         f"{FAULTY:.0%}. The probe is dead, reversed or in other units. Correct or remove its rows."
     ]
 
@@ -100,7 +105,7 @@ def on_pitch(winding: Winding, fit: Settled) -> list[str]:
             + " No pitch was given, so check this one against the coil." * (not winding.pitches)
         )
     if winding.pitches and not notes and not fit.model.axisymmetric:
-        notes.append("The readings show no ripple of the given pitch, so no helical term is used.")
+        notes.append("No helical term of the given pitch was needed.")
     return notes
 
 
