@@ -75,6 +75,8 @@ def make_survey(
         raise InputError(
             f"field has shape {readings.shape} and points {positions.shape}. They must agree."
         )
+    if np.isinf(readings).any() or (sigma is not None and np.isinf(sigma).any()):
+        raise InputError("field or sigma holds an infinity. Give NaN for a missing reading.")
     r, theta, z = to_cylindrical(positions.reshape(-1, 3))
     if probe is not None and np.size(probe) != r.size:
         raise InputError(f"probe has {np.size(probe)} names for {r.size} points. Give one each.")
