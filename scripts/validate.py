@@ -1,6 +1,6 @@
 """Compare one model with the true field on the validation grid."""
 
-from job import start
+from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
 from helifield.fitting.storage import load_model
@@ -10,4 +10,9 @@ settings = start(snakemake)
 residuals = validate(
     load_model(snakemake.input.model), load_dataset(snakemake.input.truth, "field")
 )
+if residuals.attrs["outside"] > 0.1:
+    tell(
+        f"Warning: {snakemake.output.validation}: {residuals.attrs['outside']:.0%} of the "
+        "validation nodes lie outside the fitted region, where the model extrapolates."
+    )
 save_dataset(residuals, snakemake.output.validation, "validation", settings)

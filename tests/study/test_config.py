@@ -87,6 +87,7 @@ def test_later_files_and_overrides_change_add_and_remove(tmp_path):
         ("[1, 21]", "[1, 99]", "sizes.series.shared_cylindrical: .*can bear"),
         ("auto: {}", "auto: {auto: {}, constant: no}", "chooses all its own terms"),
         ("1.0e-4, 1.0e-3", "1e-4, 0.0001", "non-unique"),
+        ("current: 6114.0", "current: 0", "source.*the current is zero"),
         ("density_1_9", "nominal", "two variants would be called 'nominal'"),
     ],
 )

@@ -110,7 +110,10 @@ class ExportGrid:
             scale = min(1.0, region.r_max / corner) if corner else 1.0
             for name in "xy":
                 spans[name] = (max(spans[name][0] * scale, limits[name][0]), spans[name][1] * scale)
-        if any(low >= high for low, high in spans.values()):
+        if any(
+            high - low < self.axes[name].nodes * SMALLEST_STEP
+            for name, (low, high) in spans.items()
+        ):
             return None
         axes = {name: Axis(*_inwards(*spans[name]), self.axes[name].nodes) for name in spans}
         return ExportGrid(axes) if ExportGrid(axes).fits(region) else None

@@ -99,10 +99,10 @@ def fit_survey(
     residuals = (stated.values[0] - result.predicted)[:, sample]
     uncalibrated = None if calibrate_probes else probe_numbers(survey)[1][sample]
     misfits, notes = diagnose(kept, residuals, result.errors.redundancy, winding, uncalibrated)
-    aliased = blind_spots(kept, result.model.region, result.choice)
-    cautions = (
-        (on_probes(survey, stated, result) or misfits) + on_coverage(stated, result) + aliased
-    )
+    # Terms that were chosen to follow a fault say nothing about the spacing.
+    faults = on_probes(survey, stated, result) or misfits
+    aliased = [] if faults else blind_spots(kept, result.model.region, result.choice)
+    cautions = faults + on_coverage(stated, result) + aliased
     cautions += on_outliers(survey, stated, result)
     if stated.axisymmetric and (winding.pitches or winding.ends):
         notes.append("The survey is taken as axisymmetric, so the pitch and ends were not used.")

@@ -8,6 +8,7 @@ from helifield.fitting.calibration import FAULTY, probe_numbers
 from helifield.fitting.crossvalidation import MIN_PLANES
 from helifield.fitting.ladders import Winding
 from helifield.fitting.readings import Readings
+from helifield.fitting.region import SLACK
 from helifield.fitting.rounds import Settled
 from helifield.fitting.spacing import levels
 
@@ -31,9 +32,9 @@ def on_coverage(readings: Readings, fit: Settled) -> list[str]:
             "All points lie on the axis. Off it the model extrapolates, and noise grows quickly "
             "with the radius."
         )
-    elif region.z_min == region.z_max:
+    elif region.z_max - region.z_min < SLACK * region.r_max:
         warnings.append("All points lie in one z plane. Off it the model extrapolates.")
-        if len(levels(readings.at.r[readings.read])[0]) == 1:
+        if np.ptp(readings.at.r[readings.read]) < SLACK * region.r_max:
             warnings.append("All points lie on one ring, which does not fix the field within it.")
     planes = levels(readings.at.z[readings.read])[0]
     gaps = np.diff(planes)

@@ -12,7 +12,8 @@ def validate(model: Model, truth: xr.Dataset) -> xr.Dataset:
     """Truth minus model at every node of a grid, or every point of a survey.
 
     The variables are Br, Btheta, Bz and `magnitude` (T), and `relative`, the magnitude's residual
-    over |B|. Nodes outside the model's region count like the others, with no warning.
+    over |B|. Nodes outside the model's region count like the others; the attribute `outside` is
+    their share.
     """
     like = xr.broadcast(*(truth[name] for name in (*AXES, *COMPONENTS)))[-1]
     readings = Readings.of(truth)
@@ -33,6 +34,7 @@ def validate(model: Model, truth: xr.Dataset) -> xr.Dataset:
             for name, values in residuals.items()
         },
         coords=truth.coords,
+        attrs={"outside": float(np.mean(~model.region.contains(readings.at.xyz())))},
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,9 @@ def _check_solenoid(study: Study, name: str) -> None:
     entry, place = study.solenoids[name], f"solenoids.{name}"
     with _at(f"{place}.source"):
         source = source_from(entry["source"])
+        lists = (entry["source"].get(key, []) for key in ("coils", "conductors"))
+        if not any(part.get("current") for part in chain([entry["source"]], *lists)):
+            raise InputError("the current is zero, so there is no field to study. Give one.")
     with _at(place):
         for grid in study.grids(name):
             _check_known(grid, study.config["grids"], "grid")
