@@ -98,9 +98,11 @@ def fit_survey(
     kept = replace(stated, weights=stated.weights * ~result.errors.outliers)[sample]
     residuals = (stated.values[0] - result.predicted)[:, sample]
     uncalibrated = None if calibrate_probes else probe_numbers(survey)[1][sample]
-    misfits, notes = diagnose(kept, residuals, result.errors.redundancy, winding, uncalibrated)
+    faults = on_probes(survey, stated, result)
+    faults, notes = diagnose(
+        kept, residuals, result.errors.redundancy, winding, uncalibrated, faults
+    )
     # Terms that were chosen to follow a fault say nothing about the spacing.
-    faults = on_probes(survey, stated, result) or misfits
     aliased = [] if faults else blind_spots(kept, result.model.region, result.choice)
     cautions = faults + on_coverage(stated, result) + aliased
     cautions += on_outliers(survey, stated, result)

@@ -14,7 +14,7 @@ from helifield.fitting.selection import Selector
 from helifield.terms.base import Indices, turn_in_place
 
 # RMS residual over RMS field: below FINE nothing is wrong, and above POOR something may well be.
-FINE = 1e-7
+FINE = 1e-6
 POOR = 3e-3
 HOPELESS = 0.2
 TRIAL_POINTS = 2000
@@ -22,23 +22,33 @@ TRIAL_TERMS = 400
 
 
 def diagnose(
-    readings: Readings, residuals: Array, redundancy: float, winding: Winding, probe: Indices | None
+    readings: Readings,
+    residuals: Array,
+    redundancy: float,
+    winding: Winding,
+    probe: Indices | None,
+    faults: list[str],
 ) -> tuple[list[str], list[str]]:
-    """Warnings and notes on the residuals (3, n). `probe` is given if it is not yet calibrated."""
+    """Warnings and notes on the residuals (3, n). `probe` is given if it is not yet calibrated.
+
+    `faults` are warnings on single probes, which explain a misfit unless a sign does.
+    """
     scatter, strength = readings.rms(residuals), readings.rms(readings.values[0])
     if scatter <= FINE * strength:
-        return [], []
+        return faults, []
     share = scatter / strength
     patterned = redundancy > PATTERNED
     by_probe = probe is not None and _probes_explain(readings, residuals, probe)
     if not (patterned or by_probe) and share < POOR:
-        return [], []
+        return faults, []
 
     left = f"{scatter / GAUSS:.3g} G RMS, {100 * share:.2g}% of the field"
     misfit = f"No current-free field fits these readings: the best leaves {left}. "
     trial = readings[readings.sample(TRIAL_POINTS)]
-    if cause := _wrong_sign(trial, winding):
+    if cause := _wrong_sign(trial, winding, scatter):
         return [misfit + cause], []
+    if faults:
+        return faults, []
     if by_probe:
         return [
             f"The residuals ({left}) differ from probe to probe as gain errors, tilts and offsets "
@@ -75,7 +85,7 @@ def _scatter(readings: Readings, winding: Winding) -> Sequence[float]:
     return [np.sqrt(m.chi_square / max(m.n_readings - m.n_parameters, 1)) for m in models]
 
 
-def _wrong_sign(readings: Readings, winding: Winding) -> str | None:
+def _wrong_sign(readings: Readings, winding: Winding, scatter: float) -> str | None:
     values, phase = readings.values[0], readings.at.phase
     x, y, z = turn_in_place(values.copy(), phase)
     flipped = {"Bz against Br and Btheta, or the direction of z,": values * [[1], [1], [-1]]}
@@ -92,7 +102,7 @@ def _wrong_sign(readings: Readings, winding: Winding) -> str | None:
     sets = np.array([values, *flipped.values()])
     as_read, *others = _scatter(replace(readings, values=sets), winding)
     best = min(others)
-    if best > as_read / 2:
+    if best > min(as_read, scatter) / 2:
         return None
     names = [name for name, left in zip(flipped, others, strict=True) if left <= 1.2 * best]
     return (

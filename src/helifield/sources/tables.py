@@ -10,7 +10,7 @@ from helifield.coordinates import Array
 from helifield.sources.cells import Cell, Indices, Span
 from helifield.sources.compiling import compiled
 from helifield.sources.helix import Helix
-from helifield.sources.integration import half_angle, integrate
+from helifield.sources.integration import integrate
 from helifield.sources.ripple import ripple_amplitudes
 from helifield.sources.threads import in_threads
 
@@ -22,6 +22,12 @@ OPTIONS: dict[str, Any] = {
 }
 
 BLOCK = 128  # rings side by side in the inner loops, few enough to stay in the fastest cache
+
+# Taylor series, since the library's sine does not vectorise. integration.py has its own, because
+# numba's cache overlooks a change to anything that a compiled function takes from another file.
+SINE, COSINE = (
+    np.array([(-1) ** k / math.factorial(2 * k + odd) for k in range(10, -1, -1)]) for odd in (1, 0)
+)
 
 
 class Table(NamedTuple):
@@ -166,7 +172,12 @@ def _harmonics(angles: Array, count: int, out: Array) -> None:
     for i in range(BLOCK):
         out[0, 0, i], out[0, 1, i] = 1.0, 0.0
     for i in range(BLOCK):
-        sine, cosine = half_angle(angles[i])
+        half = angles[i] / 2
+        half -= math.pi * np.rint(half / math.pi)
+        sine, cosine = 0.0, 0.0
+        for term in range(len(SINE)):
+            sine, cosine = sine * half**2 + SINE[term], cosine * half**2 + COSINE[term]
+        sine *= half
         out[1, 0, i], out[1, 1, i] = (cosine - sine) * (cosine + sine), 2 * sine * cosine
     for m in range(2, len(out)):
         for i in range(BLOCK):
