@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 from helifield.errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 AXES = ("r", "theta", "z")
 COMPONENTS = ("Br", "Btheta", "Bz")
 AXIS_UNITS = {"r": "m", "theta": "rad", "z": "m"}
 GAUSS = 1e-4  # T
+PPM = 1e-6
 MAX_GRID_NODES = 100_000_000
 
 
@@ -52,6 +54,11 @@ def as_axes(r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> tuple[Array, Array,
             f"The grid has {nodes:,} nodes; the limit is {MAX_GRID_NODES:,}. Use fewer nodes."
         )
     return radii, angles, planes
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of at most `size` points that cover range(count)."""
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def to_cylindrical(points: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, chunks
 from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
 from helifield.export.text import open_text, write_rows
 from helifield.files import PathLike
@@ -26,8 +26,8 @@ def write_points(model: "Model", points: Array, path: PathLike, progress: bool =
     outside = 0
     with open_text(path) as file, progress_bar(len(points), progress) as bar, extrapolating():
         file.write(",".join(LABELS) + "\n")
-        for start in range(0, len(points), BLOCK_POINTS):
-            block = points[start : start + BLOCK_POINTS]
+        for part in chunks(len(points), BLOCK_POINTS):
+            block = points[part]
             inside = model.region.contains(block)
             rows = np.column_stack([block, model.field(block), model.uncertainty(block), inside])
             write_rows(file, rows, styles, ",")

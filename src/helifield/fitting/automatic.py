@@ -46,9 +46,9 @@ def fit(
 
     `survey` comes from `read_survey`, `make_survey` or `field_on_grid`. `pitch` (m), one or a list,
     adds helical terms of whichever hand the data shows; without it the fit looks for one pitch
-    itself. `ends` (k, 3) are the positions (m) at
-    which a simulated coil is open; a real magnet has none. `r_max`, `z_min` and `z_max` (m) keep
-    only part of the survey. `calibrate_probes` also fits each probe's gain, tilt and offset.
+    itself. `ends` (k, 3) are the positions (m) at which a simulated coil is open; a real magnet has
+    none. `r_max`, `z_min` and `z_max` (m) keep only part of the survey. `calibrate_probes` also
+    fits each probe's gain, tilt and offset.
 
     The survey must lie around the z axis, in a region free of current and iron. Whatever limits
     the result is raised as a `FitWarning`, and kept in the model's `warnings`.

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.errors import InputError
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings, place
-from helifield.terms.base import ComplexArray, Indices, Positions, turn_in_place
+from helifield.terms.base import ComplexArray, Positions, turn_in_place
 
 MAX_PROBES = 40
 READINGS_PER_PROBE = 60

@@ -68,7 +68,7 @@ class Choice:
     def narrowed(self) -> "Choice":
         """The same counts, with only the next few rungs of the ladders in use on offer."""
         offered = tuple(
-            min(offer, count + max(2, count // 4)) if count else 0
+            min(offer, _with_spare(count)) if count else 0
             for count, offer in zip(self.counts, self.offered, strict=True)
         )
         return replace(self, offered=offered)
@@ -89,8 +89,12 @@ class Choice:
             for ladder, count, offer in rungs:
                 if not offer and (ladder.tier <= top + 2 or ladder.tier in leaps):
                     offer = 2
-                # Two spare rungs, since a symmetric field uses only every other one.
-                elif count and count + max(2, count // 4) > offer:
+                elif count and _with_spare(count) > offer:
                     offer += max(4, min(offer, 8), offer // 2)
                 offered.append(min(offer, ladder.most))
         return tuple(offered)
+
+
+def _with_spare(count: int) -> int:
+    """`count` rungs and at least two more, since a symmetric field uses only every other one."""
+    return count + max(2, count // 4)

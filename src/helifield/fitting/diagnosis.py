@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import GAUSS, Array, Indices
 from helifield.fitting.ladders import Winding, candidates
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
 from helifield.fitting.screening import PATTERNED
 from helifield.fitting.selection import Selector
-from helifield.terms.base import Indices, turn_in_place
+from helifield.terms.base import turn_in_place
 
 # RMS residual over RMS field: below FINE nothing is wrong, and above POOR something may well be.
 FINE = 1e-6

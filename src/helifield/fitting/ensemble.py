@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import turn
+from helifield.coordinates import chunks, turn
 from helifield.fitting.ladders import candidates
-from helifield.fitting.least_squares import chunks, one_thread
+from helifield.fitting.least_squares import one_thread
 from helifield.fitting.model import Model
 from helifield.fitting.projection import fit_coefficients
 from helifield.fitting.readings import Readings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.calibration import Probes, Response
 from helifield.fitting.choice import Choice
 from helifield.fitting.model import Model
@@ -16,7 +16,6 @@ from helifield.fitting.region import Region
 from helifield.fitting.screening import find_outliers, redundancy, relative_noise
 from helifield.fitting.selection import Selector
 from helifield.fitting.stepwise import PRECISION
-from helifield.terms.base import Indices
 
 # The search for terms uses at most this many points. The last fit uses them all.
 SEARCH_POINTS = 12_000

@@ -48,8 +48,7 @@ class Winding:
             raise InputError(
                 f"The pitch is {pitches[0]:g} m. Give a positive one: the fit finds the handedness."
             )
-        given = ends is not None and np.size(ends)
-        triples = as_triples(as_points(ends, "ends")) if given and ends is not None else ()
+        triples = as_triples(as_points(ends, "ends")) if ends is not None and np.size(ends) else ()
         if len(pitches) > MAX_PITCHES or len(triples) > MAX_ENDS:
             raise InputError(
                 f"The limits are {MAX_PITCHES} pitches and {MAX_ENDS} open ends. Give fewer."

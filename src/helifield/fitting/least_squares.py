@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, chunks
 from helifield.fitting.readings import Readings
 
 # Relative to a term's own size: the least damping, which only settles what rounding leaves open.
@@ -26,11 +26,6 @@ def one_thread() -> Iterator[None]:
 @cache
 def _pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def chunks(count: int, size: int) -> list[slice]:
-    """Slices of at most `size` that cover range(count)."""
-    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def absorb(triangle: Array, rows: Array) -> Array:

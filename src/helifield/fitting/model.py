@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cartesian
+from helifield.coordinates import Array, as_axes, as_points, chunks, grid_dataset, to_cartesian
 from helifield.errors import ExtrapolationWarning
 from helifield.files import PathLike
-from helifield.fitting.least_squares import chunks, one_thread
+from helifield.fitting.least_squares import one_thread
 from helifield.fitting.region import Region
 from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
 from helifield.terms.waves import HANDS, Waves

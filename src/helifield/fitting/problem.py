@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.choice import Choice
 from helifield.fitting.ladders import terms_of
 from helifield.fitting.least_squares import (
@@ -19,7 +19,6 @@ from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
 from helifield.fitting.stepwise import Offer, choose_counts
-from helifield.terms.base import Indices
 
 # The ridge expects no single term to be more than this many times larger than the field itself.
 LARGEST_TERM = 10.0

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from helifield.coordinates import Array
+from helifield.fitting.factors import factor_of
 from helifield.fitting.least_squares import (
     compress,
     damped,
@@ -19,7 +20,7 @@ from helifield.fitting.least_squares import (
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
-from helifield.terms.base import ShapedTerms, Terms, design_of
+from helifield.terms.base import ShapedTerms, Terms
 
 # The search ends when another pass would lower chi-square by less than this share.
 CONVERGED = 1e-7
@@ -33,7 +34,7 @@ def fit_terms(readings: Readings, terms: Sequence[Terms]) -> Model:
     Each pass goes through the survey once, for the terms and their slopes. That leaves a problem
     with as many rows as terms, in which the search itself costs next to nothing.
     """
-    best = trial = _Linearised(readings, tuple(terms))
+    best = _Linearised(readings, tuple(terms))
     for _ in range(MAX_PASSES if len(best.lower) else 0):
         step, promised = best.search()
         if promised > (1 - CONVERGED) * best.chi_square:
@@ -52,7 +53,7 @@ def fit_terms(readings: Readings, terms: Sequence[Terms]) -> Model:
 def fit_coefficients(readings: Readings, terms: Sequence[Terms]) -> list[Model]:
     """Fit each set of readings, with the terms' shapes held as they are."""
     size = sum(family.size for family in terms)
-    triangle = compress(lambda part: design_of(terms, readings.at[part]), size, readings)
+    triangle = factor_of(terms, readings)
     return _models(readings, tuple(terms), damped(triangle, rounding_ridge(triangle[:, :size])))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import minimize_scalar
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, chunks
 from helifield.fitting.factors import factor_of
-from helifield.fitting.least_squares import chunks, compress, damped, rounding_ridge, solve
+from helifield.fitting.least_squares import compress, damped, rounding_ridge, solve
 from helifield.fitting.model import Model
 from helifield.fitting.readings import Readings
 from helifield.fitting.region import Region
@@ -33,15 +33,16 @@ def find_wavenumber(readings: Readings, model: Model, redundancy: float) -> floa
     steps = [m for m in range(-count, count) if abs(m) >= 4 * MIN_TURNS]
     if not steps or not region.r_max:
         return None
-    residuals = readings.values[0] - model.cylindrical_field(readings.at)
     sample = readings.sample(SCAN_POINTS)
+    scanned = readings[sample]
+    residuals = (readings.values[0] - model.cylindrical_field(readings.at))[:, sample]
     waves = Waves("helical", step, tuple((m, 1) for m in steps), region.radius)
-    gains = _gains(waves, readings[sample], residuals[:, sample])
+    gains = _gains(waves, scanned, residuals)
     peaks = np.flatnonzero(gains == maximum_filter1d(gains, 9))
 
     def summit(near: float) -> float:
         def loss(k: float) -> float:
-            return -_gains(_wave(k, region), readings[sample], residuals[:, sample])[0]
+            return -_gains(_wave(k, region), scanned, residuals)[0]
 
         bounds = (near - step, near + step)
         return minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-3 * step}).x

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.calibration import Probes
 from helifield.fitting.choice import Choice
 from helifield.fitting.crossvalidation import cut_back
@@ -18,7 +18,6 @@ from helifield.fitting.region import Region
 from helifield.fitting.ripple import find_wavenumber, refine_wavenumber
 from helifield.fitting.screening import PATTERNED
 from helifield.fitting.selection import COSTLY, Selector
-from helifield.terms.base import Indices
 
 MAX_ROUNDS = 10
 # All families compete again after a round that lowered the noise or the redundancy by this factor.

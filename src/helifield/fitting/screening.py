@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.readings import Readings
-from helifield.terms.base import Indices
 
 # An outlier is this many robust standard deviations off, and ISOLATED times further off than its
 # neighbours. Where the neighbours miss too, the model is at fault and the readings stay.

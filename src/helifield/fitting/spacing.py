@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from helifield.coordinates import Array
-from helifield.terms.base import Indices
+from helifield.coordinates import Array, Indices
 
 # Values closer than this share of the usual step are one level that the stage missed slightly.
 JITTER = 0.02

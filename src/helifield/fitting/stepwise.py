@@ -19,8 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from helifield.coordinates import Array
-from helifield.terms.base import Indices
+from helifield.coordinates import Array, Indices
 
 # A term must lower chi-square by about 1 + CAUTION. Akaike's 2 lets in too much noise.
 CAUTION = 2.0

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.spacing import levels
 from helifield.plots.ticks import cell_edges
-
-Indices = NDArray[np.intp]
 
 _MOST_CELLS = 300  # more would be narrower than a few pixels
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from helifield.coordinates import PPM
 from helifield.errors import InputError
 from helifield.plots.residuals import finite_values
 from helifield.plots.style import (
@@ -22,7 +23,7 @@ from helifield.plots.style import (
     series_style,
     styled,
 )
-from helifield.plots.ticks import PPM, decades, few_ticks, log_axis, short_number
+from helifield.plots.ticks import decades, few_ticks, log_axis, short_number
 
 
 @styled

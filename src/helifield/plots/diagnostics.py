@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array
-from helifield.plots.binning import Cells, Indices, cell_means, cells_along, thinned
+from helifield.coordinates import Array, Indices
+from helifield.fitting.calibration import probe_numbers
+from helifield.plots.binning import Cells, cell_means, cells_along, thinned
 from helifield.plots.maps import colour_map
 from helifield.plots.residuals import signed_histogram
 from helifield.plots.style import (
@@ -86,11 +87,9 @@ class Residuals:
         return next(iter(self.cells))
 
     @cached_property
-    def probes(self) -> tuple[Indices, NDArray]:
-        """Each point's probe as an index, and the probes' names, with 2 before 10."""
-        index, names = pd.factorize(self.dataset.probe.values)
-        order = np.lexsort((names.astype(str), np.char.str_len(names.astype(str))))
-        return np.argsort(order)[index], names[order]
+    def probes(self) -> tuple[NDArray[np.str_], Indices]:
+        """The probes' names, in the order of the calibration, and each point's probe."""
+        return probe_numbers(self.dataset)
 
 
 @styled
@@ -198,7 +197,7 @@ def withheld_errors(residuals: Residuals) -> Figure:
 @styled
 def probe_residuals(residuals: Residuals, shown: Indices) -> Figure:
     """The median and the spread of the residuals of the probes with the indices `shown`."""
-    index, names = residuals.probes
+    names, index = residuals.probes
     figure = new_figure(1.2 + 0.22 * shown.size, width=_WIDTH)
     panels = figure.subplots(1, len(residuals.names), sharey=True, squeeze=False)[0]
     wanted, rows = np.isin(index, shown), np.arange(shown.size)

@@ -12,11 +12,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import GAUSS, Array, Indices
 from helifield.files import PathLike, atomic_path
 from helifield.fitting.checking import residual_summary
 from helifield.plots import diagnostics
-from helifield.plots.binning import Indices, cell_means
+from helifield.plots.binning import cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
@@ -75,7 +75,7 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
 
 def _probe_table(misses: Residuals) -> tuple[Indices, dict[str, Any]]:
     """The indices of the probes to show, the worst if there are many, and their residuals (G)."""
-    index, names = misses.probes
+    names, index = misses.probes
     means, spreads = {}, {}
     for name, values in misses.fitted.items():
         means[name] = cell_means(index, values, names.size) / GAUSS

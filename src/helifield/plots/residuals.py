@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import GAUSS, PPM, Array
 from helifield.errors import InputError
 from helifield.plots.style import (
     BLUE,
@@ -19,7 +19,7 @@ from helifield.plots.style import (
     plain,
     styled,
 )
-from helifield.plots.ticks import PPM, decades, few_ticks, largest, log_axis, short_number, unit_for
+from helifield.plots.ticks import decades, few_ticks, largest, log_axis, short_number, unit_for
 
 # A validation's variables, each with its symbol, its unit and that unit's size.
 _QUANTITIES = {name: (rf"\Delta {symbol[1:-1]}", "G", GAUSS) for name, symbol in SYMBOLS.items()}

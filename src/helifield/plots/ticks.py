@@ -5,9 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import GAUSS, PPM, Array
 
-PPM = 1e-6
 MILLIMETRE = 1e-3  # m
 _SIZES = {"G": GAUSS, "ppm": PPM}
 

@@ -10,14 +10,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.sources.helix import Helix
 from helifield.sources.ripple import ripple_decay
 
 Span = tuple[float, float]
-Indices = NDArray[np.intp]
 
 MARGIN = 20.0  # for the constant in front of each rate of convergence
 MAX_ORDER = 100

@@ -8,7 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_axes, as_points, grid_dataset, to_cylindrical, turn
+from helifield.coordinates import (
+    Array,
+    as_axes,
+    as_points,
+    chunks,
+    grid_dataset,
+    to_cylindrical,
+    turn,
+)
 from helifield.sources.threads import in_threads
 
 MU0 = 4e-7 * np.pi  # T m / A
@@ -38,7 +46,7 @@ class Source(ABC):
         positions = as_points(points)
         flat = positions.reshape(-1, 3)
         field = np.empty(flat.shape)
-        for part in _slices(len(flat), CHUNK):
+        for part in chunks(len(flat), CHUNK):
             field[part] = self._at_points(flat[part])
         _warn_of_conductor(field)
         return field.reshape(positions.shape)
@@ -54,10 +62,10 @@ class Source(ABC):
             field = self._on_grid(radii, angles, planes)
         else:
             field = np.empty((*shape, 3))
-            for arc in _slices(angles.size, CHUNK):
+            for arc in chunks(angles.size, CHUNK):
                 rings = CHUNK // angles[arc].size
-                for along in _slices(planes.size, rings):
-                    for across in _slices(radii.size, rings // planes[along].size):
+                for along in chunks(planes.size, rings):
+                    for across in chunks(radii.size, rings // planes[along].size):
                         axes = radii[across], angles[arc], planes[along]
                         field[across, arc, along] = self._on_grid(*axes)
         _warn_of_conductor(field)
@@ -84,10 +92,6 @@ class Source(ABC):
         field = self._on_rings(r, theta[:, None], z)[:, 0]
         in_threads(to_cartesian_components, len(points), BATCH)
         return field
-
-
-def _slices(count: int, size: int) -> list[slice]:
-    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _warn_of_conductor(field: Array) -> None:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array
-from helifield.sources.cells import Cell, Indices, Span
+from helifield.coordinates import Array, Indices
+from helifield.sources.cells import Cell, Span
 from helifield.sources.compiling import compiled
 from helifield.sources.helix import Helix
 from helifield.sources.integration import integrate

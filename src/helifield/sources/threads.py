@@ -8,6 +8,8 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from helifield.coordinates import chunks
+
 
 def thread_count() -> int:
     """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the number of cores that the job may use."""
@@ -22,7 +24,7 @@ def thread_count() -> int:
 
 def in_threads(work: Callable[[slice], None], count: int, batch: int) -> None:
     """Call `work` on slices that cover range(count). The slices do not depend on the threads."""
-    slices = [slice(first, first + batch) for first in range(0, count, batch)]
+    slices = chunks(count, batch)
     threads = min(thread_count(), len(slices))
     if threads <= 1:
         for part in slices:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from helifield.coordinates import COMPONENTS, GAUSS
+from helifield.coordinates import COMPONENTS, GAUSS, PPM
 from helifield.files import PathLike, atomic_path
 from helifield.surveys.grids import grid_axes
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-PPM = 1e-6
 RUN_COLUMNS = ("solenoid", "model", "variant")
 PAGE_HEAD = """<!DOCTYPE html>
 <meta charset="utf-8">

@@ -8,10 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 
 ComplexArray = NDArray[np.complex128]
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
