@@ -25,10 +25,11 @@ BARE = "x y z Bx By Bz\n"
         ("BzRe [Vs/m^2]", "Bz", "T"),
         ("RBX [FLUXU]", "Bx", None),
         ("Bz_err_G", "sigma_Bz", "G"),
+        *((name, "modulus", None) for name in ("|B|", "B_abs", "Bmod", "B0_abs", "mf.normB")),
         ("probeID", "probe", None),
         ("Bz (raw) [T]", "Bz", "T"),
         *((other, None, None) for other in ("-Br", "Bz %", "Bz'", "Bz1")),
-        *((other, None, None) for other in ("|B|", "B", "dBz/dr", "dBz", "BzIm", "Hz", "Ez", "t")),
+        *((other, None, None) for other in ("dBz/dr", "dBz", "BzIm", "Hz", "Ez", "t")),
     ],
 )
 def test_spellings(text, quantity, unit):
@@ -146,7 +147,7 @@ def test_renamed_columns_keep_the_units_of_the_header(read):
     [
         ("z (m),Bz (T),Bz (G)", {}, "both give Bz"),
         ("Abstand (m),z (m),Bz (T)", {}, "'Abstand .m.' may be another coordinate"),
-        ("x (m),z (m),B (T)", {}, "no column gives Bz"),
+        ("x (m),z (m),H (T)", {}, "no column gives Bz"),
         ("x (m),y (m),Bz (T)", {}, "no column gives z"),
         ("phi (deg),z (m),Bz (T)", {}, "no column gives r"),
         ("z (m),Bz (T),sigma", {}, "'sigma' has no unit"),

@@ -46,9 +46,9 @@ PLANES = {
 
 
 @pytest.mark.parametrize("plane", PLANES)
-def test_a_plane_through_the_axis_is_axisymmetric(read, plane):
+def test_a_plane_is_axisymmetric_only_if_the_table_has_no_angle(read, plane):
     survey = read(csv(**PLANES[plane], z=Z, Bz=BZ))
-    assert survey.axisymmetric and "taken as axisymmetric" in survey.notes
+    assert survey.axisymmetric == (set(PLANES[plane]) == {"r", "Br"})
     np.testing.assert_allclose([survey.r, survey.Br], [abs(S), -abs(S) * Z], atol=1e-15)
 
 
@@ -62,14 +62,9 @@ def test_a_plane_beside_the_axis_is_not_axisymmetric(read):
     assert not read(csv(x=S, y=0.05, z=Z, Bz=BZ)).axisymmetric
 
 
-def test_a_map_far_from_the_axis_gets_a_word(read):
-    assert "far to one side" in read(csv(x=S - 3.9, y=Z / 10, z=Z, Bz=BZ)).notes
-
-
 def test_bz_alone_on_the_axis(read):
     survey = read(csv(z=Z, Bz=BZ))
     assert survey.axisymmetric and (survey.r == 0).all() and survey.Br.isnull().all()
-    assert "on the axis" in survey.notes and "stays undetermined" in survey.notes
 
 
 @pytest.mark.parametrize("first", [0, -180])
@@ -92,7 +87,7 @@ def test_degrees_called_radians_get_a_word(read):
     assert "not in degrees" in read(csv(r=1, phi=[0, 90, 180, 270], z=0, Bz=1)).notes
 
 
-def test_a_lone_transverse_reading_is_counted(read):
-    survey = read(csv(x=[1, 1], y=[1, 2], z=0, Bx=[1, np.nan], By=2, Bz=3))
-    assert np.isnan(columns(survey)).tolist() == [[False] * 3, [True, True, False]]
-    assert "for lack of the other, in 1 of the rows" in survey.notes
+def test_lone_transverse_readings_are_kept_once(read):
+    survey = read(csv(x=[1, 1, 1], y=[1, 2, 0], z=0, Bx=[1, np.nan, np.nan], By=2, Bz=3))
+    assert np.isnan(columns(survey)).tolist() == [[False] * 3, *[[True, True, False]] * 2]
+    np.testing.assert_array_equal([survey.Bx, survey.By], [[np.nan] * 3, [np.nan, 2, 2]])

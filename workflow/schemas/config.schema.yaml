@@ -220,6 +220,7 @@ $defs:
       z_min: {type: number}
       z_max: {type: number}
       calibrate_probes: {type: boolean}
+      field_direction: {type: [string, array], items: {type: number}}
       exports:
         $ref: "#/$defs/named"
         additionalProperties:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helifield.cli.options import FILE, LENGTH, check_output, show, table_options
+from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
 from helifield.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,6 +37,11 @@ _READING = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
     metavar="X Y Z",
     help="An open end of a simulated coil without leads. Repeat it for each.",
 )
+@click.option(
+    "--field-direction",
+    type=DIRECTION,
+    help="Where the field points, if all readings are |B|: x, -y, or three numbers such as 0,1,1.",
+)
 @click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
 def fit(path: Path, output: Path, **options: Any) -> None:
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
@@ -63,6 +68,8 @@ def fit(path: Path, output: Path, **options: Any) -> None:
     from helifield.plots.report import write_report
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
+    if options["field_direction"] is None:
+        del options["field_direction"]
     model, residuals = fit_and_check(survey, **options, progress=True)
     model.save(output, {"survey": path.name, **reading, **options})
 

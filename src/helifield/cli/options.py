@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from helifield.errors import InputError
-from helifield.surveys.units import parse_length, symbols
+from helifield.surveys.units import parse_direction, parse_length, symbols
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -24,6 +24,17 @@ class _Length(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
+class _Direction(click.ParamType):
+    name = "direction"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> str | list[float]:
+        try:
+            return parse_direction(value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+DIRECTION = _Direction()
 LENGTH = _Length()
 FILE = click.Path(path_type=Path)
 

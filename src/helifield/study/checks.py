@@ -17,6 +17,7 @@ from helifield.study.plan import NOMINAL, Study, labels
 from helifield.study.products import figures, grid_shape, map_name
 from helifield.surveys.dataset import MAX_ROWS
 from helifield.surveys.grids import grid_axes
+from helifield.surveys.units import parse_direction
 
 
 def load_study(files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -161,6 +162,9 @@ def _check_survey(study: Study, name: str) -> None:
             raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
         if not Path(file).expanduser().is_file():
             raise InputError(f"no such file: {file}. Give its path from the working folder.")
+    if "field_direction" in entry:
+        with _at(f"{place}.field_direction"):
+            entry["field_direction"] = parse_direction(entry["field_direction"])
     if entry.get("z_min", -float("inf")) >= entry.get("z_max", float("inf")):
         raise InputError(f"{place}: z_min is not below z_max. Swap them.")
     with _at(f"{place}.exports"):

@@ -12,7 +12,7 @@ from helifield.study.config import Config
 
 NOMINAL = "nominal"
 READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
-FITTING_KEYS = ("pitch", "r_max", "z_min", "z_max", "calibrate_probes")
+FITTING_KEYS = ("pitch", "r_max", "z_min", "z_max", "calibrate_probes", "field_direction")
 
 
 class Run(NamedTuple):

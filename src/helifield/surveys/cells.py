@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -17,6 +18,7 @@ SEPARATORS = {";": "semicolons", "|": "bars", "\t": "tabs", ",": "commas", " ": 
 _MARK = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t] *[-+\d#])|%|!|//)"
 COMMENT = re.compile(rf'\s*+"?{_MARK}')
 END_COMMENT = re.compile(rf"\s{_MARK}.*")
+TIMESTAMP = re.compile(r"\s*\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 _MISSING = re.compile(r"|[+-]?nan(?:\(ind\))?|#?n/?a|n\.a\.|null|none|missing|-+|—|\?", re.I)
 _GROUPS = r"[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*"
@@ -79,6 +81,17 @@ def to_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], column: st
                 f"line {line}, column {column!r}: {cell.strip()[:40]!r} {error}"
             ) from None
     return np.array(values)
+
+
+def number_or_date(cell: str, mark: str) -> float:
+    """A number, or the seconds since 1970 of an ISO timestamp. Anything else is NaN."""
+    try:
+        if not TIMESTAMP.match(cell):
+            return _to_number(cell, mark)
+        moment = datetime.fromisoformat(cell.strip())
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        return math.nan
 
 
 def _to_number(cell: str, mark: str) -> float:

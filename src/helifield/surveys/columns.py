@@ -1,9 +1,9 @@
 """Choose the columns to read, and settle the unit of each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from helifield.errors import InputError
-from helifield.surveys.labels import POSITIONS, Label, is_scaled, kind_of
+from helifield.surveys.labels import MODULI, POSITIONS, Label, is_scaled, kind_of
 from helifield.surveys.layout import row_of_units
 from helifield.surveys.titles import Statement, stated_units
 from helifield.surveys.units import Unit, find_unit, symbols
@@ -39,9 +39,10 @@ def choose_columns(labels: Sequence[Label], readings: bool, named: bool) -> dict
         _check_no_position_is_lost(labels, wanted)
     if readings:
         fields = [name for name in (*components, "Bz") if name in found]
+        fields = fields or [name for name in MODULI if name in found][:1]
         if not fields:
-            raise InputError(f"no column gives Bz, Br or another component. {seen} {_NAME_THEM}")
-        sigmas = [f"sigma_{name}" if f"sigma_{name}" in found else "sigma" for name in fields]
+            raise InputError(f"no column gives Bz, another component or |B|. {seen} {_NAME_THEM}")
+        sigmas = [_sigma_for(name, found) for name in fields]
         wanted += fields + (sigmas if found >= set(sigmas) else [])
         wanted += ["probe"] if "probe" in found else []
     used = {}
@@ -53,6 +54,22 @@ def choose_columns(labels: Sequence[Label], readings: bool, named: bool) -> dict
                 f"{others[0] + 1} ({labels[others[0]].text!r}) both give {quantity}. {_NAME_THEM}"
             )
     return used
+
+
+def spare_modulus(labels: Sequence[Label], used: Mapping[str, int]) -> dict[str, int]:
+    """The column of a modulus that stands beside components, with its sigma if they have any."""
+    found = [label.quantity for label in labels]
+    names = [name for name in MODULI if found.count(name) == 1][:1]
+    if not names or used.keys() & set(MODULI):
+        return {}
+    if any(name.startswith("sigma") for name in used):
+        names.append(_sigma_for(names[0], found))
+    return {name: found.index(name) for name in names if name in found and name not in used}
+
+
+def _sigma_for(reading: str, found: Collection[str | None]) -> str:
+    own = "sigma_B" if reading in MODULI else f"sigma_{reading}"
+    return own if own in found else "sigma"
 
 
 def _check_no_position_is_lost(labels: Sequence[Label], wanted: Sequence[str]) -> None:

@@ -4,16 +4,21 @@ A survey is a Dataset along the dimension `point`:
 
     r, theta, z        coordinates (m, rad, m)
     Br, Btheta, Bz     readings (T); NaN where there is none
-    sigma_Br, ...      optional, all three or none: one standard deviation (T)
+    Bx, By             optional: readings (T) that lack their partner, and so give no Br or Btheta
+    B                  optional: readings (T) of the modulus
+    sigma_Br, ...      optional, for every reading variable or none: one standard deviation (T)
+    time               optional: when the reading was taken (s, from any origin); NaN if unknown
     probe              optional: the name of the probe that took the reading
+    file               optional: the reading's file, as an index into the attribute `files`
     line               optional: the reading's line in its file
 
-Its attributes are `axisymmetric` (1 if the field is taken not to depend on theta), `probe_frame`
-("cylindrical" if the probes turn with theta, "cartesian" if they keep their direction), and, from
-a file, `source` and `notes` (what was understood, one remark a line).
+Each reading is stored once. The attributes are `axisymmetric` (1 if the file itself says that the
+field does not depend on theta), `probe_frame` ("cylindrical" if the probes turn with theta,
+"cartesian" if they keep their direction), and, from files, `source`, `files` (a JSON list),
+`columns` (the --columns that gives the same reading) and `notes` (one remark a line).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -26,12 +31,19 @@ from helifield.coordinates import (
     Array,
     as_points,
     to_cylindrical,
-    turn,
 )
 from helifield.errors import InputError
 
 SIGMAS = tuple(f"sigma_{name}" for name in COMPONENTS)
+READINGS = (*COMPONENTS, "Bx", "By", "B")
 MAX_ROWS = 5_000_000
+
+_UNITS = {
+    **AXIS_UNITS,
+    **{prefix + name: "T" for prefix in ("", "sigma_") for name in READINGS},
+    "time": "s",
+    **dict.fromkeys(("probe", "file", "line"), "1"),
+}
 
 
 def survey_dataset(
@@ -43,67 +55,149 @@ def survey_dataset(
     probe: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Build a survey from positions (n,) and cylindrical components and sigmas (n, 3)."""
+    variables: dict[str, ArrayLike] = dict(zip(COMPONENTS, field.T, strict=True))
+    if sigma is not None:
+        variables |= zip(SIGMAS, sigma.T, strict=True)
+    if probe is not None:
+        variables["probe"] = probe
+    return assemble({"r": r, "theta": theta, "z": z, **variables})
+
+
+def assemble(variables: Mapping[str, ArrayLike]) -> xr.Dataset:
+    """Build a survey from its variables (n,), with NaN for those that it must have and lacks."""
+    needed = [*COMPONENTS]
+    if any(name.startswith("sigma_") for name in variables):
+        needed += [f"sigma_{name}" for name in READINGS if name in (*COMPONENTS, *variables)]
+    absent = {name: np.full(np.size(variables["z"]), np.nan) for name in needed}
+    given, kinds = absent | dict(variables), {"probe": str, "file": None, "line": None}
     survey = xr.Dataset(
-        coords={
-            name: ("point", values, {"units": AXIS_UNITS[name]})
-            for name, values in zip(AXES, (r, theta, z), strict=True)
+        {
+            name: ("point", np.asarray(given[name], kinds.get(name, float)), {"units": unit})
+            for name, unit in _UNITS.items()
+            if name in given
         },
         attrs={"axisymmetric": 0, "probe_frame": "cylindrical"},
     )
-    survey = with_columns(survey, COMPONENTS, field)
+    return survey.set_coords(AXES)
+
+
+def transverse_readings(theta: Array, field: Array, sigma: Array | None) -> dict[str, Array]:
+    """The survey's variables for readings of Bx and By (n, 2), and for their sigmas.
+
+    A pair becomes Br and Btheta. So does a lone reading on the plane x = 0 or y = 0, unless some
+    lone reading lies off those planes: then all lone readings stay Bx and By.
+    """
+    cos, sin = np.cos(theta), np.sin(theta)
+    rotation = np.array([[cos, sin], [-sin, cos]])
+
+    def turned(vectors: Array, power: int) -> Array:
+        parts = np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * vectors.T) ** power)
+        return parts.sum(axis=1)
+
+    values = dict(zip(("Br", "Btheta"), turned(field, 1), strict=True))
+    lone = np.isnan(field).sum(axis=1) == 1
+    if (lone & np.isnan(values["Br"]) & np.isnan(values["Btheta"])).any():
+        values = {name: np.where(lone, np.nan, value) for name, value in values.items()}
+        values |= zip(("Bx", "By"), np.where(lone, field.T, np.nan), strict=True)
     if sigma is not None:
-        survey = with_columns(survey, SIGMAS, sigma)
-    if probe is not None:
-        survey["probe"] = ("point", np.asarray(probe).astype(str), {"units": "1"})
-    return survey
+        spreads = zip(list(values), [*np.sqrt(turned(sigma, 2)), *sigma.T], strict=False)
+        values |= {f"sigma_{name}": spread for name, spread in spreads}
+    return values
 
 
 def make_survey(
     points: ArrayLike,
-    field: ArrayLike,
+    field: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
     probe: ArrayLike | None = None,
+    *,
+    time: ArrayLike | None = None,
+    modulus: ArrayLike | None = None,
+    modulus_sigma: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Build a survey from Cartesian positions (..., 3) in m and Cartesian fields (..., 3) in T.
 
-    `sigma` (T) is a number, one for each point, or shaped like `field`. `probe` names the probe of
-    each point. A missing reading is NaN; a missing Bx or By takes the other with it.
+    `modulus` (T) is |B| at each point, beside `field` or in its place. Give NaN for any reading
+    that was not taken. `sigma` (T) is a number, one for each point, or shaped like `field`; in the
+    first two forms it serves the modulus too, unless `modulus_sigma` is given. `probe` names the
+    probe of each point, and `time` (s, from any origin) says when it was read.
     """
     positions = as_points(points)
-    readings = np.asarray(field, dtype=float)
+    shape = positions.shape[:-1]
+    if field is None and modulus is None:
+        raise InputError("The survey has no readings. Give field, modulus or both.")
+    readings = np.full(positions.shape, np.nan) if field is None else _numbers(field, "field")
     if readings.shape != positions.shape:
         raise InputError(
             f"field has shape {readings.shape} and points {positions.shape}. They must agree."
         )
-    if np.isinf(readings).any() or (sigma is not None and np.isinf(sigma).any()):
-        raise InputError("field or sigma holds an infinity. Give NaN for a missing reading.")
     r, theta, z = to_cylindrical(positions.reshape(-1, 3))
-    if probe is not None and np.size(probe) != r.size:
-        raise InputError(f"probe has {np.size(probe)} names for {r.size} points. Give one each.")
+    readings = readings.reshape(-1, 3)
+    variables: dict[str, ArrayLike] = {"r": r, "theta": theta, "z": z, "Bz": readings[:, 2]}
+    across = None
     if sigma is not None:
-        spread = np.asarray(sigma, dtype=float)
-        if spread.shape == positions.shape[:-1]:
+        spread = _sigmas(sigma, "sigma")
+        if spread.shape in ((), shape):
+            modulus_sigma = spread if modulus_sigma is None else modulus_sigma
             spread = spread[..., None]
         try:
-            sx, sy, sz = np.broadcast_to(spread, positions.shape).reshape(-1, 3).T
+            spread = np.broadcast_to(spread, positions.shape).reshape(-1, 3)
         except ValueError:
             raise InputError(
                 f"sigma has shape {spread.shape}. Give a number, one for each point, or one for "
                 "each reading."
             ) from None
-        if (spread <= 0).any():
-            raise InputError("sigma holds a zero or a negative number. Give positive numbers.")
-        cos, sin = np.cos(theta), np.sin(theta)
-        sigma = np.stack([np.hypot(sx * cos, sy * sin), np.hypot(sx * sin, sy * cos), sz], axis=-1)
-    survey = survey_dataset(
-        r,
-        theta,
-        z,
-        turn(readings.reshape(-1, 3), -theta),
-        None if sigma is None else np.asarray(sigma),
-        None if probe is None else np.ravel(probe),
-    )
-    return survey.assign_attrs(probe_frame="cartesian")
+        across, variables["sigma_Bz"] = spread[:, :2], spread[:, 2]
+    variables |= transverse_readings(theta, readings[:, :2], across)
+    if modulus is not None:
+        variables["B"] = values = _one_each(_numbers(modulus, "modulus"), "modulus", r.size)
+        if (values < 0).any():
+            raise InputError("modulus holds a negative number. Give a signed reading in field.")
+        if field is not None and (sigma is None) != (modulus_sigma is None):
+            raise InputError("Only some readings have sigmas. Give both sigma and modulus_sigma.")
+        if modulus_sigma is not None:
+            spread = _sigmas(modulus_sigma, "modulus_sigma")
+            spread = spread if spread.ndim else np.full(r.size, spread)
+            variables["sigma_B"] = _one_each(spread, "modulus_sigma", r.size)
+    if time is not None:
+        variables["time"] = _one_each(_seconds(time), "time", r.size)
+    if probe is not None:
+        if np.size(probe) != r.size:
+            raise InputError(
+                f"probe has {np.size(probe)} names for {r.size} points. Give one each."
+            )
+        variables["probe"] = np.ravel(probe)
+    return assemble(variables).assign_attrs(probe_frame="cartesian")
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only ({error}).") from None
+    if np.isinf(numbers).any():
+        raise InputError(f"{name} holds an infinity. Give NaN for a missing reading.")
+    return numbers
+
+
+def _sigmas(values: ArrayLike, name: str) -> Array:
+    if ((numbers := _numbers(values, name)) <= 0).any():
+        raise InputError(f"{name} holds a zero or a negative number. Give positive numbers.")
+    return numbers
+
+
+def _seconds(time: ArrayLike) -> Array:
+    """Seconds, from numbers or from numpy's dates and durations, which count in other units."""
+    stamps = np.asarray(time)
+    if stamps.dtype.kind == "M":
+        stamps = stamps - np.datetime64(0, "s")
+    return _numbers(stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else time, "time")
+
+
+def _one_each(values: Array, name: str, count: int) -> Array:
+    if values.size != count:
+        raise InputError(f"{name} has {values.size} values for {count} points. Give one each.")
+    return values.ravel()
 
 
 def as_survey(data: xr.Dataset) -> xr.Dataset:
@@ -113,12 +207,12 @@ def as_survey(data: xr.Dataset) -> xr.Dataset:
             f"A survey is an xarray Dataset, not a {type(data).__name__}. "
             "Make one with read_survey, make_survey or field_on_grid."
         )
-    if not (set(AXES) <= set(data.variables) and set(COMPONENTS) & set(data.variables)):
+    if not (set(AXES) <= set(data.variables) and set(READINGS) & set(data.variables)):
         raise InputError(
-            "A survey needs r, theta, z and at least one of Br, Btheta, Bz; this one has "
+            f"A survey needs r, theta, z and at least one of {', '.join(READINGS)}; this one has "
             f"{', '.join(map(str, data.variables)) or 'nothing'}."
         )
-    names = [name for name in (*AXES, *COMPONENTS, *SIGMAS, "probe", "line") if name in data]
+    names = [name for name in _UNITS if name in data]
     arrays: Sequence[xr.DataArray] = [data[name] for name in names]
     if len({array.dims for array in arrays}) > 1:
         arrays = xr.broadcast(*arrays)
@@ -127,25 +221,20 @@ def as_survey(data: xr.Dataset) -> xr.Dataset:
             f"The survey has {arrays[0].size:,} points; the limit is {MAX_ROWS:,}. Thin it."
         )
     flat = {name: array.values.ravel() for name, array in zip(names, arrays, strict=True)}
+    if "time" in flat:
+        flat["time"] = _seconds(flat["time"])
     for name in names:
-        expected = AXIS_UNITS.get(name, "T")
-        if name not in ("probe", "line") and data[name].attrs.get("units", expected) != expected:
+        expected = _UNITS[name]
+        if expected != "1" and data[name].attrs.get("units", expected) != expected:
             raise InputError(
                 f"The survey's {name} is in {data[name].attrs['units']}. Convert it to {expected}."
             )
-
-    def stacked(wanted: Sequence[str]) -> Array:
-        absent = np.full(arrays[0].size, np.nan)
-        return np.stack([flat.get(name, absent) for name in wanted], axis=-1).astype(float)
-
-    r, theta, z = as_points(stacked(AXES), "The survey's r, theta or z").T
-    if (r < 0).any():
+    as_points(np.stack([flat[name] for name in AXES], axis=-1), "The survey's r, theta or z")
+    if (flat["r"] < 0).any():
         raise InputError("The survey holds a negative radius. Use r >= 0 and add pi to theta.")
-    sigma = stacked(SIGMAS) if set(SIGMAS) & flat.keys() else None
-    survey = survey_dataset(r, theta, z, stacked(COMPONENTS), sigma, flat.get("probe"))
-    if "line" in flat:
-        survey["line"] = ("point", flat["line"], {"units": "1"})
-    return survey.assign_attrs(data.attrs)
+    return assemble({name: np.array(values) for name, values in flat.items()}).assign_attrs(
+        data.attrs
+    )
 
 
 def columns(survey: xr.Dataset, names: Sequence[str] = COMPONENTS) -> Array:

@@ -11,7 +11,7 @@ from helifield.errors import InputError
 from helifield.surveys.cells import COMMENT, END_COMMENT, count_numbers, to_numbers
 from helifield.surveys.labels import (
     Label,
-    count_named,
+    can_be_spared,
     kind_of,
     names_columns,
     parse_columns,
@@ -145,6 +145,6 @@ def _layout(
 ) -> Layout:
     separator, width = row_shape(head[start:])
     # The header and the rows may differ in last columns that are ignored, such as |B| or E.
-    if not count_named(labels[width:]):
+    if can_be_spared(labels[width:]):
         labels = labels[:width]
     return Layout(form, labels + [Label("")] * (width - len(labels)), separator, start, rows)

@@ -5,15 +5,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from helifield.coordinates import COMPONENTS, Array, to_cartesian, to_cylindrical
+from helifield.coordinates import Array, to_cartesian, to_cylindrical
 from helifield.errors import InputError
-from helifield.surveys.dataset import columns as stack_columns
-from helifield.surveys.dataset import survey_dataset
-from helifield.surveys.labels import READINGS
+from helifield.surveys.dataset import READINGS, assemble, transverse_readings
+from helifield.surveys.labels import COMPONENTS, MODULI
 from helifield.surveys.rows import Columns, some_lines
 
 TURN = 2 * np.pi
-PLANE_THICKNESS = 0.005  # of the largest radius: room for the jitter of a measured plane
 
 
 def positions(columns: Columns) -> tuple[Array, list[str]]:
@@ -33,10 +31,11 @@ def positions(columns: Columns) -> tuple[Array, list[str]]:
 def build_survey(table: Columns) -> tuple[xr.Dataset, list[str]]:
     """The survey of a table's usable rows, and notes on all that was left out or changed."""
     total = len(table["z"])
-    columns, notes = _drop_missing(table)
+    columns, notes = _settle_modulus(table)
+    columns, missing = _drop_missing(columns)
     columns, repeats = _drop_full_turns(columns)
     points, assumed = positions(columns)
-    notes += repeats + assumed
+    notes += missing + repeats + assumed
 
     if "r" in columns:
         r, theta = np.abs(columns["r"]), columns.get("theta", np.zeros(len(points)))
@@ -46,38 +45,39 @@ def build_survey(table: Columns) -> tuple[xr.Dataset, list[str]]:
         r, theta, _ = to_cylindrical(points)
     theta = _wrap(theta)
 
-    cartesian = bool({"Bx", "By"} & columns.keys())
-    names = ("Bx", "By", "Bz") if cartesian else COMPONENTS
     absent = np.full(len(r), np.nan)
-    field = np.stack([columns.get(name, absent) for name in names], axis=-1)
-    sigma = None
-    if any(name.startswith("sigma") for name in columns):
-        sigma = np.stack([_sigma_of(name, columns, absent) for name in names], axis=-1)
+    variables = {
+        name: columns[name] for name in (*READINGS, "time", "probe", "line") if name in columns
+    }
+    has_sigmas = any(name.startswith("sigma") for name in columns)
+    if has_sigmas:
+        read = variables.keys() & set(READINGS)
+        variables |= {f"sigma_{name}": _sigma_of(name, columns, absent) for name in read}
+    cartesian = bool({"Bx", "By"} & columns.keys())
     if cartesian:
-        lone = np.isfinite(field[:, :2]).any(axis=1)
-        field[:, :2] = _turned(field, theta, power=1)
-        if sigma is not None:
-            sigma[:, :2] = np.sqrt(_turned(sigma, theta, power=2))
-        if lost := (lone & np.isnan(field[:, :2]).all(axis=1)).sum():
-            notes.append(f"Left out Bx or By for lack of the other, in {lost:,} of the rows.")
+        field, sigma = (
+            np.stack([variables.pop(prefix + name, absent) for name in ("Bx", "By")], axis=-1)
+            for prefix in ("", "sigma_")
+        )
+        variables |= transverse_readings(theta, field, sigma if has_sigmas else None)
     elif "r" in columns and (columns["r"] < 0).any():
+        field = np.stack([columns.get(name, absent) for name in ("Br", "Btheta")], axis=-1)
         notes.append(_mirror_negative_radii(columns["r"], columns["z"], field))
+        variables["Br"], variables["Btheta"] = field.T
 
-    survey = survey_dataset(r, theta, columns["z"], field, sigma, columns.get("probe"))
-    if "line" in columns:
-        survey["line"] = ("point", columns["line"], {"units": "1"})
-    survey = survey.isel(point=np.isfinite(field).any(axis=1))
-    if not survey.sizes["point"]:
-        raise InputError("no row has both Bx and By, or Bz. Give a table that has.")
+    survey = assemble({"r": r, "theta": theta, "z": columns["z"], **variables})
     keeps_direction = cartesian or not {"r", "Br", "Btheta"} & columns.keys()
     survey.attrs["probe_frame"] = "cartesian" if keeps_direction else "cylindrical"
-    return survey, [f"Rows used: {survey.sizes['point']:,} of {total:,}.", *notes]
+    # Only a table without an angle, in positions or in components, says so itself.
+    says_so = not {"x", "y", "theta", "Bx", "By"} & columns.keys()
+    survey.attrs["axisymmetric"] = int(says_so and bool({"r", "Bz"} & columns.keys()))
+    return survey, [f"Rows used: {len(r):,} of {total:,}.", *notes]
 
 
-def describe_coverage(survey: xr.Dataset) -> tuple[bool, list[str]]:
-    """Whether the survey must be taken as axisymmetric, and notes on its extent and its gaps."""
-    r, theta, z = (survey[name].values for name in ("r", "theta", "z"))
-    field = stack_columns(survey)
+def describe_coverage(survey: xr.Dataset) -> list[str]:
+    """Notes on the survey's extent and its probes."""
+    r, z = survey["r"].values, survey["z"].values
+    field = np.stack([survey[name].values for name in READINGS if name in survey], axis=-1)
     largest = np.nanmax(np.abs(field), initial=0)
     notes = [
         f"Extent: r from {r.min():.6g} to {r.max():.6g} m, z from {z.min():.6g} to {z.max():.6g} "
@@ -87,31 +87,50 @@ def describe_coverage(survey: xr.Dataset) -> tuple[bool, list[str]]:
         names = pd.unique(survey["probe"].values)
         more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
         notes.append(f"Probes: {', '.join(names[:12])}{more}.")
-
-    # The plane through the axis that lies closest to the points; a half-plane is part of one.
-    plane = np.angle(np.sum(r**2 * np.exp(2j * theta))) / 2
-    flat = bool(np.abs(r * np.sin(theta - plane)).max() <= PLANE_THICKNESS * r.max())
-    if r.max() == 0:
-        notes.append("All points lie on the axis, so the field is taken as axisymmetric.")
-    elif flat:
-        notes.append(
-            "All points lie in one plane through the axis, so the field is taken as axisymmetric."
-        )
-    elif r.min() > r.max() / 4 and abs(np.exp(1j * theta).mean()) > 0.95:
-        notes.append(
-            "All points lie far to one side of the z axis, which is taken as the magnet's. If the "
-            "magnet's axis is elsewhere, shift the positions."
-        )
-    if np.isnan(field[:, :2]).all():
-        notes.append("Only Bz was read, so a transverse field constant in z stays undetermined.")
-    if np.isnan(field[:, 2]).all():
-        notes.append("No Bz was read, so the uniform part of Bz stays undetermined.")
     if zeros := int((np.nan_to_num(field) == 0).all(axis=1).sum()):
         notes.append(
             f"The field is exactly zero in {zeros:,} of the rows, which are kept. If they only "
             "pad the map, restrict the region or write NaN there."
         )
-    return flat, notes
+    return notes
+
+
+def _settle_modulus(table: Columns) -> tuple[Columns, list[str]]:
+    """Keep, as the column B, those values of a modulus that are readings in their own right."""
+    name = next((name for name in MODULI if name in table), None)
+    if name is None:
+        return table, []
+    columns = dict(table)
+    modulus = columns.pop(name)
+    parts = [columns[part] for part in COMPONENTS if part in columns]
+    on_axis = not np.nan_to_num(positions(columns)[0][:, :2]).any()
+    doubt = None
+    if (modulus < 0).any():
+        doubt = f"is negative{_cite(columns, modulus < 0)}, so it is not the modulus"
+    elif name == "B" and on_axis:
+        doubt = "may be Bz or |B| in a scan along the axis"
+    if doubt and not parts:
+        raise InputError(f"column B {doubt}. Say which it is with --columns, as in z,Bz or z,|B|.")
+    if not parts:
+        return columns | {"B": modulus}, []
+    norm = np.sqrt(np.sum(np.square(parts), axis=0))
+    both = np.isfinite(norm + modulus)
+    gap = np.abs(norm - modulus)[both].max(initial=0) / (norm[both].max(initial=0) or 1)
+    is_whole = len(parts) == 3 or {"Br", "Bz"} <= columns.keys()
+    if name == "NMR" and is_whole and np.abs(norm - modulus)[both].sum() > 0.03 * norm[both].sum():
+        doubt = "does not follow the components, so its probe seems to stand elsewhere"
+    if any(key.startswith("sigma") for key in columns) and not {"sigma", "sigma_B"} & set(columns):
+        doubt = "has no sigma, unlike the components"
+    notes = [f"The column of |B| is left out: it {doubt}."] if doubt else []
+    if not doubt and name != "NMR" and both.any() and (is_whole or gap < 1e-5):
+        modulus = np.where(both, np.nan, modulus)
+        notes.append(
+            f"|B| is left out of the {both.sum():,} rows whose components give it. If it is a "
+            "reading of its own, call it NMR in --columns."
+        )
+    if not doubt and np.isfinite(modulus).any():
+        columns["B"] = modulus
+    return columns, notes
 
 
 def _sigma_of(name: str, columns: Columns, default: Array) -> Array:
@@ -147,6 +166,9 @@ def _drop_missing(table: Columns) -> tuple[Columns, list[str]]:
         notes.append(
             f"Rows left out for a missing position: {unplaced.sum():,}{_cite(columns, unplaced)}."
         )
+    if "B" in names and len(names) > 1:
+        # A row need only hold one kind of reading.
+        missing = missing[:, :-1] & (missing[:, -1] | ~missing[:, :-1].all(axis=1))[:, None]
     if missing.any():
         where = _cite(columns, missing.any(axis=1))
         notes.append(f"Missing readings, left out: {missing.sum():,}{where}.")
@@ -168,7 +190,7 @@ def _drop_full_turns(columns: Columns) -> tuple[Columns, list[str]]:
     if not last.any():
         return columns, []
     rows = np.concatenate([np.flatnonzero(first), np.flatnonzero(last)])
-    compared = {name: columns[name][rows] for name in columns.keys() - {"theta", "line"}}
+    compared = {name: columns[name][rows] for name in columns.keys() - {"theta", "line", "time"}}
     keep = np.ones(len(turned), dtype=bool)
     keep[rows] = ~(pd.DataFrame(compared).duplicated().to_numpy() & last[rows])
     note = (
@@ -187,17 +209,6 @@ def _doubt_angles(theta: Array) -> list[str]:
             f"The angles span only {np.degrees(span):.3g} degrees: check that they are not rad."
         ]
     return []
-
-
-def _turned(vectors: Array, theta: Array, power: int) -> Array:
-    """Radial and azimuthal parts (n, 2) of x and y parts: of values (1) or as variances (2).
-
-    On the planes x = 0 and y = 0 each needs only one of the two, so the other may be missing.
-    """
-    cos, sin = np.cos(theta), np.sin(theta)
-    rotation = np.array([[cos, sin], [-sin, cos]])
-    parts = np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * vectors[:, :2].T) ** power)
-    return parts.sum(axis=1).T
 
 
 def _mirror_negative_radii(r: Array, z: Array, field: Array) -> str:

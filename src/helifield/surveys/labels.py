@@ -11,7 +11,10 @@ from helifield.surveys.cells import SEPARATORS, split
 from helifield.surveys.units import find_unit
 
 POSITIONS = ("x", "y", "z", "r", "theta")
-READINGS = ("Bx", "By", "Bz", "Br", "Btheta")
+COMPONENTS = ("Bx", "By", "Bz", "Br", "Btheta")
+# An NMR probe's own reading; |B|, which may be computed; and a plain B, which may be a component.
+MODULI = ("NMR", "modulus", "B")
+SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
 
 # Spellings are matched in lower case, without blanks or punctuation.
 _DIRECTIONS = {
@@ -22,10 +25,18 @@ _DIRECTIONS = {
     "theta": "theta|th|phi|angle|azimuth|azimuthal|tangential",
 }
 _PLACE = "(?:pos|position|coord|coordinate)?"
-_FIELD = "(?:r?b|(?:b|mag|magnetic)?field|(?:magnetic)?fluxdensity)"
+_FIELD = "(?:r?b|b0|(?:b|mag|magnetic)?field|(?:magnetic)?fluxdensity)"
 _VALUE = "(?:field|component|re|real|meas|measured|mean|avg)?"
 _SIGMA = "(?:sigma|sig|sd|std|stdev|stddev|err|error|unc|uncertainty)"
+_SIZE = "(?:abs|mod|modulus|mag|magnitude|norm|tot|total)"
+_MODULUS = rf"\|b0?\||(?:b0?|b?field){_SIZE}|{_SIZE}(?:b0?|b?field)"
+_NMR = "(?:b0?|field)?nmr(?:b|field)?"
 _SPELLINGS = {
+    "time": "(?:elapsed|unix|date)?time(?:stamp)?|elapsed",
+    "NMR": _NMR,
+    "modulus": _MODULUS,
+    "B": "b0?",
+    "sigma_B": f"{_SIGMA}(?:{_MODULUS}|{_NMR})|(?:{_MODULUS}|{_NMR}){_SIGMA}",
     "probe": "(?:hall)?(?:probe|sensor)(?:id|no|nr|num|number|name|index)?",
     "sigma": f"sigma|uncertainty|{_SIGMA}b|b{_SIGMA}",
 }
@@ -53,13 +64,15 @@ class Label(NamedTuple):
 
 def kind_of(quantity: str) -> str:
     """The kind of unit that a numeric column needs."""
+    if quantity in ("time", "probe"):
+        return quantity
     return "angle" if quantity == "theta" else "length" if quantity in POSITIONS else "field"
 
 
 def quantity_of(name: str) -> str | None:
     """The quantity that a name without a unit spells: `B_phi` and `mf.Bphi` are Btheta."""
     name = unicodedata.normalize("NFKC", name).strip().lower().translate(_GREEK)
-    name = re.sub(r"^(?:\w+\.)+(?=b)", "", name)
+    name = re.sub(r"^(?:\w+\.)+(?=b|normb)", "", name)
     # Other signs stay, since they make another quantity: dBz/dr, |Bz|, -Br, Bz %.
     match = _QUANTITY.fullmatch(re.sub(r"[\s_.,:#$\\()\[\]{}<>]|(?<=\w)-", "", name))
     return match.lastgroup if match else None
@@ -78,9 +91,22 @@ def parse_label(text: str) -> Label:
     # In `Bz (raw) (T)` the unit is T, but in `Bz (x10) (T)` it is not.
     unit = max(remarks, key=lambda text: (is_scaled(text), bool(find_unit(text))), default=None)
     suffix = re.fullmatch(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)", name.strip())
-    if unit is None and suffix and find_unit(suffix[2]) and not quantity_of(name):
+    if unit is None and suffix and not quantity_of(name) and _is_unit_of(*suffix.groups()):
         name, unit = suffix.groups()
-    return Label(text, quantity_of(name), unit)
+    # A bare t may be a temperature.
+    is_time = name.strip().lower() == "t" and time_unit(unit or "")
+    return Label(text, "time" if is_time else quantity_of(name), unit)
+
+
+def _is_unit_of(name: str, word: str) -> bool:
+    return bool(find_unit(word) or (time_unit(word) and quantity_of(name) == "time"))
+
+
+def time_unit(text: str) -> str | None:
+    """The key of SECONDS that `text` spells, if any."""
+    words = "(?P<s>s|secs?|seconds?)|(?P<ms>ms|msec|milliseconds?)|(?P<min>mins?|minutes?)"
+    match = re.fullmatch(f"{words}|(?P<h>h|hrs?|hours?)", text.strip(), re.IGNORECASE)
+    return match.lastgroup if match else None
 
 
 def is_scaled(unit: str) -> bool:
@@ -151,6 +177,11 @@ def best_labels(line: str, width: int | None = None) -> list[Label]:
 
 def count_named(labels: Sequence[Label]) -> int:
     return sum(label.quantity is not None for label in labels)
+
+
+def can_be_spared(labels: Sequence[Label]) -> bool:
+    """Whether a table could do without these columns."""
+    return all(label.quantity in (None, "time", *MODULI) for label in labels)
 
 
 def _has_width(cells: Sequence[str], width: int) -> bool:

@@ -20,6 +20,7 @@ from helifield.surveys.cells import (
 from helifield.surveys.labels import (
     Label,
     best_labels,
+    can_be_spared,
     count_named,
     header_readings,
     names_columns,
@@ -166,7 +167,7 @@ def _labels(line: str, shape: Shape, used_width: int) -> list[Label]:
     if separator in ",;" and (listed := len(split(line, separator))) > width:
         # Rows may stop short of a last column of remarks.
         own = best_labels(line, listed)
-        if not count_named(own[width:]):
+        if can_be_spared(own[width:]):
             options.append(own[:width])
     labels = max(options, key=lambda option: (count_named(option), len(option)))
     return labels and labels + [Label("")] * (width - len(labels))

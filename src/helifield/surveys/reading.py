@@ -12,7 +12,7 @@ from helifield.errors import InputError
 from helifield.files import PathLike, load_dataset
 from helifield.surveys.dataset import as_survey
 from helifield.surveys.geometry import build_survey, describe_coverage, positions
-from helifield.surveys.labels import POSITIONS, READINGS, parse_columns
+from helifield.surveys.labels import COMPONENTS, POSITIONS, parse_columns
 from helifield.surveys.rows import some_lines
 from helifield.surveys.tables import Request, Table, read_text, read_workbook
 from helifield.surveys.text import check_row_count
@@ -49,9 +49,8 @@ def read_survey(
         else:
             survey = found
             notes = ["Read a helifield netCDF file.", f"Rows used: {survey.sizes['point']:,}."]
-        flat, coverage = describe_coverage(survey)
+        coverage = describe_coverage(survey)
     return survey.assign_attrs(
-        axisymmetric=int(flat or survey.attrs["axisymmetric"]),
         source=Path(path).name,
         notes="\n".join(notes + coverage),
     )
@@ -130,7 +129,7 @@ def _read_netcdf(path: Path, request: Request) -> Table | xr.Dataset:
     keep = (stored["inside"].values.ravel() == 1) | (not request.readings)
     columns = {
         name: stored[name].broadcast_like(stored["inside"]).values.ravel()[keep]
-        for name in (*POSITIONS, *READINGS)
+        for name in (*POSITIONS, *COMPONENTS)
         if name in stored
     }
     notes = ["Read a helifield netCDF map."]

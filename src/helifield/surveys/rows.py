@@ -14,6 +14,7 @@ from helifield.surveys.cells import (
     count_numbers,
     decimal_mark,
     is_number,
+    number_or_date,
     part_numbers,
     split,
     to_numbers,
@@ -34,7 +35,14 @@ Columns = dict[str, NDArray]
 class RowReader:
     """Reads the columns `used` (quantity -> index) of the lines that follow the header `above`."""
 
-    def __init__(self, layout: Layout, used: Mapping[str, int], above: Sequence[str]) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        used: Mapping[str, int],
+        spare: Mapping[str, int],
+        above: Sequence[str],
+    ) -> None:
+        self.spare = spare  # columns that the survey can do without, so a bad cell is only missing
         self.layout = layout
         self.used = used
         self.numeric = [index for quantity, index in used.items() if quantity != "probe"]
@@ -72,7 +80,7 @@ class RowReader:
                 return None
             chunk = text.replace(",", ".").split("\n")[:-1]
         kinds = ["U1"] * len(self.layout.labels)
-        for quantity, index in self.used.items():
+        for quantity, index in {**self.used, **self.spare}.items():
             kinds[index] = "O" if quantity == "probe" else "f8"
         delimiter = self.layout.separator.strip(" ") or None
         try:
@@ -85,6 +93,7 @@ class RowReader:
         part = {quantity: rows[f"f{index}"].copy() for quantity, index in self.used.items()}
         if "probe" in part:
             part["probe"] = _probe_names(part["probe"].tolist(), numbers)
+        part |= {quantity: rows[f"f{index}"].copy() for quantity, index in self.spare.items()}
         return part | {"line": np.array(numbers, dtype=np.int32)}
 
     def _read_any(self, chunk: list[str], first: int) -> Columns | None:
@@ -107,12 +116,20 @@ class RowReader:
         )
         if width - 1 in self.numeric and not chunk[numbers[-1] - first][-1].isspace():
             self._check_last_cell(columns[-1], numbers[-1])
-        return {
-            quantity: _probe_names(columns[index], numbers)
-            if quantity == "probe"
-            else to_numbers(columns[index], self.mark, numbers, self.layout.labels[index].text)
-            for quantity, index in self.used.items()
-        } | {"line": np.array(numbers, dtype=np.int32)}
+        spare = {
+            quantity: np.array([number_or_date(cell, self.mark) for cell in columns[index]])
+            for quantity, index in self.spare.items()
+        }
+        return (
+            spare
+            | {
+                quantity: _probe_names(columns[index], numbers)
+                if quantity == "probe"
+                else to_numbers(columns[index], self.mark, numbers, self.layout.labels[index].text)
+                for quantity, index in self.used.items()
+            }
+            | {"line": np.array(numbers, dtype=np.int32)}
+        )
 
     def _is_text(self, line: str, number: int) -> bool:
         """Whether a line is no row: a blank, a rule, a comment, a remark or the header again."""

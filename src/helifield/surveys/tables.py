@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -11,8 +11,9 @@ import numpy as np
 
 from helifield.errors import InputError
 from helifield.surveys import dialects
-from helifield.surveys.columns import choose_columns, rename, settle_units
-from helifield.surveys.labels import Label
+from helifield.surveys.cells import TIMESTAMP, split
+from helifield.surveys.columns import choose_columns, rename, settle_units, spare_modulus
+from helifield.surveys.labels import SECONDS, Label, time_unit
 from helifield.surveys.layout import Layout, find_layout
 from helifield.surveys.rows import Columns, RowReader
 from helifield.surveys.text import HEAD_LINES, text_lines
@@ -91,8 +92,26 @@ def _read(layout: Layout, above: list[str], lines: Iterator[str], request: Reque
     used = choose_columns(layout.labels, request.readings, named=request.columns is not None)
     labels = {quantity: layout.labels[i] for quantity, i in used.items() if quantity != "probe"}
     units, unit_notes = settle_units(labels, above, request.units)
-    reader = RowReader(layout, used, above)
+    spare = {}
+    if request.readings:
+        with suppress(InputError):
+            modulus = spare_modulus(layout.labels, used)
+            labels |= {quantity: layout.labels[i] for quantity, i in modulus.items()}
+            units, unit_notes = settle_units(labels, above, request.units)
+            spare = modulus
+        first = next(lines, "")
+        lines, cells = chain([first], lines), split(first, layout.separator)
+        for i, label in enumerate(layout.labels):
+            if label.quantity == "time" and "time" not in spare:
+                symbol = time_unit(label.unit or "")
+                if symbol or request.columns or TIMESTAMP.match("".join(cells[i : i + 1])):
+                    spare["time"] = i
+                    units["time"] = Unit(symbol or "s", "time", SECONDS[symbol or "s"])
+                else:
+                    unit_notes.append(f"Column {label.text!r} has no unit, so it is ignored.")
+    reader = RowReader(layout, used, spare, above)
     columns = reader.read(lines)
+    used |= spare
     lines_read = columns["line"]
     for quantity, unit in units.items():
         values = columns[quantity]
@@ -100,7 +119,7 @@ def _read(layout: Layout, above: list[str], lines: Iterator[str], request: Reque
             (np.abs(values) * unit.size > LARGEST_VALUE, "is too large to be real"),
             ((values < 0) & quantity.startswith("sigma"), "is negative"),
         ):
-            if bad.any():
+            if bad.any() and quantity not in spare:
                 raise InputError(
                     f"line {lines_read[bad][0]}, column {labels[quantity].text!r}: "
                     f"{values[bad][0]:g} {fault}. Correct it, or write NaN for a missing reading."

@@ -62,7 +62,7 @@ def _subjects(before: str, kind: str) -> list[str | None]:
         quantity = quantity_of(word)
         if re.fullmatch(_SUBJECTS[kind], word, re.IGNORECASE):
             subjects.append(None)
-        elif quantity and quantity != "probe" and kind_of(quantity) == kind:
+        elif quantity and kind_of(quantity) == kind:
             subjects.append(quantity)
         elif not re.fullmatch(_FILLERS, word, re.IGNORECASE):
             break

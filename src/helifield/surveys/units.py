@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from helifield.errors import InputError
@@ -74,3 +76,17 @@ def parse_length(value: str | float) -> float:
         )
     # Rounded, so that 9mm is the same number as 0.009.
     return float(f"{float(match[1]) * unit.size:.15g}") if match[2] else float(match[1])
+
+
+def parse_direction(value: str | Sequence[float]) -> str | list[float]:
+    """An axis such as "x" or "-y", or three numbers, which may be written as "0,1,1"."""
+    text = (value if isinstance(value, str) else ",".join(map(str, value))).strip().lower()
+    if re.fullmatch("[+-]?[xyz]", text):
+        return text.removeprefix("+")
+    with suppress(ValueError):
+        vector = [float(part) for part in text.split(",")]
+        if len(vector) == 3 and 0 < math.hypot(*vector) < math.inf:
+            return vector
+    raise InputError(
+        f"{value!r} is not a direction. Give x, y, z, -x, -y or -z, or three numbers such as 0,1,1."
+    )
