@@ -1,11 +1,17 @@
-"""Read a user's survey file."""
+"""Read a user's survey files."""
 
-from job import start
+from job import start, tell
 
 from helifield.files import save_dataset
-from helifield.surveys.reading import read_survey
+from helifield.reading.source import WARNING
+from helifield.reading.survey import read_survey
 
 settings = start(snakemake)
-survey = read_survey(snakemake.input.file, **settings)
+files = list(snakemake.input.files)
+survey = read_survey(files, **settings)
 print(survey.attrs["notes"])
-save_dataset(survey, snakemake.output.survey, "survey", settings | {"file": snakemake.input.file})
+for note in survey.attrs["notes"].splitlines():
+    if WARNING in note:
+        tell(f"{WARNING}survey {snakemake.wildcards.survey}: {note.replace(WARNING, '')}")
+origin = {"file": files if len(files) > 1 else files[0]}
+save_dataset(survey, snakemake.output.survey, "survey", settings | origin)

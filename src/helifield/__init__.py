@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from helifield.fitting.checking import fit_and_check
     from helifield.fitting.model import Model
     from helifield.fitting.storage import load_model
+    from helifield.reading.survey import read_survey
     from helifield.sources.coil import Coil
     from helifield.sources.conductor import Conductor
     from helifield.sources.magnet import Magnet
     from helifield.sources.solenoid import Solenoid
     from helifield.sources.source import ConductorWarning
     from helifield.surveys.dataset import make_survey
-    from helifield.surveys.reading import read_survey
 
 # Names load on first use, so that `helifield --help` and small jobs start at once.
 _HOMES = {
@@ -36,7 +36,7 @@ _HOMES = {
     "fit_and_check": "fitting.checking",
     "load_model": "fitting.storage",
     "make_survey": "surveys.dataset",
-    "read_survey": "surveys.reading",
+    "read_survey": "reading.survey",
 }
 
 __all__ = [

@@ -109,8 +109,8 @@ def truth_file(wildcards):
     return products.truth_path(study, wildcards.solenoid)
 
 
-def survey_source(wildcards):
-    return Path(study.surveys[wildcards.survey]["file"]).expanduser()
+def survey_sources(wildcards):
+    return [Path(file).expanduser() for file in study.survey_files(wildcards.survey)]
 
 
 def export_settings(survey, map):

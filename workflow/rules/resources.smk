@@ -74,8 +74,8 @@ def points_read(product):
 
 
 def file_rows(wildcards):
-    """An upper estimate of the rows in a user's survey file: a packed row takes 15 bytes or more."""
-    return min(survey_source(wildcards).stat().st_size / 15, 5e6)
+    """An upper estimate of the rows in a user's survey files: a packed row takes 15 bytes or more."""
+    return min(sum(file.stat().st_size for file in survey_sources(wildcards)) / 15, 5e6)
 
 
 def map_points(wildcards):

@@ -2,9 +2,9 @@
 
 
 rule read_survey:
-    """A user's file in the one survey format."""
+    """A user's files in the one survey format."""
     input:
-        file=survey_source,
+        files=survey_sources,
     output:
         survey=products.SURVEY,
     log:
@@ -19,6 +19,8 @@ rule read_survey:
         **needs(compared=file_rows),
     params:
         **job("read_survey", study.reading_settings),
+        # Snakemake overlooks a new order of the inputs, which is the order of the passes.
+        order=lambda wildcards: json.dumps(study.survey_files(wildcards.survey)),
     script:
         "../../scripts/read_survey.py"
 

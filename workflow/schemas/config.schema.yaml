@@ -209,12 +209,14 @@ $defs:
     additionalProperties: false
     required: [file]
     properties:
-      file: {type: string, minLength: 1}
+      file: {type: [string, array], minLength: 1, items: {type: string}, minItems: 1, uniqueItems: true}
       length_unit: {type: string}
       field_unit: {type: string}
       angle_unit: {type: string}
       columns: {type: [string, array], items: {type: string}}
+      table: {type: string}
       sheet: {type: string}
+      steps: {type: boolean}
       pitch: {$ref: "#/$defs/pitches"}
       r_max: {$ref: "#/$defs/positive"}
       z_min: {type: number}

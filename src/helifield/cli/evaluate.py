@@ -1,6 +1,7 @@
 """`helifield evaluate`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,7 +13,7 @@ from helifield.cli.options import FILE, check_output, show, table_options
 @click.argument("points_path", metavar="POINTS", type=FILE)
 @click.option("-o", "--output", metavar="OUT.csv", type=FILE, required=True, help="The table.")
 @table_options("length", "angle")
-def evaluate(model_path: Path, points_path: Path, output: Path, **reading: str | None) -> None:
+def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) -> None:
     """Write the field of MODEL.nc, and its uncertainty, at each of POINTS.
 
     POINTS has the columns x, y, z or r, theta, z, in any form that `helifield fit` reads. OUT.csv
@@ -23,7 +24,7 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: str |
 
     from helifield.export.points import write_points
     from helifield.fitting.storage import load_model
-    from helifield.surveys.reading import read_points
+    from helifield.reading.survey import read_points
 
     model = load_model(model_path)
     points, notes = read_points(points_path, **reading)

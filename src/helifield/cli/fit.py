@@ -1,5 +1,6 @@
 """`helifield fit`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_PROBES = 24
-_READING = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
+_READING = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
 
 
 @click.command(short_help="Fit a model to a survey, and write a report.")
-@click.argument("path", metavar="SURVEY", type=FILE)
+@click.argument("paths", metavar="SURVEY...", type=FILE, nargs=-1, required=True)
 @click.option("-o", "--output", metavar="MODEL.nc", type=FILE, required=True, help="The model.")
 @table_options("length", "field", "angle")
 @click.option("--r-max", type=LENGTH, help="Fit only the points within this radius.")
@@ -43,25 +44,27 @@ _READING = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
     help="Where the field points, if all readings are |B|: x, -y, or three numbers such as 0,1,1.",
 )
 @click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
-def fit(path: Path, output: Path, **options: Any) -> None:
+def fit(paths: tuple[Path, ...], output: Path, **options: Any) -> None:
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
 
-    SURVEY is delimited text (gzipped or not), xlsx, helifield's netCDF, or a map from Opera,
-    COMSOL, Poisson (T7), G4beamline or BDSIM.
+    SURVEY is delimited text (gzipped or not), xlsx, ROOT, .npy, .npz, .mat, HDF5, netCDF, or a map
+    from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA, openPMD, G4beamline or BDSIM.
+    Several files, such as one for each pass, are fitted as one survey.
 
     A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
     """
-    check_output(output, path)
+    check_output(output, *paths)
     report = output.with_suffix(".html")
     if output.suffix.lower() == ".html":
         raise InputError(f"{output}: the report takes this name. Give -o a name that ends in .nc.")
-    check_output(report, path, output)
+    check_output(report, *paths, output)
 
-    from helifield.surveys.reading import read_survey
+    from helifield.reading.survey import read_survey
 
     reading = {name: options.pop(name) for name in _READING}
-    survey = read_survey(path, **reading)
-    show(f"Survey {path}", survey.attrs["notes"].splitlines())
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes hold them
+        survey = read_survey(paths, **reading)
+    show(f"Survey {', '.join(map(str, paths))}", survey.attrs["notes"].splitlines())
 
     from helifield.coordinates import GAUSS
     from helifield.fitting.checking import fit_and_check, residual_summary
@@ -71,7 +74,7 @@ def fit(path: Path, output: Path, **options: Any) -> None:
     if options["field_direction"] is None:
         del options["field_direction"]
     model, residuals = fit_and_check(survey, **options, progress=True)
-    model.save(output, {"survey": path.name, **reading, **options})
+    model.save(output, {"survey": survey.attrs["source"], **reading, **options})
 
     show(f"Model of {model.n_parameters:,} parameters in {model.region}", model.describe())
     summary = (residual_summary(residuals) / GAUSS).dropna(how="all").dropna(how="all", axis=1)

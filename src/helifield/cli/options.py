@@ -52,9 +52,12 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
         click.option(
             "--columns",
             metavar="NAMES",
-            help="The file's columns in order, such as r,z,-,Br,Bz; - skips one.",
+            help="The file's columns in order, such as r,z,-,Br,Bz; - skips one, and -Br "
+            "reverses one.",
         ),
-        click.option("--sheet", metavar="NAME", help="The sheet of an xlsx workbook to read."),
+        click.option("--table", metavar="NAME", help="The tree, array, group or sheet to read."),
+        click.option("--sheet", metavar="NAME", help="Another name for --table."),
+        click.option("--steps", is_flag=True, help="The rows give moves: sum them to positions."),
     ]
 
     def decorate(command: Command) -> Command:

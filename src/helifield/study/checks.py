@@ -156,12 +156,12 @@ def _check_family(family: str | None) -> None:
 
 def _check_survey(study: Study, name: str) -> None:
     entry, place = study.surveys[name], f"surveys.{name}"
-    file = entry["file"]
     with _at(f"{place}.file"):
-        if {"{", "}"} & set(file):
-            raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
-        if not Path(file).expanduser().is_file():
-            raise InputError(f"no such file: {file}. Give its path from the working folder.")
+        for file in study.survey_files(name):
+            if {"{", "}"} & set(file):
+                raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
+            if not Path(file).expanduser().is_file():
+                raise InputError(f"no such file: {file}. Give its path from the working folder.")
     if "field_direction" in entry:
         with _at(f"{place}.field_direction"):
             entry["field_direction"] = parse_direction(entry["field_direction"])

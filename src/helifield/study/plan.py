@@ -11,7 +11,7 @@ from helifield.fitting.capacity import SERIES
 from helifield.study.config import Config
 
 NOMINAL = "nominal"
-READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "sheet")
+READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
 FITTING_KEYS = ("pitch", "r_max", "z_min", "z_max", "calibrate_probes", "field_direction")
 
 
@@ -161,6 +161,10 @@ class Study:
         present = [name for name in SERIES if name in self.recipe(solenoid, model)]
         chosen = [name for name in present if entry.get("family", name) == name]
         return chosen[0] if len(chosen) == 1 else None
+
+    def survey_files(self, survey: str) -> list[str]:
+        files = self.surveys[survey]["file"]
+        return [files] if isinstance(files, str) else files
 
     def reading_settings(self, survey: str) -> Config:
         """The arguments of `read_survey`."""

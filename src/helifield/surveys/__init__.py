@@ -1,1 +1,1 @@
-"""Grids, noise and users' files -> one survey format."""
+"""The one survey format; grids, noise and units."""

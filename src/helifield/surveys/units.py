@@ -11,8 +11,8 @@ from helifield.errors import InputError
 
 class Unit(NamedTuple):
     symbol: str
-    kind: str  # "length", "field" or "angle"
-    size: float  # in m, T or rad
+    kind: str  # "length", "field", "angle" or "time"
+    size: float  # in m, T, rad or s
 
 
 _METRE = "met(?:er|re)s?"
@@ -51,9 +51,13 @@ def find_unit(text: str) -> Unit | None:
     return None
 
 
+def units_of(kind: str) -> list[Unit]:
+    return [unit for unit in _SPELLINGS if unit.kind == kind]
+
+
 def symbols(kind: str) -> str:
     """The symbols of one kind of unit, for messages."""
-    return ", ".join(unit.symbol for unit in _SPELLINGS if unit.kind == kind)
+    return ", ".join(unit.symbol for unit in units_of(kind))
 
 
 def parse_unit(text: str, kind: str) -> Unit:

@@ -4,20 +4,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.surveys.cells import (
-    COMMENT,
-    END_COMMENT,
-    SEPARATORS,
-    count_numbers,
-    is_number,
-    part_numbers,
-    split,
-)
-from helifield.surveys.labels import (
+from helifield.reading.labels import (
     Label,
     best_labels,
     can_be_spared,
@@ -25,6 +16,16 @@ from helifield.surveys.labels import (
     header_readings,
     names_columns,
     parse_label,
+    with_unit,
+)
+from helifield.reading.text.cells import (
+    COMMENT,
+    END_COMMENT,
+    SEPARATORS,
+    count_numbers,
+    is_number,
+    part_numbers,
+    split,
 )
 from helifield.surveys.units import Unit, find_unit
 
@@ -36,7 +37,6 @@ class Layout:
     separator: str
     start: int  # lines above the first row
     promised_rows: int | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 class Shape(NamedTuple):
@@ -51,6 +51,17 @@ def find_layout(head: Sequence[str], named: bool) -> Layout:
         with suppress(InputError):
             return _layout(head, row_shape([line.expandtabs() for line in head]), named)
     return _layout(head, shape, named)
+
+
+def fixed_layout(
+    form: str, labels: list[Label], head: Sequence[str], start: int, rows: int | None = None
+) -> Layout:
+    """Lay out the rows below a program's own header, which gave the labels."""
+    separator, width = row_shape(head[start:])
+    # The header and the rows may differ in last columns that are ignored, such as |B| or E.
+    if can_be_spared(labels[width:]):
+        labels = labels[:width]
+    return Layout(form, labels + [Label("")] * (width - len(labels)), separator, start, rows)
 
 
 def row_shape(head: Sequence[str]) -> Shape:
@@ -190,7 +201,7 @@ def _add_units_row(labels: list[Label], line: str) -> list[Label]:
             raise InputError(
                 f"column {label.text!r} has {unit!r} in the row of units. Correct one of the two."
             )
-        result[i] = label._replace(unit=label.unit or unit)
+        result[i] = with_unit(label, unit)
     return result
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helifield.errors import InputError
-from helifield.surveys.labels import parse_label
+from helifield.reading.labels import parse_label
 from helifield.surveys.units import find_unit, parse_length
 
 BARE = "x y z Bx By Bz\n"

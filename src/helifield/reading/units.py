@@ -1,89 +1,33 @@
-"""Choose the columns to read, and settle the unit of each."""
+"""Settle the unit of each column, from its label, the options and the text above the table."""
 
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 from helifield.errors import InputError
-from helifield.surveys.labels import MODULI, POSITIONS, Label, is_scaled, kind_of
-from helifield.surveys.layout import row_of_units
-from helifield.surveys.titles import Statement, stated_units
+from helifield.reading.labels import COMPONENTS, POSITIONS, Label, is_scaled, kind_of
+from helifield.reading.text.layout import row_of_units
+from helifield.reading.titles import Statement, stated_units
 from helifield.surveys.units import Unit, find_unit, symbols
 
-_NAME_THEM = "Name the columns in order with --columns, with - for one to skip."
 
+def share_units(
+    labels: Sequence[Label], above: Sequence[str], options: Mapping[str, Unit]
+) -> list[Label]:
+    """In `Bx By Bz [T]` the unit is that of all three, unless something else speaks for them."""
 
-def rename(labels: Sequence[Label], given: Sequence[Label]) -> list[Label]:
-    """Apply --columns. A column keeps the header's unit unless the user wrote another."""
-    if len(given) > len(labels):
-        raise InputError(
-            f"--columns names {len(given)} columns, but the rows have {len(labels)} cells. "
-            "List the file's columns in order."
-        )
-    return [
-        Label(old.text or new.text, new.quantity, new.unit or old.unit)
-        for old, new in zip(labels, [*given, *[Label("")] * len(labels)], strict=False)
-    ]
+    def kind(label: Label) -> str | None:
+        return kind_of(label.quantity) if label.quantity in (*POSITIONS, *COMPONENTS) else None
 
-
-def choose_columns(labels: Sequence[Label], readings: bool, named: bool) -> dict[str, int]:
-    """Map each quantity to its column: one set of positions and, if wanted, one of readings."""
-    found = {label.quantity for label in labels}
-    seen = f"The columns are {', '.join(repr(label.text) for label in labels if label.text)}."
-    # Where a file lists both systems, the more complete is read.
-    components = max(("Bx", "By"), ("Br", "Btheta"), key=lambda pair: len(found & set(pair)))
-    systems = [("x", "y"), ("r", "theta")][:: 1 if "Bx" in components else -1]
-    across = max(systems, key=lambda pair: len(found & set(pair)))
-    wanted = [name for name in (*across, "z") if name in found]
-    if "z" not in found or ("theta" in wanted and "r" not in wanted):
-        raise InputError(f"no column gives {'r' if 'z' in found else 'z'}. {seen} {_NAME_THEM}")
-    if not named:
-        _check_no_position_is_lost(labels, wanted)
-    if readings:
-        fields = [name for name in (*components, "Bz") if name in found]
-        fields = fields or [name for name in MODULI if name in found][:1]
-        if not fields:
-            raise InputError(f"no column gives Bz, another component or |B|. {seen} {_NAME_THEM}")
-        sigmas = [_sigma_for(name, found) for name in fields]
-        wanted += fields + (sigmas if found >= set(sigmas) else [])
-        wanted += ["probe"] if "probe" in found else []
-    used = {}
-    for quantity in wanted:
-        used[quantity], *others = [i for i, one in enumerate(labels) if one.quantity == quantity]
-        if others:
-            raise InputError(
-                f"columns {used[quantity] + 1} ({labels[used[quantity]].text!r}) and "
-                f"{others[0] + 1} ({labels[others[0]].text!r}) both give {quantity}. {_NAME_THEM}"
-            )
-    return used
-
-
-def spare_modulus(labels: Sequence[Label], used: Mapping[str, int]) -> dict[str, int]:
-    """The column of a modulus that stands beside components, with its sigma if they have any."""
-    found = [label.quantity for label in labels]
-    names = [name for name in MODULI if found.count(name) == 1][:1]
-    if not names or used.keys() & set(MODULI):
-        return {}
-    if any(name.startswith("sigma") for name in used):
-        names.append(_sigma_for(names[0], found))
-    return {name: found.index(name) for name in names if name in found and name not in used}
-
-
-def _sigma_for(reading: str, found: Collection[str | None]) -> str:
-    own = "sigma_B" if reading in MODULI else f"sigma_{reading}"
-    return own if own in found else "sigma"
-
-
-def _check_no_position_is_lost(labels: Sequence[Label], wanted: Sequence[str]) -> None:
-    """An absent coordinate is taken as zero, which is wrong if it only has an unknown name."""
-    if len(wanted) == 3:
-        return
-    kind = "angle" if "r" in wanted else "length"
-    for label in labels:
-        unit = find_unit(label.unit or "")
-        if label.quantity is None and unit and unit.kind == kind:
-            raise InputError(
-                f"the position has only {' and '.join(wanted)}, and column {label.text!r} may be "
-                f"another coordinate. {_NAME_THEM}"
-            )
+    settled = {None, *options, *(one.unit.kind for one in stated_units(above))}
+    shared: list[Label] = []
+    for name, group in groupby(labels, kind):
+        *others, last = group
+        stands_apart = re.search(r"\s[(\[][^(\[]*$", last.text)
+        if name not in settled and stands_apart and not any(label.unit for label in others):
+            others = [label._replace(unit=last.unit) for label in others]
+        shared += [*others, last]
+    return shared
 
 
 def settle_units(
@@ -164,7 +108,7 @@ def _missing_units(
     clash = " and ".join(dict.fromkeys(f"{one.unit.symbol} on line {one.line}" for one in said))
     what = "positions" if quantity in POSITIONS else "readings"
     return InputError(
-        f"column {labels[quantity].text!r} has no unit"
+        f"column {labels[quantity].text or quantity!r} has no unit"
         + (f", and the text gives {what} in {clash}" if said else "")
         + f". Give {' and '.join(f'--{kind}-unit ({symbols(kind)})' for kind in kinds)}."
     )

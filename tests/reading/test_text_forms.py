@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from helifield.errors import InputError
-from helifield.surveys import rows, text
-from helifield.surveys.reading import read_points, read_survey
+from helifield.reading import limits
+from helifield.reading.survey import read_points, read_survey
+from helifield.reading.text import rows
 
 
 @pytest.fixture(params=[2, 1000])
@@ -83,6 +84,13 @@ SAME = {
     "empty remarks": lambda t: t.header.replace("\n", ",remark\n") + t.rows(),
     "remark without a name": lambda t: set_cell(t.csv, 4, 5, f"{t.values[2, 5]},wobbly"),
     "line break in a label": lambda t: t.csv.replace("Bz (G)", '"Bz\n(G)"'),
+    "unit in its own cell": lambda t: "x[mm]\ty[mm]\tz[mm]\tBx\tBy\tBz\t[G]\n" + t.rows("\t"),
+    "mixed separators": lambda t: "X[mm]\t\tY[mm]\t\tZ[mm]\t\tB x, By, B z   [G]\n" + t.rows("\t"),
+    "one unit for three": lambda t: "x y z (mm) Bx By Bz (G)\n" + t.rows(" "),
+    "summary rows": lambda t: insert(t.csv, 9, "Subtotal,1,2,3,4,5") + "Mean,,,1,2,3\n",
+    "named total": lambda t: "run," + t.header + t.rows(before="7,") + "TOTAL,1,2,3,4,5,6\n",
+    "bare total": lambda t: t.csv + ",".join(f"{sum:.1f}" for sum in t.values.sum(axis=0)) + "\n",
+    "mean in every row": lambda t: "mode," + t.header + t.rows(before="mean,"),
     "inch mark in a title": lambda t: 'The 12" magnet\n' + t.csv,
 }
 
@@ -146,7 +154,7 @@ REFUSED = {
     "line 4.*thousands separator": lambda t: set_cell(t.csv, 4, 3, '"1,234"'),
     "line 32 gives other columns or units": lambda t: t.csv + t.csv.replace("mm", "cm"),
     "line 9 gives other columns or units": lambda t: insert(t.csv, 8, "# Length unit: cm"),
-    "line 32, column 'x.*'Mean'": lambda t: t.csv + "Mean,,,1,2,3\n",
+    "line 32, column 'x.*'Zero'": lambda t: t.csv + "Zero,,,1,2,3\n",
     "no rows of numbers": lambda t: t.header,
     "is empty": lambda t: "\n\n",
     "binary file": lambda t: t.values.tobytes() + bytes(9),
@@ -188,13 +196,13 @@ def test_lines_keep_their_numbers_across_chunks(read, table):
 
 
 def test_too_many_rows_are_refused_before_any_is_parsed(read):
-    content = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (text.MAX_ROWS + 10_000)
+    content = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (limits.MAX_ROWS + 10_000)
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read(gzip.compress(content, 1))
 
 
 def test_unpacked_size_is_limited(read, table, monkeypatch):
-    monkeypatch.setattr(text, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(gzip.compress(table.csv.encode()))
 

@@ -10,7 +10,7 @@ import xarray as xr
 import helifield as hf
 from helifield.errors import InputError
 from helifield.files import save_dataset
-from helifield.surveys import workbooks
+from helifield.reading.formats import workbook as workbooks
 from helifield.surveys.dataset import columns
 
 STORED = Path(__file__).parent / "data"
@@ -88,14 +88,14 @@ def test_poisson_sf7_table(read):
     np.testing.assert_allclose(values, [[0, 0.01], [-0.02, -0.02], [0, -0.003], [0.05, 0.04]])
 
 
-T7 = "0.0 2 1\n-10 20 2\n" + "".join(f" {i}.0  0.{i}E+03\n" for i in range(6))
+T7 = "0.0 2 1\n-10 20 2\n" + "".join(f" {i}.0  0.{i}E+03\n" for i in range(1, 7))
 
 
 def test_poisson_t7(read):
     survey = read(T7)
     np.testing.assert_allclose(survey.r, [0, 0.02] * 3)
     np.testing.assert_allclose(survey.z, np.repeat([-0.1, 0.05, 0.2], 2))
-    np.testing.assert_allclose([survey.Br, survey.Bz], np.outer([1e-4, 1e-2], range(6)))
+    np.testing.assert_allclose([survey.Br, survey.Bz], np.outer([1e-4, 1e-2], range(1, 7)))
     assert survey.axisymmetric
 
 
@@ -105,13 +105,13 @@ def test_poisson_t7_needs_every_row(read, content):
         read(content)
 
 
-def test_g4beamline_settings_are_named(read):
+def test_g4beamline_applies_its_scale_and_names_its_mirror(read):
     survey = read(
         "param normB=2.5\ncylinder Z0=0 nR=2 nZ=1 dR=5 dZ=1\nextendZ flip=Br\ndata\n"
         "0,7,0,1,0,0\n5,7,2,3,0,0\n"
     )
-    np.testing.assert_allclose([survey.r, survey.Br, survey.Bz], [[0, 0.005], [0, 2], [1, 3]])
-    assert "without normB=2.5, extendZ" in survey.notes
+    np.testing.assert_allclose([survey.r, survey.Br, survey.Bz], [[0, 0.005], [0, 5], [2.5, 7.5]])
+    assert "normB = 2.5" in survey.notes and "a half of a map" in survey.notes
 
 
 def workbook(path, **sheets):
@@ -171,7 +171,7 @@ def test_bad_netcdf(read, tmp_path):
     with pytest.raises(InputError, match="names its own columns and units"):
         read(whole, length_unit="mm")
     xr.Dataset({"Bz": ("z", [1.0])}).to_netcdf(tmp_path / "foreign.nc")
-    with pytest.raises(InputError, match="not written by helifield"):
+    with pytest.raises(InputError, match="no column gives z"):
         hf.read_survey(tmp_path / "foreign.nc")
 
 

@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.surveys.cells import (
+from helifield.reading.labels import best_labels, count_named
+from helifield.reading.limits import check_row_count
+from helifield.reading.source import Columns, Rows, Source, some_lines
+from helifield.reading.text.cells import (
     COMMENT,
     END_COMMENT,
+    TIMESTAMP,
     count_numbers,
     decimal_mark,
     is_number,
@@ -19,40 +23,63 @@ from helifield.surveys.cells import (
     split,
     to_numbers,
 )
-from helifield.surveys.labels import best_labels, count_named
-from helifield.surveys.layout import Layout, row_of_units
-from helifield.surveys.text import check_row_count
-from helifield.surveys.titles import stated_units
+from helifield.reading.text.layout import Layout, row_of_units
+from helifield.reading.titles import stated_units
 
 CHUNK_LINES = 1_000
 MAX_PROBE_NAME = 40
 
 _STARTS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
 
-Columns = dict[str, NDArray]
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "median", "min", "max", "std")
+_SUMMARY = re.compile(
+    rf"[\s,;|\"]*(?:grand |sub-?)?(?:{'|'.join(_SUMMARIES)})(?:s|me|imum|d?ev)?"
+    r'[.:]?"?(?:[\s,;|]|$)',
+    re.IGNORECASE,
+)
+
+
+def text_source(layout: Layout, head: Sequence[str], lines: Iterator[str]) -> Source:
+    """The table that `layout` describes. `lines` are all the file's, and `head` the first."""
+
+    def load(used: Mapping[str, int], spare: Mapping[str, int]) -> Rows:
+        reader = RowReader(layout, used, spare)
+        columns = reader.read(lines)
+        by_index = {index: columns[name] for name, index in {**used, **spare}.items()}
+        return Rows(by_index, columns["line"], reader.notes)
+
+    first = [split(line, layout.separator) for line in head[layout.start : layout.start + 20]]
+    dated = {i for cells in first for i, cell in enumerate(cells) if TIMESTAMP.match(cell)}
+    return Source(layout.form, layout.labels, load, head[: layout.start], dated=dated)
+
+
+def read_all(layout: Layout, lines: Iterator[str]) -> tuple[list[NDArray], NDArray, list[str]]:
+    """Every column, the rows' lines and notes, for a format that must work on its numbers."""
+    names = {str(i): i for i in range(len(layout.labels))}
+    used = {name: i for name, i in names.items() if layout.labels[i].quantity} or names
+    reader = RowReader(layout, used, {name: i for name, i in names.items() if name not in used})
+    columns = reader.read(lines)
+    return [columns[name] for name in names], columns["line"], reader.notes
 
 
 class RowReader:
-    """Reads the columns `used` (quantity -> index) of the lines that follow the header `above`."""
+    """Reads the columns `used` and `spare` (name -> index). A bad cell in the latter is NaN."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        used: Mapping[str, int],
-        spare: Mapping[str, int],
-        above: Sequence[str],
-    ) -> None:
-        self.spare = spare  # columns that the survey can do without, so a bad cell is only missing
+    def __init__(self, layout: Layout, used: Mapping[str, int], spare: Mapping[str, int]) -> None:
+        self.spare = spare
         self.layout = layout
         self.used = used
         self.numeric = [index for quantity, index in used.items() if quantity != "probe"]
-        self.above = {line.strip() for line in above}
+        self.above: set[str] = set()
+        self.summary_lines: list[int] = []
+        self.has_summaries: bool | None = None  # known from the first row
         self.text_lines: list[int] = []
         self.mark: str | None = None  # the decimal mark, known once some rows are read
         self.notes: list[str] = []
 
     def read(self, lines: Iterator[str]) -> Columns:
-        """The columns in the file's own units, and `line`."""
+        """The columns in the file's own units, and `line`, from all the file's lines."""
+        self.above = {line.strip() for line in islice(lines, self.layout.start)}
         parts, first, total = [], self.layout.start + 1, 0
         while chunk := list(islice(lines, CHUNK_LINES)):
             if part := self._read_regular(chunk, first) or self._read_any(chunk, first):
@@ -62,6 +89,15 @@ class RowReader:
             first += len(chunk)
         if not parts:
             raise InputError("there are no rows below the header. Check the file.")
+        if self.layout.promised_rows not in (None, total):
+            self.notes.append(
+                f"The header promises {self.layout.promised_rows:,} rows, but there are "
+                f"{total:,}: check that the file is whole."
+            )
+        if self.summary_lines:
+            self.notes.append(
+                f"Left out as a total or another summary: {some_lines(self.summary_lines)}."
+            )
         if self.mark == ",":
             self.notes.append("Numbers have decimal commas.")
         if self.text_lines:
@@ -74,6 +110,9 @@ class RowReader:
         if not self.mark or not text.endswith("\n") or text.isspace():
             return None
         if any(sign in text for sign in ('"', "#", "%", "!", "//", "\0")):
+            return None
+        lowered = text.lower() if self.has_summaries else ""
+        if any(word in lowered for word in _SUMMARIES) and any(map(_SUMMARY.match, chunk)):
             return None
         if self.mark == ",":
             if "." in text or "probe" in self.used:
@@ -98,14 +137,21 @@ class RowReader:
 
     def _read_any(self, chunk: list[str], first: int) -> Columns | None:
         """The careful way, a line at a time. None if no line is a row."""
-        separator, width, z = self.layout.separator, len(self.layout.labels), self.used["z"]
+        separator, width = self.layout.separator, len(self.layout.labels)
+        z = self.used.get("z", self.numeric[0])
         numbers, rows = [], []
         for number, line in enumerate(chunk, start=first):
+            if self.has_summaries and _SUMMARY.match(line):
+                self.summary_lines.append(number)
+                continue
             cells = split(line, separator)
             if len(cells) != width or not _STARTS_NUMBER.match(cells[z]) or COMMENT.match(line):
                 if self._is_text(line, number):
                     continue
                 cells = self._mend(line, number)
+            if self.has_summaries is None:
+                # If the first row says "mean", the word describes readings.
+                self.has_summaries = not _SUMMARY.match(line)
             numbers.append(number)
             rows.append(cells)
         if not rows:
@@ -194,13 +240,6 @@ class RowReader:
                 "whole."
             )
         self.notes.append(f"Line {number} has no line end: check that its last number is whole.")
-
-
-def some_lines(numbers: Sequence[int] | NDArray) -> str:
-    """Cite lines: "line 7", or "lines 7, 9, 12 and 30 more"."""
-    shown = ", ".join(str(number) for number in numbers[:3])
-    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-    return f"line{'s' if len(numbers) > 1 else ''} {shown}{more}"
 
 
 def _probe_names(cells: Sequence[str], lines: Sequence[int]) -> NDArray:

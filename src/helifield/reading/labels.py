@@ -7,13 +7,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.surveys.cells import SEPARATORS, split
+from helifield.reading.text.cells import SEPARATORS, split
 from helifield.surveys.units import find_unit
 
 POSITIONS = ("x", "y", "z", "r", "theta")
 COMPONENTS = ("Bx", "By", "Bz", "Br", "Btheta")
 # An NMR probe's own reading; |B|, which may be computed; and a plain B, which may be a component.
 MODULI = ("NMR", "modulus", "B")
+STEPS = {f"d{axis}": axis for axis in POSITIONS}
 SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
 
 # Spellings are matched in lower case, without blanks or punctuation.
@@ -43,13 +44,14 @@ _SPELLINGS = {
 for _axis, _words in _DIRECTIONS.items():
     _reading = f"(?:{_FIELD}(?:{_words})|(?:{_words})field){_VALUE}"
     _SPELLINGS[_axis] = f"{_PLACE}(?:{_words}){_PLACE}"
+    _SPELLINGS[f"d{_axis}"] = f"(?:d|delta|step|move)(?:{_words})|(?:{_words})(?:step|move)"
     _SPELLINGS[f"B{_axis}"] = _reading
     _SPELLINGS[f"sigma_B{_axis}"] = f"(?:{_SIGMA}|s){_reading}|{_reading}{_SIGMA}"
 _QUANTITY = re.compile("|".join(f"(?P<{name}>{words})" for name, words in _SPELLINGS.items()))
 
 _GREEK = {
     ord(unicodedata.lookup(f"GREEK SMALL LETTER {name}")): name
-    for name in ("phi", "theta", "rho", "sigma")
+    for name in ("phi", "theta", "rho", "sigma", "delta")
 }
 _BRACKETS = re.compile(r"[(\[{<]([^(\[{<>}\])]*)[>}\])]")
 _PLACEHOLDER = re.compile(r"lengu|fluxu|anglu|-?", re.IGNORECASE)
@@ -60,6 +62,7 @@ class Label(NamedTuple):
     text: str
     quantity: str | None = None  # None for a column that is ignored
     unit: str | None = None  # as written, so perhaps unknown
+    sign: int = 1  # -1 for a column that the user reversed
 
 
 def kind_of(quantity: str) -> str:
@@ -93,9 +96,26 @@ def parse_label(text: str) -> Label:
     suffix = re.fullmatch(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)", name.strip())
     if unit is None and suffix and not quantity_of(name) and _is_unit_of(*suffix.groups()):
         name, unit = suffix.groups()
-    # A bare t may be a temperature.
-    is_time = name.strip().lower() == "t" and time_unit(unit or "")
-    return Label(text, "time" if is_time else quantity_of(name), unit)
+    quantity = quantity_of(name)
+    if quantity is None and unit:
+        quantity = _quantity_by_unit(re.sub(r"(?<=[xyz])Re\b", "", name), unit)
+    return with_unit(Label(text, quantity), unit)
+
+
+def with_unit(label: Label, unit: str | None) -> Label:
+    """Give a label the unit if it has none. That may settle what it is."""
+    if label.unit or not unit:
+        return label
+    quantity = _quantity_by_unit(label.quantity or label.text, unit) or label.quantity
+    return label._replace(quantity=quantity, unit=unit)
+
+
+def _quantity_by_unit(name: str, unit: str) -> str | None:
+    """`t (s)` is a time and no temperature, and CST's `x [V.s/m^2]` is a component."""
+    name, known = name.strip().lower(), find_unit(unit)
+    if name in POSITIONS and known and known.kind == "field":
+        return f"B{name}"
+    return "time" if name == "t" and time_unit(unit) else None
 
 
 def _is_unit_of(name: str, word: str) -> bool:
@@ -118,8 +138,18 @@ def parse_columns(columns: str | Sequence[str]) -> list[Label]:
     """The labels that the user gave with --columns."""
     if isinstance(columns, str):
         columns = columns.split(",") if "," in columns else columns.split()
-    labels = [parse_label(str(name)) for name in columns]
-    if not any(label.quantity == "z" for label in labels):
+    labels = []
+    for name in (str(name).strip().replace("\N{MINUS SIGN}", "-") for name in columns):
+        label = parse_label(name.lstrip("+-"))._replace(text=name)
+        if name.startswith("-") and label.quantity:
+            if label.quantity not in (*POSITIONS, *STEPS, *COMPONENTS):
+                raise InputError(
+                    f"--columns has {name}, but only a position or a component can be reversed. "
+                    "To skip a column, write - alone."
+                )
+            label = label._replace(sign=-1)
+        labels.append(label)
+    if not any(label.quantity in ("z", "dz") for label in labels):
         raise InputError(
             "--columns names no z. List the file's columns in order, such as r,z,Br,Bz, with - "
             "for one to skip."
@@ -130,7 +160,6 @@ def parse_columns(columns: str | Sequence[str]) -> list[Label]:
 def header_readings(line: str) -> Iterator[list[str]]:
     """Each way to cut a line into labels. A header need not use the separator of its rows."""
     bare = re.sub(r'^\s*(?:[#%!*]+|//) *|^("?)[#%] *', r"\1", line.rstrip("\n"))
-    bare = re.sub(r'Vector data "(?:<Bx,By,Bz>|B_Vector)"', "Bx, By, Bz", bare)  # Ansys Maxwell
     # "# Columns: x y z" is tried both whole and from its colon.
     for text in dict.fromkeys([bare, bare.lstrip(), re.sub(r"^[\w ]+[:=]\s*", "", bare)]):
         delimited = [split(text, separator) for separator in SEPARATORS if separator != " "]
@@ -144,13 +173,17 @@ def header_readings(line: str) -> Iterator[list[str]]:
             yield words
             yield _attach_units(words, bare_units=False)
             yield _attach_units(words, bare_units=True)
+        # A header typed by hand may mix separators, and give a unit a cell of its own.
+        yield _attach_units(re.split(r" *[,;] *|(?<=\S)(?:\s{2,}|\t)", text.rstrip()), False)
 
 
 def _attach_units(words: list[str], bare_units: bool) -> list[str]:
     """Join `z`, `(mm)` into one label. A bare `T` may be a unit or a column of its own."""
     labels: list[str] = []
     for word in words:
-        attaches = word[0] in "([{/@" or "=" in word or (bare_units and find_unit(word))
+        attaches = (
+            word.startswith(tuple("([{/@")) or "=" in word or (bare_units and find_unit(word))
+        )
         if labels and attaches:
             labels[-1] += f" {word}"
         else:
@@ -161,7 +194,7 @@ def _attach_units(words: list[str], bare_units: bool) -> list[str]:
 def names_columns(labels: Sequence[Label]) -> bool:
     """Whether these are the labels of a table of positions."""
     found = {label.quantity for label in labels} - {None}
-    return len(found) >= min(2, len(labels)) and bool(found & {"z", "Bz", "x"})
+    return len(found) >= min(2, len(labels)) and bool(found & {"z", "Bz", "x", "dz"})
 
 
 def best_labels(line: str, width: int | None = None) -> list[Label]:

@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from helifield.errors import InputError
-from helifield.files import MAX_UNPACKED_BYTES
-from helifield.surveys.dataset import MAX_ROWS
+from helifield.reading.limits import check_row_count, check_unpacked_size
 
 MAX_LINE_LENGTH = 20_000
 HEAD_LINES = 3_000  # the table must start within this many lines
@@ -60,19 +59,6 @@ def plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
 
 
-def check_unpacked_size(size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(
-            f"the file unpacks to more than the limit of {limit / 2**30:g} GiB. "
-            "Thin the table, or leave out columns."
-        )
-
-
-def check_row_count(rows: int) -> None:
-    if rows > MAX_ROWS:
-        raise InputError(f"the table is longer than the limit of {MAX_ROWS:,} rows. Thin it.")
-
-
 def _encoding(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -96,7 +82,7 @@ def _check_size(stream: io.BufferedIOBase) -> None:
     while block := stream.read(2**22):
         size += len(block)
         lines += block.count(b"\n") or block.count(b"\r")
-        check_unpacked_size(size, MAX_UNPACKED_BYTES)
+        check_unpacked_size(size)
         check_row_count(lines - HEAD_LINES)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from helifield.coordinates import to_cartesian, turn
+from helifield.reading.survey import read_survey
 from helifield.surveys.dataset import columns
-from helifield.surveys.reading import read_survey
 
 
 def cartesian(survey):

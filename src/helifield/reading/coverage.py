@@ -1,0 +1,68 @@
+"""Notes on what a survey's points cover."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from helifield.coordinates import Array, to_cartesian, turn
+from helifield.surveys.dataset import READINGS, columns
+
+PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}
+
+
+def describe_coverage(survey: xr.Dataset) -> list[str]:
+    r, z = survey["r"].values, survey["z"].values
+    readings = columns(survey, [name for name in READINGS if name in survey])
+    notes = [
+        f"Extent: r from {r.min():.6g} to {r.max():.6g} m, z from {z.min():.6g} to {z.max():.6g} "
+        f"m; largest reading {np.nanmax(np.abs(readings), initial=0):.6g} T."
+    ]
+    if "probe" in survey:
+        names = pd.unique(survey["probe"].values)
+        more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
+        notes.append(f"Probes: {', '.join(names[:12])}{more}.")
+    if sides := _mirrored_sides(survey, np.sqrt(np.nansum(readings**2, axis=1))):
+        notes.append(
+            f"This seems to be {PARTS[len(sides)]} of a symmetric map: it has only "
+            f"{' and '.join(sides)}. It is not mirrored, so the model covers that part alone. Add "
+            "the mirrored rows to model the whole."
+        )
+    return notes
+
+
+def _mirrored_sides(survey: xr.Dataset, size: Array) -> list[str]:
+    """Such as "z >= 0", for each plane of symmetry through the origin at which the points stop."""
+    theta = survey["theta"].values
+    points = to_cartesian(survey["r"].values, theta, survey["z"].values)
+    sides = []
+    for axis in [2] if survey.attrs["axisymmetric"] else range(3):
+        along, slack = points[:, axis], 1e-9 * np.abs(points).max()
+        on_plane = np.abs(along) <= slack
+        above, below = (along > slack).any(), (along < -slack).any()
+        if above == below or not on_plane.any():
+            continue
+        field = columns(survey)
+        if survey.attrs["axisymmetric"]:
+            field[:, 1] = np.where(np.isnan(field[:, 0]), np.nan, 0)
+        field = turn(field, theta)
+        whole = np.isfinite(field).all(axis=1) & (np.hypot(*points[:, :2].T) > 0)
+        if (whole & on_plane).any():
+            is_mirror = _is_mirror(field[whole], on_plane[whole], axis)
+        else:
+            # Without whole vectors, the only sign is a field that peaks on the plane.
+            is_mirror = size[on_plane].max() > 0.99 * size.max()
+        if is_mirror:
+            sides.append(f"{'xyz'[axis]} {'>=' if above else '<='} 0")
+    return sides
+
+
+def _is_mirror(field: Array, on_plane: np.ndarray, axis: int) -> bool:
+    """On a plane of symmetry the field is all normal or all tangential, unlike elsewhere."""
+    normal = np.abs(field[:, axis])
+    size = np.linalg.norm(field, axis=1)
+    tangential = np.linalg.norm(np.delete(field, axis, axis=1), axis=1)
+    return any(
+        part[on_plane].sum() * size.sum() < 0.2 * part.sum() * size[on_plane].sum()
+        and part[on_plane].sum() < 0.03 * size[on_plane].sum()
+        for part in (normal, tangential)
+    )

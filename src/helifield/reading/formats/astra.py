@@ -1,0 +1,24 @@
+"""ASTRA's solenoid map: z and Bz on the axis, with no header.
+
+Any scan could look like this, and ASTRA scales the field itself, so the user gives the units.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from helifield.reading.labels import parse_columns
+from helifield.reading.source import Source
+from helifield.reading.text.cells import count_numbers
+from helifield.reading.text.layout import Layout
+from helifield.reading.text.rows import text_source
+
+
+def open_astra(head: Sequence[str], lines: Iterator[str]) -> Source | None:
+    rows = [line.split() for line in head if line.strip()]
+    if not all(len(row) == count_numbers(row) == 2 for row in rows):
+        return None
+    source = text_source(Layout("an ASTRA map", parse_columns("z,Bz"), " ", 0), head, lines)
+    source.notes.append(
+        "Two columns without a header are taken as z and Bz on the axis. If they are not, name "
+        "them with --columns."
+    )
+    return source

@@ -1,0 +1,60 @@
+"""Tell a file's format from its content, and open it."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from helifield.errors import InputError
+from helifield.reading.formats.hdf5 import open_hdf5
+from helifield.reading.formats.matlab import open_matlab
+from helifield.reading.formats.netcdf import open_netcdf
+from helifield.reading.formats.npy import open_npy, open_npz
+from helifield.reading.formats.root import open_root
+from helifield.reading.formats.text import open_text
+from helifield.reading.formats.workbook import open_workbook
+from helifield.reading.source import Request, Source
+from helifield.reading.text.lines import text_lines
+
+
+@contextmanager
+def open_source(path: Path, request: Request) -> Iterator[Source | xr.Dataset]:
+    """Yield the file's table, or the survey itself if helifield stored it."""
+    if not path.is_file():
+        problem = "this is a folder or a device" if path.exists() else "no such file"
+        raise InputError(f"{problem}. Check the path.")
+    with path.open("rb") as file:
+        magic = file.read(128)
+    is_zip = magic.startswith(b"PK\x03\x04")
+    is_matlab = magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")
+    if is_zip and _holds_arrays(path):
+        yield open_npz(path, request)
+    elif is_zip:
+        with open_workbook(path, request) as source:
+            yield source
+    elif magic.startswith(b"root\0"):
+        with open_root(path, request) as source:
+            yield source
+    elif magic.startswith(b"\x89HDF") or (is_matlab and magic.startswith(b"MATLAB 7.3")):
+        yield open_hdf5(path, request) or open_netcdf(path, request)
+    elif is_matlab:
+        yield open_matlab(path, request)
+    elif magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        yield open_netcdf(path, request)
+    elif request.table is not None:
+        raise InputError("this file holds one table only. Leave out --table or --sheet.")
+    elif magic.startswith(b"\x93NUMPY"):
+        yield open_npy(path, request)
+    else:
+        with closing(text_lines(path)) as lines:
+            yield open_text(lines, request)
+
+
+def _holds_arrays(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.endswith(".npy") for name in archive.namelist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return path.suffix == ".npz"  # so that the damage is reported for the right format

@@ -1,0 +1,55 @@
+"""MATLAB's .mat up to version 7: matrices, vectors and structs of them. Version 7.3 is HDF5."""
+
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from helifield.errors import InputError
+from helifield.reading.formats.arrays import open_arrays
+from helifield.reading.limits import check_unpacked_size, refusing_damage
+from helifield.reading.source import Request, Source
+
+COMPRESSED = 15  # the type of an element that zlib has packed
+BLOCK = 2**14
+
+
+def open_matlab(path: Path, request: Request) -> Source:
+    from scipy.io import loadmat
+
+    with refusing_damage("MATLAB file"), path.open("rb") as file, warnings.catch_warnings():
+        _check_size(file)
+        warnings.simplefilter("ignore")  # of objects that scipy cannot decode
+        arrays = dict(_flatten(loadmat(file, simplify_cells=True)))
+    if not arrays:
+        raise InputError(
+            "it holds no matrix of numbers, and only MATLAB reads a `table` or a cell array. Save "
+            "table2array of it, or write a CSV file with writetable."
+        )
+    return open_arrays("a MATLAB file", arrays, request)
+
+
+def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    for name, value in variables.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}/")
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject and name[0] != "_":
+            yield prefix + name, value
+
+
+def _check_size(file: IO[bytes]) -> None:
+    """Count the unpacked bytes, since scipy would hold them all."""
+    order = "<" if file.read(128).endswith(b"IM") else ">"
+    size = 0
+    while len(tag := file.read(8)) == 8:
+        kind, length = struct.unpack(f"{order}II", tag)
+        unpacker = zlib.decompressobj()
+        while length and (block := file.read(min(length, BLOCK))):
+            length -= len(block)
+            size += len(unpacker.decompress(block) if kind == COMPRESSED else block)
+            check_unpacked_size(size)
+    file.seek(0)

@@ -1,0 +1,88 @@
+"""openPMD's FieldMesh, as openPMD-beamphysics and Bmad write it: components on a regular grid."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.errors import InputError
+from helifield.reading.labels import parse_label
+from helifield.reading.limits import check_row_count
+from helifield.reading.source import WARNING, Request, Source, array_source, choose_table
+
+AXES = {"rectangular": ("x", "y", "z"), "cylindrical": ("r", "theta", "z")}
+
+
+def open_openpmd(members: Mapping[str, Any], request: Request) -> Source:
+    """Read one of the meshes among a file's groups and datasets, which are given by their paths."""
+    meshes = [path.rpartition("/")[0] for path in members if path.endswith("/magneticField")]
+    if not meshes:
+        raise InputError("this openPMD file has no magneticField. Give a magnet's FieldMesh.")
+    mesh = choose_table(meshes, request.table, "group")
+    attrs = members[mesh].attrs
+    needed = ("gridGeometry", "gridOriginOffset", "gridSpacing", "gridSize")
+    if absent := [key for key in needed if key not in attrs]:
+        raise InputError(f"group {mesh!r} lacks the attribute {absent[0]}. Write the file again.")
+    if _number(attrs, "harmonic", 0) or _number(attrs, "gridCurvatureRadius", 0):
+        raise InputError(
+            f"group {mesh!r} holds an oscillating field or a curved grid. Give a static field "
+            "(harmonic = 0) on a straight one."
+        )
+    names = AXES[text(attrs["gridGeometry"])]
+    shape = tuple(map(int, attrs["gridSize"]))
+    check_row_count(math.prod(shape))
+    spacing = np.asarray(attrs["gridSpacing"], dtype=float)
+    shift = spacing * attrs.get("gridLowerBound", 0) * (np.array(shape) > 1)
+    ticks = (
+        (first + step * np.arange(count)).round(14) + 0.0
+        for first, step, count in zip(
+            attrs["gridOriginOffset"] + shift, spacing, shape, strict=True
+        )
+    )
+    columns = {
+        f"{name}[{'rad' if name == 'theta' else 'm'}]": nodes
+        for name, nodes in zip(names, np.meshgrid(*ticks, indexing="ij", copy=False), strict=True)
+        if name != "theta" or shape[1] > 1
+    }
+    scale = _number(attrs, "fieldScale", 1)
+    is_reversed = text(attrs.get("axisLabels", names)) == "z"
+    for name in names:
+        if (component := members.get(f"{mesh}/magneticField/{name}")) is not None:
+            columns[f"B{name}[T]"] = scale * _values(component, shape, is_reversed)
+    notes = [f"z is measured from the element's {text(attrs.get('eleAnchorPt', 'beginning'))}."]
+    if scale != 1:
+        notes.append(f"The values are multiplied by fieldScale = {scale:g}.")
+    if shift.any():
+        notes.append(
+            f"{WARNING}The nodes are counted from gridLowerBound, as Bmad counts them. "
+            "openPMD-beamphysics counts from 0, so check the extent."
+        )
+    labels = list(map(parse_label, columns))
+    return array_source("an openPMD FieldMesh", labels, list(columns.values()), notes=notes)
+
+
+def text(attribute: Any) -> str:
+    """An attribute's text, or the first of its texts. HDF5 holds them as bytes or as strings."""
+    first = np.ravel(attribute)[0]
+    return (first.decode(errors="replace") if isinstance(first, bytes) else str(first)).strip()
+
+
+def _number(attrs: Mapping[str, Any], key: str, default: float) -> float:
+    return float(np.real(np.ravel(attrs.get(key, default))[0]))
+
+
+def _values(component: Any, shape: tuple[int, ...], is_reversed: bool) -> Array:
+    """A component in T, on axes in the order x, y, z or r, theta, z."""
+    unit = _number(component.attrs, "unitSI", 1)
+    if "value" in component.attrs:
+        return np.full(shape, unit * _number(component.attrs, "value", 0))
+    is_reversed = is_reversed or text(component.attrs.get("gridDataOrder", "C")) == "F"
+    if component.shape != (shape[::-1] if is_reversed else shape):
+        raise InputError(
+            f"{component.name!r} has the shape {component.shape}, but gridSize is {shape}. Check "
+            "axisLabels, and write the file again."
+        )
+    values = unit * np.real(component[()])
+    return values.T if is_reversed else values

@@ -1,0 +1,145 @@
+"""Read a person's own files: a survey of the field, or a list of points."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from helifield.coordinates import Array, to_cartesian
+from helifield.errors import InputError
+from helifield.files import PathLike
+from helifield.reading.coverage import describe_coverage
+from helifield.reading.formats.detection import open_source
+from helifield.reading.geometry import build_survey, positions
+from helifield.reading.joining import join_surveys
+from helifield.reading.labels import parse_columns
+from helifield.reading.limits import check_row_count
+from helifield.reading.source import WARNING, Request, some_lines
+from helifield.reading.tables import Table, read_table
+from helifield.surveys.units import parse_unit
+
+
+def read_survey(
+    path: PathLike | Sequence[PathLike],
+    *,
+    length_unit: str | None = None,
+    field_unit: str | None = None,
+    angle_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    table: str | None = None,
+    sheet: str | None = None,
+    steps: bool = False,
+) -> xr.Dataset:
+    """Read a measured or computed field map, or a list of them, as one survey in SI.
+
+    The format is told from the content: delimited text (compressed or not), xlsx, ROOT, .npy,
+    .npz, .mat, HDF5, netCDF, or a map from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA,
+    openPMD, G4beamline or BDSIM.
+
+    The units serve for columns whose unit the file does not state; none is ever guessed.
+    `columns` names the file's columns in order, as in "r,z,-,-Br,Bz[mT]", where - skips one and a
+    leading minus reverses one. `table` (or `sheet`) picks one of a file's trees, arrays or sheets.
+    `steps` says that the file lists moves, which are summed to positions. Each option applies to
+    every file.
+
+    `survey.attrs["notes"]` says what was understood, assumed and left out. A file that cannot be
+    read without doubt raises InputError.
+    """
+    units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
+    request = _request(True, units, columns, table, sheet, steps)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise InputError("The list of survey files is empty. Give at least one.")
+    names = [Path(path).name for path in paths]
+    if len(set(names)) < len(names):
+        names = list(map(str, paths))
+    parts: list[xr.Dataset] = []
+    notes = []
+    for i, (file, name) in enumerate(zip(paths, names, strict=True)):
+        with _naming(file):
+            part, remarks = _read_one(Path(file), request)
+            if any(Path(file).samefile(other) for other in paths[:i]):
+                raise InputError("this file is listed twice. List it once.")
+            parts.append(part.assign_attrs({"files": json.dumps([name])} | part.attrs, source=name))
+            check_row_count(sum(part.sizes["point"] for part in parts))
+        notes += remarks if len(paths) == 1 else [f"{name}: {remark}" for remark in remarks]
+    survey, remarks = join_surveys(parts) if len(parts) > 1 else (parts[0], [])
+    notes += remarks + describe_coverage(survey)
+    for note in notes:
+        if WARNING in note:
+            warnings.warn(note.replace(WARNING, ""), stacklevel=2)
+    return survey.assign_attrs(notes="\n".join(notes))
+
+
+def read_points(
+    path: PathLike,
+    *,
+    length_unit: str | None = None,
+    angle_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    table: str | None = None,
+    sheet: str | None = None,
+    steps: bool = False,
+) -> tuple[Array, list[str]]:
+    """Read Cartesian positions (n, 3) in m from any file that `read_survey` takes, with notes.
+
+    Field columns are not needed. The points keep the file's order, and none is left out.
+    """
+    units = {"length": length_unit, "angle": angle_unit}
+    with _naming(path):
+        found = _read(Path(path), _request(False, units, columns, table, sheet, steps))
+        if not isinstance(found, Table):
+            points = to_cartesian(*(found[name].values for name in ("r", "theta", "z")))
+            return points, ["Read a helifield netCDF file."]
+        points, assumed = positions(found.columns)
+        if (unplaced := np.isnan(points).any(axis=1)).any():
+            lines = found.columns.get("line", np.arange(len(points)) + 1)[unplaced]
+            raise InputError(
+                f"a coordinate is missing on {some_lines(lines)}. Fill it in, or delete the row."
+            )
+    return points, found.notes + assumed
+
+
+def _request(
+    readings: bool,
+    units: dict[str, str | None],
+    columns: str | Sequence[str] | None,
+    table: str | None,
+    sheet: str | None,
+    steps: bool,
+) -> Request:
+    names = {str(name) for name in (table, sheet) if name is not None}
+    if len(names) > 1:
+        raise InputError("--table and --sheet are two names for one option. Give one of them.")
+    given = {kind: parse_unit(text, kind) for kind, text in units.items() if text is not None}
+    labels = None if columns is None else parse_columns(columns)
+    return Request(readings, given, labels, next(iter(names), None), steps)
+
+
+@contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
+    """Begin every message with the file's name, so that the parsers need not carry it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{Path(path)}: ')}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+
+
+def _read(path: Path, request: Request) -> Table | xr.Dataset:
+    with open_source(path, request) as source:
+        return source if isinstance(source, xr.Dataset) else read_table(source, request)
+
+
+def _read_one(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
+    found = _read(path, request)
+    if not isinstance(found, Table):
+        return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
+    survey, notes = build_survey(found.columns)
+    return survey.assign_attrs(columns=found.option), found.notes + notes

@@ -1,0 +1,126 @@
+"""A source and the user's options -> named columns in SI, with notes on how they were read."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from helifield.errors import InputError
+from helifield.reading.cleaning import drop_total
+from helifield.reading.columns import (
+    choose_columns,
+    columns_option,
+    rename,
+    spare_modulus,
+    spare_time,
+)
+from helifield.reading.labels import MODULI, Label
+from helifield.reading.modulus import settle_modulus
+from helifield.reading.source import Columns, Request, Source
+from helifield.reading.steps import doubt_positions, find_steps, sum_steps
+from helifield.reading.units import settle_units, share_units
+from helifield.surveys.units import Unit
+
+# No magnet or survey reaches this many metres, teslas or radians; instruments' overload codes do.
+LARGEST_VALUE = 1e6
+LATEST_TIME = 1e20  # s
+
+
+@dataclass
+class Table:
+    columns: Columns
+    notes: list[str]
+    option: str  # the --columns that gives the same reading
+
+
+def read_table(source: Source, request: Request) -> Table:
+    header = share_units(source.labels, source.above, request.units)
+    named = request.columns is not None
+    labels = header if request.columns is None else rename(header, request.columns)
+    labels, stepped = find_steps(labels, request.steps)
+    used = choose_columns(labels, request.readings, named)
+
+    def units_of(chosen: Mapping[str, int]) -> tuple[dict[str, Unit], list[str]]:
+        measured = {name: labels[i] for name, i in chosen.items() if name != "probe"}
+        return settle_units(measured, source.above, request.units)
+
+    units, notes = units_of(used)
+    spare: dict[str, int] = {}
+    if request.readings:
+        # A modulus without a usable unit is ignored, since the components can do without it.
+        with suppress(InputError):
+            modulus = spare_modulus(labels, used)
+            units, notes = units_of(used | modulus)
+            spare |= modulus
+        time, unit, remarks = spare_time(labels, source.dated, named)
+        spare, units, notes = spare | time, units | unit, notes + remarks
+
+    rows = source.load(used, spare)
+    used |= spare
+    columns = {quantity: rows.columns[index] for quantity, index in used.items()}
+    if not len(columns["z"]):
+        raise InputError("it holds no points. Check the path.")
+    if rows.lines is not None:
+        columns["line"] = rows.lines
+    start = "" if rows.lines is None else f", with rows from line {rows.lines[0]}"
+    columns, remarks = drop_total(columns)
+    for quantity, unit_used in units.items():
+        _to_si(columns, quantity, labels[used[quantity]], unit_used, quantity in spare)
+    if stepped:
+        remarks += sum_steps(columns, [name for name, i in used.items() if i in stepped])
+    elif request.readings:
+        remarks += doubt_positions(columns, [header[i] for i in used.values()])
+
+    def option(renamed: Mapping[int, str]) -> str:
+        return columns_option(header, labels, used, units, {**stepped, **renamed})
+
+    if name := next((name for name in MODULI if name in used), None):
+        cure = " or ".join(f"--columns '{option({used[name]: it})}'" for it in ("Bz", "|B|"))
+        remarks += settle_modulus(columns, name, cure)
+        if "B" not in columns:
+            used = {key: i for key, i in used.items() if key not in (name, "sigma_B")}
+    if "time" in columns and np.isnan(columns["time"]).all():
+        del columns["time"], used["time"]
+        remarks.append("The time is ignored: it holds neither numbers nor ISO timestamps.")
+    notes = [f"Read {source.form}{start}.", *_describe_columns(labels, used, units), *notes]
+    return Table(columns, [*notes, *source.notes, *rows.notes, *remarks], option({}))
+
+
+def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: bool) -> None:
+    values = columns[quantity]
+    largest = LATEST_TIME if quantity == "time" else LARGEST_VALUE
+    for bad, fault in (
+        (np.abs(values) > largest / unit.size, "is too large to be real"),
+        ((values < 0) & quantity.startswith("sigma"), "is negative"),
+    ):
+        if bad.any() and not is_spare:
+            place = f"line {columns['line'][bad][0]}, " if "line" in columns else ""
+            raise InputError(
+                f"{place}column {label.text or quantity!r}: {values[bad][0]:g} {fault}. Correct "
+                "it, or write NaN for a missing reading."
+            )
+        values[bad] = np.nan
+    values *= label.sign * unit.size
+    values += 0.0  # a reversed zero would put its point at an angle of -pi
+
+
+def _describe_columns(
+    labels: Sequence[Label], used: Mapping[str, int], units: Mapping[str, Unit]
+) -> list[str]:
+    read = [
+        f"{index + 1} = {'-' * (labels[index].sign < 0)}{quantity}"
+        + (f" ({units[quantity].symbol})" if quantity in units else "")
+        for quantity, index in sorted(used.items(), key=lambda item: item[1])
+    ]
+    notes = [f"Columns: {', '.join(read)}."]
+    ignored = {i: label for i, label in enumerate(labels) if i not in used.values() and label.text}
+    if ignored:
+        listed = ", ".join(f"{i + 1} = {label.text!r}" for i, label in ignored.items())
+        notes.append(f"Ignored columns: {listed}.")
+    has_sigmas = any(quantity.startswith("sigma") for quantity in used)
+    has_readings = any(quantity.startswith("B") or quantity in MODULI for quantity in used)
+    spare = any((label.quantity or "").startswith("sigma") for label in ignored.values())
+    if spare and has_readings and not has_sigmas:
+        notes.append("The sigmas are not used, because some component has none.")
+    return notes

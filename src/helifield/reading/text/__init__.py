@@ -1,0 +1,1 @@
+"""The table parser: bytes -> lines -> a layout -> rows of numbers."""
