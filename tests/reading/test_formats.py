@@ -114,6 +114,49 @@ def test_g4beamline_applies_its_scale_and_names_its_mirror(read):
     assert "normB = 2.5" in survey.notes and "a half of a map" in survey.notes
 
 
+@pytest.mark.parametrize(
+    ("header", "rows", "expected"),
+    [
+        ("2DMagnetoStatic XZ TRUE\n0 10 1 # z\n0 2 1", "1 0\n2 0\n3 5\n4 6", [0, 0.1, 0, 0.1]),
+        ("2DMagnetoStatic ZX\n0 2 1\n0 10 1", "0 1\n5 2\n0 3\n6 4", [0, 0, 0.1, 0.1]),
+        ("1DMagnetoStatic 40\n0 30 3\n0 2 199", "1\n2\n3\n4", [0, 0.1, 0.2, 0.3]),
+        ("AstraMagnetoStatic 40", "0 1\n0.5 2\n0.7 3\n0.8 4", [0, 0.5, 0.7, 0.8]),
+        ("3DMagnetoStatic\n0 1 1\n0 0 0\n0 10 1", "0 0 1\n0 0 2\n0 0 3\n0 0 4", [0, 0.1, 0, 0.1]),
+    ],
+)
+def test_opal(read, header, rows, expected):
+    survey = read(f"# A solenoid\n{header}\n{rows}\n", field_unit="T")
+    np.testing.assert_allclose([survey.z, survey.Bz], [expected, [1, 2, 3, 4]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("2DElectroStatic XZ\n0 1 1\n0 1 1\n1 2\n", "type '2DElectroStatic XZ'"),
+        ("2DMagnetoStatic XZ\n0 1 1\n1 2\n", "line 3 should give the first r"),
+        ("2DMagnetoStatic XZ\n0 1 9999\n0 1 9999\n1 2\n", "limit of 5,000,000 rows"),
+        ("cylinder nR=2 nZ=2\nBz\n1 2\n", "nZ = 2 lines of nR = 2"),
+        ('X, Y, Z, Vector data "Smooth(H_Vector)"\n1 2 3 4 5 6\n', "no column gives Bz"),
+    ],
+)
+def test_maps_that_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content, field_unit="T")
+
+
+def test_ansys_rows_in_the_unit_of_the_limits(read):
+    limits = 'Grid Output Min: [0mm 0mm -5mm] Max: [1cm 0mm 5mm] Unit: "mm"\n'
+    survey = read(f'{limits}X, Y, Z, Scalar data "Mag_B"\n0 0 -5 1\n10 0 5 2\n', field_unit="T")
+    np.testing.assert_allclose([survey.z, survey.B], [[-0.005, 0.005], [1, 2]])
+
+
+def test_bdsim_rows_out_of_order_keep_their_places(read):
+    header = "xmin> 0\nxmax> 1\nnx> 2\nzmin> 0\nzmax> 2\nnz> 2\n! X Z Fx Fy Fz\n"
+    with pytest.warns(UserWarning, match="BDSIM would scramble"):
+        survey = read(header + "0 0 0 0 1\n0 2 0 0 2\n1 0 0 0 3\n1 2 0 0 4\n")
+    np.testing.assert_allclose(survey.z, [0, 0.02, 0, 0.02])
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from helifield.errors import InputError
 from helifield.surveys.dataset import columns
 
 
@@ -91,3 +92,37 @@ def test_lone_transverse_readings_are_kept_once(read):
     survey = read(csv(x=[1, 1, 1], y=[1, 2, 0], z=0, Bx=[1, np.nan, np.nan], By=2, Bz=3))
     assert np.isnan(columns(survey)).tolist() == [[False] * 3, *[[True, True, False]] * 2]
     np.testing.assert_array_equal([survey.Bx, survey.By], [[np.nan] * 3, [np.nan, 2, 2]])
+
+
+X, Y, W = (values.ravel() for values in np.meshgrid(*[np.arange(-3.0, 4)] * 3))
+
+
+@pytest.mark.parametrize("field", [(Y, X), (2 * X * Y, X**2 - Y**2)], ids=["quad", "sextupole"])
+def test_a_true_null_is_kept_and_padding_is_not(read, field):
+    inside = np.hypot(X, Y) < 3.5
+    survey = read(csv(x=X, y=Y, z=W, Bx=field[0] * inside, By=field[1] * inside, Bz=0))
+    assert survey.sizes["point"] == inside.sum()
+
+
+def test_a_dropout_within_the_field_is_left_out(read):
+    survey = read(csv(x=X, y=Y, z=W, Bz=(9 + W) * (X**2 + Y**2 + W**2 > 0)))
+    assert survey.sizes["point"] == len(X) - 1
+
+
+def test_a_quadrant_says_that_it_is_one(read):
+    part = (X >= 0) & (Y <= 0)
+    x, y, z = X[part], Y[part], W[part]
+    notes = read(csv(x=x, y=y, z=z, Bx=-x, By=-y, Bz=9 + 2 * z)).notes
+    assert "a quadrant of a symmetric map: it has only x >= 0 and y <= 0" in notes
+    # A robot's axes start at 0 too, but the field crosses those planes at a slant.
+    assert "symmetric" not in read(csv(x=x, y=y, z=z, Bx=2 - x, By=2 - y, Bz=9 + 2 * z)).notes
+
+
+def test_a_missing_step_is_refused(read):
+    with pytest.raises(InputError, match=r"step in z is missing \(line 3\)"):
+        read(csv(dz=[1, np.nan, 1], Bz=2), steps=True)
+
+
+def test_only_the_steps_are_summed(read):
+    survey = read(csv(x=[5, 5], y=0, dx=0.1, dz=[1, 2], Bz=2), steps=True)
+    np.testing.assert_allclose([survey.r, survey.z], [[5, 5], [1, 3]])

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,17 @@ def test_time_without_a_unit_is_read_only_on_request(read):
     content = "time,z[m],Bz[T]\n115959,1,2\n120001,2,3\n"
     assert "time" not in read(content) and "ignored" in read(content).notes
     assert read(content, columns="time,z,Bz").time[0] == 115959
+
+
+def test_both_cures_of_a_plain_b_work(read):
+    content = "run,z[m],B[T]\n7,1,2\n7,2,3\n"
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    component, modulus = re.findall(r"--columns '(.*?)'", str(refusal.value))
+    assert read(content, columns=component).Bz[1] == read(content, columns=modulus).B[1] == 3
+
+
+def test_a_modulus_named_nmr_in_columns_is_kept(read):
+    content = f"{VECTOR},|B|[T]\n1,0,0,3,0,4,5.001\n"
+    assert "call it NMR" in read(content).notes
+    assert read(content, columns="x,y,z,Bx,By,Bz,NMR").B == 5.001

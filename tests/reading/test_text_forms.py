@@ -89,7 +89,10 @@ SAME = {
     "one unit for three": lambda t: "x y z (mm) Bx By Bz (G)\n" + t.rows(" "),
     "summary rows": lambda t: insert(t.csv, 9, "Subtotal,1,2,3,4,5") + "Mean,,,1,2,3\n",
     "named total": lambda t: "run," + t.header + t.rows(before="7,") + "TOTAL,1,2,3,4,5,6\n",
-    "bare total": lambda t: t.csv + ",".join(f"{sum:.1f}" for sum in t.values.sum(axis=0)) + "\n",
+    "total in a last column": lambda t: (
+        t.header.replace("\n", ",remark\n") + t.rows(after=",max") + "1,2,3,4,5,6,Grand total\n"
+    ),
+    "total on top": lambda t: insert(t.csv, 1, "Sum,1,2,3,4,5"),
     "mean in every row": lambda t: "mode," + t.header + t.rows(before="mean,"),
     "inch mark in a title": lambda t: 'The 12" magnet\n' + t.csv,
 }

@@ -106,6 +106,8 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         (b"# 5 \xb5m\ngrids: {}", "Save it as UTF-8"),
         ("grids: {}".encode("utf-16"), "Save it as UTF-8"),
         ("surveys: {s: {file: absent.csv}}", "surveys.s.file: no such file"),
+        ("surveys: {s: {file: [mine.yaml, absent.csv]}}", "no such file: absent.csv"),
+        ("surveys: {s: {file: mine.yaml, field_direction: up}}", "field_direction: 'up' is not"),
         ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
         (
             "surveys: {s: {file: mine.yaml, exports: {m: {format: bdsim, "
@@ -158,3 +160,13 @@ def test_the_readme_explains_every_key_and_its_examples_work(tmp_path, monkeypat
     assert examples
     for example in examples:
         load_study([PAPER, saved(tmp_path, example)])
+
+
+@pytest.mark.parametrize(("written", "direction"), [("-y", "-y"), ("[0, 1, 1]", [0, 1, 1])])
+def test_a_survey_takes_the_options_of_the_command(tmp_path, monkeypatch, written, direction):
+    monkeypatch.chdir(tmp_path)
+    entry = f"file: [mine.yaml], table: map, steps: yes, field_direction: {written}"
+    study = load_study([saved(tmp_path, f"surveys: {{s: {{{entry}}}}}")])
+    assert study.survey_files("s") == ["mine.yaml"]
+    assert study.reading_settings("s") == {"table": "map", "steps": True}
+    assert study.checking_settings("s") == {"field_direction": direction}

@@ -111,7 +111,9 @@ def drop_padding(columns: Columns, points: Array) -> tuple[Columns, list[str]]:
         nulls |= (gap < distance / 2) & (turns | (falls > 1.5 * size))
     padding = zero.copy()
     padding[zero] = ~nulls
-    note = f"Rows of zeros left out as padding: {padding.sum():,}{cite(columns, padding)}."
+    note = (
+        f"Rows of zeros left out as padding or dropouts: {padding.sum():,}{cite(columns, padding)}."
+    )
     return _keep(columns, ~padding), [note] if padding.any() else []
 
 

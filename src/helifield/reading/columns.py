@@ -80,8 +80,8 @@ def spare_time(
             unit = Unit(symbol or "no unit", "time", SECONDS[symbol or "s"])
             return {"time": index}, {"time": unit}, notes
         notes.append(
-            f"Column {label.text!r} is ignored, since it states none of the units "
-            f"{', '.join(SECONDS)}. If it is a time in one of them, say so in --columns: time[s]."
+            f"Column {label.text!r} is ignored: a time needs a unit ({', '.join(SECONDS)}) or ISO "
+            "timestamps." + (" Name it in --columns, as time[s], to use it." * (not label.unit))
         )
     return {}, {}, notes[:1]
 
@@ -99,11 +99,7 @@ def columns_option(
         label = labels[index]
         word = "-" * (label.sign < 0) + renamed.get(index, _WRITTEN.get(quantity, quantity))
         # A unit that the text above gives for one name would follow the name, not the column.
-        peers = {
-            (units[name], bool(labels[i].unit))
-            for name, i in used.items()
-            if name in units and kind_of(name) == kind_of(quantity)
-        }
+        peers = {unit for name, unit in units.items() if kind_of(name) == kind_of(quantity)}
         if label.unit != header[index].unit or (len(peers) > 1 and not label.unit):
             word += f"[{units[quantity].symbol}]" if quantity in units else ""
         words[index] = word

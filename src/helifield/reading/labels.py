@@ -182,7 +182,9 @@ def _attach_units(words: list[str], bare_units: bool) -> list[str]:
     labels: list[str] = []
     for word in words:
         attaches = (
-            word.startswith(tuple("([{/@")) or "=" in word or (bare_units and find_unit(word))
+            word.lstrip('"').startswith(tuple("([{/@"))
+            or "=" in word
+            or (bare_units and find_unit(word))
         )
         if labels and attaches:
             labels[-1] += f" {word}"

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.reading.labels import POSITIONS, STEPS, Label
 from helifield.reading.source import WARNING, Columns, cite
+
+MOST_STEPS = 12  # a raster scan has no more different moves
 
 
 def find_steps(labels: Sequence[Label], asked: bool) -> tuple[list[Label], dict[int, str]]:
@@ -48,13 +51,14 @@ def sum_steps(columns: Columns, axes: Sequence[str]) -> list[str]:
 def doubt_positions(columns: Columns, header: Sequence[Label]) -> list[str]:
     """A warning if what was read as positions looks like steps."""
     places = np.stack([columns[axis] for axis in POSITIONS if axis in columns], axis=-1)
-    # A raster repeats one step in most rows, or that step and its reverse.
-    sizes = np.abs(places)
-    repeats = (sizes == np.median(sizes, axis=0)).all(axis=1)
     if any(label.quantity in STEPS for label in header):
         reason = "The header calls the positions steps"
-    elif len(places) >= 20 and repeats.mean() > 0.6 and (np.median(sizes, axis=0) > 0).sum() == 1:
-        reason = "Most rows give the same position"
+    elif len(places) >= 20 and _are_few(places[:1000]) and _are_few(places):
+        reason = "The rows repeat only a few positions"
     else:
         return []
     return [f"{WARNING}{reason}. If each is a move from the row before, give --steps."]
+
+
+def _are_few(places: Array) -> bool:
+    return len(np.unique(places.round(9) + 0.0, axis=0)) <= min(MOST_STEPS, len(places) / 5)

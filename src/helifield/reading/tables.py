@@ -19,7 +19,7 @@ from helifield.reading.labels import MODULI, Label
 from helifield.reading.modulus import settle_modulus
 from helifield.reading.source import Columns, Request, Source
 from helifield.reading.steps import doubt_positions, find_steps, sum_steps
-from helifield.reading.units import settle_units, share_units
+from helifield.reading.units import settle_units
 from helifield.surveys.units import Unit
 
 # No magnet or survey reaches this many metres, teslas or radians; instruments' overload codes do.
@@ -35,7 +35,7 @@ class Table:
 
 
 def read_table(source: Source, request: Request) -> Table:
-    header = share_units(source.labels, source.above, request.units)
+    header = source.labels
     named = request.columns is not None
     labels = header if request.columns is None else rename(header, request.columns)
     labels, stepped = find_steps(labels, request.steps)
@@ -64,7 +64,7 @@ def read_table(source: Source, request: Request) -> Table:
     if rows.lines is not None:
         columns["line"] = rows.lines
     start = "" if rows.lines is None else f", with rows from line {rows.lines[0]}"
-    columns, remarks = drop_total(columns)
+    columns, remarks = drop_total(columns) if request.readings else (columns, [])
     for quantity, unit_used in units.items():
         _to_si(columns, quantity, labels[used[quantity]], unit_used, quantity in spare)
     if stepped:
@@ -114,7 +114,11 @@ def _describe_columns(
         for quantity, index in sorted(used.items(), key=lambda item: item[1])
     ]
     notes = [f"Columns: {', '.join(read)}."]
-    ignored = {i: label for i, label in enumerate(labels) if i not in used.values() and label.text}
+    ignored = {
+        i: label
+        for i, label in enumerate(labels)
+        if i not in used.values() and label.text.strip("-")
+    }
     if ignored:
         listed = ", ".join(f"{i + 1} = {label.text!r}" for i, label in ignored.items())
         notes.append(f"Ignored columns: {listed}.")

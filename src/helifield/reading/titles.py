@@ -58,7 +58,7 @@ def stated_units(lines: Iterable[str]) -> Iterator[Statement]:
 def _subjects(before: str, kind: str) -> list[str | None]:
     """What the words that lead up to a unit speak of: some columns, or (None) a whole kind."""
     subjects: list[str | None] = []
-    for word in reversed(re.findall(r"[^\W_]+", before)):
+    for word in reversed(re.findall(r"\bB[ _][xyzr]\b|[^\W_]+", before)):
         quantity = quantity_of(word)
         if re.fullmatch(_SUBJECTS[kind], word, re.IGNORECASE):
             subjects.append(None)

@@ -1,33 +1,12 @@
 """Settle the unit of each column, from its label, the options and the text above the table."""
 
-import re
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 
 from helifield.errors import InputError
-from helifield.reading.labels import COMPONENTS, POSITIONS, Label, is_scaled, kind_of
+from helifield.reading.labels import POSITIONS, Label, is_scaled, kind_of
 from helifield.reading.text.layout import row_of_units
 from helifield.reading.titles import Statement, stated_units
 from helifield.surveys.units import Unit, find_unit, symbols
-
-
-def share_units(
-    labels: Sequence[Label], above: Sequence[str], options: Mapping[str, Unit]
-) -> list[Label]:
-    """In `Bx By Bz [T]` the unit is that of all three, unless something else speaks for them."""
-
-    def kind(label: Label) -> str | None:
-        return kind_of(label.quantity) if label.quantity in (*POSITIONS, *COMPONENTS) else None
-
-    settled = {None, *options, *(one.unit.kind for one in stated_units(above))}
-    shared: list[Label] = []
-    for name, group in groupby(labels, kind):
-        *others, last = group
-        stands_apart = re.search(r"\s[(\[][^(\[]*$", last.text)
-        if name not in settled and stands_apart and not any(label.unit for label in others):
-            others = [label._replace(unit=last.unit) for label in others]
-        shared += [*others, last]
-    return shared
 
 
 def settle_units(

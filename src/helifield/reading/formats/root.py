@@ -40,7 +40,9 @@ def _source(name: str, tree: Any, branches: list[str]) -> Source:
         with refusing_damage("ROOT file"):
             check_row_count(count := tree.num_entries)
             wanted = {i: tree[branches[i]] for i in (*used.values(), *spare.values())}
-            check_unpacked_size(sum(getattr(b, "uncompressed_bytes", 0) for b in wanted.values()))
+            check_unpacked_size(
+                sum(getattr(b, "uncompressed_bytes", 8 * count) for b in wanted.values())
+            )
             arrays = [np.broadcast_to(np.nan, count)] * len(branches)
             for i, branch in wanted.items():
                 arrays[i] = branch.array(library="np")

@@ -32,9 +32,11 @@ MAX_PROBE_NAME = 40
 _STARTS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
 
 _SUMMARIES = ("total", "sum", "mean", "average", "avg", "median", "min", "max", "std")
+# A total may be labelled in any column. The other words count in the first cell only, since a
+# remark on a real reading may say "max".
 _SUMMARY = re.compile(
-    rf"[\s,;|\"]*(?:grand |sub-?)?(?:{'|'.join(_SUMMARIES)})(?:s|me|imum|d?ev)?"
-    r'[.:]?"?(?:[\s,;|]|$)',
+    rf'(?:[\s,;|"]*(?:{"|".join(_SUMMARIES)})(?:s|me|imum|d?ev)?[.:]?"?(?:[\s,;|]|$))'
+    r'|(?:[^#%!]*[\s,;|"])?(?:grand |sub-?)?(?:totals?|sum):?"?\s*(?:[,;|\t]|$|\s[-\d])',
     re.IGNORECASE,
 )
 
@@ -72,7 +74,7 @@ class RowReader:
         self.numeric = [index for quantity, index in used.items() if quantity != "probe"]
         self.above: set[str] = set()
         self.summary_lines: list[int] = []
-        self.has_summaries: bool | None = None  # known from the first row
+        self.has_summaries = True
         self.text_lines: list[int] = []
         self.mark: str | None = None  # the decimal mark, known once some rows are read
         self.notes: list[str] = []
@@ -80,8 +82,14 @@ class RowReader:
     def read(self, lines: Iterator[str]) -> Columns:
         """The columns in the file's own units, and `line`, from all the file's lines."""
         self.above = {line.strip() for line in islice(lines, self.layout.start)}
-        parts, first, total = [], self.layout.start + 1, 0
+        parts: list[Columns] = []
+        first, total = self.layout.start + 1, 0
         while chunk := list(islice(lines, CHUNK_LINES)):
+            if not parts:
+                # If most rows say "mean", the word describes readings.
+                self.has_summaries = (
+                    sum(bool(_SUMMARY.match(row)) for row in chunk) <= len(chunk) / 2
+                )
             if part := self._read_regular(chunk, first) or self._read_any(chunk, first):
                 parts.append(part)
                 total += len(part["line"])
@@ -149,9 +157,6 @@ class RowReader:
                 if self._is_text(line, number):
                     continue
                 cells = self._mend(line, number)
-            if self.has_summaries is None:
-                # If the first row says "mean", the word describes readings.
-                self.has_summaries = not _SUMMARY.match(line)
             numbers.append(number)
             rows.append(cells)
         if not rows:
