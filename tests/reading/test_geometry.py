@@ -126,3 +126,9 @@ def test_a_missing_step_is_refused(read):
 def test_only_the_steps_are_summed(read):
     survey = read(csv(x=[5, 5], y=0, dx=0.1, dz=[1, 2], Bz=2), steps=True)
     np.testing.assert_allclose([survey.r, survey.z], [[5, 5], [1, 3]])
+
+
+def test_a_half_of_a_middle_plane_is_known_by_its_peak(read):
+    z = np.arange(6.0)
+    assert "only z >= 0" in read(csv(x=1, y=0, z=z, Bx=0, By=1 / (1 + z**2), Bz=0)).notes
+    assert "symmetric" not in read(csv(x=1, y=0, z=z, By=1 - z / 1000)).notes

@@ -4,6 +4,7 @@ import xarray as xr
 
 from helifield.errors import InputError
 from helifield.surveys.dataset import READINGS, as_survey, make_survey
+from helifield.surveys.noise import add_noise
 
 NAN = np.nan
 POINTS = [[1, 0, 0], [0, 2, 0], [1, 1, 0]]
@@ -27,6 +28,12 @@ def test_modulus_and_time_survive_as_survey():
     survey = make_survey(POINTS, modulus=[1, 2, NAN], modulus_sigma=0.5, time=time)
     np.testing.assert_allclose([survey.B, survey.time], [[1, 2, NAN], [60, 120, NAN]])
     xr.testing.assert_identical(as_survey(survey[["B", "sigma_B", "time"]]), survey)
+
+
+def test_noise_reaches_every_kind_of_reading():
+    noisy = add_noise(make_survey(POINTS, modulus=[1, 2, 4]), level=0.01, seed=0)
+    np.testing.assert_allclose(noisy.sigma_B, [0.01, 0.02, 0.04])
+    assert 0 < abs(noisy.B - [1, 2, 4]).max() < 0.2
 
 
 @pytest.mark.parametrize(

@@ -46,11 +46,12 @@ def _mirrored_sides(survey: xr.Dataset, size: Array) -> list[str]:
             field[:, 1] = np.where(np.isnan(field[:, 0]), np.nan, 0)
         field = turn(field, theta)
         whole = np.isfinite(field).all(axis=1) & (np.hypot(*points[:, :2].T) > 0)
-        if (whole & on_plane).any():
+        if (whole & on_plane).any() and field[whole, axis].any():
             is_mirror = _is_mirror(field[whole], on_plane[whole], axis)
         else:
-            # Without whole vectors, the only sign is a field that peaks on the plane.
-            is_mirror = size[on_plane].max() > 0.99 * size.max()
+            # With no normal component to go by, the only sign is a field that peaks on the plane.
+            peak = size[on_plane].max()
+            is_mirror = peak > 0.99 * size.max() and size[on_plane].mean() > 1.2 * size.mean()
         if is_mirror:
             sides.append(f"{'xyz'[axis]} {'>=' if above else '<='} 0")
     return sides

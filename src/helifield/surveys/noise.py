@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from helifield.coordinates import COMPONENTS
 from helifield.errors import InputError
-from helifield.surveys.dataset import SIGMAS, as_survey, columns, with_columns
+from helifield.surveys.dataset import READINGS, as_survey, columns, with_columns
 
 
 def add_noise(survey: xr.Dataset, level: float, seed: int, floor: float = 1e-4) -> xr.Dataset:
@@ -17,8 +16,11 @@ def add_noise(survey: xr.Dataset, level: float, seed: int, floor: float = 1e-4) 
     if not (0 < level < np.inf and 0 < floor < np.inf):
         raise InputError(f"The noise level ({level}) and its floor ({floor}) must be positive.")
     survey = as_survey(survey)
-    field = columns(survey)
+    names = [name for name in READINGS if name in survey]
+    field = columns(survey, names)
     magnitude = np.sqrt(np.nansum(field**2, axis=-1, keepdims=True))
     sigma = level * np.maximum(np.abs(field), floor * magnitude)
     noisy = field + sigma * np.random.default_rng(seed).standard_normal(field.shape)
-    return with_columns(with_columns(survey, COMPONENTS, noisy), SIGMAS, sigma)
+    return with_columns(
+        with_columns(survey, names, noisy), [f"sigma_{name}" for name in names], sigma
+    )
