@@ -9,8 +9,9 @@ import xarray as xr
 from benchmarks.cases import STUDY, axes_of, coil_of
 from benchmarks.timing import best_time, print_table, verdict
 from helifield.coordinates import GAUSS, Array, turn
+from helifield.fitting.paper.recipes import fit_recipe, terms_from
+from helifield.fitting.paper.validation import nodes_of
 from helifield.fitting.readings import Readings
-from helifield.fitting.recipes import fit_recipe, terms_from
 from helifield.surveys.dataset import as_survey, columns
 
 RECIPE = STUDY.recipe("C", "combined")
@@ -36,7 +37,7 @@ def measure() -> None:
 def with_lmfit(survey: xr.Dataset, ends: Array) -> lmfit.minimizer.MinimizerResult:
     """Every Bessel function is computed once, so that an evaluation is one matrix product."""
     readings = Readings.of(survey)
-    at, measured = readings.at, columns(survey).T.ravel() / GAUSS
+    at, measured = nodes_of(survey)[0], columns(survey).T.ravel() / GAUSS
     constant, helical, series, end_terms = terms_from(RECIPE, readings, ends)
     orders, each = len(series.angles), 2 * series.wavenumbers
     # The series' terms with cos(n theta) and with sin(n theta), which C_n mixes.

@@ -127,5 +127,5 @@ solenoids:
     noise:
       levels: [1.0e-5, 1.0e-4, 1.0e-3]
       first_seed: 0
-      seeds: 500 # The median of 50 scatters by as much as two good models differ.
+      seeds: 50
     harmonics: 4

@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.ensemble import noise_ensemble
+from helifield.fitting.paper.ensemble import noise_ensemble
 from helifield.sources.description import source_from
 
 settings = start(snakemake)

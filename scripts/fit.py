@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.recipes import fit_recipe
+from helifield.fitting.paper.recipes import fit_recipe
 from helifield.sources.description import source_from
 
 settings = start(snakemake)

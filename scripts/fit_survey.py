@@ -1,16 +1,19 @@
 """Fit the automatic model to a user's survey, and check it on withheld planes."""
 
 import json
+import warnings
 
 from job import start, tell
 
+from helifield.errors import FitWarning
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.checking import fit_and_check
+from helifield.fitting.fit import fit_and_check
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "survey")
-model, residuals = fit_and_check(survey, **settings)
-print(*model.describe(), *model.notes, sep="\n")
+with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are told below
+    model, residuals = fit_and_check(survey, **settings)
+print(*model.describe(), *model.notes, model.verdict, sep="\n")
 for warning in model.warnings:
     tell(f"Warning: survey {snakemake.wildcards.survey}: {warning}")
 parameters = json.loads(survey.attrs["parameters"]) | settings

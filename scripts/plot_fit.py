@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.storage import load_model
+from helifield.model.model import load_model
 from helifield.plots.slices import fit_slices
 from helifield.plots.style import save_figure
 

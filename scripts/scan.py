@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.scan import scan_terms
+from helifield.fitting.paper.scan import scan_terms
 from helifield.sources.description import source_from
 
 settings = start(snakemake)

@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.fitting.storage import load_model
+from helifield.model.model import load_model
 from helifield.sources.description import source_from
 from helifield.study.tables import coefficient_rows, save_table
 

@@ -3,9 +3,9 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.checking import residual_summary
-from helifield.fitting.storage import load_model
+from helifield.model.model import load_model
 from helifield.study.tables import save_table, survey_rows
+from helifield.surveys.residuals import residual_summary
 
 settings = start(snakemake)
 files = zip(settings["labels"], snakemake.input.models, snakemake.input.residuals, strict=True)

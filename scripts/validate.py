@@ -3,8 +3,8 @@
 from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.storage import load_model
-from helifield.fitting.validation import validate
+from helifield.fitting.paper.validation import validate
+from helifield.model.model import load_model
 
 settings = start(snakemake)
 residuals = validate(

@@ -8,10 +8,9 @@ from helifield.version import __version__
 if TYPE_CHECKING:
     from helifield.errors import ExtrapolationWarning, FitWarning, InputError
     from helifield.export.writing import export_model
-    from helifield.fitting.automatic import fit
-    from helifield.fitting.checking import fit_and_check
-    from helifield.fitting.model import Model
-    from helifield.fitting.storage import load_model
+    from helifield.fitting.fit import fit, fit_and_check
+    from helifield.fitting.paper.recipes import fit_terms
+    from helifield.model.model import Model, load_model
     from helifield.reading.survey import read_survey
     from helifield.sources.coil import Coil
     from helifield.sources.conductor import Conductor
@@ -29,12 +28,13 @@ _HOMES = {
     "FitWarning": "errors",
     "InputError": "errors",
     "Magnet": "sources.magnet",
-    "Model": "fitting.model",
+    "Model": "model.model",
     "Solenoid": "sources.solenoid",
     "export_model": "export.writing",
-    "fit": "fitting.automatic",
-    "fit_and_check": "fitting.checking",
-    "load_model": "fitting.storage",
+    "fit": "fitting.fit",
+    "fit_and_check": "fitting.fit",
+    "fit_terms": "fitting.paper.recipes",
+    "load_model": "model.model",
     "make_survey": "surveys.dataset",
     "read_survey": "reading.survey",
 }
@@ -53,6 +53,7 @@ __all__ = [
     "export_model",
     "fit",
     "fit_and_check",
+    "fit_terms",
     "load_model",
     "make_survey",
     "read_survey",

@@ -13,7 +13,8 @@ import xarray as xr
 from helifield.errors import InputError
 from helifield.version import __version__
 
-FORMAT_VERSION = 1
+# The format version of each kind of file. Kinds that are not listed are at version 1.
+FORMAT_VERSIONS = {"model": 2, "survey": 2, "residuals": 2}
 MAX_UNPACKED_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]
@@ -53,7 +54,7 @@ def save_dataset(
     if unitless:
         raise ValueError(f"Variables without units: {unitless}")
     stamped = dataset.drop_encoding().assign_attrs(
-        kind=kind, format_version=FORMAT_VERSION, helifield_version=__version__
+        kind=kind, format_version=FORMAT_VERSIONS.get(kind, 1), helifield_version=__version__
     )
     if parameters is not None or "parameters" not in stamped.attrs:
         stamped.attrs["parameters"] = json.dumps(parameters or {}, sort_keys=True)
@@ -88,10 +89,11 @@ def _check_stamp(dataset: xr.Dataset, path: PathLike, kinds: tuple[str, ...]) ->
         raise InputError(
             f"{path}: this netCDF file was not written by helifield. Give a helifield {wanted}."
         )
-    if int(attrs["format_version"]) > FORMAT_VERSION:
+    newest = FORMAT_VERSIONS.get(str(attrs["kind"]), 1)
+    if int(attrs["format_version"]) > newest:
         raise InputError(
             f"{path}: format version {attrs['format_version']} is newer than this helifield "
-            f"reads ({FORMAT_VERSION}). Upgrade to helifield {attrs['helifield_version']}."
+            f"reads ({newest}). Upgrade to helifield {attrs['helifield_version']}."
         )
     if kinds and attrs["kind"] not in kinds:
         raise InputError(f"{path}: this file holds a {attrs['kind']}. Give a {wanted}.")

@@ -7,7 +7,7 @@ from helifield.errors import InputError
 from helifield.export import sampling
 from helifield.export.grid import ExportGrid
 from helifield.export.writing import export_model
-from helifield.fitting.region import Region
+from helifield.model.region import Region
 
 # Its edges are within r = 0.1 m, but its four corners are not.
 SQUARE = {"x": (-0.09, 0.09, 3), "z": (-0.5, 0.5, 2)}

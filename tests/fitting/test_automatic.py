@@ -1,12 +1,14 @@
 """The automatic fit, on sparse surveys of simulated coils, judged between the points."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import helifield as hf
 from helifield.coordinates import GAUSS
-from helifield.fitting import estimate
-from helifield.fitting.validation import summarise, validate
+from helifield.fitting import search
+from helifield.fitting.paper.validation import summarise, validate
 from helifield.surveys.dataset import as_survey
 
 pytestmark = pytest.mark.filterwarnings("error::helifield.FitWarning")
@@ -89,11 +91,11 @@ def test_row_order_and_scale_do_not_matter(magnet, scatter):
 def test_all_rows_count_when_the_search_takes_a_sample(magnet, scatter, monkeypatch):
     points, between = scatter(6000, 0.1, -0.3, 0.3), scatter(300, 0.098, -0.29, 0.29, seed=1)
     survey = hf.make_survey(points, noisy(magnet, points, 1e-5))
-    monkeypatch.setattr(estimate, "SEARCH_POINTS", 600)
+    monkeypatch.setattr(search, "SETTINGS", replace(search.SETTINGS, samples=(300, 1500)))
     model = hf.fit(survey)
     assert model.n_readings == 18_000
     assert rms(model.field(between) - magnet.field(between)) < 2e-5 * np.sqrt(
-        model.n_parameters / 18e3
+        model.effective_parameters / 18e3
     )
 
 
@@ -141,6 +143,7 @@ def test_bad_surveys_are_named(mapped):
     survey = as_survey(mapped)
     for bad, message in [
         (survey.isel(point=slice(2)), "at least 8 readings"),
+        (survey.isel(point=[0] * 9), "at one point"),
         (survey.isel(point=slice(0)), "no readings"),
         (survey.assign(sigma_Bz=survey.Bz * 0 + 1e-5), "point 0: Br has no positive sigma"),
         (survey.assign(Bz=survey.Bz.assign_attrs(units="G")), "Convert it to T"),

@@ -5,7 +5,7 @@ import pytest
 
 import helifield as hf
 from helifield.coordinates import COMPONENTS, to_cartesian, turn
-from helifield.fitting.validation import summarise, validate
+from helifield.fitting.paper.validation import summarise, validate
 from helifield.surveys.dataset import as_survey, columns, with_columns
 
 
@@ -63,8 +63,11 @@ def test_a_misplaced_sensor_comes_back(magnet, mapped):
 
 @pytest.mark.parametrize("only", [1, np.diag([0, 0, 0.3])], ids=["all errors", "Bz gains"])
 def test_a_plain_fit_suggests_calibration(only, mapped):
-    model = hf.fit_and_check(read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6))[0]
-    assert "--calibrate-probes" in model.warnings[0]
+    survey = read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6)
+    with pytest.warns(hf.FitWarning) as caught:
+        hf.fit_and_check(survey)
+    assert "--calibrate-probes" in str(caught[0].message)
+    assert hf.fit(survey, calibrate_probes=True).warnings == ()
 
 
 def test_a_dead_probe_is_named_and_does_not_scale_the_field(mapped):

@@ -1,5 +1,7 @@
 """Other people's maps, if a copy lies in ../shared/surveys. They are not ours to ship."""
 
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -7,53 +9,72 @@ import pytest
 
 import helifield as hf
 from helifield.coordinates import GAUSS
-from helifield.fitting.automatic import restricted
-from helifield.fitting.checking import residual_summary, withheld_planes
-from helifield.fitting.projection import fit_coefficients
-from helifield.fitting.readings import Readings
-from helifield.terms.solid import SolidHarmonics
-from helifield.terms.waves import complete_series
+from helifield.surveys.residuals import residual_summary
 
 MAPS = Path(__file__).parents[3] / "shared" / "surveys"
-OPERA = MAPS / "opera/short_sol_Opera.TABLE"
-pytestmark = pytest.mark.skipif(not MAPS.is_dir(), reason="the public maps are not here")
+pytestmark = [
+    pytest.mark.skipif(not MAPS.is_dir(), reason="the public maps are not here"),
+    pytest.mark.filterwarnings("ignore::helifield.FitWarning"),
+]
+
+
+def checked(survey, row="withheld", **options):
+    """The model, and the RMS errors (G) on the withheld readings."""
+    model, residuals = hf.fit_and_check(survey, **options)
+    return model, residual_summary(residuals).loc[row].dropna() / GAUSS
 
 
 def test_mice_run03_with_calibrated_probes():
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
-    summary = residual_summary(hf.fit_and_check(survey, calibrate_probes=True)[1])
-    assert summary.loc["withheld, off axis"].max() < 1.7 * GAUSS
+    assert checked(survey, "withheld, off axis", calibrate_probes=True)[1].max() < 1.2
+
+
+def test_isolde_has_no_dead_probe():
+    model, errors = checked(hf.read_survey(MAPS / "isolde/merged.csv"), calibrate_probes=True)
+    assert np.linalg.norm(errors) < np.linalg.norm([14, 11, 21])
+    assert not any("dead" in warning for warning in model.warnings)
 
 
 @pytest.mark.parametrize(
-    ("path", "r_max", "counts"),
+    ("path", "r_max", "bound"),
     [
-        (OPERA, 0.0125, range(8, 60)),
-        (MAPS / "superfish/SOLENOID.T7", 0.015, range(15, 80, 5)),
-        (MAPS / "comsol/fieldmap_50A_170mmx800mm.csv", 0.02, [25, 50, 100, 200, 300]),
+        ("opera/short_sol_Opera.TABLE", 0.0125, 1.1 * 4.7),
+        ("superfish/SOLENOID.T7", 0.015, 1.1 * 0.0241),
+        ("comsol/fieldmap_50A_170mmx800mm.csv", 0.02, 1.1 * 0.232),
     ],
-    ids=["Opera", "Poisson", "COMSOL"],
 )
-def test_withheld_error_is_near_the_best_of_a_scan(path, r_max, counts):
-    survey = restricted(hf.read_survey(path), r_max, None, None)
-    model, residuals = hf.fit_and_check(survey)
-    readings, planes = Readings.of(survey), withheld_planes(survey["z"].values)
-    rest, withheld, region = readings[~planes], readings[planes], model.region
-
-    def scanned(stretch, count):
-        series = complete_series(stretch * region.half_length, (count,), region.radius)
-        fitted = fit_coefficients(rest, [SolidHarmonics((1,)), series])[0]
-        return withheld.rms(withheld.values[0] - fitted.cylindrical_field(withheld.at))
-
-    best = min(scanned(stretch, count) for stretch in (1.2, 2.0) for count in counts)
-    errors = residual_summary(residuals).loc["withheld"][readings.weights.any(axis=1)]
-    found = np.sqrt(np.mean(errors**2))
-    print(f"{path.name}: {found / GAUSS:.3g} G, against {best / GAUSS:.3g} G from the scan")
-    assert found < 1.2 * best
-    assert not any("current-free" in warning for warning in model.warnings)
+def test_finite_element_maps(path, r_max, bound):
+    model, errors = checked(hf.read_survey(MAPS / path), r_max=r_max)
+    errors = errors.drop("Btheta", errors="ignore") if model.axisymmetric else errors
+    assert np.sqrt(np.mean(errors**2)) < bound
+    assert model.verdict.startswith("The model can be trusted")
 
 
-def test_the_whole_opera_map_crosses_the_winding():
-    with pytest.warns(hf.FitWarning) as caught:
-        hf.fit(hf.read_survey(OPERA))
-    assert "reaches the winding" in str(caught[0].message)
+@pytest.mark.parametrize(
+    ("path", "unit", "radii", "bound"),
+    [
+        ("opera/short_sol_Opera.TABLE", None, (0.009, 0.016), 6.0),
+        ("opal/M_440.T7", "G", (0.025, 0.04), 0.15),
+        ("openpmd/solenoid.h5", None, (0.015, 0.025), 0.3),
+        ("ild/solenoid_3.5T.root", "T", (2.9, 3.5), 40.0),
+    ],
+)
+def test_maps_with_coil_or_iron_are_cut_to_their_bore(path, unit, radii, bound):
+    model, errors = checked(hf.read_survey(MAPS / path, field_unit=unit))
+    assert "reaches the winding" in model.warnings[0]
+    assert radii[0] < model.region.r_max < radii[1]
+    assert errors.max() < bound
+
+
+@pytest.mark.parametrize(
+    ("path", "row", "bounds"),
+    [
+        ("osii/ball_R120.csv", "withheld, without outliers", [0.14] * 3),
+        ("emphatic/CylinderGrid_Section2.txt", "withheld", [4.3, 3.7, 8.2]),
+    ],
+)
+def test_the_advised_columns_mend_a_turned_probe(path, row, bounds):
+    advice = re.search(r"--columns (\S+)", hf.fit(hf.read_survey(MAPS / path)).warnings[0])[1]
+    model, errors = checked(hf.read_survey(MAPS / path, columns=shlex.split(advice)[0]), row)
+    assert (errors < bounds).all()
+    assert model.verdict.startswith("The model can be trusted")

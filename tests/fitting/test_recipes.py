@@ -5,16 +5,16 @@ import pytest
 from scipy.optimize import least_squares
 
 import helifield as hf
-from helifield.fitting.capacity import check_recipe, count_parameters
-from helifield.fitting.ensemble import noise_ensemble
-from helifield.fitting.projection import fit_terms
+from helifield.fitting.paper.capacity import check_recipe, count_parameters
+from helifield.fitting.paper.ensemble import noise_ensemble
+from helifield.fitting.paper.projection import fit_shapes
+from helifield.fitting.paper.recipes import fit_recipe, terms_from
+from helifield.fitting.paper.scan import diminishing_returns, scan_terms
+from helifield.fitting.paper.validation import nodes_of, summarise, validate
 from helifield.fitting.readings import Readings
-from helifield.fitting.recipes import fit_recipe, terms_from
-from helifield.fitting.scan import diminishing_returns, scan_terms
-from helifield.fitting.validation import summarise, validate
 from helifield.surveys.dataset import SIGMAS, as_survey, columns
 from helifield.surveys.noise import add_noise
-from helifield.terms.base import design_of
+from helifield.terms.base import Positions, design_of, turn_in_place
 from helifield.terms.ends import EndElements
 from helifield.terms.shared import SharedSeries
 
@@ -35,14 +35,16 @@ def test_combined_model_reaches_the_papers_accuracy_only_as_run(coil_c, survey_c
 
 def test_shapes_come_back_and_the_ends_keep_their_bounds(scatter):
     points = scatter(300, 0.1, -0.3, 0.3)
-    blank = Readings.of(hf.make_survey(points, np.ones_like(points)))
+    at = Positions.cartesian(points)
     anchors = ((0.2, 0.0, -0.4), (0.0, 0.2, 0.4))
 
     def fitted(positions):
         true = [SharedSeries(0.5, 2, (-0.9, 2.3), 0.1), EndElements(anchors, positions, 2, 0.01)]
-        field = np.tensordot(np.random.default_rng(0).normal(size=18), design_of(true, blank.at), 1)
+        field = np.tensordot(np.random.default_rng(0).normal(size=18), design_of(true, at), 1)
         start = [SharedSeries(0.5, 2, (0.8, 0.8), 0.1), EndElements(anchors, anchors, 2, 0.01)]
-        return fit_terms(Readings(blank.at, field[None], blank.weights, False, False), start).terms
+        return fit_shapes(
+            Readings.of(hf.make_survey(points, turn_in_place(field, at.phase).T)), start
+        ).terms
 
     inside = ((0.204, -0.007, -0.401), (0.009, 0.2, 0.395))
     series, ends = fitted(inside)
@@ -53,13 +55,14 @@ def test_shapes_come_back_and_the_ends_keep_their_bounds(scatter):
 
 
 def test_a_plain_search_of_all_parameters_finds_nothing_better(coil_c, survey_c):
-    readings = Readings.of(survey_c.isel(theta=slice(None, None, 2), r=[2, 5]))
-    model = fit_terms(readings, terms_from(COMBINED, readings, coil_c.ends))
+    survey = survey_c.isel(theta=slice(None, None, 2), r=[2, 5])
+    readings, (at, values) = Readings.of(survey), nodes_of(survey)
+    model = fit_shapes(readings, terms_from(COMBINED, readings, coil_c.ends))
     *fixed, series, ends = model.terms
 
     def residuals(x):
-        design = design_of([*fixed, series.moved(x[:2]), ends.moved(x[2:8])], readings.at)
-        misses = np.tensordot(model.coefficients + x[8:], design, 1) - readings.values[0]
+        design = design_of([*fixed, series.moved(x[:2]), ends.moved(x[2:8])], at)
+        misses = np.tensordot(model.coefficients + x[8:], design, 1) - values
         return misses.ravel() / np.sqrt(model.chi_square)
 
     start = np.zeros(model.n_parameters)
@@ -137,3 +140,31 @@ def test_ensemble_is_the_public_fit_seed_by_seed(coil_c, survey_c, truth_c):
         expected = summarise(validate(model, truth_c))["median_relative"]
         assert ensemble["median_relative"].sel(seed=seed) == pytest.approx(expected, rel=1e-3)
         assert ensemble["n_parameters"].sel(seed=seed) == model.n_parameters
+
+
+def test_the_public_fit_of_chosen_terms_is_the_papers_model(coil_c, survey_c, truth_c):
+    model = hf.fit_terms(
+        survey_c,
+        helical={"pitch": 0.1, "wavenumbers": 2, "orders": 3},
+        cylindrical={"length": 9.2, "wavenumbers": 5, "orders": 3},
+        end_terms="as_run",
+        ends=coil_c.ends,
+    )
+    assert model.n_parameters == 57
+    assert summarise(validate(model, truth_c))["max_relative"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"helical": {"wavenumbers": 2, "orders": 3}}, "positive pitch"),
+        ({"cylindrical": {"length": 1, "wavenumbers": 2.5, "orders": 3}}, "whole numbers"),
+        ({"cylindrical": {"length": 1, "wavenumbers": 2, "orders": 3, "form": "x"}}, "complete"),
+        ({"end_terms": "some"}, "as_run"),
+        ({"end_terms": "as_run"}, "open ends"),
+        ({"constant": False}, "no terms"),
+    ],
+)
+def test_bad_terms_are_named(options, message, survey_c):
+    with pytest.raises(hf.InputError, match=message):
+        hf.fit_terms(survey_c, **options)

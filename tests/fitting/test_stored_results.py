@@ -7,9 +7,9 @@ import pytest
 
 import helifield as hf
 from helifield.files import load_dataset
-from helifield.fitting.checking import residual_summary
-from helifield.fitting.scan import diminishing_returns
-from helifield.fitting.validation import summarise, validate
+from helifield.fitting.paper.scan import diminishing_returns
+from helifield.fitting.paper.validation import summarise, validate
+from helifield.surveys.residuals import residual_summary
 
 DATA = Path(__file__).parent / "data"
 
@@ -40,3 +40,15 @@ def test_ensemble():
 def test_residuals():
     fitted = residual_summary(stored("residuals")).loc["fitted"]
     np.testing.assert_allclose(fitted, 1e-5 * 0.0767, rtol=0.3)
+
+
+def test_format_2_of_a_ball_away_from_the_origin():
+    """A survey of |B| and lone Bx in B = (0.05 + 0.01 x, -0.01 y, 0) T, about (0.3, 0, 0) m."""
+    model, points = hf.load_model(DATA / "ball_v2.nc"), np.array([[0.3, 0, 0], [0.33, 0.01, 0.02]])
+    np.testing.assert_allclose(model.field(points)[:, 0], 0.05 + 0.01 * points[:, 0], atol=1e-6)
+    assert model.region.contains([[0.34, 0, 0], [0.34, 0.04, 0]]).tolist() == [True, False]
+    assert model.verdict.startswith("The model can be trusted")
+    survey = hf.read_survey(DATA / "survey_v2.nc")
+    assert survey["B"].count() + survey["Bx"].count() == model.n_readings
+    fitted = residual_summary(load_dataset(DATA / "residuals_v2.nc", "residuals")).loc["fitted"]
+    np.testing.assert_allclose(fitted[["Bx", "B"]], 1e-6, rtol=0.3)

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.fitting.checking import residual_summary, withheld_planes
-from helifield.fitting.validation import summarise, validate
+from helifield.fitting.frame import to_withhold
+from helifield.fitting.paper.validation import summarise, validate
+from helifield.fitting.readings import Readings
+from helifield.model.frame import Frame
 from helifield.surveys.dataset import as_survey, columns, with_columns
+from helifield.surveys.residuals import residual_summary
 
 COMPONENTS = ("Br", "Btheta", "Bz")
 
@@ -36,7 +39,7 @@ def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured):
 
 
 def test_the_check_never_sees_the_withheld_planes(measured):
-    planes = withheld_planes(measured["z"].values)
+    planes = to_withhold(Readings.of(measured), Frame())
     spoilt = measured.assign(Bz=measured["Bz"] + 2e-4 * planes)
     first, second = (hf.fit_and_check(survey)[1]["withheld_Bz"] for survey in (measured, spoilt))
     np.testing.assert_array_equal(first, second)
@@ -45,22 +48,24 @@ def test_the_check_never_sees_the_withheld_planes(measured):
 def test_planes_are_found_through_jitter_and_uneven_steps():
     planes = np.r_[0:1:0.05, 1:2:0.1]
     z = np.repeat(planes, 50) + 3e-5 * np.random.default_rng(0).normal(size=50 * len(planes))
-    np.testing.assert_array_equal(withheld_planes(z), np.repeat(np.arange(30) % 5 == 2, 50))
+    readings = Readings.of(hf.make_survey(np.outer(z, [0, 0, 1]), np.ones((len(z), 3))))
+    np.testing.assert_array_equal(
+        to_withhold(readings, Frame()), np.repeat(np.arange(30) % 5 == 2, 50)
+    )
 
 
-def test_planes_a_pitch_apart_alias_and_the_named_spacing_cures_it(coil_c, truth_c):
-    def survey(step):
-        z = np.arange(-1.5, 1.401, step)
-        return coil_c.field_on_grid([0.0125, 0.0875, 0.15], np.arange(8) * np.pi / 4, z)
-
-    model = warned(survey(0.1), r"Aliasing.*z spacing at most 0\.05 m", pitch=0.1, ends=coil_c.ends)
+def test_planes_a_pitch_apart_are_right_within_their_uncertainty(coil_c, truth_c, scatter):
+    z = np.arange(-1.5, 1.401, 0.1)
+    survey = coil_c.field_on_grid([0.0125, 0.0875, 0.15], np.arange(8) * np.pi / 4, z)
+    model, between = hf.fit(survey, pitch=0.1, ends=coil_c.ends), scatter(200, 0.15, -1.5, 1.4)
     assert summarise(validate(model, truth_c))["max_relative"] < 1e-8
-    assert hf.fit(survey(0.05), pitch=0.1, ends=coil_c.ends).warnings == ()
+    errors = np.abs(model.field(between) - coil_c.field(between))
+    assert np.mean(errors < 3 * model.uncertainty(between)) > 0.9
 
 
-def test_a_single_radius_is_named(magnet):
+def test_three_lines_alias(magnet):
     survey = magnet.field_on_grid([0.1], np.arange(3) * 2 * np.pi / 3, np.linspace(-0.3, 0.3, 60))
-    warned(survey, "Aliasing.*radial spacing")
+    warned(survey, "Aliasing.*More points there")
 
 
 # Point 1727 is a corner of the survey, where the terms can bend to a mild outlier and hide it.
@@ -76,7 +81,7 @@ def test_outliers_are_named_and_do_no_harm(size, last, measured):
     assert np.abs(validate(model, measured)["Bz"]).max() < 5e-5
 
 
-@pytest.mark.parametrize(("name", "blamed"), [("Br", "of Br"), ("Bz", "Bz against Br")])
+@pytest.mark.parametrize(("name", "blamed"), [("Br", "of Br"), ("Bz", "of Bz")])
 def test_a_wrong_sign_is_blamed(name, blamed, measured):
     warned(measured.assign({name: -measured[name]}), f"No current-free field.*sign.*{blamed}")
 
@@ -84,7 +89,11 @@ def test_a_wrong_sign_is_blamed(name, blamed, measured):
 def test_a_region_through_the_winding_is_blamed(magnet):
     radii = np.arange(0.02, 0.45, 0.06)
     survey = magnet.field_on_grid(radii, np.arange(6) + 0.5, np.linspace(-0.5, 0.5, 21))
-    warned(survey, "No current-free field.*reaches the winding.*--r-max")
+    survey += 1e-6 * np.random.default_rng(0).normal(size=survey["Bz"].shape)
+    model = warned(survey, "No current-free field.*reaches the winding.*--r-max")
+    r_max = float(re.search(r"--r-max (\S+?)\.? ", model.warnings[0])[1])
+    assert 0.15 < r_max == pytest.approx(model.region.r_max)
+    assert not any("current-free" in text for text in hf.fit(survey, r_max=r_max).warnings)
 
 
 def test_bz_alone_gives_br_and_a_warning(measured, mapped):
@@ -118,4 +127,4 @@ def test_one_plane_is_fitted_with_a_warning(mapped):
 
 
 def test_a_long_gap_between_planes_is_named(measured):
-    warned(measured.isel(point=np.abs(measured["z"].values) > 0.2), "no points between z = -0.2")
+    warned(measured.isel(point=np.abs(measured["z"].values) > 0.2), "2 separate clusters")

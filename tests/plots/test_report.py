@@ -10,7 +10,7 @@ import xarray as xr
 from PIL import Image
 
 from helifield.coordinates import AXES, COMPONENTS
-from helifield.fitting.checking import fit_and_check
+from helifield.fitting.fit import fit_and_check
 from helifield.plots import diagnostics
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.surveys.dataset import survey_dataset, with_columns
@@ -74,6 +74,7 @@ def report(path, residuals, **facts):
         "notes": (),
         "probes": None,
         "region": "r <= 0.1 m",
+        "verdict": "",
         "n_parameters": 12,
         "n_readings": 1500,
         "weighted": False,
@@ -144,7 +145,7 @@ def test_a_real_fit_of_a_half_plane_is_reported(tmp_path):
 
 def test_a_bare_report_says_what_it_lacks(tmp_path):
     page = report(tmp_path, residuals_at(LAYOUTS["axis"], miss=0, read=["Bz"], withheld=False))
-    assert "No planes were withheld" in page.sections["error"]
+    assert "Nothing was withheld" in page.sections["error"]
     assert "no map" in page.sections["residuals"]
     assert "names no probes" in page.sections["probes"]
     assert not re.search(r"\bnan\b", " ".join(page.sections.values()))

@@ -2,23 +2,30 @@
 
 import numpy as np
 import pytest
-from scipy.special import iv, lpmv
+from scipy.special import iv, jv, lpmv
 
 import helifield as hf
 from helifield.coordinates import to_cylindrical
 from helifield.terms.base import Positions, turn_in_place
+from helifield.terms.charges import Charges
+from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.ends import EndElements, Leads
 from helifield.terms.shared import SharedSeries
 from helifield.terms.solid import SolidHarmonics
 from helifield.terms.waves import complete_series, helical_series
 
 ENDS = ((0.3, 0.0, -0.5), (0.1, 0.28, 0.6))
+MODES = ((0, 0, 0, 0), (3, 0, 0, 1), (1, 1, 0, 1), (1, 1, 1, 0), (4, 3, 1, 1))
 HARMONIC = [
     helical_series(0.1, 2, 3, 0.15),
     helical_series(0.23, 3, 4, 0.15, "left"),
     complete_series(0.7, (3, 2, 0, 1), 0.15),
     SharedSeries(0.7, 2, (0.3, 2.0), 0.15),
     SolidHarmonics((6, 5, 0, 3), 0.1, 0.4),
+    SolidHarmonics.of(np.array([[2, 0, 0], [0, 2, 1], [3, 2, 0]]), 0.1, 0.4),
+    Walls(MODES, 0.15, 0.4, 0.05),
+    Faces(MODES, 0.15, 0.3, 0.05),
+    Charges(ENDS),
 ]
 SHAPED = [HARMONIC[3], EndElements(ENDS, ENDS, 2, 0.01), EndElements(ENDS, ENDS, 3, 0.01)]
 ALL = [*HARMONIC, *SHAPED[1:], Leads(ENDS, 0.0)]
@@ -57,6 +64,23 @@ def test_helical_terms_are_the_papers(hand, sign):
             return iv(n, h * r) * wave(n * theta - sign * h * z)
 
         assert_parallel(next(terms), gradient(potential))
+
+
+def test_walls_faces_and_charges_are_their_potentials():
+    walls, faces = fields(Walls(MODES, 0.15, 0.4, 0.05)), fields(Faces(MODES, 0.15, 0.3, 0.05))
+    for (m, n, sine, side), wall, face in zip(MODES, walls, faces, strict=True):
+
+        def potentials(points, m=m, n=n, sine=sine, side=side):
+            r, theta, z = to_cylindrical(points - [0, 0, 0.05])
+            k, q = np.pi * (m + 0.5) / 0.4, np.pi * (m + n / 2 + 0.5) / 0.15
+            along = iv(n, k * r) * (np.sin if side else np.cos)(k * z)
+            ends = jv(n, q * r) * np.exp(q * z * (1 if side else -1))
+            return np.array([along, ends]) * (np.sin if sine else np.cos)(n * theta)
+
+        assert_parallel(wall, gradient(potentials)[:, 0])
+        assert_parallel(face, gradient(potentials)[:, 1])
+    for charge, place in zip(fields(Charges(ENDS)), ENDS, strict=True):
+        assert_parallel(charge, gradient(lambda p, q=place: 1 / np.linalg.norm(p - q, axis=1)))
 
 
 def test_shared_series_is_the_papers():

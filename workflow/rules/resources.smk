@@ -6,8 +6,8 @@ COSTS = {
     "loaded": (50, 0.3),
     "compared": (200, 2),
     "exported": (0, 6),
-    "fitted": (500, 100),
-    "refitted": (0, 100),
+    "fitted": (1300, 100),
+    "refitted": (0, 150),
     "drawn": (200, 1),
 }
 BASE_MB = 600  # Half is the script's, and half that of the two Snakemake processes around it.

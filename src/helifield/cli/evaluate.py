@@ -23,7 +23,7 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
     check_output(output, model_path, points_path)
 
     from helifield.export.points import write_points
-    from helifield.fitting.storage import load_model
+    from helifield.model.model import load_model
     from helifield.reading.survey import read_points
 
     model = load_model(model_path)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
-from helifield.errors import InputError
+from helifield.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,13 +67,13 @@ def fit(paths: tuple[Path, ...], output: Path, **options: Any) -> None:
     show(f"Survey {', '.join(map(str, paths))}", survey.attrs["notes"].splitlines())
 
     from helifield.coordinates import GAUSS
-    from helifield.fitting.checking import fit_and_check, residual_summary
+    from helifield.fitting.fit import fit_and_check
     from helifield.plots.report import write_report
+    from helifield.surveys.residuals import residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
-    if options["field_direction"] is None:
-        del options["field_direction"]
-    model, residuals = fit_and_check(survey, **options, progress=True)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are shown below
+        model, residuals = fit_and_check(survey, **options, progress=True)
     model.save(output, {"survey": survey.attrs["source"], **reading, **options})
 
     show(f"Model of {model.n_parameters:,} parameters in {model.region}", model.describe())
@@ -83,6 +83,7 @@ def fit(paths: tuple[Path, ...], output: Path, **options: Any) -> None:
         show("Probes, with one standard deviation", _probe_lines(model.probes))
     show("Notes", model.notes)
     show("Warnings", model.warnings, err=True)
+    show("Verdict", [model.verdict])
     write_report(model, residuals, report)
     click.echo(f"Wrote {output} and {report}.")
 

@@ -13,7 +13,7 @@ from helifield.errors import InputError
 from helifield.surveys.units import parse_length
 
 if TYPE_CHECKING:
-    from helifield.fitting.region import Region
+    from helifield.model.region import Region
 
 MAX_NODES = 50_000_000
 MAX_AXIS_NODES = 1_000_000

@@ -10,7 +10,7 @@ from helifield.export.text import open_text, write_rows
 from helifield.files import PathLike
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
 
 LABELS = [
     *(f"{axis} (m)" for axis in "xyz"),

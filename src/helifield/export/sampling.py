@@ -14,7 +14,7 @@ from helifield.errors import ExtrapolationWarning, InputError
 from helifield.export.grid import ExportGrid
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
 
 BLOCK_POINTS = 65_536
 RING_ANGLES = 64  # the mean over these is exact for every azimuthal order below 64

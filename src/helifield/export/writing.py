@@ -15,7 +15,7 @@ from helifield.export.text import is_gzip_name, open_text, write_rows
 from helifield.files import PathLike, atomic_path, save_dataset
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
 
 OUTSIDE = ("refuse", "extrapolate", "zero")
 

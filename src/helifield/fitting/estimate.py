@@ -1,127 +1,178 @@
-"""What is known so far, between the rounds of an automatic fit."""
+"""What a fit knows between its rounds: the problem, the estimate and its residuals."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from helifield.coordinates import Array, Indices
-from helifield.fitting.calibration import Probes, Response
-from helifield.fitting.choice import Choice
-from helifield.fitting.model import Model
-from helifield.fitting.problem import Solution
-from helifield.fitting.progress import Progress
+from helifield.coordinates import Array, chunks
+from helifield.fitting.families import Setting
+from helifield.fitting.instrument import Effect, Local
+from helifield.fitting.noise import Noise, estimate_noise
+from helifield.fitting.prior import Family, Offer
+from helifield.fitting.probes import Probes
 from helifield.fitting.readings import Readings
-from helifield.fitting.region import Region
-from helifield.fitting.screening import find_outliers, redundancy, relative_noise
-from helifield.fitting.selection import Selector
-from helifield.fitting.stepwise import PRECISION
+from helifield.model.model import Model
+from helifield.model.region import Region
 
-# The search for terms uses at most this many points. The last fit uses them all.
-SEARCH_POINTS = 12_000
-# Until its errors are known to be independent, a survey counts as this many readings at most.
-PILOT_READINGS = 2000
+
+class Fitted(NamedTuple):
+    """Parameters of the instrument, with their values and the root of their covariance."""
+
+    effect: Effect
+    coefficients: Array
+    root: Array
 
 
 @dataclass(frozen=True)
-class Errors:
-    """What a round takes the errors of n readings to be.
+class Problem:
+    """What stays the same from round to round.
 
-    `outliers` (3, n) are left out, `noise` (3, n) is the factor by which each reading is noisier
-    than the usual one, and `redundancy` is the number of readings that share one error.
+    `field_families` are offered from the first round, and `instrument` once there is a field.
+    `direction` is that of the field, where all readings are of |B|.
     """
 
-    outliers: NDArray[np.bool_]
-    noise: Array
-    redundancy: float
+    setting: Setting
+    region: Region
+    field_families: Sequence[Family]
+    instrument: Sequence[Family]
+    probes: Probes | None
+    direction: Array | None
+    seek_ripple: bool
 
-    def weigh(self, stated: Readings) -> Readings:
-        """The readings with their weights under these errors."""
-        return replace(stated, weights=stated.weights * ~self.outliers / self.noise)
-
-    def close_to(self, other: "Errors") -> bool:
-        """Whether another round would change little."""
-        return bool(
-            np.sum(self.outliers != other.outliers) <= 0.2 * self.outliers.sum()
-            and np.abs(np.log(self.noise / other.noise)).max() < 0.5
-            and abs(np.log(self.redundancy / other.redundancy)) < 0.3
-        )
+    def nominal(self, local: Local) -> Local:
+        """With the field along `direction`, if given: |B| sees the rest only at second order."""
+        if self.direction is None:
+            return local
+        return local._replace(field=np.outer(self.direction, np.ones(len(local.readings))))
 
 
+@dataclass(frozen=True)
 class Estimate:
-    """What one round hands to the next: the errors, the probes' response and the residuals."""
+    """What a round hands to the next.
 
-    solution: Solution
-    field: Array
-    residuals: Array
+    `scatter` is the noise of a weighted reading, and `occam` what the terms' freedom takes from
+    ln(evidence). `limits` names the limits that the round ran into.
+    """
 
-    def __init__(
-        self,
-        stated: Readings,
-        region: Region,
-        probe: Indices,
-        probes: Probes | None,
-        progress: Progress,
-    ) -> None:
-        self.stated, self.region, self.probe, self.probes = stated, region, probe, probes
-        self.progress = progress
-        self.sample, shape = stated.sample(SEARCH_POINTS), stated.weights.shape
-        pilot = 1.0 if stated.weighted else max(stated[self.sample].count / PILOT_READINGS, 1.0)
-        self.errors = Errors(np.zeros(shape, dtype=bool), np.ones(shape), pilot)
-        self.response: Response | None = None
+    model: Model
+    instrument: Sequence[Fitted]
+    offers: Sequence[Offer]
+    scatter: float
+    least_noise: float
+    occam: float
+    limits: frozenset[str]
+
+    def local(self, readings: Readings, earlier: Local | None = None) -> Local:
+        """The readings with the model's field and gradient there.
+
+        The gradient takes most of the time, so an `earlier` one stays if nothing fitted needs it.
+        """
+        points, step = readings.points, 1e-6 * self.model.region.size
+        field = self.model.unchecked_field(points)
+        if earlier and not any(effect.moves for effect, _, _ in self.instrument):
+            return earlier._replace(field=field.T)
+        slopes = [self.model.unchecked_field(points + shift) - field for shift in step * np.eye(3)]
+        return Local(readings, field.T, np.transpose(slopes, (2, 0, 1)) / step)
+
+    @property
+    def parameters(self) -> float:
+        return self.model.effective_parameters or 0.0
+
+    def lacking(self, residuals: "Residuals") -> int:
+        """How many further terms the prior expects the readings to show."""
+        faintest, count = residuals.faintest, 0
+        for offer in self.offers if "terms" not in self.limits else []:
+            wider = offer.widened(faintest, None)
+            new = ~np.isin(wider.indices, offer.indices)
+            count += int(np.sum(wider.amplitude[new] > faintest))
+        return count
+
+    def predicted(self, local: Local) -> Array:
+        """What the instrument reads (4, n) in the model's field."""
+        predicted = local.readings.expected(local.field)
+        for part in chunks(len(local.readings), 2000):
+            for effect, coefficients, _ in self.instrument:
+                predicted[:, part] += np.tensordot(coefficients, effect.columns(local.at(part)), 1)
+        return predicted
+
+
+class Residuals(NamedTuple):
+    """An estimate held against some readings: what it `predicted` (4, n), and their `noise`."""
+
+    local: Local
+    predicted: Array
+    noise: Noise
+    least_noise: float
+
+    @classmethod
+    def of(cls, estimate: Estimate, local: Local, carried: Noise | None = None) -> "Residuals":
+        predicted = estimate.predicted(local)
+        noise = estimate_noise(local, predicted, estimate.model, carried)
+        return cls(local, predicted, noise, estimate.least_noise)
+
+    @property
+    def weights(self) -> Array:
+        return self.noise.weights(self.local.readings)
+
+    @property
+    def misses(self) -> Array:
+        """Reading minus prediction (4, n), and zero where a reading does not count."""
+        return (self.local.readings.values - self.predicted) * (self.weights > 0)
+
+    @property
+    def rms(self) -> float:
+        """The RMS (T) of the residuals that count."""
+        square = np.sum(self.misses[~self.noise.outliers] ** 2)
+        return float(np.sqrt(square / np.count_nonzero(self.weights)))
+
+    @property
+    def shared(self) -> float:
+        """The part (T) of `rms` that neighbouring readings have in common."""
+        return self.rms * abs(self.noise.correlation) ** 0.5
+
+    @property
+    def noisy(self) -> int:
+        """The number of readings that count, and carry noise."""
+        return max(int(np.count_nonzero(self.weights * self.local.readings.noisy)), 1)
 
     @property
     def scatter(self) -> float:
-        """The RMS of the residuals over their stated sigmas, without the outliers."""
-        return self.errors.weigh(self.stated).rms(self.residuals * self.stated.weights)
+        """The noise of a weighted reading."""
+        square = np.sum((self.misses * self.weights) ** 2)
+        return max(float(np.sqrt(square / self.noisy)), self.least_noise)
 
-    def selector(self, points: slice | Indices) -> Selector:
-        """A selector for some of the points, under the present errors and response."""
-        readings, response = self.errors.weigh(self.stated), self.response
-        if response:
-            noise = readings.rms(self.residuals * readings.weights)
-            least = 1.0 if readings.weighted else PRECISION * response.strength
-            response = replace(response, noise=max(noise, least))[points]
-        track = self.progress.track
-        return Selector(readings[points], self.region, response, track, self.errors.redundancy)
+    @property
+    def faintest(self) -> float:
+        """The amplitude (T) of a term that the readings show at one standard deviation."""
+        return self.scatter * np.sqrt(3 * self.noise.redundancy / np.sum(self.weights**2))
 
-    def solve(self, selector: Selector, choice: Choice, trim: bool = False) -> None:
-        """Fit the choice, and take the result as the new estimate."""
-        self.solution = selector.solve(choice, trim=trim)
-        model, stated = self.solution.model, self.stated
-        self.field = model.cylindrical_field(stated.at)
-        self.residuals = stated.values[0] - self.field
-        if self.response:
-            self.response = replace(self.response, model=model, parameters=self.solution.nuisance)
-            self.residuals -= self.response.effect()
-        elif self.probes:
-            strength = float(np.median(np.linalg.norm(stated.values[0], axis=0))) or 1.0
-            self.probes = self.probes.vetted(stated, self.field)
-            perfect = np.zeros(self.probes.sizes[-1])
-            self.response = Response(self.probes, model, stated.at, self.probe, strength, perfect)
 
-    def screen(self, terms: int, reweigh: bool) -> None:
-        """Estimate the errors afresh from the residuals of a fit of so many terms."""
-        stated, residuals = self.stated, self.residuals
-        errors = Errors(find_outliers(stated, residuals, self.probe), np.ones(residuals.shape), 1.0)
-        if reweigh:
-            noise = relative_noise(errors.weigh(stated), residuals, self.probe, terms)
-            errors = replace(errors, noise=noise)
-        shared = redundancy(errors.weigh(stated)[self.sample], residuals[:, self.sample])
-        self.errors = replace(errors, redundancy=shared)
+class Solution(NamedTuple):
+    """An estimate, with the problem that it solves and its residuals."""
 
-    def corrected(self) -> Readings:
-        """The sample's readings with the probes' response taken out."""
-        values = (self.field + self.residuals)[None]
-        return replace(self.errors.weigh(self.stated), values=values)[self.sample]
+    problem: Problem
+    estimate: Estimate
+    residuals: Residuals
 
-    def model(self) -> Model:
-        """The model, with a chi-square under the stated weights."""
-        solution = self.solution
-        kept = self.errors.weigh(self.stated).count
-        return replace(
-            solution.model,
-            n_readings=kept,
-            chi_square=kept * self.scatter**2,
-            probes=self.response.table(solution.nuisance_root) if self.response else None,
-        )
+    @property
+    def misfit(self) -> float:
+        """The part of the residuals that neighbours share, over the field's variation.
+
+        A nearly uniform field varies by little more than a good probe errs, so it gets more room.
+        """
+        setting = self.problem.setting
+        room = np.clip(0.05 * setting.strength, setting.variation, 12 * setting.variation)
+        return self.residuals.shared / room
+
+    @classmethod
+    def of(cls, problem: Problem, estimate: Estimate, readings: Readings) -> "Solution":
+        return cls(problem, estimate, Residuals.of(estimate, estimate.local(readings)))
+
+    def gain_over(self, other: "Solution") -> float:
+        """By how much ln(evidence) is higher than for another solution on the same readings."""
+        redundancy = max(self.residuals.noise.redundancy, other.residuals.noise.redundancy)
+        readings = self.residuals.local.readings.count / redundancy
+        ratio = other.residuals.scatter / self.residuals.scatter
+        return readings * np.log(ratio) + other.estimate.occam - self.estimate.occam

@@ -1,5 +1,6 @@
-"""A survey as the arrays that least squares works on."""
+"""A survey as readings: each a position, a direction, a value and a weight."""
 
+import json
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,85 +8,182 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from helifield.coordinates import AXES, COMPONENTS, Array
+from helifield.coordinates import AXES, COMPONENTS, Array, Indices, to_cartesian
 from helifield.errors import InputError
-from helifield.surveys.dataset import SIGMAS, as_survey, columns
-from helifield.terms.base import Positions
+from helifield.surveys.dataset import READINGS, as_survey
+
+MODULUS = 3  # the channel of |B|
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Readings at n positions.
+    """The readings at n `points` (n, 3) in m, in four channels.
 
-    `values` (T) is shaped (sets, 3, n): sets that share positions and weights, such as the seeds of
-    an ensemble, share one factorisation. `weights` (3, n) is 1 / sigma, or 1 where the survey gives
-    no sigmas (`weighted` is then false), and 0 where there is no reading.
+    The first three channels are the axes of the probe, which is turned about z by `angle` (n,).
+    The fourth is |B|. `values` (T) and `weights` are shaped (4, n). A weight is 1 / sigma, or 1
+    where the survey gives no sigmas (`weighted` is then false), and 0 where there is no reading.
+    `probe` (n,) numbers the `probes` from 0, and `time` (n,) is in s, or NaN. `index` (n,) is
+    each point's place in its survey.
     """
 
-    at: Positions
+    points: Array
+    angle: Array
     values: Array
     weights: Array
+    probe: Indices
+    time: Array
+    index: Indices
+    probes: int
     weighted: bool
-    axisymmetric: bool
+    names: tuple[str, ...]
 
     @classmethod
     def of(cls, survey: xr.Dataset) -> Self:
         """The readings of a survey or of a field on a grid."""
         survey = as_survey(survey)
-        values = columns(survey).T
-        present = np.isfinite(values)
-        axisymmetric = bool(survey.attrs.get("axisymmetric", 0))
-        # No current-free axisymmetric field has a Btheta, so its readings say nothing.
-        present[1] &= not axisymmetric
-        weighted = SIGMAS[0] in survey
-        sigma = columns(survey, SIGMAS).T if weighted else np.ones_like(values)
-        for name, bad in zip(COMPONENTS, present & ~(sigma > 0), strict=True):
+        values = _stacked(survey, "")
+        if np.isnan(values).all():
+            raise InputError(f"{place(survey)} holds no readings. Check its field columns.")
+        weighted = any(f"sigma_{name}" in survey for name in READINGS)
+        sigma = _stacked(survey, "sigma_") if weighted else np.ones_like(values)
+        for name, bad in zip(READINGS, np.isfinite(values) & ~(sigma > 0), strict=True):
             if bad.any():
                 raise InputError(
                     f"{place(survey, int(bad.argmax()))}: {name} has no positive sigma. "
                     "Give every reading one, or give no sigmas."
                 )
-        if not present.any():
-            raise InputError(f"{place(survey)} holds no readings. Check its field columns.")
+        r, theta, z = (survey[name].values for name in AXES)
+        fixed = survey.attrs["probe_frame"] == "cartesian"
+        angle = np.where(np.isfinite(values[3:5]).any(axis=0), 0.0, theta)
+        if fixed:
+            # Back to the axes that were read, so that a bad Bx does not spoil By as well.
+            cartesian = turned(values[:2], theta)
+            whole = np.isfinite(cartesian).sum(0) == np.isfinite(values[:2]).sum(0)
+            spread = np.sqrt(turned(sigma[:2], theta, power=2))
+            values[:2, whole], sigma[:2, whole] = cartesian[:, whole], spread[:, whole]
+            angle[whole] = 0
+        for array in values, sigma:
+            array[:2] = np.where(np.isfinite(values[3:5]), array[3:5], array[:2])
+        values, sigma = values[[0, 1, 2, 5]], sigma[[0, 1, 2, 5]]
+        read, (names, probe) = np.isfinite(values), probe_numbers(survey)
         return cls(
-            Positions.cylindrical(*(survey[name].values for name in AXES)),
-            np.where(present, values, 0.0)[None],
-            np.divide(1.0, sigma, out=np.zeros(values.shape), where=present),
+            to_cartesian(r, theta, z),
+            angle,
+            np.where(read, values, 0.0),
+            np.divide(1.0, sigma, out=np.zeros(values.shape), where=read),
+            probe,
+            survey["time"].values if "time" in survey else np.full(len(z), np.nan),
+            np.arange(len(z)),
+            len(names),
             weighted,
-            axisymmetric,
+            (*(("Bx", "By", "Bz") if fixed else COMPONENTS), "|B|"),
         )
 
-    @property
-    def count(self) -> int:
-        """The number of readings in a set."""
-        return int(np.count_nonzero(self.weights))
+    def __len__(self) -> int:
+        return len(self.points)
 
-    @property
-    def components(self) -> NDArray[np.bool_]:
-        """Which of the three components have any reading."""
-        return np.asarray(self.weights.any(axis=1))
+    def __getitem__(self, index: slice | NDArray | np.bool_) -> Self:
+        each = {
+            name: getattr(self, name)[index]
+            for name in ("points", "angle", "probe", "time", "index")
+        }
+        return replace(self, values=self.values[:, index], weights=self.weights[:, index], **each)
 
     @property
     def read(self) -> NDArray[np.bool_]:
-        """Which points have any reading."""
-        return np.asarray(self.weights.any(axis=0))
+        """Where (4, n) there is a reading."""
+        return self.weights > 0
 
-    def sample(self, count: int) -> NDArray[np.intp]:
+    @property
+    def noisy(self) -> NDArray[np.bool_]:
+        """Where a reading can carry noise, as one that a symmetry makes exactly zero cannot."""
+        return self.read & (np.abs(self.values) >= 1e-12 * np.abs(self.values).max())
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    @property
+    def strength(self) -> float:
+        """The RMS size (T) of what was read at a point. It is never zero."""
+        return float(np.sqrt(_tamed_square(self.values[self.read]) / len(self))) or 1.0
+
+    @property
+    def variation(self) -> float:
+        """The same for the readings' departure from the best uniform field."""
+        read = self.read[:MODULUS]
+        axes = self.directions()[:MODULUS].transpose(0, 2, 1)[read]
+        along, sizes = self.values[:MODULUS][read], self.values[MODULUS, self.read[MODULUS]]
+        left, kept = along, np.ones(len(along), dtype=bool)
+        for _ in range(2 * bool(len(along))):  # the second time without any wild readings
+            left = (
+                along
+                - axes @ np.linalg.lstsq(axes[kept].T @ axes[kept], along[kept] @ axes[kept])[0]
+            )
+            kept = np.abs(left) <= 3 * np.quantile(np.abs(left), 0.98)
+        square = _tamed_square(np.append(left, sizes - np.median(sizes) if len(sizes) else []))
+        return max(float(np.sqrt(square / len(self))), 1e-9 * self.strength)
+
+    @property
+    def rounding(self) -> float:
+        """The error (T) of writing the values with as few digits as they have, or 0 for many."""
+        values = np.unique(np.abs(self.values[self.read]))
+        values = values[values > 1e-3 * values[-1]]
+        for digits in range(5, 12) if len(values) > 30 else []:
+            unit = 10 ** (np.floor(np.log10(values)) + 1 - digits)
+            single = digits == 8 and np.allclose(values.astype(np.float32), values, 1e-12, 0)
+            if single or np.abs(values / unit - np.round(values / unit)).max() < 1e-3:
+                return float(np.sqrt(np.mean(unit**2) / 12))
+        return 0.0
+
+    def directions(self, field: Array | None = None) -> Array:
+        """The unit vector (4, 3, n) that each channel reads. |B| reads along `field` (3, n)."""
+        directions = np.zeros((4, 3, len(self)))
+        cos, sin = np.cos(self.angle), np.sin(self.angle)
+        directions[:2, :2], directions[2, 2] = [[cos, sin], [-sin, cos]], 1
+        if field is not None:
+            directions[MODULUS] = field / np.maximum(np.linalg.norm(field, axis=0), 1e-300)
+        return directions
+
+    def expected(self, field: Array) -> Array:
+        """What perfect probes read (4, n) in the Cartesian `field` (3, n)."""
+        return np.einsum("kcn,cn->kn", self.directions(field), field)
+
+    def sample(self, count: int) -> Indices:
         """The indices of at most `count` points: a fixed random draw, whatever the rows' order."""
-        order = np.lexsort((self.at.phase.imag, self.at.r, self.at.z))
-        order = order[self.read[order]]
-        if len(order) <= count:
-            return order
-        return order[np.sort(np.random.default_rng(0).choice(len(order), count, replace=False))]
+        size = np.ptp(self.points, axis=0).max() or 1.0
+        order = np.lexsort(np.round((self.points - self.points.min(axis=0)) / size, 9).T)
+        order = order[self.weights.sum(axis=0)[order] > 0]
+        return order[np.sort(np.random.default_rng(0).permutation(len(order))[:count])]
 
     def rms(self, values: Array) -> float:
-        """The RMS of `values` (3, n), unweighted, over the readings that count."""
-        return float(np.sqrt(np.mean(values[self.weights > 0] ** 2)))
+        """The RMS of `values` (4, n), unweighted, over the readings that count."""
+        return float(np.sqrt(np.mean(values[self.read] ** 2)))
 
-    def __getitem__(self, index: slice | NDArray) -> "Readings":
-        return replace(
-            self, at=self.at[index], values=self.values[..., index], weights=self.weights[:, index]
-        )
+
+def _tamed_square(values: Array) -> float:
+    """The sum of squares, with the few largest cut back so that a wild reading sets no scale."""
+    limit = 3 * np.quantile(np.abs(values), 0.98) or np.inf
+    return float(np.sum(np.clip(values, -limit, limit) ** 2))
+
+
+def turned(pair: Array, angle: Array, power: int = 1) -> Array:
+    """Turn two components (2, n) by `angle`: as values (power 1), or to variances (power 2).
+
+    A missing component spoils only the results that need it.
+    """
+    cos, sin = np.cos(angle), np.sin(angle)
+    rotation = np.array([[cos, -sin], [sin, cos]])
+    return np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * pair) ** power).sum(axis=1)
+
+
+def probe_numbers(survey: xr.Dataset) -> tuple[NDArray[np.str_], Indices]:
+    """The probes' names in natural order, and each point's probe. With no names there is one."""
+    if "probe" not in survey:
+        return np.array(["all"]), np.zeros(survey.sizes["point"], dtype=np.intp)
+    names, probe = np.unique(survey["probe"].values.astype(str), return_inverse=True)
+    order = np.lexsort((names, np.char.str_len(names)))
+    return names[order], np.argsort(order)[probe]
 
 
 def place(survey: xr.Dataset, point: int | None = None) -> str:
@@ -93,6 +191,20 @@ def place(survey: xr.Dataset, point: int | None = None) -> str:
     name = str(survey.attrs.get("source", "The survey"))
     if point is None:
         return name
-    if "line" in survey:
-        return f"{name}, line {int(survey.line[point])}"
-    return f"{name}, point {point}"
+    return line_of(survey, point) if "file" in survey else f"{name}, {line_of(survey, point)}"
+
+
+def line_of(survey: xr.Dataset, point: int) -> str:
+    """A point's line, with its file if the survey has several."""
+    line = int(survey["line"][point]) if "line" in survey else 0
+    file = (
+        f"{json.loads(survey.attrs['files'])[int(survey['file'][point])]}, "
+        if "file" in survey
+        else ""
+    )
+    return file + (f"line {line}" if line else f"point {point}")
+
+
+def _stacked(survey: xr.Dataset, prefix: str) -> Array:
+    absent = np.full(survey.sizes["point"], np.nan)
+    return np.array([survey.get(prefix + name, absent) for name in READINGS], dtype=float)

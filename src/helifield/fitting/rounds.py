@@ -1,122 +1,154 @@
-"""Select, fit and screen in turn, until the weights and the probes' response have settled."""
+"""One round of the fit: offer terms, tune their prior, and judge the residuals.
 
-from dataclasses import dataclass, replace
+The instrument's columns, the direction of a reading of |B| and the weights all depend on the field.
+Each round takes them from the last, so the rounds are Gauss-Newton steps too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from helifield.coordinates import Array, Indices
-from helifield.fitting.calibration import Probes
-from helifield.fitting.choice import Choice
-from helifield.fitting.crossvalidation import cut_back
-from helifield.fitting.estimate import Errors, Estimate
-from helifield.fitting.ladders import Winding, candidates
-from helifield.fitting.least_squares import one_thread
-from helifield.fitting.model import Model
-from helifield.fitting.progress import Progress
-from helifield.fitting.readings import Readings
-from helifield.fitting.region import Region
-from helifield.fitting.ripple import find_wavenumber, refine_wavenumber
-from helifield.fitting.screening import PATTERNED
-from helifield.fitting.selection import COSTLY, Selector
-
-MAX_ROUNDS = 10
-# All families compete again after a round that lowered the noise or the redundancy by this factor.
-SEARCH_AGAIN = 2.0
-SETTLED = 1.03
-POLISHING_ROUNDS = 2
-# Relative to the field: residuals below this are truncation, and need no cross-validation.
-SMALL = 1e-6
+from helifield.fitting import families
+from helifield.fitting.columns import factor
+from helifield.fitting.estimate import Estimate, Fitted, Problem, Residuals
+from helifield.fitting.evidence import Likelihood, select, split
+from helifield.fitting.instrument import Local
+from helifield.fitting.least_squares import Track
+from helifield.fitting.noise import Noise
+from helifield.fitting.outliers import first_trust
+from helifield.fitting.prior import Offer, within_limit
+from helifield.fitting.probes import Response, probe_errors
+from helifield.fitting.readings import MODULUS, Readings
+from helifield.fitting.ripple import Detuning, detuning, find_wavenumber
+from helifield.fitting.settings import SETTINGS
+from helifield.model.model import Model
+from helifield.terms.base import Terms
+from helifield.terms.cylinder import Walls
 
 
-@dataclass(frozen=True)
-class Settled:
-    """The last round: its model, terms and errors, and the readings (3, n) that it predicts."""
-
-    model: Model
-    choice: Choice
-    errors: Errors
-    predicted: Array
+def coarse_offers(problem: Problem) -> list[Offer]:
+    """The terms with which each family is first tried."""
+    start = 0.1 * problem.setting.variation
+    return [Offer.none_of(family).widened(1e-300, start) for family in problem.field_families]
 
 
-@one_thread()
-def settle(
-    stated: Readings,
-    region: Region,
-    winding: Winding,
-    probe: Indices,
-    probes: Probes | None,
-    progress: Progress,
-) -> Settled:
-    """Fit the readings, whose probes are numbered `probe`, and calibrate `probes` if given."""
-    fit = Estimate(stated, region, probe, probes, progress)
-    seeking = not (winding.pitches or stated.axisymmetric)
-    choice, wavenumber, gain, trust = None, None, np.inf, 1.0
-    for number in range(1, MAX_ROUNDS + 1):
-        progress.stage(f"choosing terms, round {number}")
-        families = candidates(region, winding.rippling(wavenumber), stated.axisymmetric)
-        selector = fit.selector(fit.sample)
-        if choice and max(gain, trust) < SEARCH_AGAIN:
-            choice = selector.grow(choice.among(families))
-        else:
-            choice = selector.choose(families)
-        before = fit.scatter if fit.response or wavenumber else None
-        fit.solve(selector, choice)
-        uncalibrated = bool(probes) and number == 1
-        if choice.exact and not uncalibrated:
-            fit.errors = replace(fit.errors, redundancy=1.0)
-            break
-        assumed, before = fit.errors, before or fit.scatter
-        # Before they are calibrated, the probes' scatter says nothing of their noise.
-        fit.screen(choice.size(), reweigh=not (stated.weighted or uncalibrated))
-        gain = before / max(fit.scatter, 1e-300)
-        if number > 1 and gain < SEARCH_AGAIN and choice.size() > COSTLY:
-            # Terms that soak up a pattern whiten the residuals, which must not earn yet more terms.
-            shared = max(assumed.redundancy, fit.errors.redundancy)
-            fit.errors = replace(fit.errors, redundancy=shared)
-        trust = assumed.redundancy / fit.errors.redundancy
-        if wavenumber:
-            wavenumber = refine_wavenumber(fit.corrected(), fit.solution.model, wavenumber)
-        elif seeking and not uncalibrated and gain < SEARCH_AGAIN:
-            seeking, wavenumber = False, _seek_ripple(fit, choice, winding)
-            gain = np.inf if wavenumber else gain
-        if gain < SETTLED and fit.errors.close_to(assumed) and not uncalibrated:
-            break
-
-    assert choice is not None
-    searched = choice
-    if not choice.exact and fit.scatter > SMALL * stated.rms(stated.values[0] * stated.weights):
-        progress.stage("cross-validating the terms")
-        choice = cut_back(fit.corrected(), choice, fit.errors.redundancy > PATTERNED)
-    cut = choice.counts != searched.counts
-    choice = replace(choice, offered=choice.counts) if cut else choice.narrowed()
-    for _ in range(POLISHING_ROUNDS if probes else int(not choice.exact)):
-        fit.solve(fit.selector(fit.sample), choice, trim=True)
-    if len(fit.sample) < stated.read.sum():
-        progress.stage("fitting all rows")
-        selector = fit.selector(slice(None))
-        choice = selector.recount(choice)  # More rows can bear more terms.
-        fit.solve(selector, choice, trim=True)
-    return Settled(fit.model(), choice, fit.errors, stated.values[0] - fit.residuals)
+def first_round(problem: Problem, readings: Readings) -> Estimate:
+    """Fit the coarsest terms of every family to readings that are taken as they are."""
+    setting, count = problem.setting, len(readings)
+    guess = readings.directions()[:MODULUS].transpose(1, 0, 2)
+    field = np.einsum("ckn,kn->c", guess, readings.values[:MODULUS])
+    field = field if problem.direction is None else problem.direction
+    local = Local(readings, np.outer(field, np.ones(count)), np.zeros((3, 3, count)))
+    least_noise = max(SETTINGS.precision * setting.strength, readings.rounding)
+    least_noise = 1.0 if readings.weighted else least_noise  # Stated sigmas are never shrunk.
+    noise = replace(Noise.plain(readings), trust=first_trust(readings))
+    start = Residuals(local, np.zeros((4, count)), noise, least_noise)
+    scatter = 0.03 * setting.variation * np.median(readings.weights[readings.read])
+    return _solve(problem, coarse_offers(problem), start, scatter, [], iter, frozenset())
 
 
-def _seek_ripple(fit: Estimate, choice: Choice, winding: Winding) -> float | None:
-    """The wavenumber (1/m) of a ripple that the readings show, if they show one."""
-    # Weights from the scatter would favour the components in which other terms imitate the ripple.
-    readings = fit.corrected()
-    readings = replace(readings, weights=readings.weights * fit.errors.noise[:, fit.sample])
-    selector = Selector(readings, fit.region, redundancy=fit.errors.redundancy)
+def next_round(
+    problem: Problem, last: Estimate, residuals: Residuals, most: int | None, track: Track = iter
+) -> Estimate:
+    """Widen the offer to what the readings could show, up to `most` terms, and fit again.
 
-    # A series can hide a ripple, or an error of its pitch, under many terms. Polynomials cannot.
-    def polynomial(wavenumber: float | None) -> Model:
-        solid = candidates(fit.region, winding.rippling(wavenumber), False)[:1]
-        return selector.solve(selector.choose(solid)).model
+    If `most` is None, the terms stay as they are, and only the weights and the steps are new.
+    """
+    offers, limits = last.offers, last.limits
+    if most is not None:
+        offers, cut = within_limit(_widened(problem, last, residuals), most)
+        limits = frozenset(["terms"] if cut else [])
+    return _solve(problem, offers, residuals, residuals.scatter, last.instrument, track, limits)
 
-    series = bool(choice.families[-1].length)
-    found = find_wavenumber(readings, polynomial(None), np.inf) if series else None
-    if not found:
-        found = find_wavenumber(readings, fit.solution.model, fit.errors.redundancy)
-        if series:  # Polynomials do not fit this field, so the next rounds refine the pitch.
-            return found
-    for _ in range(2):
-        found = found and refine_wavenumber(readings, polynomial(found), found)
-    return found
+
+def _widened(problem: Problem, last: Estimate, residuals: Residuals) -> list[Offer]:
+    faintest, widened = residuals.faintest, []
+    # Residuals that only rounding could leave are not the instrument's.
+    exact = residuals.rms < SETTINGS.exact * problem.setting.strength
+    # On the largest samples, only the groups in use are worth their time.
+    large = len(residuals.local.readings) > SETTINGS.samples[-1]
+    for offer in _with_ripple(problem, last, residuals, _with_instrument(problem, last, residuals)):
+        rests = offer.family.cost > 0 and (large or (exact and offer.family in problem.instrument))
+        widened.append(offer.widened(faintest, None if rests else 3 * faintest))
+    return widened
+
+
+def _with_instrument(problem: Problem, last: Estimate, residuals: Residuals) -> list[Offer]:
+    """The last offers, and the instrument's. A faulty probe has no say in the pinned means."""
+    offers = list(last.offers)
+    names = {offer.family.name for offer in offers}
+    offers += [Offer.none_of(family) for family in problem.instrument if family.name not in names]
+    if probes := problem.probes:
+        sound = probes.measured & ~residuals.noise.faulty[:, :MODULUS]
+        fitted = [part.effect for part in last.instrument if isinstance(part.effect, Response)]
+        if not fitted or (fitted[0].probes.measured != sound).any():
+            offers = [offer for offer in offers if offer.family.name != "probes"]
+            errors = probe_errors(problem.setting, replace(probes, measured=sound))
+            offers += map(Offer.none_of, errors)
+    return offers
+
+
+def _with_ripple(
+    problem: Problem, last: Estimate, residuals: Residuals, offers: list[Offer]
+) -> list[Offer]:
+    """Where no pitch was given: sharpen that of the ripple in the model, or look for one."""
+    if not problem.seek_ripple:
+        return offers
+    setting, model = problem.setting, last.model
+    others = [offer for offer in offers if offer.family.name not in ("helical", "detuning")]
+    if ripples := model.ripples():
+        off = sum(c[0] for effect, c, _ in last.instrument if isinstance(effect, Detuning))
+        family = families.helical(setting, ripples[0][0].wavenumber * (1 + off), SETTINGS.finding)
+        offer = next(offer for offer in offers if offer.family.name == "helical")
+        return [*others, replace(offer, family=family), Offer.none_of(detuning(setting, model))]
+    # The series' own fine waves of order one may have taken up part of the ripple.
+    taken = model.only(lambda terms: [n == 1 and m > 4 for m, n, _, _ in terms.modes], Walls)
+    local = residuals.local
+    left = np.einsum("kcn,nc->kn", local.directions, taken.unchecked_field(local.readings.points))
+    found = find_wavenumber(local, residuals.misses + left, residuals.weights, setting.cylinder)
+    if found is None:
+        return others
+    return [*others, Offer.none_of(families.helical(setting, found, SETTINGS.finding))]
+
+
+def _solve(
+    problem: Problem,
+    offers: Sequence[Offer],
+    residuals: Residuals,
+    scatter: float,
+    instrument: Sequence[Fitted],
+    track: Track,
+    limits: frozenset[str],
+) -> Estimate:
+    # The field's terms come first, and the instrument's after them.
+    offers = sorted(offers, key=lambda offer: offer.family.name in ("scan", "probes", "detuning"))
+    data = Likelihood(
+        factor(problem, offers, residuals, instrument, scatter, track),
+        residuals.noisy,
+        residuals.noise.redundancy,
+        residuals.least_noise,
+        float(np.sqrt(3 / np.sum(residuals.weights**2))),
+    )
+    offers, found, settled = select(data, offers, max(scatter, data.least_noise))
+    coefficients, root = found.s * found.mean, found.s[:, None] * found.root
+    parts = zip(offers, split(coefficients, offers), split(root, offers), strict=True)
+    built = [Fitted(o.family.build(o.indices), *rest) for o, *rest in parts if len(o.indices)]
+    terms = tuple(part.effect for part in built if isinstance(part.effect, Terms))
+    size = sum(family.size for family in terms)
+    model = Model(
+        terms,
+        coefficients[:size],
+        root[:size],
+        problem.region,
+        n_parameters=len(coefficients),
+        n_readings=data.readings,
+        chi_square=0.0,
+        weighted=residuals.local.readings.weighted,
+        axisymmetric=not problem.setting.top_order,
+        frame=problem.setting.cylinder.frame,
+        effective_parameters=float(found.share.sum()),
+    )
+    limits |= frozenset([] if settled else ["steps"])
+    fitted = built[len(terms) :]
+    return Estimate(model, fitted, offers, found.noise, data.least_noise, found.occam, limits)

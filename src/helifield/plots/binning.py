@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.spacing import levels
 from helifield.plots.ticks import cell_edges
+from helifield.surveys.spacing import levels
 
 _MOST_CELLS = 300  # more would be narrower than a few pixels
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.calibration import probe_numbers
+from helifield.fitting.readings import probe_numbers
 from helifield.plots.binning import Cells, cell_means, cells_along, thinned
 from helifield.plots.maps import colour_map
 from helifield.plots.residuals import signed_histogram
@@ -21,15 +21,17 @@ from helifield.plots.style import (
     COLOURS,
     GREEN,
     GREY,
-    SYMBOLS,
     VERMILION,
     add_legend,
     new_figure,
     plain,
     styled,
 )
+from helifield.plots.style import SYMBOLS as COMPONENT_SYMBOLS
 from helifield.plots.ticks import MILLIMETRE, few_ticks, largest, padded_range, unit_for
+from helifield.surveys.dataset import READINGS
 
+SYMBOLS = COMPONENT_SYMBOLS | {"Bx": "$B_x$", "By": "$B_y$", "B": "$|B|$"}
 _WIDTH = 9.0  # inches
 _LABELS = {"z": "$z$ (m)", "r": "$r$ (mm)", "theta": r"$\theta$ (degrees)"}
 _RESOLUTIONS = {"z": 1e-6, "r": 1e-3, "theta": 1e-3}  # in the units of the labels
@@ -46,7 +48,7 @@ class Residuals:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
         self.size = dataset.sizes["point"]
-        read = [name for name in SYMBOLS if np.isfinite(dataset[name].values).any()]
+        read = [name for name in READINGS if name in dataset and dataset[name].notnull().any()]
         # Such as Btheta of a computed r-z map: there is nothing to show.
         self.zeros = [
             name for name in read if not largest([dataset[name], dataset[f"model_{name}"]])
@@ -163,7 +165,7 @@ def fit_histograms(residuals: Residuals) -> Figure:
     figure, panels = _panel_for_each(residuals)
     kinds = {"Fitted readings": (residuals.fitted, {"fill": True, "color": BLUE})}
     if residuals.has_withheld:
-        kinds["Withheld planes"] = (residuals.withheld, {"color": COLOURS[4], "lw": 1.4})
+        kinds["Withheld readings"] = (residuals.withheld, {"color": COLOURS[4], "lw": 1.4})
     for name, axes in panels.items():
         samples = [misses[name][np.isfinite(misses[name])] for misses, _ in kinds.values()]
         size, unit = unit_for(np.concatenate(samples))
@@ -190,7 +192,7 @@ def withheld_errors(residuals: Residuals) -> Figure:
         lines += axes.plot(centres, withheld / size, "o", color=COLOURS[4], mec="black", mew=0.5)
         axes.set(xlabel=_LABELS[residuals.along], ylabel=f"{SYMBOLS[name]} RMS residual ({unit})")
         axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
-    add_legend(figure, lines, ["Fit to all planes", "Fit that never saw the plane"])
+    add_legend(figure, lines, ["Fit to all readings", "Fit that never saw these"])
     return figure
 
 

@@ -14,16 +14,16 @@ from PIL import Image
 
 from helifield.coordinates import GAUSS, Array, Indices
 from helifield.files import PathLike, atomic_path
-from helifield.fitting.checking import residual_summary
 from helifield.plots import diagnostics
 from helifield.plots.binning import cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
+from helifield.surveys.residuals import residual_summary
 from helifield.version import __version__
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
 
 # The page stays small whatever the survey's size. It says so when it leaves something out.
 MOST_PROBES = 48

@@ -16,7 +16,7 @@ from helifield.plots.style import BLUE, GREEN, SYMBOLS, VERMILION, add_legend, n
 from helifield.plots.ticks import MILLIMETRE, cell_edges, few_ticks, padded_range, unit_for
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
 
 _LABELS = {"r": "$r$ (mm)", "z": "$z$ (m)"}
 

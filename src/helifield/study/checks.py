@@ -10,7 +10,7 @@ from typing import Any
 from helifield.errors import InputError
 from helifield.export.formats import format_for
 from helifield.export.grid import ExportGrid
-from helifield.fitting.capacity import check_recipe
+from helifield.fitting.paper.capacity import check_recipe
 from helifield.sources.description import source_from
 from helifield.study.config import Config, origin, read_config
 from helifield.study.plan import NOMINAL, Study, labels

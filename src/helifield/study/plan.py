@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from helifield.fitting.capacity import SERIES
+from helifield.fitting.paper.capacity import SERIES
 from helifield.study.config import Config
 
 NOMINAL = "nominal"

@@ -13,7 +13,7 @@ from helifield.files import PathLike, atomic_path
 from helifield.surveys.grids import grid_axes
 
 if TYPE_CHECKING:
-    from helifield.fitting.model import Model
+    from helifield.model.model import Model
     from helifield.sources.magnet import Magnet
     from helifield.sources.solenoid import Solenoid
 
@@ -103,7 +103,7 @@ def model_row(model: "Model") -> Row:
 
 
 def error_row(summary: Mapping[str, float]) -> Row:
-    """The columns for what `fitting.validation.summarise` returns."""
+    """The columns for what `fitting.paper.validation.summarise` returns."""
     residuals = [f"{statistic}_{name}" for statistic in ("max", "rms") for name in COMPONENTS]
     return {f"{name}_G": summary[name] / GAUSS for name in residuals} | {
         "max_ppm": summary["max_relative"] / PPM,
@@ -163,7 +163,7 @@ def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float
 
 
 def survey_rows(model: "Model", residuals: pd.DataFrame) -> Iterator[Row]:
-    """A row for each of `fitting.checking.residual_summary`."""
+    """A row for each of `surveys.residuals.residual_summary`."""
     size = {"parameters": model.n_parameters, "warnings": len(model.warnings)}
     for readings, rms in residuals.iterrows():
-        yield {"readings": readings} | {f"rms_{c}_G": rms[c] / GAUSS for c in COMPONENTS} | size
+        yield {"readings": readings} | {f"rms_{c}_G": rms[c] / GAUSS for c in rms.index} | size

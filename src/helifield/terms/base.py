@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,12 @@ from numpy.typing import NDArray
 from helifield.coordinates import Array, Indices
 
 ComplexArray = NDArray[np.complex128]
+Triples = tuple[tuple[float, ...], ...]
+
+
+def as_triples(points: Array) -> Triples:
+    """Points (k, 3) in the form that frozen terms keep."""
+    return tuple(map(tuple, np.reshape(points, (-1, 3)).tolist()))
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,18 @@ class Positions:
 
 
 class Terms(ABC):
-    """A set of basis fields. Subclasses are frozen dataclasses of numbers and tuples."""
+    """A set of basis fields. Subclasses are frozen dataclasses of numbers and tuples.
+
+    A subclass that gives a `name` can be stored. That name, its fields and its scaling are then
+    part of the model file's format.
+    """
+
+    name: ClassVar[str]
+    by_name: ClassVar[dict[str, type["Terms"]]] = {}
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if name:
+            cls.name, Terms.by_name[name] = name, cls
 
     @property
     @abstractmethod

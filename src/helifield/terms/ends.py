@@ -6,21 +6,14 @@ from typing import Self
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, ShapedTerms, Slopes, Terms
-
-Triples = tuple[tuple[float, ...], ...]
+from helifield.terms.base import Positions, ShapedTerms, Slopes, Terms, Triples, as_triples
 
 # The paper prints F x d / |d|^3. Its results come from F x d / |d|^2.
 END_POWERS = {"as_printed": 3, "as_run": 2}
 
 
-def as_triples(points: Array) -> Triples:
-    """Points (k, 3) in the form that frozen terms keep."""
-    return tuple(map(tuple, np.reshape(points, (-1, 3)).tolist()))
-
-
 @dataclass(frozen=True)
-class EndElements(ShapedTerms):
+class EndElements(ShapedTerms, name="end_elements"):
     """The paper's end terms  B = F x d / |d|^power,  d = x - position,  with Fx, Fy, Fz free.
 
     Each coordinate of `positions` (m) is free within `freedom` (m) of `anchors`.
@@ -73,7 +66,7 @@ class EndElements(ShapedTerms):
 
 
 @dataclass(frozen=True)
-class Leads(Terms):
+class Leads(Terms, name="leads"):
     """Half-infinite wires that leave `starts` (m) along the axis, away from z = `center` (m).
 
     With d = x - start and the direction u:  B = mu0 I / 4 pi  (u x d) / (|d| (|d| - d.u)).

@@ -12,7 +12,7 @@ from helifield.terms.waves import Waves, complete_series
 
 
 @dataclass(frozen=True)
-class SharedSeries(ShapedTerms):
+class SharedSeries(ShapedTerms, name="shared_series"):
     """The gradients of  I_n(k_m r) cos(n theta - angle_n) [cos(k_m z) or sin(k_m z)].
 
     k_m = m pi / `length` for m = 1..`wavenumbers`, and `angles` (rad) holds angle_n for n >= 1.

@@ -1,22 +1,23 @@
 """Solid harmonics: the polynomial solutions of Laplace's equation, the uniform field among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.terms.base import Positions, Terms
 
 
 @dataclass(frozen=True)
-class SolidHarmonics(Terms):
+class SolidHarmonics(Terms, name="solid_harmonics"):
     """The gradients of  r^n q_j(r, z) [cos(n theta) or sin(n theta)].
 
     q_j is the polynomial of degree j that makes this harmonic and equals z^j on the axis. Order n
     has the first counts[n] degrees, from j = 1 for n = 0 and from j = 0 otherwise, so counts (1,)
     is the paper's constant Bz and (1, 1) any uniform field. Lengths are measured from z = `center`
-    (m) in units of `scale` (m).
+    (m) in units of `scale` (m). If `kept` lists any terms by their place, there are no others.
 
     They need few terms where all conductors that matter are far from the survey. They are not for
     a survey that is long beside the distance to a coil's end: the series then stops converging.
@@ -25,10 +26,21 @@ class SolidHarmonics(Terms):
     counts: tuple[int, ...]
     center: float = 0.0
     scale: float = 1.0
+    kept: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, modes: Indices, center: float, scale: float) -> Self:
+        """The terms whose rows of `modes` are (j, n, 1 for a sine), sorted by n, j and sine."""
+        j, n, sine = modes.T
+        counts = np.zeros(n.max() + 1, dtype=int)
+        np.maximum.at(counts, n, j + (n > 0))
+        starts = 2 * (np.cumsum(counts) - counts) - counts[0]
+        kept = np.where(n > 0, starts[n] + 2 * j + sine, j - 1)
+        return cls(tuple(counts.tolist()), center, scale, tuple(kept.tolist()))
 
     @property
     def size(self) -> int:
-        return 2 * sum(self.counts) - self.counts[0]
+        return len(self.kept) or 2 * sum(self.counts) - self.counts[0]
 
     def design(self, at: Positions) -> Array:
         blocks = []
@@ -37,10 +49,13 @@ class SolidHarmonics(Terms):
             cos, sin = angular.real, angular.imag
             factors = np.array([[cos, -sin, cos], [sin, cos, sin]])[: 2 if n else 1]
             blocks.append((np.stack(radial, axis=1)[:, None] * factors).reshape(-1, 3, len(at)))
-        return np.concatenate(blocks)
+        return np.concatenate(blocks)[list(self.kept) or slice(None)]
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         total = np.zeros((3, len(at)))
+        if self.kept:
+            every = np.zeros(replace(self, kept=()).size)
+            every[list(self.kept)], coefficients = coefficients, every
         for n, degrees, (r, q, q_above, angular) in self._orders(at):
             own, coefficients = np.split(coefficients, [len(degrees) * (2 if n else 1)])
             along_r, around, along_z = _radial(

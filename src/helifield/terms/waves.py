@@ -4,18 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.fft import dct
-from scipy.special import ive
 
 from helifield.coordinates import Array
 from helifield.terms.base import ComplexArray, Positions, Terms, powers
+from helifield.terms.radial import Radial
 
 HANDS = {"right": 1, "left": -1}
 
 
 @dataclass(frozen=True)
-class Waves(Terms):
+class Waves(Terms, name="waves"):
     """The gradients of  I_n(|k| r) cos(n theta - k z)  and  I_n(|k| r) sin(n theta - k z).
 
     Each of `modes` is a pair (m, n) with k = m * `wavenumber` (1/m) and n >= 0, and has these two
@@ -34,7 +32,7 @@ class Waves(Terms):
         return 2 * len(self.modes)
 
     def design(self, at: Positions) -> Array:
-        radial, wave = self._radial(at.r), self._wave(at)
+        radial, wave = self._factors(at)
         cos, sin = wave.real, wave.imag
         fields = np.empty((len(self.modes), 2, 3, len(at)))
         for term, factors in enumerate([(cos, -sin, sin), (sin, cos, -cos)]):
@@ -43,7 +41,7 @@ class Waves(Terms):
         return fields.reshape(self.size, 3, len(at))
 
     def field(self, coefficients: Array, at: Positions) -> Array:
-        radial, wave = self._radial(at.r), self._wave(at)
+        radial, wave = self._factors(at)
         wave *= (coefficients[0::2] - 1j * coefficients[1::2])[:, None]
         parts = zip(radial, (wave.real, wave.imag, wave.imag), (1, -1, 1), strict=True)
         return np.stack([sign * np.einsum("mn,mn->n", f, part) for f, part, sign in parts])
@@ -68,39 +66,16 @@ class Waves(Terms):
         wave *= powers(at.phase, n.max())[n]
         return wave
 
-    def _radial(self, r: Array) -> Array:
-        """The radial factors of Br, Btheta and Bz, shaped (3, modes, n)."""
-        # Bessel functions are slow, so inside the radius a Chebyshev table stands in for them.
-        table = self._table
-        x = 2 * np.minimum(r / self.radius, 1) - 1
-        radial = table @ chebyshev.chebvander(x, table.shape[1] - 1).T
-        radial = radial.reshape(3, len(self.modes), len(r))
-        beyond = r > self.radius * (1 + 1e-15)
-        if beyond.any():
-            radii, index = np.unique(r[beyond], return_inverse=True)
-            radial[..., beyond] = self._bessel(radii)[..., index]
-        return radial
-
     @cached_property
-    def _table(self) -> Array:
-        """Chebyshev coefficients of `_bessel` on [0, radius], good to rounding."""
-        steepest = max(abs(m) * self.wavenumber * self.radius + n for m, n in self.modes)
-        count = int(12 + 6.5 * np.sqrt(steepest))
-        nodes = self.radius * (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-        table = dct(self._bessel(nodes).reshape(-1, count)) / count
-        table[:, 0] /= 2
-        return table
+    def _radial(self) -> Radial:
+        m, n = np.array(self.modes).T
+        return Radial(np.abs(m) * self.wavenumber, n, self.radius)
 
-    def _bessel(self, r: Array) -> Array:
-        """I_n'(x), n I_n(x) / x and sign(k) I_n(x) at x = |k| r, over I_(n-1)(|k| radius)."""
-        m, n = np.array(self.modes).T[..., None]
-        k = np.abs(m) * self.wavenumber
-        below, middle, above = (ive(n + shift, k * r) for shift in (-1, 0, 1))
-        # ive(n, x) = I_n(x) exp(-x) keeps a fine pitch from overflowing. The cap only keeps an
-        # extrapolation finite that has long lost its meaning.
-        growth = np.exp(np.minimum(k * (r - self.radius), 300))
-        scale = growth / np.maximum(ive(np.maximum(n - 1, 0), k * self.radius), 1e-150)
-        return scale * np.stack([(below + above) / 2, (below - above) / 2, np.sign(m) * middle])
+    def _factors(self, at: Positions) -> tuple[Array, ComplexArray]:
+        """The radial factors (3, modes, n) of Br, Btheta and Bz, and the wave."""
+        radial = self._radial(at.r)
+        radial[2, np.array(self.modes)[:, 0] < 0] *= -1
+        return radial, self._wave(at)
 
 
 def helical_series(

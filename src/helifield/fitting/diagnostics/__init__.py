@@ -1,0 +1,1 @@
+"""What a finished fit says about its survey. Nothing here changes the fitted field."""

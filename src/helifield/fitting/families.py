@@ -1,0 +1,243 @@
+"""The families of field terms that compete in the automatic fit, each with its prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from helifield.coordinates import Array, Indices
+from helifield.fitting.frame import Cylinder
+from helifield.fitting.prior import Family, Feature, Mask, labels, undivided
+from helifield.fitting.settings import SETTINGS
+from helifield.terms.base import Positions, Terms, Triples, as_triples
+from helifield.terms.cylinder import Faces, Walls
+from helifield.terms.ends import Leads
+from helifield.terms.solid import SolidHarmonics
+from helifield.terms.waves import Waves
+
+MAX_ORDER = 32
+MAX_DEGREE = 30
+MAX_WAVENUMBERS = 600
+MAX_HARMONICS = 16
+# The series' cylinder is this much larger than the survey's, so that it need not be periodic.
+STRETCH = 1.3
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the families need to know of a survey.
+
+    `inside` are points that fill the region, in the cylinder's frame. `strength` and `variation`
+    (T) are the field's. No term has an order above `top_order`. The outer points lie at so many
+    `angles`, and the planes are `spacing` (m) apart. `depth` multiplies the number of
+    wavenumbers that are tried at first.
+    """
+
+    cylinder: Cylinder
+    inside: Positions
+    strength: float
+    variation: float
+    top_order: int = MAX_ORDER
+    angles: int = MAX_ORDER + 2
+    spacing: float = 0.0
+    depth: int = 1
+
+    def level(self, group: Indices) -> Feature:
+        """A group's amplitude may be anything from the field's variation down to rounding."""
+        return Feature(1.0, np.log(1e-2 * self.variation), 10.0, group)
+
+    def size(self, terms: Terms) -> Array:
+        """The RMS field (T) of each term in the region."""
+        return np.sqrt(3 * np.mean(terms.design(self.inside) ** 2, axis=(1, 2)))
+
+
+def series(setting: Setting) -> list[Family]:
+    """The families that any current-free field in a cylinder can be written in."""
+    return [uniform(setting), solids(setting), walls(setting), faces(setting)]
+
+
+def uniform(setting: Setting) -> Family:
+    """Each component of a uniform field is as likely to be the whole of it."""
+    modes = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]])[: 3 if setting.top_order else 1]
+    ones = np.ones(len(modes))
+    return Family(
+        "uniform",
+        lambda indices: SolidHarmonics.of(modes[indices], 0.0, 1.0),
+        ones,
+        [Feature(1.0, np.log(setting.strength), 1e-6), undivided()],
+        np.zeros(len(modes), dtype=np.intp),
+        lambda _: ones > 0,
+        cost=-np.inf,
+    )
+
+
+def solids(setting: Setting) -> Family:
+    """Polynomials, whose amplitudes fall geometrically with the degree if the sources are far."""
+    _, r_max, center, half_length, _ = setting.cylinder
+    n, j, sine = np.indices((setting.top_order + 1, MAX_DEGREE + 1, 2)).reshape(3, -1)
+    modes = np.column_stack([j, n, sine])[(n + j > 1) & (n + j <= MAX_DEGREE) & (sine <= n)]
+    j, n, sine = modes.T
+
+    def build(indices: Indices) -> SolidHarmonics:
+        return SolidHarmonics.of(modes[indices], center, float(np.hypot(half_length, r_max)))
+
+    size = setting.size(build(np.arange(len(modes))))
+    return Family(
+        "solids",
+        build,
+        np.maximum(size, 1e-100),
+        [
+            *_levels(setting, n, j % 2),
+            Feature(-j, 0.7, 1.0),
+            Feature(-j, 0.0, 0.3, np.minimum(n, 1)),
+            Feature(-np.log1p(j), 0.0, 1.0),
+            *_symmetries(n, sine, j % 2),
+        ],
+        j,
+        lambda used: (
+            (_orders_to_try(setting, n, used, np.where(j, 12, 20)))
+            & (j <= np.maximum(7 - 2 * n, 1))
+        ),
+    )
+
+
+def walls(setting: Setting) -> Family:
+    """A conductor at radius a gives an amplitude near (R / a)^q, with q^2 = (k R)^2 + n^2."""
+    cylinder = setting.cylinder
+    radius, length = cylinder.radius, STRETCH * cylinder.half_length
+    # A wave as short as the planes' spacing looks the same on each, and could fit any error there.
+    count = int(np.clip(1.8 * length / (setting.spacing + 1e-300), 4, MAX_WAVENUMBERS))
+    shape = (setting.top_order + 1, count, 2, 2)
+    n, m, sine, side = np.indices(shape).reshape(4, -1)
+    modes = np.column_stack([m, n, sine, side])[(sine <= n) & (m * (n - 1) < MAX_WAVENUMBERS / 2)]
+    m, n, sine, side = modes.T
+    across = np.pi * (m + 0.5) / length * max(radius, length / 50)
+    steep, round_or_not = np.hypot(across, n), np.minimum(n, 1)
+    tried = np.select([n == 0, n == 1, n < 4], [12 * setting.depth, 4 * setting.depth, 2], 1)
+    return Family(
+        "walls",
+        lambda indices: Walls(_tuples(modes[indices]), radius, length, cylinder.center),
+        1 / np.sqrt(1 + np.hypot(across * radius / max(radius, length / 50), n)),
+        [
+            *_levels(setting, n, side),
+            Feature(n - steep, 0.5, 1.0, round_or_not),
+            Feature(-np.log1p(across), 1.0, 2.0, round_or_not),
+            Feature(1.0, 0.0, 0.5, labels(round_or_not, 2 * np.log2(m + 1))),
+            *_symmetries(n, sine, side),
+        ],
+        m,
+        lambda used: _orders_to_try(setting, n, used) & (m < tried),
+    )
+
+
+def faces(setting: Setting) -> Family:
+    """Sources beyond an end of the survey, on which the walls would spend many wavenumbers."""
+    _, r_max, center, half_length, half_depth = setting.cylinder
+    n, m, sine, side = np.indices((setting.top_order + 1, 40, 2, 2)).reshape(4, -1)
+    modes = np.column_stack([m, n, sine, side])[sine <= n]
+    m, n, sine, side = modes.T
+    radius = STRETCH * max(r_max, half_length / 50)
+    step = 8 if half_depth < half_length else 1  # The faces carry the field of a flat survey.
+    return Family(
+        "faces",
+        lambda indices: Faces(_tuples(modes[indices]), radius, half_depth, center),
+        1 / np.sqrt((m + n / 2 + 1) * (2 + 16 * (m + n / 2 + 1) * half_depth / radius)),
+        [
+            setting.level(labels(n > 0, side)),
+            Feature(1.0, 0.0, 1.0, labels(n, side)),
+            Feature(-n, 0.4, 0.5),
+            Feature(n > 0, 0.0, 0.5, labels(n % 2, sine)),
+            Feature(-m, 0.7, 0.7),
+            Feature(-m, 0.0, 0.3, labels(np.minimum(n, 1), side)),
+        ],
+        m,
+        lambda used: (n <= n[used > 0].max(initial=0) + step) & (m < np.where(n, 2, 3) + step // 2),
+    )
+
+
+def helical(setting: Setting, wavenumber: float, cost: float = SETTINGS.clear) -> Family:
+    """A centred coil has only waves of order n = m, of one hand. An offset one has sidebands."""
+    m, band, _ = np.indices((2 * MAX_HARMONICS + 1, 13, 2)).reshape(3, -1)
+    m, band = m - MAX_HARMONICS, band - 6
+    n = np.abs(m) + band
+    exists = (m != 0) & ((n > 0) | ((n == 0) & (m > 0)))
+    m, n = m[exists], n[exists]
+
+    def build(indices: Indices) -> Waves:
+        modes = _tuples(np.column_stack([m, n])[indices[::2]])
+        return Waves("helical", wavenumber, modes, setting.cylinder.radius)
+
+    def trial(used: Array) -> Mask:
+        steps = np.abs(m - m[used > 0, None]), np.abs(n - n[used > 0, None])
+        # A harmonic can be missing, so the next but one is tried too.
+        near = (np.maximum(*steps) <= 1) | ((steps[0] == 2) & (steps[1] == 2))
+        return near.any(axis=0) | ((np.abs(m) == n) & (n <= 2)) | ((m == 1) & (n == 0))
+
+    # The cable's shape makes the harmonics fall unevenly, so each wave has a level of its own.
+    size = 1 / np.sqrt(1 + np.abs(m) * wavenumber * setting.cylinder.radius)
+    features = [setting.level(labels(m, n)), undivided(labels(m, n))]
+    return Family("helical", build, size, features, 0 * m, trial, cost)
+
+
+def leads(setting: Setting, ends: Triples) -> list[Family]:
+    """One lead from each end. Six more around it can take up the cable's width, or a wrong end."""
+    cylinder, around = setting.cylinder, []
+    exact = cylinder.frame.local(np.array(ends))
+    for end in exact:
+        angle = np.arctan2(end[1], end[0])
+        cos, sin = np.cos(angle), np.sin(angle)
+        shifts = 0.02 * cylinder.radius * np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        around += [*(end + shifts), *(end - shifts)]
+
+    def family(places: Array, cost: float) -> Family:
+        def build(indices: Indices) -> Leads:
+            return Leads(as_triples(places[indices]), cylinder.center)
+
+        every = np.arange(len(places))
+        end, size = every * len(ends) // len(places), np.maximum(setting.size(build(every)), 1e-100)
+        # Neighbouring leads act through their differences, so tuning would find their currents
+        # too small. They may carry as much (A) as it takes to make the whole field.
+        current = setting.strength * cylinder.radius / 2e-7
+        features = [
+            Feature(1.0, 0.0, 1e-6, end),
+            undivided(end),
+            Feature(np.log(current * size), 1.0, 1e-6),
+        ]
+        return Family("leads", build, size, features, 0 * every, lambda _: every >= 0, cost)
+
+    return [family(exact, -np.inf), family(np.array(around), SETTINGS.clear)]
+
+
+def _levels(setting: Setting, n: Indices, odd: Indices) -> list[Feature]:
+    """The even and the odd axisymmetric terms, and all others, whose orders follow a trend."""
+    return [
+        setting.level(labels(n > 0, (n == 0) * odd)),
+        Feature(n > 0, 0.0, 0.7, labels(n, (n == 0) * odd)),
+        Feature(-n, 0.5, 0.5),
+    ]
+
+
+def _symmetries(n: Indices, sine: Indices, odd: Indices) -> list[Feature]:
+    """A magnet with a mirror plane lacks whole classes of terms: sines, say, or those odd in z."""
+    return [
+        Feature(n > 0, 0.0, 0.5, labels(n % 2, sine, odd)),
+        Feature(n > 0, 0.0, 0.3, labels(n, sine, odd)),
+    ]
+
+
+def _orders_to_try(setting: Setting, n: Indices, used: Array, leap: ArrayLike = 12) -> Mask:
+    """The next few, and up to `leap` those of a yoke, which has none of the lower ones.
+
+    An order as high as the number of angles can pass for an error of the probes, so it is tried
+    only where the orders below lead up to it.
+    """
+    missing = np.flatnonzero(~np.isin(np.arange(2, MAX_ORDER + 4), n[used > 0])) + 2
+    unbroken = missing[np.isin(missing + 1, missing)][0] - 1
+    highest = np.maximum(n[used > 0].max(initial=0) + 4, leap)
+    return (n <= np.minimum(highest, max(setting.angles - 2, 2))) | (
+        n <= unbroken + 3 * (unbroken > 1)
+    )
+
+
+def _tuples(modes: Indices) -> tuple:
+    return tuple(map(tuple, modes.tolist()))

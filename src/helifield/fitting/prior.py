@@ -1,0 +1,178 @@
+"""A family of terms with its prior, and the rule that says which of its terms to offer.
+
+Term j has a coefficient drawn from Normal(0, s_j^2). Its amplitude, the RMS field (T) that s_j
+gives in the region, follows  ln(amplitude) = F h.  Row j of F holds a few features of the term,
+such as its wavenumber, and the readings tune the hyperparameters h.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from helifield.coordinates import Array, Indices
+from helifield.fitting.settings import SETTINGS
+
+Mask = NDArray[np.bool_]
+
+
+class Feature(NamedTuple):
+    """Adds h * `value` to ln(amplitude), where h is expected within `spread` of `mean`.
+
+    Terms with the same `label`, a whole number from 0, share one h.
+    """
+
+    value: NDArray | float
+    mean: float
+    spread: float
+    label: Indices | int = 0
+
+
+def undivided(section: Indices | int = 0) -> Feature:
+    """The second feature of a family whose sections have no groups within them."""
+    return Feature(1.0, 0.0, 1e-6, section)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """All the terms of one kind that a fit could take. Arrays have an entry for each term.
+
+    `build` makes the terms at some indices, and `size` is the RMS field (T) of each at unit
+    coefficient. The first of `features` is the level of each section, which stays in the model only
+    if it raises ln(evidence) by `cost`. The second is how far each group within a section departs
+    from that level. Within a group, `rank` counts from coarse to fine. `trial` takes the amplitude
+    of each term that the readings determine, zero for the others, and marks the terms with which a
+    group that is not in use is tried. No ln(amplitude) exceeds `ceiling`.
+    """
+
+    name: str
+    build: Callable[[Indices], Any]
+    size: Array
+    features: Sequence[Feature]
+    rank: Indices
+    trial: Callable[[Array], Mask]
+    cost: float = SETTINGS.clear
+    ceiling: Array | float = 30.0
+
+    def logs(self, h: Array) -> Array:
+        """ln(amplitude) of every term."""
+        return np.clip(self.matrix @ h, -200, self.ceiling)
+
+    @cached_property
+    def section(self) -> Indices:
+        """The place in h of each term's level."""
+        return self.features[0].label + 0 * self.rank
+
+    @cached_property
+    def group(self) -> Indices:
+        """The place in h of each term's departure from that level."""
+        return self.section.max() + 1 + self.features[1].label + 0 * self.rank
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """F."""
+        rows = np.arange(len(self.size))
+        blocks = [
+            sparse.csr_array((value + 0.0 * rows, (rows, label + 0 * rows)))
+            for value, _, _, label in self.features
+        ]
+        return sparse.hstack(blocks, format="csr")
+
+    @cached_property
+    def hyperprior(self) -> Array:
+        """The mean and the spread of each of h."""
+        counts = [np.max(feature.label) + 1 for feature in self.features]
+        return np.repeat([feature[1:3] for feature in self.features], counts, axis=0).T
+
+    def penalty(self, h: Array) -> tuple[Array, Array]:
+        """-ln of the hyperprior at each of h, and the variance of a Gaussian as steep there.
+
+        It is Gaussian above the mean, and Student's t with three degrees of freedom below it: a
+        symmetry can remove any terms, but little makes them far larger than the trend.
+        """
+        mean, spread = self.hyperprior
+        above, below = np.maximum(h - mean, 0) / spread, np.minimum(h - mean, 0) / spread
+        return above**2 / 2 + 1.5 * np.log1p(below**2 / 3), spread**2 * (1 + below**2 / 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """The terms of a family that are in the fit, by their `indices`, and the present `h`.
+
+    `share` is the share of each that the readings determine, as against the prior.
+    """
+
+    family: Family
+    indices: Indices
+    h: Array
+    share: Array
+
+    @classmethod
+    def none_of(cls, family: Family) -> "Offer":
+        return cls(family, np.arange(0), family.hyperprior[0], np.empty(0))
+
+    @cached_property
+    def amplitude(self) -> Array:
+        """The prior RMS field (T) of each term on offer."""
+        return np.exp(self.family.logs(self.h)[self.indices])
+
+    def keeping(self, mask: Mask) -> "Offer":
+        return replace(self, indices=self.indices[mask], share=self.share[mask])
+
+    def widened(self, faintest: float, start: float | None) -> "Offer":
+        """With the terms that could be seen by readings that show an amplitude of `faintest` (T).
+
+        The prior of a group in use tells how fine its terms need be. Each other group is tried at
+        the amplitude `start` (T), unless that is None.
+        """
+        family, h = self.family, self.h.copy()
+        finest = np.full(len(h), -1)
+        np.maximum.at(finest, family.group[self.indices], family.rank[self.indices])
+        in_use = finest[family.group] >= 0
+        wanted = in_use & (family.rank <= SETTINGS.growth * finest[family.group] + 3)
+        if family.cost > -np.inf:
+            wanted &= family.logs(h) > np.log(SETTINGS.visible * faintest)
+        known = np.zeros((2, len(in_use)))
+        known[:, self.indices] = self.share, self.amplitude * (self.share > 0.3)
+        if start is not None:
+            tried = family.trial(known[1]) & ~in_use
+            fresh = ~np.isin(family.section, family.section[self.indices])
+            # The trend may say that a new group needs more than its trial, unless it was refuted.
+            hopeful = np.isin(family.group, family.group[tried & ~fresh]) & (h[family.group] > -1)
+            h[family.group[tried]] = 0
+            for place, own in (family.section, tried & fresh), (family.group, tried & ~fresh):
+                largest = np.full(len(h), -np.inf)
+                np.maximum.at(largest, place[own], (family.matrix @ h)[own])
+                moved = np.unique(place[own])
+                mean, spread = family.hyperprior[:, moved]
+                # A new group starts on its section's trend, unless that would hide it.
+                low = mean - 3 * spread * (place is family.section)
+                h[moved] = np.clip(
+                    h[moved] + np.log(start) - largest[moved], low, mean + 5 * spread
+                )
+            fine = family.rank <= max(finest[family.group].max(), 0)
+            seen = family.logs(h) > np.log(faintest)
+            wanted |= tried | hopeful & fine & seen
+        return Offer(family, np.flatnonzero(wanted), h, known[0, wanted])
+
+
+def within_limit(offers: Sequence[Offer], most: int) -> tuple[list[Offer], bool]:
+    """The offers without their faintest terms if there are too many, and whether there were."""
+    amplitudes = np.sort(np.concatenate([offer.amplitude for offer in offers]))[::-1]
+    if len(amplitudes) <= most:
+        return list(offers), False
+    least = amplitudes[most]
+    return [o.keeping((o.amplitude > least) | (o.family.cost == -np.inf)) for o in offers], True
+
+
+def labels(*columns: NDArray) -> Indices:
+    """A number from 0 for each distinct combination of the columns' whole numbers."""
+    code = np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        shifted = column.astype(np.intp) - int(column.min())
+        code = code * (shifted.max() + 1) + shifted
+    return np.unique(code, return_inverse=True)[1]

@@ -1,0 +1,1 @@
+"""A fitted field: the Model, its frame and region, and its file."""

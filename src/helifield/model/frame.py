@@ -1,0 +1,52 @@
+"""The axes that a model's terms are written in."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An `origin` (m) and three right-handed unit `axes`, given in the user's own axes."""
+
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    axes: Triples = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+    @classmethod
+    def along(cls, axis: Array, origin: Array) -> Self:
+        """The frame whose z runs along `axis`, and whose x is as near the user's as can be."""
+        z = axis / np.linalg.norm(axis)
+        first = np.eye(3)[int(abs(z[0]) > 0.9)]
+        x = (first - z * (first @ z)) / np.sqrt(1 - (first @ z) ** 2)
+        return cls(tuple(origin.tolist()), as_triples(np.array([x, np.cross(z, x), z])))
+
+    @property
+    def rotation(self) -> Array:
+        """The matrix that takes the user's components to this frame's."""
+        return np.array(self.axes)
+
+    def local(self, points: Array) -> Array:
+        """The user's positions (..., 3), in this frame."""
+        return points if self == Frame() else (points - self.origin) @ self.rotation.T
+
+    def place(self, local: Array) -> Array:
+        """Positions (..., 3) in this frame, in the user's."""
+        return local @ self.rotation + self.origin
+
+    def positions(self, points: Array) -> Positions:
+        """The user's positions (n, 3), as terms take them."""
+        return Positions.cartesian(self.local(points))
+
+    def to_user(self, vectors: Array, at: Positions) -> Array:
+        """The user's Cartesian components of cylindrical ones (..., 3, n). Overwrites those."""
+        turned = turn_in_place(vectors, at.phase)
+        return turned if self.axes == Frame().axes else self.rotation.T @ turned
+
+    def __str__(self) -> str:
+        axis = ", ".join(f"{round(part, 4):z.4g}" for part in self.axes[2])
+        origin = ", ".join(f"{round(part, 6):z.6g}" for part in self.origin)
+        return f"the axis along ({axis}) through ({origin}) m"

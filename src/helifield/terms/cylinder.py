@@ -1,0 +1,120 @@
+"""The fields of sources outside a cylinder: behind its wall, or beyond its end faces."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from helifield.coordinates import Array, Indices
+from helifield.terms.base import Positions, Terms, powers
+from helifield.terms.radial import Radial
+
+
+@dataclass(frozen=True)
+class _Separable(Terms):
+    """The gradients of  f(k r) [cos(n theta) or sin(n theta)] g(k z) / k.
+
+    Each of `modes` is (m, n, sine, side): m counts the wavenumbers from 0, `sine` is 1 for
+    sin(n theta), and `side` picks one of two functions g. The cylinder has the `radius` (m), and
+    reaches `half_length` (m) either way from z = `center` (m).
+    """
+
+    modes: tuple[tuple[int, int, int, int], ...]
+    radius: float
+    half_length: float
+    center: float
+
+    @property
+    def size(self) -> int:
+        return len(self.modes)
+
+    def design(self, at: Positions) -> Array:
+        fields = np.empty((self.size, 3, len(at)))
+        for own, products, angular in self._blocks(at):
+            for component in range(3):
+                fields[own, component] = products[component] * angular[component]
+        return fields
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        total = np.zeros((3, len(at)))
+        for own, products, angular in self._blocks(at):
+            total += (coefficients[own] @ products) * angular
+        return total
+
+    @abstractmethod
+    def _radial_of(self, m: Indices, n: Indices) -> Radial: ...
+
+    @abstractmethod
+    def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
+        """Rows of g and of dg/d(k z) at z from the centre, and the row of each mode."""
+
+    def _blocks(self, at: Positions) -> Iterator[tuple[Indices, Array, Array]]:
+        """The terms that share a function of theta: f g (3, terms, n), and that function (3, n)."""
+        _, n, sine, _ = self._modes
+        table, pair = self._radial
+        radial, (g, slope, row) = table(at.r), self._axial(at.z - self.center)
+        turns = powers(at.phase, n.max())
+        for kind in np.unique(2 * n + sine):
+            own = np.flatnonzero(2 * n + sine == kind)
+            products = radial[:, pair[own]]
+            products[:2] *= g[row[own]]
+            products[2] *= slope[row[own]]
+            cos, sin = turns[kind // 2].real, turns[kind // 2].imag
+            yield own, products, np.array([sin, cos, sin] if kind % 2 else [cos, -sin, cos])
+
+    @cached_property
+    def _modes(self) -> Indices:
+        return np.array(self.modes).T
+
+    @cached_property
+    def _radial(self) -> tuple[Radial, Indices]:
+        """The radial functions of the distinct pairs (m, n), and the pair of each mode."""
+        (m, n), pair = np.unique(self._modes[:2], axis=1, return_inverse=True)
+        return self._radial_of(m, n), pair.ravel()
+
+    def _listed(self) -> str:
+        counts = Counter(mode[1] for mode in self.modes)
+        return ", ".join(f"{count} for n = {n}" for n, count in sorted(counts.items()))
+
+
+@dataclass(frozen=True)
+class Walls(_Separable, name="walls"):
+    """f = I_n, and g = cos(k z) or sin(k z), with k = pi (m + 1/2) / `half_length`."""
+
+    def describe(self) -> str:
+        return f"cylindrical series, L = {self.half_length:.4g} m: {self._listed()}"
+
+    def _radial_of(self, m: Indices, n: Indices) -> Radial:
+        return Radial(np.pi * (m + 0.5) / self.half_length, n, self.radius)
+
+    def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
+        m, _, _, side = self._modes
+        half = np.exp(0.5j * np.pi * z / self.half_length)
+        wave = powers(half * half, m.max()) * half
+        cos, sin = wave.real, wave.imag
+        return np.vstack([cos, sin]), np.vstack([-sin, cos]), m + side * len(wave)
+
+
+@dataclass(frozen=True)
+class Faces(_Separable, name="faces"):
+    """f = J_n, and g = exp(-k d), with d the distance from the lower or the upper face.
+
+    k = pi (m + n / 2 + 1 / 2) / `radius`, which is close to the zeros of J_n.
+    """
+
+    def describe(self) -> str:
+        return f"end-face series: {self._listed()}"
+
+    def _radial_of(self, m: Indices, n: Indices) -> Radial:
+        return Radial(np.pi * (m + n / 2 + 0.5) / self.radius, n, self.radius, modified=False)
+
+    def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
+        m, n, _, side = self._modes
+        halves = 2 * m + n + 1
+        k = np.pi / 2 / self.radius * np.arange(halves.max() + 1)[:, None]
+        # The lower cap spares the processor denormal numbers, and the upper one an overflow.
+        lower, upper = (np.exp(np.clip(k * (s * z - self.half_length), -80, 300)) for s in (-1, 1))
+        return np.vstack([lower, upper]), np.vstack([-lower, upper]), halves + side * len(k)

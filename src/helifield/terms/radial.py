@@ -1,0 +1,60 @@
+"""The Bessel functions of r that the series in cylindrical coordinates share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.fft import dct
+from scipy.special import ive, jv
+
+from helifield.coordinates import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Radial:
+    """f'(x), n f(x) / x and f(x) at x = k r, for wavenumbers `k` (1/m) and orders `n`.
+
+    If `modified`, f is I_n over I_(n-1)(k radius), so that it is of order one at `radius` (m).
+    Otherwise it is J_n.
+    """
+
+    k: Array
+    n: Indices
+    radius: float
+    modified: bool = True
+
+    def __call__(self, r: Array) -> Array:
+        """The three factors at the radii r (m), shaped (3, len(k), len(r))."""
+        # Bessel functions are slow, so inside the radius a Chebyshev table stands in for them.
+        table = self._table
+        x = 2 * np.minimum(r / self.radius, 1) - 1
+        radial = table @ chebyshev.chebvander(x, table.shape[1] - 1).T
+        radial = radial.reshape(3, len(self.k), len(r))
+        beyond = r > self.radius * (1 + 1e-15)
+        if beyond.any():
+            radii, index = np.unique(r[beyond], return_inverse=True)
+            radial[..., beyond] = self._bessel(radii)[..., index]
+        return radial
+
+    @cached_property
+    def _table(self) -> Array:
+        """Chebyshev coefficients of `_bessel` on [0, radius], good to rounding."""
+        steepest = np.max(self.k * self.radius + self.n)
+        count = int(12 + 6.5 * np.sqrt(steepest) + (0 if self.modified else steepest / 2))
+        nodes = self.radius * (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        table = dct(self._bessel(nodes).reshape(-1, count)) / count
+        table[:, 0] /= 2
+        return table
+
+    def _bessel(self, r: Array) -> Array:
+        k, n = self.k[:, None], self.n[:, None]
+        if not self.modified:
+            below, middle, above = (jv(n + shift, k * r) for shift in (-1, 0, 1))
+            return np.stack([(below - above) / 2, (below + above) / 2, middle])
+        below, middle, above = (ive(n + shift, k * r) for shift in (-1, 0, 1))
+        # ive(n, x) = I_n(x) exp(-x) keeps a fine pitch from overflowing. The cap only keeps an
+        # extrapolation finite that has long lost its meaning.
+        growth = np.exp(np.minimum(k * (r - self.radius), 300))
+        scale = growth / np.maximum(ive(np.maximum(n - 1, 0), k * self.radius), 1e-150)
+        return scale * np.stack([(below + above) / 2, (below - above) / 2, middle])
