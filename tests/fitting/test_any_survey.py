@@ -129,10 +129,12 @@ def test_the_flat_gap_of_a_dipole():
     assert_right(fitted(points, truth(points)), truth, volume, 0.1)
 
 
-def test_a_ball():
+def test_a_ball(tmp_path):
     model = fitted(BALL, POLES(BALL))
     assert_right(model, POLES, 0.9 * BALL, 0.08)
     assert not model.region.contains([0.05, 0, 0.05])
+    with pytest.raises(hf.InputError, match=r"The largest like it that fits is --x -0\.03"):
+        hf.export_model(model, tmp_path / "map.csv", "csv", x=(-0.05, 0.05, 3), z=(-0.05, 0.05, 3))
 
 
 def test_one_component_gives_itself_and_leaves_the_others_uncertain():
@@ -191,10 +193,12 @@ def test_the_middle_plane_of_a_dipole_is_not_and_holds_as_far_as_it_says():
     assert np.mean(np.abs(model.field(edge) - truth(edge)) < 3 * model.uncertainty(edge)) > 0.95
 
 
-def test_separate_clusters_leave_their_gap_out():
+def test_separate_clusters_leave_their_gap_out(tmp_path):
     points = np.r_[BALL + SHIFT, BALL - SHIFT]
     model = fitted(points, solenoid(points))
     assert not model.region.contains([0, 0, 0])
+    with pytest.raises(hf.InputError, match="outside the fitted region"):
+        hf.export_model(model, tmp_path / "map.csv", "csv", x=(-1e-3, 1e-3, 2), z=(-0.3, 0.3, 3))
     assert_right(model, solenoid, np.r_[0.8 * BALL + SHIFT, 0.8 * BALL - SHIFT], 0.05)
 
 

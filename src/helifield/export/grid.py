@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -84,14 +84,16 @@ class ExportGrid:
             yield dict(zip(order, block, strict=True))
 
     def fits(self, region: "Region") -> bool:
-        """Whether every node is inside. A region is convex, so the corners decide."""
+        """Whether every node is inside. Each part of a region is convex, so corners decide."""
         ends = {name: axis[:2] for name, axis in self.axes.items()}
         if self.is_round:
             reach = self.axes["r"].last
             rim = [(reach, 0), (-reach, 0), (0, reach), (0, -reach)]
         else:
             rim = list(product(ends["x"], ends["y"]))
-        return bool(region.contains([(*place, z) for place in rim for z in ends["z"]]).all())
+        corners = [(*place, z) for place in rim for z in ends["z"]]
+        parts = [replace(region, parts=(part,)) for part in region.parts] or [region]
+        return any(part.contains(corners).all() for part in parts)
 
     def shrunk_into(self, region: "Region") -> "ExportGrid | None":
         """The largest grid of these node counts and proportions that fits, if there is one."""
@@ -115,8 +117,17 @@ class ExportGrid:
             for name, (low, high) in spans.items()
         ):
             return None
-        axes = {name: Axis(*_inwards(*spans[name]), self.axes[name].nodes) for name in spans}
-        return ExportGrid(axes) if ExportGrid(axes).fits(region) else None
+        # A ball, a cone or a slanted survey does not fill its bounds, so the grid shrinks further.
+        for share in np.linspace(0, 0.48, 49):
+            axes = {}
+            for name, (low, high) in spans.items():
+                cut = share * (high - low)
+                axes[name] = Axis(
+                    *_inwards(low + cut * (name != "r"), high - cut), self.axes[name].nodes
+                )
+            if ExportGrid(axes).fits(region):
+                return ExportGrid(axes)
+        return None
 
     def __str__(self) -> str:
         """The options that give this grid."""

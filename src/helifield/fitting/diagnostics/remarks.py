@@ -219,7 +219,8 @@ def _on_instrument(solution: Solution) -> Iterator[Finding]:
             change = local.readings.rms(np.tensordot(coefficients, scan.columns(local), 1))
             text += (
                 " That is more than a fair instrument errs, so they may stand in for another fault."
-                f" Check the instrument: if it is sound, the model may be off by {gauss(change)} RMS."
+                " Check the instrument: if it is sound, the model may be off by "
+                f"{gauss(change)} RMS."
             )
         yield Finding(WARNING if large else NOTE, text)
 
