@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import helifield as hf
-from helifield.files import FORMAT_VERSION, load_dataset
+from helifield.files import FORMAT_VERSIONS, load_dataset
 
 
 def table(project, name):
@@ -47,7 +47,7 @@ def test_every_netcdf_file_says_what_made_it(finished):
     assert len(files) > 20
     for file in files:
         dataset = load_dataset(file)
-        assert dataset.attrs["format_version"] == FORMAT_VERSION
+        assert dataset.attrs["format_version"] == FORMAT_VERSIONS.get(dataset.attrs["kind"], 1)
         assert dataset.attrs["helifield_version"] == hf.__version__
         assert {"source", "file"} & json.loads(dataset.attrs["parameters"]).keys()
         assert all("units" in values.attrs for values in dataset.variables.values())
