@@ -78,12 +78,13 @@ def _on_shape(completed: Completed, solution: Solution) -> Iterator[Finding]:
         shape = "in one z plane" if not np.ptp(points[:, 2]).round(9) else "in one plane"
         if principal_axes(points)[1] < 2:
             shape = "on the axis" if on_axis else "on one line"
-        yield Finding(
-            WARNING,
-            f"All points lie {shape}. The model holds up to {reach:g} m from it, where its "
-            f"uncertainty passes {SETTINGS.reach:.1%} of the field or three times the noise. "
-            "Further out the uncertainty grows quickly.",
+        holds = (
+            f"The model holds up to {reach:g} m from it, where its uncertainty passes "
+            f"{SETTINGS.reach:.1%} of the field or three times the noise. Further out the "
+            "uncertainty grows quickly."
         )
+        only = "The model holds only there: the readings do not tell how the field changes across."
+        yield Finding(WARNING, f"All points lie {shape}. {holds if reach else only}")
     if len(parts := model.region.parts) > 1:
         yield Finding(
             WARNING,
