@@ -26,10 +26,9 @@ POINTS = 2000
 
 
 class Completed(NamedTuple):
-    """The model with its `unseen` patterns, counted. `reach` (m) is set for a plane or a line."""
+    """The model with its unseen patterns. `reach` (m) is set for a plane or a line."""
 
     model: Model
-    unseen: int
     reach: float | None
 
 
@@ -40,7 +39,7 @@ def complete(solution: Solution) -> Completed:
     setting, points = solution.problem.setting, local.readings.points
     dimension = principal_axes(points)[1]
     if dimension == 3 or (model.axisymmetric and dimension == 2):
-        return Completed(*_with_unseen(model, solution, model.region), None)
+        return Completed(_with_unseen(model, solution, model.region), None)
     # The length over which the field changes by as much as it varies.
     slope = np.sqrt(np.mean(np.sum(local.gradient**2, axis=(0, 1)))) + 1e-300
     length = min(setting.variation / slope, setting.cylinder.half_length)
@@ -48,7 +47,7 @@ def complete(solution: Solution) -> Completed:
     def thickened(distance: float) -> Region:
         return region_around(_beside(points, distance), model.frame, model.axisymmetric)
 
-    model, unseen = _with_unseen(model, solution, thickened(length / 2))
+    model = _with_unseen(model, solution, thickened(length / 2))
     some = points[local.readings.sample(100)]
 
     def sigma(at: Array) -> Array:
@@ -64,7 +63,7 @@ def complete(solution: Solution) -> Completed:
         if (sigma(_beside(some, distance, points)) > np.hypot(allowed, 1.5 * own)).any():
             break
         reach = float(f"{distance:.2g}")
-    return Completed(replace(model, region=thickened(reach)), unseen, reach)
+    return Completed(replace(model, region=thickened(reach)), reach)
 
 
 def _beside(some: Array, distance: float, every: Array | None = None) -> Array:
@@ -74,7 +73,7 @@ def _beside(some: Array, distance: float, every: Array | None = None) -> Array:
     return (some[:, None] + to_cartesian(distance, angles, 0.0) @ frame.rotation).reshape(-1, 3)
 
 
-def _with_unseen(model: Model, solution: Solution, region: Region) -> tuple[Model, int]:
+def _with_unseen(model: Model, solution: Solution, region: Region) -> Model:
     problem, _, residuals = solution
     setting, frame = problem.setting, model.frame
     inside = region.fill(600).xyz()
@@ -124,16 +123,15 @@ def _with_unseen(model: Model, solution: Solution, region: Region) -> tuple[Mode
     _, sizes, patterns = np.linalg.svd(volume @ root, full_matrices=False)
     unseen = root @ patterns[sizes > SETTINGS.unseen * faintest].T
     if not unseen.size:
-        return model, 0
+        return model
     before = model.covariance_root
     covariance_root = np.zeros(np.add(before.shape, unseen.shape))
     covariance_root[: len(before), : before.shape[1]] = before
     covariance_root[len(before) :, before.shape[1] :] = unseen
     coefficients = np.append(model.coefficients, np.zeros(terms.size))
-    model = replace(
+    return replace(
         model,
         terms=(*model.terms, terms),
         coefficients=coefficients,
         covariance_root=covariance_root,
     )
-    return model, unseen.shape[1]

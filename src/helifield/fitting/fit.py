@@ -33,7 +33,8 @@ def fit_survey(
     progress.stage("choosing the axis and the terms")
     solution = explore(readings, given)
     cause = misfit.known_cause(survey, solution)
-    if not cause and limits == Limits() and (part := current_free_part(survey, solution, given)):
+    may_cut = not cause and limits == Limits()
+    if may_cut and (part := current_free_part(survey, readings, solution, given)):
         found.append(misfit.on_limits(survey, part))
         survey = part.applied(survey)
         readings = Readings.of(survey)
@@ -48,9 +49,8 @@ def fit_survey(
 
     residuals = None
     if check:
-        residuals = withheld.residuals_of(
-            survey, solution, _rest(readings, solution, given, progress)
-        )
+        second = _rest(readings, solution, given, progress)
+        residuals = withheld.residuals_of(survey, readings, solution, second)
         found += withheld.on_withheld(residuals, solution)
     return remarks.attached(completed.model, found, solution), residuals
 

@@ -62,12 +62,14 @@ class Limits(NamedTuple):
         return " ".join(f"--{name.replace('_', '-')} {limit:.6g}" for name, limit in given)
 
 
-def current_free_part(survey: xr.Dataset, whole: Solution, given: Given) -> Limits | None:
+def current_free_part(
+    survey: xr.Dataset, readings: Readings, whole: Solution, given: Given
+) -> Limits | None:
     """The limits within which a survey fits far better than as a whole, if there are any."""
     # A fit that ran out of terms may only have been too small.
     if whole.misfit < (SETTINGS.misfit if "terms" in whole.estimate.limits else SETTINGS.doubtful):
         return None
-    readings, r, z = Readings.of(survey), survey["r"].values, survey["z"].values
+    r, z = survey["r"].values, survey["z"].values
     some, strength = readings.sample(PATCHES), whole.problem.setting.strength
     bad = some[_local_misfit(readings, some) > SETTINGS.doubtful * strength]
     box = _strongest_clear_box(r, z, np.sum(readings.values**2, axis=0), bad)

@@ -71,7 +71,7 @@ def _verdict(model: Model, findings: Sequence[Finding]) -> str:
 
 
 def _on_shape(completed: Completed, solution: Solution) -> Iterator[Finding]:
-    model, _, reach = completed
+    model, reach = completed
     if reach is not None:
         points = solution.residuals.local.readings.points
         on_axis = model.axisymmetric or not points[:, :2].any()

@@ -26,9 +26,11 @@ class Withheld(NamedTuple):
     estimate: Estimate
 
 
-def residuals_of(survey: xr.Dataset, whole: Solution, check: Withheld | None) -> xr.Dataset:
+def residuals_of(
+    survey: xr.Dataset, readings: Readings, whole: Solution, check: Withheld | None
+) -> xr.Dataset:
     """The survey with the variables that `fit_and_check` describes."""
-    readings, (local, predicted, noise, _) = Readings.of(survey), whole.residuals
+    local, predicted, noise, _ = whole.residuals
     model, withheld, outlier = np.full((3, *readings.values.shape), np.nan)
     model[:, local.readings.index] = predicted
     outlier[:, local.readings.index] = noise.outliers | noise.faulty[local.readings.probe].T
