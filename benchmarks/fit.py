@@ -9,9 +9,9 @@ import xarray as xr
 from benchmarks.cases import STUDY, axes_of, coil_of
 from benchmarks.timing import best_time, print_table
 from helifield.coordinates import GAUSS, Array, turn
-from helifield.fitting.paper.recipes import fit_recipe, terms_from
-from helifield.fitting.paper.validation import nodes_of
 from helifield.fitting.readings import Readings
+from helifield.paper.recipes import fit_recipe, terms_from
+from helifield.paper.validation import nodes_of
 from helifield.surveys.dataset import as_survey, columns
 
 RECIPE = STUDY.recipe("C", "combined")

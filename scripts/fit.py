@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.recipes import drawn_ends, fit_recipe
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "field", "survey")

@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.paper.recipes import drawn_ends, fit_recipe
-from helifield.fitting.paper.validation import summarise, validate
+from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.validation import summarise, validate
 from helifield.study.tables import error_row, save_table
 from helifield.surveys.grids import sample_grid
 

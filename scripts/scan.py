@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.paper.recipes import drawn_ends
-from helifield.fitting.paper.scan import scan_terms
+from helifield.paper.recipes import drawn_ends
+from helifield.paper.scan import scan_terms
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "field", "survey")

@@ -4,8 +4,8 @@ from job import start
 
 from helifield.errors import InputError
 from helifield.files import load_dataset
-from helifield.fitting.paper.recipes import drawn_ends, fit_recipe
-from helifield.fitting.paper.validation import pull, summarise, validate
+from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.validation import pull, summarise, validate
 from helifield.sources.description import source_from
 from helifield.study.tables import error_row, save_table
 from helifield.surveys.instrument import measure

@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.paper.validation import pull
 from helifield.model.model import load_model
+from helifield.paper.validation import pull
 from helifield.study.tables import component_row, published_row, run_row, save_table
 
 settings = start(snakemake)

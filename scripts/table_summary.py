@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.fitting.paper.validation import summarise
 from helifield.model.model import load_model
+from helifield.paper.validation import summarise
 from helifield.study.tables import error_row, model_row, run_row, save_table
 
 settings = start(snakemake)

@@ -3,8 +3,8 @@
 from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.paper.validation import validate
 from helifield.model.model import load_model
+from helifield.paper.validation import validate
 
 settings = start(snakemake)
 residuals = validate(

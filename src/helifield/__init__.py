@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from helifield.errors import ExtrapolationWarning, FitWarning, InputError
     from helifield.export.writing import export_model
     from helifield.fitting.fit import fit, fit_and_check
-    from helifield.fitting.paper.recipes import fit_terms
     from helifield.model.model import Model, load_model
+    from helifield.paper.recipes import fit_terms
     from helifield.reading.survey import read_survey
     from helifield.sources.coil import Coil
     from helifield.sources.conductor import Conductor
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from helifield.sources.source import ConductorWarning
     from helifield.study.design import read_design
     from helifield.surveys.dataset import make_survey
+    from helifield.surveys.mapper import Mapper
 
 # Names load on first use, so that `helifield --help` and small jobs start at once.
 _HOMES = {
@@ -31,12 +32,13 @@ _HOMES = {
     "FitWarning": "errors",
     "InputError": "errors",
     "Magnet": "sources.magnet",
+    "Mapper": "surveys.mapper",
     "Model": "model.model",
     "Solenoid": "sources.solenoid",
     "export_model": "export.writing",
     "fit": "fitting.fit",
     "fit_and_check": "fitting.fit",
-    "fit_terms": "fitting.paper.recipes",
+    "fit_terms": "paper.recipes",
     "load_model": "model.model",
     "make_survey": "surveys.dataset",
     "read_design": "study.design",
@@ -52,6 +54,7 @@ __all__ = [
     "FitWarning",
     "InputError",
     "Magnet",
+    "Mapper",
     "Model",
     "Solenoid",
     "__version__",

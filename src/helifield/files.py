@@ -17,7 +17,7 @@ from helifield.long_names import long_name
 from helifield.version import __version__
 
 # The format version of each kind of file. Kinds that are not listed are at version 1.
-FORMAT_VERSIONS = {"model": 2, "survey": 2, "residuals": 2}
+FORMAT_VERSIONS = {"model": 3, "survey": 2, "residuals": 2}
 MAX_UNPACKED_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]

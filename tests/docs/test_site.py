@@ -46,7 +46,7 @@ def test_the_site_is_whole(site):
         if isinstance(part, griffe.ExprName) and part.canonical_path.startswith("helifield.")
     }
     classes = {path for path in returned if package[path.partition(".")[2]].is_class}
-    assert "helifield.model.posterior.Measured" in classes
+    assert "helifield.quantities.draws.Measured" in classes
     assert not classes - {one.canonical_path for one in documented}
 
     for page in site.rglob("*.html"):

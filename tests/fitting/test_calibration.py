@@ -5,7 +5,7 @@ import pytest
 
 import helifield as hf
 from helifield.coordinates import COMPONENTS, to_cartesian, turn
-from helifield.fitting.paper.validation import summarise, validate
+from helifield.paper.validation import summarise, validate
 from helifield.surveys.dataset import as_survey, columns, with_columns
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 import helifield as hf
 from helifield.coordinates import to_cartesian, turn
 from helifield.files import atomic_path, save_dataset
-from helifield.fitting.paper.recipes import fit_recipe
+from helifield.paper.recipes import fit_recipe
 from helifield.surveys.dataset import columns
 from helifield.surveys.noise import add_noise
 

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import least_squares
 
 import helifield as hf
-from helifield.fitting.paper.capacity import check_recipe, count_parameters
-from helifield.fitting.paper.ensemble import noise_ensemble
-from helifield.fitting.paper.projection import fit_shapes
-from helifield.fitting.paper.recipes import fit_recipe, terms_from
-from helifield.fitting.paper.scan import diminishing_returns, scan_terms
-from helifield.fitting.paper.validation import nodes_of, summarise, validate
 from helifield.fitting.readings import Readings
+from helifield.paper.capacity import check_recipe, count_parameters
+from helifield.paper.ensemble import noise_ensemble
+from helifield.paper.projection import fit_shapes
+from helifield.paper.recipes import fit_recipe, terms_from
+from helifield.paper.scan import diminishing_returns, scan_terms
+from helifield.paper.validation import nodes_of, summarise, validate
 from helifield.surveys.dataset import SIGMAS, as_survey, columns
 from helifield.surveys.noise import add_noise
 from helifield.terms.base import Positions, design_of, turn_in_place

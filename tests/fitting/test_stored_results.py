@@ -7,8 +7,8 @@ import pytest
 
 import helifield as hf
 from helifield.files import load_dataset
-from helifield.fitting.paper.scan import diminishing_returns
-from helifield.fitting.paper.validation import summarise, validate
+from helifield.paper.scan import diminishing_returns
+from helifield.paper.validation import summarise, validate
 from helifield.surveys.residuals import residual_summary
 
 DATA = Path(__file__).parent / "data"

@@ -7,9 +7,9 @@ import pytest
 
 import helifield as hf
 from helifield.fitting.frame import to_withhold
-from helifield.fitting.paper.validation import summarise, validate
 from helifield.fitting.readings import Readings
 from helifield.model.frame import Frame
+from helifield.paper.validation import summarise, validate
 from helifield.surveys.dataset import as_survey, columns, with_columns
 from helifield.surveys.residuals import residual_summary
 

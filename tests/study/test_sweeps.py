@@ -9,7 +9,7 @@ import pytest
 import helifield as hf
 from helifield.coordinates import to_cartesian, turn
 from helifield.errors import InputError
-from helifield.fitting.paper.validation import pull, validate
+from helifield.paper.validation import pull, validate
 from helifield.study import products
 from helifield.study.checks import load_study
 from helifield.study.sweeps import crossing, limit_rows, over_seeds

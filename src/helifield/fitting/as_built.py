@@ -1,6 +1,6 @@
 """Start from the magnet as it was drawn, and fit how each of its coils was built.
 
-The design's field and its slopes are one more family of terms, beside those for what the drawing
+The design's field and its slopes are one more block of terms, beside those for what the drawing
 lacks. A coil can also move far to stand in for a source that is missing. So the coils are first
 held near their drawing, and one is let go only if that settles, and the evidence gains much by it.
 """
@@ -11,15 +11,17 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.fitting.drawing import Tabulated, offering, usual_departures, without_design
-from helifield.fitting.estimate import Problem, Residuals, Solution
-from helifield.fitting.given import Given
-from helifield.fitting.offer import pose
+from helifield.fitting.blocks import Part, Role
+from helifield.fitting.contest import COILS_LET_GO, DESIGN, Burden, Challengers, contest
+from helifield.fitting.drawing import Tabulated, usual_departures, without_design
+from helifield.fitting.estimate import Residuals
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
+from helifield.fitting.rival import Rival
 from helifield.fitting.rounds import next_round
-from helifield.fitting.search import begin, settle, widen
+from helifield.fitting.search import improved
 from helifield.fitting.settings import SETTINGS
+from helifield.fitting.solution import Solution, solve
 from helifield.model.model import Model
 from helifield.sources.building import CURRENT
 from helifield.terms.design import Design
@@ -29,32 +31,34 @@ MAX_STEPS = 8
 LINEAR, FURTHEST = 2.0, 200.0
 
 
-def from_design(plain: Solution, readings: Readings, given: Given) -> Solution | None:
-    """The best model of `plain`'s sample that starts from the design, unless `plain` is better."""
+def from_design(plain: Solution) -> Challengers:
+    """The best model of `plain`'s sample that starts from the design."""
+    given, frame, small = plain.rival.given, plain.rival.setting.cylinder.frame, plain.sample
     assert given.design
-    small, typical = plain.residuals.local.readings, readings[readings.sample(SETTINGS.typical)]
-    points = readings.points[readings.read.any(axis=0)]
-    cylinder, axisymmetric = plain.problem.setting.cylinder, plain.estimate.model.axisymmetric
-    problem = pose(typical, points, cylinder, given, axisymmetric)
-    drawn = Design.as_drawn(given.design, cylinder.frame.origin, cylinder.frame.axes)
-    drawn = replace(drawn, expected=_flat(usual_departures(drawn)))
-    held = Tabulated.of(drawn, small.points)
+    drawn = Design.as_drawn(given.design, frame.origin, frame.axes)
+    held = Tabulated.of(replace(drawn, expected=_flat(usual_departures(drawn))), small.points)
+    rival = replace(plain.rival, name="the design", shell=0, depth=1)
 
-    best = _settled(held, problem, small)
-    far = None if best and _explains_all(best) else _let_go(held, problem, small)
-    if far and (other := _settled(far, problem, small)):
-        enough = SETTINGS.finding + SETTINGS.saving * other.estimate.occam
-        best = other if best is None or other.gain_over(best) > enough else best
-    if best is None:
-        return None
-    best = widen(_with(best, Tabulated.of(_found(best, anew=True), readings.points)), typical)
-    return best if _plausible(best) and not _clearly_better(plain, best) else None
+    near = _settled(held, rival, small)
+    far = None if near and _explains_all(near) else _let_go(held, rival, small)
+    loose = far and _settled(far, replace(rival, name="the design with coils let go"), small)
+    best = contest(near, lambda _: [(loose, COILS_LET_GO)]) if near and loose else near or loose
+    if not best:
+        return
+    best = improved(_with(best, Tabulated.of(_found(best, anew=True), rival.readings.points)))
+    if _plausible(best):
+        # A model with nearly as many parameters as readings meets them whatever the noise.
+        overfitted = (
+            plain.estimate.parameters > plain.residuals.noisy / 2 > best.estimate.parameters
+        )
+        yield best, Burden() if overfitted else DESIGN._replace(noise=0) if best.exact else DESIGN
 
 
-def afresh(solution: Solution, readings: Readings) -> Solution:
+def afresh(rival: Rival, readings: Readings) -> Solution:
     """The same design, fitted from the start to a sample of some of the readings."""
-    small = readings[readings.sample(SETTINGS.samples[0])]
-    return widen(begin(solution.problem, small), readings[readings.sample(SETTINGS.typical)])
+    typical = readings[readings.sample(SETTINGS.typical)]
+    rival = replace(rival, readings=readings, typical=typical)
+    return improved(solve(rival, readings[readings.sample(SETTINGS.samples[0])]))
 
 
 def simulated(solution: Solution, progress: Progress) -> Solution:
@@ -74,36 +78,33 @@ def simulated(solution: Solution, progress: Progress) -> Solution:
         exact = _with(solution, replace(found, known=replace(found.known, field=field)))
         if not _differ(solution, exact):
             return exact
-        problem, estimate, now = exact
-        estimate = next_round(problem, estimate, now, None, progress.track)
+        now = exact.residuals
+        estimate = next_round(exact.rival, exact.estimate, now, None, progress.track)
         local = estimate.local(now.local.readings, now.local)
-        solution = Solution(problem, estimate, Residuals.of(estimate, local))
+        solution = Solution(exact.rival, estimate, Residuals.of(estimate, local))
     return solution
 
 
-def standing_alone(model: Model, solution: Solution) -> Model:
+def standing_alone(solution: Solution) -> Model:
     """The model without the survey's table, and with the departures that were expected."""
-    design, offer = model.terms[0], solution.estimate.offers[0]
-    assert isinstance(design, Tabulated)
-    expected = offer.amplitude[1:] / offer.family.size[1:] / abs(model.coefficients[0])
-    plain = replace(design.plain(), expected=_flat(expected))
-    return replace(model, terms=(plain, *model.terms[1:]))
+    part, model = design_part(solution), solution.estimate.model
+    expected = part.offer.sigma[1:] / abs(part.values[0])
+    return _exchanged(model, replace(part.built.terms.plain(), expected=_flat(expected)))
 
 
-def _clearly_better(plain: Solution, drawn: Solution) -> bool:
-    """Whether the design must go. The user's word counts for something, so a near tie keeps it."""
-    # A model with nearly as many parameters as readings meets them whatever the noise.
-    if plain.estimate.parameters > plain.residuals.noisy / 2 > drawn.estimate.parameters:
-        return False
-    exact = drawn.residuals.rms < SETTINGS.exact * drawn.problem.setting.strength
-    noisier = not exact and drawn.noise_over(plain) > 1.1
-    return noisier or plain.gain_over(drawn) > SETTINGS.finding + 0.1 * plain.estimate.occam
+def design_part(solution: Solution) -> Part:
+    (part,) = solution.estimate.playing(Role.DESIGN)
+    return part
 
 
-def _settled(design: Tabulated, problem: Problem, small: Readings) -> Solution | None:
+def _exchanged(model: Model, design: Design) -> Model:
+    return replace(model, terms=tuple(design if isinstance(t, Design) else t for t in model.terms))
+
+
+def _settled(design: Tabulated, rival: Rival, small: Readings) -> Solution | None:
     """The rounds on a small sample, with new slopes while the coils' steps are not linear."""
     for _ in range(MAX_STEPS):
-        linear = settle(begin(offering(problem, design), small))
+        linear = solve(replace(rival, design=design), small)
         if not _plausible(linear):
             return None
         try:
@@ -124,9 +125,9 @@ def _differ(linear: Solution, exact: Solution) -> bool:
 
 def _plausible(solution: Solution) -> bool:
     """Whether the readings show the design's field, with every coil within reach of its place."""
-    design, model = _found(solution), solution.estimate.model
+    design, part = _found(solution), design_part(solution)
     usual = usual_departures(design)
-    shown = abs(model.coefficients[0]) > 3 * np.linalg.norm(model.covariance_root[0])
+    shown = abs(part.values[0]) > 3 * np.linalg.norm(part.root[0])
     return bool(shown and (_reach(np.reshape(design.built, usual.shape), usual) < FURTHEST).all())
 
 
@@ -138,16 +139,14 @@ def _explains_all(solution: Solution) -> bool:
     return bool(near.all() and np.sqrt(np.mean(rest**2)) < residuals.rms)
 
 
-def _let_go(held: Tabulated, problem: Problem, small: Readings) -> Tabulated | None:
+def _let_go(held: Tabulated, rival: Rival, small: Readings) -> Tabulated | None:
     """The design after Gauss-Newton steps, if they settle with some coil far from its drawing."""
     usual, design = usual_departures(held), held
     wide = np.column_stack([usual[:, :CURRENT] * FURTHEST / 2, np.ones(len(usual))])
     for _ in range(MAX_STEPS if len(usual) else 0):
-        widely = offering(problem, replace(design, expected=_flat(wide)))
+        widely = replace(rival, design=replace(design, expected=_flat(wide)))
         last = np.reshape(design.built, usual.shape)
-        now = _stepped(
-            last, settle(begin(widely, small)).estimate.model.coefficients[: design.size]
-        )
+        now = _stepped(last, design_part(solve(widely, small)).values)
         runs_away = ~(_reach(now, usual) < FURTHEST)
         now[runs_away, :CURRENT], wide[runs_away, :CURRENT] = 0, usual[runs_away, :CURRENT]
         if not (runs_away.any() or np.abs(now / usual).max() > SETTINGS.misbuilt / 2):
@@ -188,19 +187,21 @@ def _flat(values: Array) -> tuple[float, ...]:
 
 def _found(solution: Solution, anew: bool = False) -> Tabulated:
     """The design with the solution's departures, and its old table. `anew` moves the slopes too."""
-    model = solution.estimate.model
-    design = model.terms[0]
-    assert isinstance(design, Tabulated)
-    design = design.rebuilt(model.coefficients[: design.size])
+    part = design_part(solution)
+    design = part.built.terms.rebuilt(part.values)
     return replace(design, about=design.built) if anew else design
 
 
 def _with(solution: Solution, design: Tabulated) -> Solution:
     """The same coefficients and prior, with another table of the design."""
-    problem, estimate, residuals = solution
-    problem = offering(problem, design)
-    offers = [replace(estimate.offers[0], family=problem.field_families[0]), *estimate.offers[1:]]
-    model = replace(estimate.model, terms=(design, *estimate.model.terms[1:]))
-    estimate = replace(estimate, model=model, offers=offers)
-    local = estimate.local(residuals.local.readings, residuals.local)
-    return Solution(problem, estimate, Residuals.of(estimate, local))
+    rival, estimate = replace(solution.rival, design=design), solution.estimate
+    part = design_part(solution)
+    offer = replace(part.offer, block=next(b for b in rival.field if b.role is Role.DESIGN))
+    estimate = replace(
+        estimate,
+        model=_exchanged(estimate.model, design),
+        parts=[each._replace(offer=offer) if each is part else each for each in estimate.parts],
+        offers=[offer if each is part.offer else each for each in estimate.offers],
+    )
+    local = estimate.local(solution.sample, solution.residuals.local)
+    return Solution(rival, estimate, Residuals.of(estimate, local))

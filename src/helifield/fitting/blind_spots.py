@@ -11,35 +11,42 @@ from typing import NamedTuple
 import numpy as np
 
 from helifield.coordinates import Array, to_cartesian, turn
-from helifield.fitting.estimate import Solution
+from helifield.fitting.doubt import with_modes
 from helifield.fitting.frame import Cylinder, principal_axes
 from helifield.fitting.least_squares import compress, damped, inverse, term_columns
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.shape import region_around
+from helifield.fitting.solution import Solution
 from helifield.model.frame import Frame
 from helifield.model.model import Model
 from helifield.model.region import Region
+from helifield.quantities.budget import PRIOR
 from helifield.terms.solid import SolidHarmonics
 
-DEGREE = 7
+DEGREE, MOST_DEGREE = 7, 14  # of the patterns; the second where the azimuths could alias
 POINTS = 2000
 
 
 class Completed(NamedTuple):
-    """The model with its unseen patterns. `reach` (m) is set for a plane or a line."""
+    """The model with its unseen patterns. `reach` (m) is set for a plane or a line.
+
+    `aliased` are two orders about the axis that the survey's azimuths cannot tell apart.
+    """
 
     model: Model
     reach: float | None
+    aliased: tuple[int, int] | None = None
 
 
-def complete(solution: Solution) -> Completed:
+def complete(model: Model, solution: Solution) -> Completed:
     """Add the unseen patterns to the uncertainty, and give a plane or a line its thickness."""
-    model = replace(solution.estimate.model, shared_error=solution.residuals.shared)
+    model = replace(model, shared_error=solution.residuals.shared)
     local = solution.residuals.local
-    setting, points = solution.problem.setting, local.readings.points
+    setting, points = solution.rival.setting, local.readings.points
     dimension = principal_axes(points)[1]
     if dimension == 3 or (model.axisymmetric and dimension == 2):
-        return Completed(_with_unseen(model, solution, model.region), None)
+        model, aliased = _with_unseen(model, solution, model.region)
+        return Completed(model, None, aliased)
     # The length over which the field changes by as much as it varies.
     slope = np.sqrt(np.mean(np.sum(local.gradient**2, axis=(0, 1)))) + 1e-300
     length = min(setting.variation / slope, setting.cylinder.half_length)
@@ -47,7 +54,7 @@ def complete(solution: Solution) -> Completed:
     def thickened(distance: float) -> Region:
         return region_around(_beside(points, distance), model.frame, model.axisymmetric)
 
-    model = _with_unseen(model, solution, thickened(length / 2))
+    model = _with_unseen(model, solution, thickened(length / 2))[0]
     some = points[local.readings.sample(100)]
 
     def sigma(at: Array) -> Array:
@@ -73,12 +80,16 @@ def _beside(some: Array, distance: float, every: Array | None = None) -> Array:
     return (some[:, None] + to_cartesian(distance, angles, 0.0) @ frame.rotation).reshape(-1, 3)
 
 
-def _with_unseen(model: Model, solution: Solution, region: Region) -> Model:
-    problem, _, residuals = solution
-    setting, frame = problem.setting, model.frame
+def _with_unseen(
+    model: Model, solution: Solution, region: Region
+) -> tuple[Model, tuple[int, int] | None]:
+    setting, residuals, frame = solution.rival.setting, solution.residuals, model.frame
     inside = region.fill(600).xyz()
-    n, j, sine = np.indices((1 if model.axisymmetric else DEGREE + 1, DEGREE + 1, 2)).reshape(3, -1)
-    modes = np.column_stack([j, n, sine])[(n + j > 0) & (n + j <= DEGREE) & (sine <= n)]
+    # Vectors tell the orders n and angles - n apart by their sense of turning. One component cannot.
+    scalar = len(residuals.channels) < 3 and setting.angles < 2 * MOST_DEGREE
+    top = int(np.clip(scalar * (setting.angles // 2 + 4), DEGREE, MOST_DEGREE))
+    n, j, sine = np.indices((1 if model.axisymmetric else top + 1, top + 1, 2)).reshape(3, -1)
+    modes = np.column_stack([j, n, sine])[(n + j > 0) & (n + j <= top) & (sine <= n)]
     _, r_max, center, half_length, _ = Cylinder.around(inside, frame)
     terms = SolidHarmonics.of(modes, center, float(np.hypot(r_max, half_length)))
 
@@ -103,11 +114,22 @@ def _with_unseen(model: Model, solution: Solution, region: Region) -> Model:
         (modes[:, 1] > 1) | (region is not model.region), asymmetry, setting.variation
     )
     amplitude = np.where(degree == 1, setting.strength, falls)
-    s = amplitude / np.maximum(np.linalg.norm(volume, axis=0), 1e-100)
+    norms = np.maximum(np.linalg.norm(volume, axis=0), 1e-100)
+    # The fit takes the lower of two orders that look alike, but the higher could be the true one.
+    field = model.unchecked_field(inside).T.ravel() / np.sqrt(len(inside))
+    order, twin = modes[:, 1], setting.angles - modes[:, 1]
+    if scalar:
+        fitted = np.linalg.lstsq(volume / norms, field, 1e-4)[0]
+        sizes = np.sqrt(np.bincount(order, fitted**2, setting.angles + 1))
+        amplitude = np.maximum(amplitude, 2 * sizes[twin] * (twin > 0) * (twin < order))
+    s = amplitude / norms
 
     readings = residuals.local.readings
     some = readings.sample(POINTS)
-    local, weights = problem.nominal(residuals.local.at(some)), residuals.weights[:, some]
+    local, weights = (
+        solution.rival.given.nominal(residuals.local.at(some)),
+        residuals.weights[:, some],
+    )
     seen = compress(
         lambda part: [
             term_columns([terms], frame, local.readings.points[part], local.at(part).directions)
@@ -123,15 +145,8 @@ def _with_unseen(model: Model, solution: Solution, region: Region) -> Model:
     _, sizes, patterns = np.linalg.svd(volume @ root, full_matrices=False)
     unseen = root @ patterns[sizes > SETTINGS.unseen * faintest].T
     if not unseen.size:
-        return model
-    before = model.covariance_root
-    covariance_root = np.zeros(np.add(before.shape, unseen.shape))
-    covariance_root[: len(before), : before.shape[1]] = before
-    covariance_root[len(before) :, before.shape[1] :] = unseen
-    coefficients = np.append(model.coefficients, np.zeros(terms.size))
-    return replace(
-        model,
-        terms=(*model.terms, terms),
-        coefficients=coefficients,
-        covariance_root=covariance_root,
-    )
+        return model, None
+    power = np.bincount(order, np.sum((norms[:, None] * unseen) ** 2, axis=1))
+    low, high = sorted([int(power.argmax()), setting.angles - int(power.argmax())])
+    paired = scalar and 0 < low < high <= top and min(power[[low, high]]) > power.max() / 10
+    return with_modes(model, unseen, PRIOR, terms), (low, high) if paired else None

@@ -1,72 +1,113 @@
-"""The matrix of one round: the field's terms and the instrument's, as the probes read them."""
+"""The one protocol for columns of the fit, whether they are the field's or the instrument's."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from helifield.coordinates import Array
-from helifield.fitting.estimate import Fitted, Problem, Residuals
-from helifield.fitting.instrument import Local
-from helifield.fitting.least_squares import Track, absorb, compress, term_columns
-from helifield.fitting.prior import Offer
-from helifield.fitting.probes import FIELD, Response
-from helifield.fitting.readings import MODULUS
-from helifield.fitting.settings import SETTINGS
-from helifield.terms.base import Terms
+from helifield.coordinates import Array, Indices
+from helifield.fitting.least_squares import along
+from helifield.fitting.readings import MODULUS, Readings
+from helifield.model.frame import Frame
+from helifield.terms.base import Positions, Terms
 
-PINNED_POINTS = 300
+CHANNELS = np.arange(4)
 
 
-def factor(
-    problem: Problem,
-    offers: Sequence[Offer],
-    residuals: Residuals,
-    instrument: Sequence[Fitted],
-    scatter: float,
-    track: Track,
-) -> Array:
-    """The triangular factor of the weighted [field terms | instrument | readings].
+@dataclass(frozen=True, eq=False)
+class Local:
+    """Readings, with the last round's `field` (3, n) and `gradient` (3, 3, n) there.
 
-    `instrument` is the last round's, and `scatter` the noise of a weighted reading.
+    The terms are written in `frame`. The probes read them through 1 + `response` (probes, 3, 3).
     """
-    local, weights, frame = residuals.local, residuals.weights, problem.setting.cylinder.frame
-    built = [offer.family.build(offer.indices) for offer in offers if len(offer.indices)]
-    terms = [part for part in built if isinstance(part, Terms)]
-    channels = np.flatnonzero(weights.any(axis=1))
-    responses = [e.mapping[..., FIELD, :] @ c for e, c, _ in instrument if isinstance(e, Response)]
 
-    def columns(part: slice) -> list[Array]:
-        here = local.at(part)
-        directions, values = here.directions, here.readings.values.copy()
-        if responses:
-            # The probes see the terms through 1 + M, and their own columns hold M B once more.
-            matrix = np.sum(responses, axis=0)[here.readings.probe]
-            bent = np.einsum("nas,scn->acn", matrix, directions[:MODULUS])
-            directions[:MODULUS] += bent
-            values[:MODULUS] += np.einsum("acn,cn->an", bent, here.field)
-        field = term_columns(terms, frame, here.readings.points, directions[channels])
-        effects = [effect.columns(here)[:, channels] for effect in built[len(terms) :]]
-        return [field, *effects, values[None, channels]]
+    readings: Readings
+    frame: Frame
+    field: Array
+    gradient: Array
+    response: Array | None = None
 
-    width = sum(len(offer.indices) for offer in offers) + 1
-    rough = scatter > SETTINGS.rough * local.readings.rms(local.readings.values * weights)
-    triangle = compress(columns, width, weights[channels], track, rough)
-    pins = _unread(problem, terms, local) * scatter / problem.setting.variation
-    return absorb(triangle, np.asfortranarray(np.pad(pins, [(0, 0), (0, width - pins.shape[1])])))
+    def at(self, index: slice | Indices) -> "Local":
+        field, gradient = self.field[:, index], self.gradient[..., index]
+        return replace(self, readings=self.readings[index], field=field, gradient=gradient)
+
+    @cached_property
+    def positions(self) -> Positions:
+        return self.frame.positions(self.readings.points)
+
+    @cached_property
+    def directions(self) -> Array:
+        """The unit vector (4, 3, n) along which each channel of a perfect probe reads."""
+        return self.readings.directions(self.field)
+
+    def through(self, response: Array) -> Array:
+        """What a `response` (probes, 3, 3) adds to `directions`."""
+        added = np.zeros_like(self.directions)
+        matrix = response[self.readings.probe]
+        added[:MODULUS] = np.einsum("nas,scn->acn", matrix, self.directions[:MODULUS])
+        return added
+
+    @cached_property
+    def sensed(self) -> Array:
+        """The same vectors for the real probes."""
+        return self.directions + (0 if self.response is None else self.through(self.response))
 
 
-def _unread(problem: Problem, terms: Sequence[Terms], local: Local) -> Array:
-    """Rows that hold the terms' field near zero in any direction that nothing reads.
+class Columns(Protocol):
+    """Parameters on which the readings depend linearly, at least near their present values."""
 
-    Otherwise terms that cancel in the other directions could make it huge, and spoil the direction
-    along which |B| is read.
+    def columns(self, local: Local, channels: Indices) -> Array:
+        """The change (T) of each reading for each parameter, shaped (parameters, channels, n)."""
+
+
+class Field(NamedTuple):
+    """The columns of terms of the field."""
+
+    terms: Terms
+
+    def columns(self, local: Local, channels: Indices) -> Array:
+        at = local.positions
+        return along(self.terms.design(at), local.sensed[channels], local.frame, at)
+
+
+class Error(NamedTuple):
+    """A kind of error of the instrument, in `words`, and its `source` in the budget.
+
+    A fair instrument errs by the `usual` size, in the SI `unit`, and none by more than `most`.
     """
-    some = local.at(local.readings.sample(PINNED_POINTS))
-    read = problem.nominal(some).directions * some.readings.read[:, None]
-    seen, axes = np.linalg.eigh(np.einsum("kin,kjn->ij", read, read))
-    unread = axes.T[seen < 1e-9 * seen.max()]
-    if not len(unread) or not problem.setting.top_order:
-        return np.empty((0, 0))
-    across = np.repeat(unread[..., None], len(some.readings), axis=-1)
-    rows = term_columns(terms, problem.setting.cylinder.frame, some.readings.points, across)
-    return rows.reshape(len(rows), -1).T
+
+    words: str
+    source: str
+    unit: str
+    usual: float
+    most: float
+
+
+class Effect(ABC):
+    """The columns of parameters that change the readings and not the field."""
+
+    error: Error
+    # Whether they move a probe, so that their columns need the field's gradient.
+    moves = False
+
+    @abstractmethod
+    def columns(self, local: Local, channels: Indices) -> Array: ...
+
+    def change(self, local: Local, values: Array) -> Array:
+        """What the parameters' `values` add to the readings (4, n), in T."""
+        return np.tensordot(values, self.columns(local, CHANNELS), 1)
+
+    def response(self, values: Array, linear: bool = False) -> Array | None:
+        """What they add to the matrix (probes, 3, 3) through which the probes read the field."""
+        return None
+
+    def extent(self, values: Array) -> float:
+        """The size of the error, in its unit."""
+        return float(np.sqrt(np.mean(values**2)))
+
+    def described(self, values: Array) -> dict[str, Any]:
+        """The error as a finding lists it."""
+        words, source, unit, *_ = self.error
+        return {"error": words, "source": source, "size": self.extent(values), "unit": unit}

@@ -1,4 +1,4 @@
-"""A design as a family of terms: its prior, and its field tabulated at a survey's points."""
+"""A design as a block of terms: its prior, and its field tabulated at a survey's points."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 from helifield.coordinates import GAUSS, Array, Indices, to_cartesian
 from helifield.errors import InputError
-from helifield.fitting.estimate import Problem
-from helifield.fitting.prior import Family, Feature, undivided
+from helifield.fitting.blocks import Block, Feature, Role, undivided
+from helifield.fitting.columns import Field
+from helifield.fitting.families import Setting, uniform
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
 from helifield.sources.building import CURRENT, QUANTITIES, SHIFT, TILT
@@ -98,9 +99,9 @@ def _members(design: Design) -> list[Any]:
 
 
 def without_design(model: Model) -> Model:
-    """The part of a model's field that its design, which is its first family, lacks."""
-    others = np.arange(len(model.coefficients)) >= model.terms[0].size
-    return replace(model, coefficients=model.coefficients * others)
+    """The part of a model's field that its design lacks."""
+    drawn = model.only(lambda design: np.ones(design.size), Design)
+    return replace(model, coefficients=model.coefficients - drawn.coefficients)
 
 
 def usual_departures(design: Design) -> Array:
@@ -111,8 +112,8 @@ def usual_departures(design: Design) -> Array:
     return SETTINGS.built_to * sizes
 
 
-def offering(problem: Problem, design: Tabulated) -> Problem:
-    """The problem with the design as its first family, which then carries the main field."""
+def design_blocks(setting: Setting, design: Tabulated) -> list[Block]:
+    """The design, which carries the main field, and the stray and ambient fields that it lacks."""
     known, number = design.known, np.arange(design.size)
     squares = np.r_[
         np.sum(known.field**2), np.einsum("cqni,cqni->cq", known.slopes, known.slopes).ravel()
@@ -122,9 +123,9 @@ def offering(problem: Problem, design: Tabulated) -> Problem:
     expected = np.log(size * np.r_[1.0, design.expected])
     # x and y are of one kind, and so are the two tilts.
     kind = np.r_[0, np.resize([1, 1, 2, 3, 3, 4, 5, 6], design.size - 1)]
-    family = Family(
+    block = Block(
         "design",
-        lambda _: design,
+        lambda _: Field(design),
         size,
         [
             Feature(1.0, 0.0, 1e-6),
@@ -138,22 +139,19 @@ def offering(problem: Problem, design: Tabulated) -> Problem:
         lambda _: number >= 0,
         cost=-np.inf,
         ceiling=np.maximum(expected, usual + np.log(SETTINGS.misbuilt)),
+        role=Role.DESIGN,
     )
     faint = [Feature(1.0, np.log(AMBIENT), 1e-6), undivided(), Feature(-1.0, 0.0, 1.0)]
-    others = [f for f in problem.field_families if f.name not in ("design", "stray")]
-    others = [replace(f, features=faint) if f.name == "uniform" else f for f in others]
-    stray = [f for f in problem.field_families if f.name == "stray"] or [_stray(problem, design)]
-    return replace(problem, field_families=[family, *stray, *others])
+    return [block, _stray(setting, design), replace(uniform(setting), features=faint)]
 
 
-def _stray(problem: Problem, design: Design) -> Family:
+def _stray(setting: Setting, design: Design) -> Block:
     """The smooth field of whatever stands around the magnet, as charges on two capsules.
 
     The series keep only the shapes that the readings demand, and would leave to the coils any
     part of a stray field that looks like a coil's shift. These terms stay in as a whole, so that
     part shows in the uncertainty of the geometry.
     """
-    setting = problem.setting
     _, r_max, center, half_length, _ = setting.cylinder
     bore = max([r_max, *(coil.solenoid.inner_radius for coil in design.drawn.coils)])
     shells = []
@@ -165,9 +163,9 @@ def _stray(problem: Problem, design: Design) -> Family:
         r = np.sqrt(radius**2 - np.maximum(abs(z) - half_length, 0) ** 2)
         shells.append(to_cartesian(r, np.arange(count) * np.pi * (3 - 5**0.5), center + z))
     places, shell = np.vstack(shells), np.repeat([0, 1], [len(each) for each in shells])
-    return Family(
+    return Block(
         "stray",
-        lambda indices: Charges(as_triples(places[indices])),
+        lambda indices: Field(Charges(as_triples(places[indices]))),
         setting.size(Charges(as_triples(places))),
         [setting.level(shell), undivided(shell)],
         0 * shell,

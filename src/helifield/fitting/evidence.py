@@ -6,7 +6,7 @@ MacKay, "Bayesian interpolation", Neural Computation 4, 415 (1992).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, qr, solve_triangular
 
 from helifield.coordinates import Array
+from helifield.fitting.blocks import Mask, Offer
 from helifield.fitting.least_squares import damped, inverse
-from helifield.fitting.prior import Mask, Offer
 from helifield.fitting.settings import SETTINGS
 
 
@@ -76,7 +76,13 @@ def select(
         masks = split(keep, offers)
         offers = [offer.keeping(mask) for offer, mask in zip(offers, masks, strict=True)]
         data = data._replace(triangle=damped(data.triangle[:, np.append(keep, True)], np.empty(0)))
-        lost = found.share[~keep].sum() / found.share.sum()
+        lost = found.share[~keep].sum() / max(found.share.sum(), 1e-300)
+        if not keep.any():
+            return (
+                offers,
+                replace(found, s=np.empty(0), mean=np.empty(0), root=np.empty((0, 0))),
+                True,
+            )
         offers, found, settled = tune(data, offers, found.noise)
         if lost < 0.03:
             break
@@ -89,7 +95,7 @@ def tune(
     """The offers with the h of most evidence, their posterior, and whether the steps settled."""
     present = [offer for offer in offers if len(offer.indices)]
     priors = [_Prior(offer) for offer in present]
-    size = np.concatenate([offer.family.size[offer.indices] for offer in present])
+    size = np.concatenate([offer.block.size[offer.indices] for offer in present])
 
     def judged(hs: list[Array], noise: float) -> tuple[Posterior, float]:
         pairs = list(zip(priors, hs, strict=True))
@@ -115,7 +121,7 @@ def tune(
         if settled:
             break
     tuned = dict(zip(present, zip(hs, split(best.share, present), strict=True), strict=True))
-    offers = [Offer(o.family, o.indices, *tuned[o]) if o in tuned else o for o in offers]
+    offers = [Offer(o.block, o.indices, *tuned[o]) if o in tuned else o for o in offers]
     return offers, best, settled
 
 
@@ -123,16 +129,16 @@ class _Prior:
     """The prior of the terms on offer, with only those of h that bear on them."""
 
     def __init__(self, offer: Offer) -> None:
-        self.family, matrix = offer.family, offer.family.matrix[offer.indices]
+        self.block, matrix = offer.block, offer.block.matrix[offer.indices]
         self.free = np.unique(matrix.indices)
         self.features = matrix[:, self.free].toarray()
-        self.ceiling = np.broadcast_to(self.family.ceiling, self.family.size.shape)[offer.indices]
+        self.ceiling = np.broadcast_to(self.block.ceiling, self.block.size.shape)[offer.indices]
 
     def logs(self, h: Array) -> Array:
         return np.clip(self.features @ h[self.free], -200, self.ceiling)
 
     def penalty(self, h: Array) -> float:
-        return self.family.penalty(h)[0][self.free].sum()
+        return self.block.penalty(h)[0][self.free].sum()
 
     def step(self, h: Array, share: Array, square: Array) -> Array:
         """MacKay's update  s^2 <- s^2 sum(mean^2) / sum(share),  for a prior that has features.
@@ -142,8 +148,8 @@ class _Prior:
         """
         features, step = self.features, np.zeros(len(self.free))
         off, variance = (
-            (h - self.family.hyperprior[0])[self.free],
-            self.family.penalty(h)[1][self.free],
+            (h - self.block.hyperprior[0])[self.free],
+            self.block.penalty(h)[1][self.free],
         )
         # A term at its ceiling does not pull the prior further up.
         square = np.where(self.logs(h) < self.ceiling, square, np.minimum(square, share))
@@ -166,11 +172,11 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
     mean, root = found.mean.copy(), np.ascontiguousarray(found.root)
     groups = []
     for offer, own in zip(offers, split(np.arange(len(mean)), offers), strict=True):
-        family, penalty = offer.family, offer.family.penalty(offer.h)[0]
+        block, penalty = offer.block, offer.block.penalty(offer.h)[0]
         # Patterned residuals hold more chance shapes than their redundancy alone suggests.
-        cost = family.cost * (max(data.redundancy / 2, 1) if family.cost > SETTINGS.clear else 1)
-        section, group = family.section[offer.indices], family.group[offer.indices]
-        for label in np.unique(section) if family.cost > -np.inf else []:
+        cost = block.cost * (max(data.redundancy / 2, 1) if block.cost > SETTINGS.clear else 1)
+        section, group = block.section[offer.indices], block.group[offer.indices]
+        for label in np.unique(section) if block.cost > -np.inf else []:
             inside = np.unique(group[section == label])
             groups.append((own[section == label], cost + penalty[inside].sum()))
             if len(inside) > 1:
@@ -185,7 +191,7 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
         return pulls @ pulls / 2 + np.log(sizes).sum(), basis, pulls
 
     least = SETTINGS.visible * data.faintest * found.noise * np.sqrt(data.redundancy) / 2
-    keep = np.concatenate([(o.amplitude > least) | (o.family.cost == -np.inf) for o in offers])
+    keep = np.concatenate([(o.amplitude > least) | (o.block.cost == -np.inf) for o in offers])
     present = np.ones(len(mean), dtype=bool)
     margins = [gain(own)[0] - cost for own, cost in groups]
     for number in np.argsort(margins):

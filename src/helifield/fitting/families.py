@@ -1,25 +1,23 @@
 """The families of field terms that compete in the automatic fit, each with its prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Indices
+from helifield.fitting.blocks import Block, Feature, Mask, labels, undivided
+from helifield.fitting.columns import Field
 from helifield.fitting.frame import Cylinder
-from helifield.fitting.prior import Family, Feature, Mask, labels, undivided
 from helifield.fitting.settings import SETTINGS
 from helifield.terms.base import Positions, Terms, Triples, as_triples
 from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.ends import Leads
 from helifield.terms.solid import SolidHarmonics
-from helifield.terms.waves import Waves
 
 MAX_ORDER = 32
 MAX_DEGREE = 30
 MAX_WAVENUMBERS = 600
-MAX_HARMONICS = 16
-MAX_SIDEBANDS = 14
 # The series' cylinder is this much larger than the survey's, so that it need not be periodic.
 STRETCH = 1.3
 
@@ -29,19 +27,25 @@ class Setting:
     """What the families need to know of a survey.
 
     `inside` are points that fill the region, in the cylinder's frame. `strength` and `variation`
-    (T) are the field's. No term has an order above `top_order`. The outer points lie at so many
-    `angles`, and the planes are `spacing` (m) apart. `depth` multiplies the number of
-    wavenumbers that are tried at first.
+    (T) are the field's. No term has an order above `top_order`. The points fill so many
+    dimensions. The outer ones lie at so many `angles`, and the planes are `spacing` (m) apart.
     """
 
     cylinder: Cylinder
     inside: Positions
     strength: float
     variation: float
-    top_order: int = MAX_ORDER
-    angles: int = MAX_ORDER + 2
-    spacing: float = 0.0
-    depth: int = 1
+    top_order: int
+    dimension: int
+    angles: int
+    spacing: float
+    _series: dict[int, list[Block]] = field(default_factory=dict, init=False)
+
+    def series(self, depth: int) -> list[Block]:
+        """The blocks that, with a uniform field, give any current-free field in a cylinder."""
+        if depth not in self._series:
+            self._series[depth] = [solids(self), walls(self, depth), faces(self)]
+        return self._series[depth]
 
     def level(self, group: Indices) -> Feature:
         """A group's amplitude may be anything from the field's variation down to rounding."""
@@ -52,18 +56,13 @@ class Setting:
         return np.sqrt(3 * np.mean(terms.design(self.inside) ** 2, axis=(1, 2)))
 
 
-def series(setting: Setting) -> list[Family]:
-    """The families that any current-free field in a cylinder can be written in."""
-    return [uniform(setting), solids(setting), walls(setting), faces(setting)]
-
-
-def uniform(setting: Setting) -> Family:
+def uniform(setting: Setting) -> Block:
     """Each component of a uniform field is as likely to be the whole of it."""
     modes = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]])[: 3 if setting.top_order else 1]
     ones = np.ones(len(modes))
-    return Family(
+    return Block(
         "uniform",
-        lambda indices: SolidHarmonics.of(modes[indices], 0.0, 1.0),
+        lambda indices: Field(SolidHarmonics.of(modes[indices], 0.0, 1.0)),
         ones,
         [Feature(1.0, np.log(setting.strength), 1e-6), undivided()],
         np.zeros(len(modes), dtype=np.intp),
@@ -72,18 +71,18 @@ def uniform(setting: Setting) -> Family:
     )
 
 
-def solids(setting: Setting) -> Family:
+def solids(setting: Setting) -> Block:
     """Polynomials, whose amplitudes fall geometrically with the degree if the sources are far."""
     _, r_max, center, half_length, _ = setting.cylinder
     n, j, sine = np.indices((setting.top_order + 1, MAX_DEGREE + 1, 2)).reshape(3, -1)
     modes = np.column_stack([j, n, sine])[(n + j > 1) & (n + j <= MAX_DEGREE) & (sine <= n)]
     j, n, sine = modes.T
 
-    def build(indices: Indices) -> SolidHarmonics:
-        return SolidHarmonics.of(modes[indices], center, float(np.hypot(half_length, r_max)))
+    def build(indices: Indices) -> Field:
+        return Field(SolidHarmonics.of(modes[indices], center, float(np.hypot(half_length, r_max))))
 
-    size = setting.size(build(np.arange(len(modes))))
-    return Family(
+    size = setting.size(build(np.arange(len(modes))).terms)
+    return Block(
         "solids",
         build,
         np.maximum(size, 1e-100),
@@ -102,7 +101,7 @@ def solids(setting: Setting) -> Family:
     )
 
 
-def walls(setting: Setting) -> Family:
+def walls(setting: Setting, depth: int) -> Block:
     """A conductor at radius a gives an amplitude near (R / a)^q, with q^2 = (k R)^2 + n^2."""
     cylinder = setting.cylinder
     radius, length = cylinder.radius, STRETCH * cylinder.half_length
@@ -114,7 +113,7 @@ def walls(setting: Setting) -> Family:
     m, n, sine, side = modes.T
     across = np.pi * (m + 0.5) / length * max(radius, length / 50)
     steep, round_or_not = np.hypot(across, n), np.minimum(n, 1)
-    tried = np.select([n == 0, n == 1, n < 4], [12 * setting.depth, 4 * setting.depth, 2], 1)
+    tried = np.select([n == 0, n == 1, n < 4], [12 * depth, 4 * depth, 2], 1)
 
     def trial(used: Array) -> Mask:
         # A magnet off the axis gives each order the derivative of the one below, which has little
@@ -123,9 +122,9 @@ def walls(setting: Setting) -> Family:
         finer = (n == first) * m[(used > 0) & (n == first - 1)].max(initial=0) * 2 // 3
         return _orders_to_try(setting, n, used) & (m < np.maximum(tried, finer))
 
-    return Family(
+    return Block(
         "walls",
-        lambda indices: Walls(_tuples(modes[indices]), radius, length, cylinder.center),
+        lambda indices: Field(Walls(as_modes(modes[indices]), radius, length, cylinder.center)),
         1 / np.sqrt(1 + np.hypot(across * radius / max(radius, length / 50), n)),
         [
             *_levels(setting, n, side),
@@ -139,7 +138,7 @@ def walls(setting: Setting) -> Family:
     )
 
 
-def faces(setting: Setting) -> Family:
+def faces(setting: Setting) -> Block:
     """Sources beyond an end of the survey, on which the walls would spend many wavenumbers."""
     _, r_max, center, half_length, half_depth = setting.cylinder
     n, m, sine, side = np.indices((setting.top_order + 1, 40, 2, 2)).reshape(4, -1)
@@ -147,9 +146,9 @@ def faces(setting: Setting) -> Family:
     m, n, sine, side = modes.T
     radius = STRETCH * max(r_max, half_length / 50)
     step = 8 if half_depth < half_length else 1  # The faces carry the field of a flat survey.
-    return Family(
+    return Block(
         "faces",
-        lambda indices: Faces(_tuples(modes[indices]), radius, half_depth, center),
+        lambda indices: Field(Faces(as_modes(modes[indices]), radius, half_depth, center)),
         1 / np.sqrt((m + n / 2 + 1) * (2 + 16 * (m + n / 2 + 1) * half_depth / radius)),
         [
             setting.level(labels(n > 0, side)),
@@ -164,73 +163,7 @@ def faces(setting: Setting) -> Family:
     )
 
 
-def helical(setting: Setting, wavenumber: float, cost: float = SETTINGS.clear) -> Family:
-    """A centred coil has only waves of order n = m, of one hand. An offset one has sidebands."""
-    m, band, _ = np.indices((2 * MAX_HARMONICS + 1, 13, 2)).reshape(3, -1)
-    m, band = m - MAX_HARMONICS, band - 6
-    n = np.abs(m) + band
-    exists = (m != 0) & ((n > 0) | ((n == 0) & (m > 0)))
-    m, n = m[exists], n[exists]
-
-    def build(indices: Indices) -> Waves:
-        modes = _tuples(np.column_stack([m, n])[indices[::2]])
-        return Waves("helical", wavenumber, modes, setting.cylinder.radius)
-
-    def trial(used: Array) -> Mask:
-        steps = np.abs(m - m[used > 0, None]), np.abs(n - n[used > 0, None])
-        # A harmonic can be missing, so the next but one is tried too.
-        near = (np.maximum(*steps) <= 1) | ((steps[0] == 2) & (steps[1] == 2))
-        return near.any(axis=0) | ((np.abs(m) == n) & (n <= 2)) | ((m == 1) & (n == 0))
-
-    # The cable's shape makes the harmonics fall unevenly, so each wave has a level of its own.
-    size = 1 / np.sqrt(1 + np.abs(m) * wavenumber * setting.cylinder.radius)
-    features = [setting.level(labels(m, n)), undivided(labels(m, n))]
-    return Family("helical", build, size, features, 0 * m, trial, cost)
-
-
-def sidebands(setting: Setting, ripple: Waves, coefficients: Array) -> Family:
-    """Waves beside those of a fitted `ripple`, with which it can change along the axis.
-
-    A tilted coil needs them, and so does one whose pitch or radius varies. The j-th sideband slips
-    j turns against its wave in twice the survey's length.
-    """
-    steps = max(round(2 * ripple.wavenumber * setting.cylinder.half_length / np.pi), 3)
-    m, band, j, _ = np.indices((17, 7, 2 * MAX_SIDEBANDS + 1, 2)).reshape(4, -1)
-    m, j = m - 8, j - MAX_SIDEBANDS
-    n = np.abs(m) + band - 3
-    exists = (m != 0) & (j != 0) & ((n > 0) | ((n == 0) & (m > 0)))
-    m, n, j = m[exists], n[exists], j[exists]
-    far = 2 * abs(j) >= steps  # These would reach the next harmonic.
-
-    def build(indices: Indices) -> Waves:
-        modes = _tuples(np.column_stack([m * steps + j, n])[indices[::2]])
-        return Waves("sidebands", ripple.wavenumber / steps, modes, setting.cylinder.radius)
-
-    waves, sizes = np.array(ripple.modes), np.hypot(coefficients[::2], coefficients[1::2])
-    strong = waves[sizes > sizes.max() / 3]
-
-    def trial(used: Array) -> Mask:
-        near = np.zeros(len(m), bool)
-        for reach, seeds in (0, strong), (1, np.unique(np.c_[m, n][used > 0], axis=0)):
-            for harmonic, order in seeds:
-                # A wave of order 0 has no hand.
-                same = np.where(n * order, abs(m - harmonic), abs(abs(m) - abs(harmonic)))
-                near |= (same <= reach) & (abs(n - order) <= 1)
-        return near & (abs(j) <= 2) & ~far
-
-    features = [
-        setting.level(labels(m, n)),
-        undivided(labels(m, n)),
-        Feature(-abs(j), 0.5, 0.7),
-        Feature(-abs(j), 0.0, 0.3, labels(m, n)),
-        Feature(-(j**2), 0.05, 0.05),
-    ]
-    size = 1 / np.sqrt(1 + np.abs(m) * ripple.wavenumber * setting.cylinder.radius)
-    ceiling = np.where(far, -200, np.log(setting.variation + setting.strength))
-    return Family("sidebands", build, size, features, abs(j), trial, ceiling=ceiling)
-
-
-def leads(setting: Setting, ends: Triples) -> list[Family]:
+def leads(setting: Setting, ends: Triples) -> list[Block]:
     """One lead from each end. Six more around it can take up the cable's width, or a wrong end."""
     cylinder, around = setting.cylinder, []
     exact = cylinder.frame.local(np.array(ends))
@@ -240,12 +173,15 @@ def leads(setting: Setting, ends: Triples) -> list[Family]:
         shifts = 0.02 * cylinder.radius * np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         around += [*(end + shifts), *(end - shifts)]
 
-    def family(places: Array, cost: float) -> Family:
-        def build(indices: Indices) -> Leads:
-            return Leads(as_triples(places[indices]), cylinder.center)
+    def block(name: str, places: Array, cost: float) -> Block:
+        def build(indices: Indices) -> Field:
+            return Field(Leads(as_triples(places[indices]), cylinder.center))
 
         every = np.arange(len(places))
-        end, size = every * len(ends) // len(places), np.maximum(setting.size(build(every)), 1e-100)
+        end, size = (
+            every * len(ends) // len(places),
+            np.maximum(setting.size(build(every).terms), 1e-100),
+        )
         # Neighbouring leads act through their differences, so tuning would find their currents
         # too small. They may carry as much (A) as it takes to make the whole field.
         current = setting.strength * cylinder.radius / 2e-7
@@ -254,9 +190,9 @@ def leads(setting: Setting, ends: Triples) -> list[Family]:
             undivided(end),
             Feature(np.log(current * size), 1.0, 1e-6),
         ]
-        return Family("leads", build, size, features, 0 * every, lambda _: every >= 0, cost)
+        return Block(name, build, size, features, 0 * every, lambda _: every >= 0, cost)
 
-    return [family(exact, -np.inf), family(np.array(around), SETTINGS.clear)]
+    return [block("leads", exact, -np.inf), block("near leads", np.array(around), SETTINGS.clear)]
 
 
 def _levels(setting: Setting, n: Indices, odd: Indices) -> list[Feature]:
@@ -290,5 +226,5 @@ def _orders_to_try(setting: Setting, n: Indices, used: Array, leap: ArrayLike = 
     )
 
 
-def _tuples(modes: Indices) -> tuple:
+def as_modes(modes: Indices) -> tuple:
     return tuple(map(tuple, modes.tolist()))

@@ -2,24 +2,29 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.errors import FitWarning, InputError
-from helifield.fitting import as_built
+from helifield.fitting import as_built, doubt
 from helifield.fitting.blind_spots import complete
-from helifield.fitting.diagnostics import geometry, misfit, remarks, withheld
-from helifield.fitting.estimate import Solution
+from helifield.fitting.contest import contest
+from helifield.fitting.diagnostics import geometry, instrument, remarks, withheld
 from helifield.fitting.frame import to_withhold
-from helifield.fitting.given import Given
-from helifield.fitting.limits import Limits, current_free_part
+from helifield.fitting.given import Given, Limits
+from helifield.fitting.limits import current_free_part
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.search import explore, finish
+from helifield.fitting.solution import Solution
+from helifield.fitting.swaps import swapped_columns
+from helifield.model import sentences
 from helifield.model.model import Model
 from helifield.sources.source import Source
 from helifield.surveys.dataset import as_survey
+from helifield.surveys.mapper import Mapper
 from helifield.threads import one_thread
 
 
@@ -27,59 +32,54 @@ from helifield.threads import one_thread
 def fit_survey(
     survey: xr.Dataset, given: Given, limits: Limits, progress: Progress, check: bool = False
 ) -> tuple[Model, xr.Dataset | None]:
-    """The model with its warnings and notes, and with `check` the residuals of `fit_and_check`."""
+    """The model with its findings, and with `check` the residuals of `fit_and_check`."""
     survey = limits.applied(as_survey(survey))
     readings, found = Readings.of(survey), []
-    given = given.with_survey(survey, readings)
+    given = replace(given.with_survey(survey, readings), limits=limits)
 
     progress.stage("choosing the axis and the terms")
     solution = explore(readings, given)
-    cause = misfit.known_cause(survey, solution)
-    may_cut = not cause and limits == Limits()
-    if may_cut and (part := current_free_part(survey, readings, solution, given)):
-        found.append(misfit.on_limits(survey, part))
-        survey = part.applied(survey)
-        readings = Readings.of(survey)
-        solution = explore(readings, given)
-        cause = misfit.known_cause(survey, solution)
-    misfit.refuse_if_useless(survey, solution, cause)
-
-    drawn = None
+    if not (swap := swapped_columns(survey, solution)):
+        solution = contest(solution, partial(current_free_part, survey))
+    if (part := solution.rival.given.limits) != limits:
+        total, survey = len(readings), part.applied(survey)
+        found.append(sentences.cut(options=str(part), kept=survey.sizes["point"], total=total))
+        swap = swapped_columns(survey, solution)
+    remarks.refuse_if_useless(survey, solution, swap)
     if given.design:
         progress.stage("lining up the design")
-        drawn = as_built.from_design(solution, readings, given)
-        found += [geometry.UNUSED] * (drawn is None)
-    solution = finish(drawn or solution, readings, progress)
-    if drawn:
-        solution = as_built.simulated(solution, progress)
-    completed = complete(solution)
-    if drawn:
-        completed = completed._replace(model=as_built.standing_alone(completed.model, solution))
-        found += geometry.on_design(completed.model, solution)
-    found = [*misfit.on_misfit(solution, cause), *found]
-    found += remarks.on_fit(survey, solution, completed, given)
+        solution = contest(solution, as_built.from_design)
 
+    solution = finish(solution, progress)
+    model = solution.estimate.model
+    if solution.rival.design:
+        solution = as_built.simulated(solution, progress)
+        model = as_built.standing_alone(solution)
+    completed = complete(model, solution)
+    model, doubts = doubt.widened(completed.model, solution)
+
+    found = [*remarks.on_misfit(solution, swap), *found, *geometry.on_design(model, solution)]
+    found += remarks.on_survey(survey, solution, completed)
+    found += [*instrument.on_corrections(solution), *doubts, *remarks.on_weights(solution)]
     residuals = None
     if check:
-        second = _rest(readings, solution, given, progress)
-        residuals = withheld.residuals_of(survey, readings, solution, second)
-        found += withheld.on_withheld(residuals, solution)
-    return remarks.attached(completed.model, found, solution), residuals
+        residuals = withheld.residuals_of(survey, solution, _rest(solution, progress))
+        error, on_withheld = withheld.judged(residuals, solution)
+        model, found = replace(model, withheld_error=error), found + on_withheld
+    return remarks.attached(model, found, solution), residuals
 
 
-def _rest(
-    readings: Readings, whole: Solution, given: Given, progress: Progress
-) -> withheld.Withheld | None:
+def _rest(whole: Solution, progress: Progress) -> withheld.Withheld | None:
     """Fit again from the start, without some of the points."""
-    out = to_withhold(readings, whole.estimate.model.frame)
+    rival = whole.rival
+    out = to_withhold(rival.readings, whole.estimate.model.frame)
     if not out.any():
         return None
-    rest, progress = readings[~out], replace(progress, task="Check")
+    rest, progress = rival.readings[~out], replace(progress, task="Check")
     try:
         progress.stage("choosing the axis and the terms")
-        has_design = whole.estimate.offers[0].family.name == "design"
-        first = as_built.afresh(whole, rest) if has_design else explore(rest, given)
-        return withheld.Withheld(out, finish(first, rest, progress).estimate)
+        first = as_built.afresh(rival, rest) if rival.design else explore(rest, rival.given)
+        return withheld.Withheld(out, finish(first, progress).estimate)
     except InputError:  # Too few readings are left; the whole survey had passed these checks.
         return None
 
@@ -95,6 +95,7 @@ def fit(
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
     design: Source | None = None,
+    mapper: Mapper | None = None,
     progress: bool = False,
 ) -> Model:
     """Fit a current-free field to a survey, choosing the terms from the survey alone.
@@ -113,13 +114,17 @@ def fit(
         Keep only the points within these limits (m). Without them, a survey that takes in coil or
         iron is cut to its largest current-free part.
     calibrate_probes : bool
-        Also fit each probe's gain, tilt and offset. The survey must label its probes.
+        Also fit each probe's gain, tilt and offset. A survey that names no probes has one.
     field_direction : str or array_like of shape (3,), optional
         Where the field points at the centre, such as "x" or (0, 1, 1). It is needed only if all
         readings are of |B|.
     design : Magnet, Coil or Solenoid, optional
         The magnet as it was drawn, in the survey's axes. The fit starts from its field, and finds
         each coil's position, tilt, radius, length and current: see `Model.geometry`.
+    mapper : Mapper, optional
+        The instrument's tolerances. Errors of that size are corrected as far as the survey
+        determines them, and the rest is part of the uncertainty. Without it, the fit corrects only
+        the errors that the readings plainly show.
     progress : bool
         Show the fit's stages in the terminal.
 
@@ -141,7 +146,7 @@ def fit(
     >>> print(f"{hf.fit(survey).field([0, 0, 0.05])[2]:.6f} T")
     1.001000 T
     """
-    given = Given.of(pitch, ends, calibrate_probes, field_direction, design)
+    given = Given.of(pitch, ends, calibrate_probes, field_direction, design, mapper)
     model, _ = fit_survey(survey, given, Limits(r_max, z_min, z_max), Progress(progress))
     _raise_warnings(model)
     return model
@@ -158,19 +163,23 @@ def fit_and_check(
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
     design: Source | None = None,
+    mapper: Mapper | None = None,
     progress: bool = False,
 ) -> tuple[Model, xr.Dataset]:
     """Fit as `fit` does, and check the result on readings that a second fit has not seen.
 
     Parameters
     ----------
-    survey, pitch, ends, r_max, z_min, z_max, calibrate_probes, field_direction, design, progress
+    survey, pitch, ends, r_max, z_min, z_max, calibrate_probes, field_direction, design
+        As for `fit`.
+    mapper, progress
         As for `fit`.
 
     Returns
     -------
     model : Model
-        The model of `fit`, with the same warnings, and one more if it predicts poorly.
+        The model of `fit`, with the same warnings, and one more if it predicts poorly. Its
+        `accuracy` allows for the error on the withheld readings.
     residuals : xarray.Dataset
         The survey's part within the limits, with three more variables for Br and for each other
         kind of reading. `model_Br` is the model as the instrument reads it (T). `outlier_Br` is 1
@@ -186,7 +195,7 @@ def fit_and_check(
     >>> print(f"{float((residuals.Bz - residuals.withheld_Bz).std()):.4f} T")
     0.0001 T
     """
-    given = Given.of(pitch, ends, calibrate_probes, field_direction, design)
+    given = Given.of(pitch, ends, calibrate_probes, field_direction, design, mapper)
     limits = Limits(r_max, z_min, z_max)
     model, residuals = fit_survey(survey, given, limits, Progress(progress), check=True)
     assert residuals is not None

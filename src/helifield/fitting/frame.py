@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.fitting.prior import Mask
+from helifield.fitting.blocks import Mask
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.model.frame import Frame

@@ -1,22 +1,25 @@
 """What a fit is told besides the readings, checked."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from helifield.coordinates import Array, as_numbers, as_points
 from helifield.errors import InputError
-from helifield.fitting.probes import Probes
+from helifield.fitting.columns import Local
+from helifield.fitting.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
 from helifield.fitting.readings import MODULUS, Readings, place
+from helifield.model.frame import as_direction
 from helifield.sources.coil import Coil
 from helifield.sources.conductor import Conductor
 from helifield.sources.dipole import Dipole
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
+from helifield.surveys.mapper import Mapper
 from helifield.surveys.units import parse_direction
 from helifield.terms.base import Triples, as_triples
 
@@ -26,12 +29,45 @@ MAX_COILS = 64
 MAX_COIL_POINTS = 20_000_000  # a design's coils times the survey's points, at 200 bytes each
 
 
+class Limits(NamedTuple):
+    """In m; None for no limit."""
+
+    r_max: float | None = None
+    z_min: float | None = None
+    z_max: float | None = None
+
+    def holds(self, r: Array, z: Array) -> NDArray[np.bool_]:
+        keep = np.ones(len(r), dtype=bool)
+        for values, limit, sign in zip((r, z, z), self, (1, -1, 1), strict=True):
+            if limit is not None:
+                # A point on the limit stays, however the limit was rounded.
+                keep &= sign * (values - limit) <= 1e-5 * abs(limit)
+        return keep
+
+    def applied(self, survey: xr.Dataset) -> xr.Dataset:
+        """The points of a survey that lie within the limits."""
+        r, z = survey["r"].values, survey["z"].values
+        keep = self.holds(r, z)
+        if len(r) and not keep.any():
+            raise InputError(
+                f"{place(survey)}: no point lies within the limits. It spans r from {r.min():.4g} "
+                f"to {r.max():.4g} m and z from {z.min():.4g} to {z.max():.4g} m. Give --r-max, "
+                "--z-min and --z-max in metres, within that."
+            )
+        return survey if keep.all() else survey.isel(point=keep)
+
+    def __str__(self) -> str:
+        """The options that set these limits."""
+        given = [(name, limit) for name, limit in self._asdict().items() if limit is not None]
+        return " ".join(f"--{name.replace('_', '-')} {limit:.6g}" for name, limit in given)
+
+
 @dataclass(frozen=True)
 class Given:
     """The coil's `pitches` and open `ends` (m), and the unit vector of the field's `direction`.
 
-    `design` is the magnet as drawn. `probes` and `axisymmetric` are the survey's own word, which
-    `with_survey` fills in.
+    `design` is the magnet as drawn. `axisymmetric` is the survey's own word, which `with_survey`
+    fills in.
     """
 
     pitches: tuple[float, ...] = ()
@@ -39,7 +75,8 @@ class Given:
     calibrate_probes: bool = False
     direction: Array | None = None
     design: Magnet | None = None
-    probes: Probes | None = None
+    mapper: Mapper | None = None
+    limits: Limits = Limits()  # noqa: RUF009  (it is a tuple)
     axisymmetric: bool = False
 
     @classmethod
@@ -50,6 +87,7 @@ class Given:
         calibrate_probes: bool = False,
         direction: ArrayLike | None = None,
         design: Source | None = None,
+        mapper: Mapper | None = None,
     ) -> Self:
         """From the arguments of `fit`."""
         pitches = np.unique(as_numbers([] if pitch is None else pitch, "pitch"))
@@ -62,9 +100,11 @@ class Given:
             raise InputError(
                 f"The limits are {MAX_PITCHES} pitches and {MAX_ENDS} open ends. Give fewer."
             )
+        if not isinstance(mapper, Mapper | None):
+            raise InputError(f"mapper is {mapper!r}. Give a Mapper, such as Mapper(gain=1e-4).")
         unit = None if direction is None else _unit_vector(direction)
         magnet = None if design is None else _as_magnet(design)
-        return cls(tuple(pitches.tolist()), triples, calibrate_probes, unit, magnet)
+        return cls(tuple(pitches.tolist()), triples, calibrate_probes, unit, magnet, mapper)
 
     def with_survey(self, survey: xr.Dataset, readings: Readings) -> Self:
         if self.direction is None and not readings.read[:MODULUS].any():
@@ -78,8 +118,35 @@ class Given:
                 f"The design has {coils} coils and the survey {len(readings):,} points. The limits "
                 f"are {MAX_COILS} coils, and {MAX_COIL_POINTS:,} for their product. Use fewer."
             )
-        probes = Probes.of(survey, readings) if self.calibrate_probes else None
-        return replace(self, probes=probes, axisymmetric=bool(survey.attrs["axisymmetric"]))
+        mapper = self.mapper or Mapper()
+        if self.calibrate_probes or mapper.gain or mapper.tilt or mapper.offset or mapper.position:
+            _check_probes(place(survey), readings, self.calibrate_probes)
+        return replace(self, axisymmetric=bool(survey.attrs["axisymmetric"]))
+
+    def nominal(self, local: Local) -> Local:
+        """With the field along `direction`, if given: |B| sees the rest only at second order."""
+        if self.direction is None:
+            return local
+        return replace(local, field=np.outer(self.direction, np.ones(len(local.readings))))
+
+
+def _check_probes(survey: str, readings: Readings, calibrate: bool) -> None:
+    count, read = Probes.of(readings).count, readings.read[:MODULUS].sum()
+    if count > MAX_PROBES:
+        raise InputError(
+            f"{survey} names {count:,} probes; the limit for calibration is {MAX_PROBES}. Check "
+            "that the probe column names probes and not readings."
+        )
+    if calibrate and not count:
+        raise InputError(
+            f"{survey} has only readings of |B|, which are taken as exact. Leave out "
+            "--calibrate-probes."
+        )
+    if calibrate and read < READINGS_PER_PROBE * count:
+        raise InputError(
+            f"{survey} has {read} readings for {count} probes, and calibration needs "
+            f"{READINGS_PER_PROBE} a probe. Use more points, or leave out --calibrate-probes."
+        )
 
 
 def _unit_vector(direction: ArrayLike) -> Array:
@@ -91,7 +158,7 @@ def _unit_vector(direction: ArrayLike) -> Array:
         raise InputError(f"field_direction: {error}") from None
     if isinstance(parsed, str):
         return np.eye(3)["xyz".index(parsed[-1])] * (-1 if parsed[0] == "-" else 1)
-    return np.divide(parsed, np.linalg.norm(parsed))
+    return as_direction(parsed, "field_direction")
 
 
 def _as_magnet(design: Source) -> Magnet:

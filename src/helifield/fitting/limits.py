@@ -1,21 +1,22 @@
-"""Limits on r and z: the user's, or those of the largest part of a map that is free of current."""
+"""The largest part of a map that is free of current, as limits on r and z."""
 
+from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices
-from helifield.errors import InputError
-from helifield.fitting.estimate import Solution
-from helifield.fitting.given import Given
+from helifield.fitting.contest import SMALLER_PART, Challengers
+from helifield.fitting.frame import Cylinder, to_withhold
+from helifield.fitting.given import Limits
 from helifield.fitting.least_squares import term_columns
-from helifield.fitting.readings import MODULUS, Readings, place
-from helifield.fitting.search import quick_miss
+from helifield.fitting.readings import MODULUS, Readings
+from helifield.fitting.rival import Rival
+from helifield.fitting.search import explore
 from helifield.fitting.settings import SETTINGS
+from helifield.fitting.solution import Solution, begin, settle
 from helifield.model.frame import Frame
 from helifield.surveys.spacing import levels
 from helifield.terms.solid import SolidHarmonics
@@ -29,48 +30,21 @@ MAX_MOVES = 6
 GOOD = 4e-6
 
 
-class Limits(NamedTuple):
-    """In m; None for no limit."""
-
-    r_max: float | None = None
-    z_min: float | None = None
-    z_max: float | None = None
-
-    def holds(self, r: Array, z: Array) -> NDArray[np.bool_]:
-        keep = np.ones(len(r), dtype=bool)
-        for values, limit, sign in zip((r, z, z), self, (1, -1, 1), strict=True):
-            if limit is not None:
-                # A point on the limit stays, however the limit was rounded.
-                keep &= sign * (values - limit) <= 1e-5 * abs(limit)
-        return keep
-
-    def applied(self, survey: xr.Dataset) -> xr.Dataset:
-        """The points of a survey that lie within the limits."""
-        r, z = survey["r"].values, survey["z"].values
-        keep = self.holds(r, z)
-        if len(r) and not keep.any():
-            raise InputError(
-                f"{place(survey)}: no point lies within the limits. It spans r from {r.min():.4g} "
-                f"to {r.max():.4g} m and z from {z.min():.4g} to {z.max():.4g} m. Give --r-max, "
-                "--z-min and --z-max in metres, within that."
-            )
-        return survey if keep.all() else survey.isel(point=keep)
-
-    def __str__(self) -> str:
-        """The options that set these limits."""
-        given = [(name, limit) for name, limit in self._asdict().items() if limit is not None]
-        return " ".join(f"--{name.replace('_', '-')} {limit:.6g}" for name, limit in given)
-
-
-def current_free_part(
-    survey: xr.Dataset, readings: Readings, whole: Solution, given: Given
-) -> Limits | None:
-    """The limits within which a survey fits far better than as a whole, if there are any."""
+def current_free_part(survey: xr.Dataset, whole: Solution) -> Challengers:
+    """A part of the survey that may fit far better than the whole, unless the user chose one."""
+    given = whole.rival.given
     # A fit that ran out of terms may only have been too small.
-    if whole.misfit < (SETTINGS.misfit if "terms" in whole.estimate.limits else SETTINGS.doubtful):
-        return None
+    enough = SETTINGS.misfit if "terms" in whole.estimate.limits else SETTINGS.doubtful
+    if given.limits == Limits() and whole.misfit >= enough and (limits := _limits(survey, whole)):
+        part = explore(Readings.of(limits.applied(survey)), replace(given, limits=limits))
+        yield replace(part, rival=replace(part.rival, name=f"the part {limits}")), SMALLER_PART
+
+
+def _limits(survey: xr.Dataset, whole: Solution) -> Limits | None:
+    """The limits within which small fits predict the readings far better, if there are any."""
+    readings = whole.rival.readings
     r, z = survey["r"].values, survey["z"].values
-    some, strength = readings.sample(PATCHES), whole.problem.setting.strength
+    some, strength = readings.sample(PATCHES), whole.rival.setting.strength
     bad = some[_local_misfit(readings, some) > SETTINGS.doubtful * strength]
     box = _strongest_clear_box(r, z, np.sum(readings.values**2, axis=0), bad)
     if box is None:
@@ -82,7 +56,7 @@ def current_free_part(
         inside = (coordinates <= box[:, None]).all(axis=0)
         # Any field fits a few points, or a few lines of them.
         part, enough = readings[inside], inside.sum() > 2 * PATCH and len(levels(r[inside])[0]) > 3
-        return quick_miss(part, given, whole, GOOD * strength) if enough else np.inf
+        return _quick_miss(part, whole, GOOD * strength) if enough else np.inf
 
     def moved(box: Array, face: int, sign: int) -> Array:
         """The box with a face moved out or in by a step, or to the next points beyond that."""
@@ -106,10 +80,29 @@ def current_free_part(
             if not (tried < left / 2 if sign < 0 else tried <= max(1.3 * left, GOOD * strength)):
                 break
             box, left = trial, tried
-    if not left < whole.residuals.rms / 5 or (box == ends).all():
+    if not left < whole.residuals.rms / SMALLER_PART.noise or (box == ends).all():
         return None
     limits = np.where(box < ends, box * [1, -1, 1], np.nan).tolist()
     return Limits(*(None if np.isnan(limit) else float(f"{limit:.6g}") for limit in limits))
+
+
+def _quick_miss(readings: Readings, like: Solution, enough: float) -> float:
+    """The RMS (T) by which a small fit, in the frame of another, misses withheld readings.
+
+    It stops early if it fits the others within `enough` (T).
+    """
+    model = like.estimate.model
+    out = to_withhold(readings, model.frame)
+    small, unseen = (
+        part[part.sample(SETTINGS.samples[0])] for part in (readings[~out], readings[out])
+    )
+    cylinder = Cylinder.around(readings.points, model.frame)
+    given = replace(like.rival.given, calibrate_probes=False, mapper=None)
+    rival = replace(
+        Rival.about(cylinder, model.axisymmetric, readings, small, given), seeks_ripple=False
+    )
+    estimate = settle(begin(rival, small), SETTINGS.first_terms // 3, enough).estimate
+    return unseen.rms(Solution.of(rival, estimate, unseen).residuals.misses)
 
 
 def _local_misfit(readings: Readings, some: Indices) -> Array:

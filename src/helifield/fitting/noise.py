@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array
-from helifield.fitting.instrument import Local
+from helifield.fitting.blocks import Mask
+from helifield.fitting.columns import Local
 from helifield.fitting.outliers import ENOUGH, FEW, faulty_axes, trust_in
-from helifield.fitting.prior import Mask
 from helifield.fitting.readings import Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array
-from helifield.fitting.prior import Mask
+from helifield.fitting.blocks import Mask
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model

@@ -1,30 +1,37 @@
-"""Each probe's gain, tilt and offset, as further columns of the fit.
+"""Each probe's gain, tilt, offset and place, as further columns of the fit.
 
 In its own axes a probe reads (1 + M) B + offset. A sensor that sits a small shift s from its listed
 place adds s . grad B to that. With B from the previous round, all this is linear in the unknowns.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from scipy.linalg import expm
 
 from helifield.coordinates import Array, Indices
-from helifield.errors import InputError
+from helifield.fitting.blocks import Block, Feature, Mask, Part, Role, undivided
+from helifield.fitting.columns import Effect, Error, Local
 from helifield.fitting.families import Setting
-from helifield.fitting.instrument import Local
-from helifield.fitting.prior import Family, Feature, Mask, labels, undivided
-from helifield.fitting.readings import MODULUS, Readings, place, probe_numbers
+from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
+from helifield.surveys.mapper import Mapper
 
 MAX_PROBES = 40
 READINGS_PER_PROBE = 60
 # What each axis responds to: the three components, a constant, and its own three derivatives.
 FIELD, OFFSET, SHIFT, SOURCES = slice(0, 3), 3, slice(4, 7), 7
+# The entries (axis, source) that each of a mapper's tolerances is about.
+_AXIS, _SOURCE = np.indices((3, SOURCES))
+ENTRIES = {
+    "gain": _AXIS == _SOURCE,
+    "tilt": (_AXIS != _SOURCE) & (_SOURCE < OFFSET),
+    "offset": _SOURCE == OFFSET,
+    "position": _SOURCE > OFFSET,
+}
 
 
 @dataclass(frozen=True)
@@ -35,148 +42,198 @@ class Probes:
     They are `anchored` if readings of |B| fix the scale of the field.
     """
 
-    names: NDArray[np.str_]
+    names: tuple[str, ...]
     measured: Mask
     turning: bool
     main: int
     anchored: bool
 
     @classmethod
-    def of(cls, survey: xr.Dataset, readings: Readings) -> Self:
-        """The probes that the survey names."""
-        if "probe" not in survey:
-            raise InputError(
-                f"{place(survey)} does not say which probe took each reading, so the probes cannot "
-                "be calibrated. Add a column named probe, or leave out --calibrate-probes."
-            )
-        names, read = probe_numbers(survey)[0], readings.read[:MODULUS]
-        if not read.any():
-            raise InputError(
-                f"{place(survey)} has only readings of |B|, which are taken as exact. Leave out "
-                "--calibrate-probes."
-            )
-        if len(names) > MAX_PROBES:
-            raise InputError(
-                f"{place(survey)} names {len(names):,} probes; the limit for calibration is "
-                f"{MAX_PROBES}. Check that the probe column names probes and not readings."
-            )
-        measured = np.transpose([np.bincount(readings.probe, own, len(names)) > 0 for own in read])
-        if read.sum() < READINGS_PER_PROBE * (count := measured.any(axis=1).sum()):
-            raise InputError(
-                f"{place(survey)} has {read.sum()} readings for {count} probes, and "
-                f"calibration needs {READINGS_PER_PROBE} a probe. Use more points, or leave out "
-                "--calibrate-probes."
-            )
+    def of(cls, readings: Readings) -> Self:
+        read = readings.read[:MODULUS]
+        measured = [np.bincount(readings.probe, own, readings.probes) > 0 for own in read]
         main = int(np.argmax(np.sum(np.abs(readings.values[:MODULUS]) * read, axis=1)))
-        turning = survey.attrs["probe_frame"] != "cartesian"
-        return cls(names, measured, turning, main, bool(readings.read[MODULUS].any()))
+        anchored = bool(readings.read[MODULUS].any())
+        return cls(readings.labels, np.transpose(measured), readings.turning, main, anchored)
 
-    @cached_property
-    def pinned(self) -> Mask:
-        """The entries (axis, source) whose mean over the probes is held at zero."""
-        pinned = np.zeros((3, SOURCES), dtype=bool)
-        pinned[self.main, self.main] = not self.anchored
-        # What all probes share along a fixed direction could be the field's own. Along r or theta
-        # it turns with the probe, which no current-free field imitates.
-        for axis in [2] if self.turning else [0, 1, 2]:
-            pinned[axis, OFFSET] = pinned[self.main, SHIFT.start + axis] = True
-        return pinned
+    @property
+    def count(self) -> int:
+        """How many of them read a component."""
+        return int(self.measured.any(axis=1).sum())
+
+    def shared(self, declared: Sequence[str]) -> list[tuple[str, Mask]]:
+        """The sensors (probes, 3, SOURCES) whose mean error is only another field, by its source.
+
+        The seven are a gain, and an offset and a shift along each axis; one that turns with the
+        probes has no sensors, since no current-free field imitates it. The fit holds each mean at
+        zero. Without a `declared` tolerance to weigh them by, only the main sensors count.
+        """
+        main = {source: (self.main == _AXIS) | (source in declared) for source in ENTRIES}
+        fixed = [not self.turning, not self.turning, True]
+        masks = [("gain", ENTRIES["gain"] & main["gain"] & (not self.anchored))]
+        masks += [("offset", ENTRIES["offset"] & (i == _AXIS) & fixed[i]) for i in range(3)]
+        masks += [
+            ("position", (SHIFT.start + i == _SOURCE) & main["position"] & fixed[i])
+            for i in range(3)
+        ]
+        return [(source, mask & self.measured[..., None]) for source, mask in masks]
 
 
 @dataclass(frozen=True)
-class Response:
-    """The parameters whose rows of `entries` are (probe, axis, source)."""
+class Response(Effect):
+    """Each parameter adds its part of `mapping` (probe, axis, source, parameter) to the response.
 
-    probes: Probes
-    entries: Indices
+    If `rigid`, that is the generator of a rotation: a probe that is only turned keeps its gains.
+    """
+
+    error: Error
+    mapping: Array
+    rigid: bool = False
 
     @property
-    def moves(self) -> bool:
-        return bool((self.entries[:, 2] >= SHIFT.start).any())
+    def moves(self) -> bool:  # type: ignore[override]
+        return bool(self.mapping[:, :, SHIFT].any())
 
-    @cached_property
-    def mapping(self) -> Array:
-        """What each parameter adds to the response, shaped (probe, axis, source, parameter)."""
-        measured = self.probes.measured
-        mapping = np.zeros((*measured.shape, SOURCES, len(self.entries)))
-        mapping[(*self.entries.T, np.arange(len(self.entries)))] = 1
-        mapping *= measured[..., None, None]
-        counted = measured[..., None, None] * self.probes.pinned[..., None]
-        return mapping - counted * mapping.sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+    def columns(self, local: Local, channels: Indices) -> Array:
+        sources, probe = self._sources(local), local.readings.probe
+        columns = np.zeros((self.mapping.shape[-1], 4, len(probe)))
+        for axis, source in np.argwhere(self.mapping.any(axis=(0, 3))):
+            weights = self.mapping[:, axis, source].T
+            own = weights.any(axis=1)
+            columns[own, axis] += weights[own][:, probe] * sources[axis, source]
+        return columns[:, channels]
 
-    def columns(self, local: Local) -> Array:
-        axes, probe = local.directions[:MODULUS], local.readings.probe
-        sources = np.ones((3, SOURCES, len(probe)))
+    def change(self, local: Local, values: Array) -> Array:
+        added = np.einsum(
+            "nas,asn->an", self.table(values)[local.readings.probe], self._sources(local)
+        )
+        return np.pad(added, [(0, 1), (0, 0)])
+
+    def response(self, values: Array, linear: bool = False) -> Array:
+        return (self.mapping @ values if linear else self.table(values))[..., FIELD]
+
+    def extent(self, values: Array) -> float:
+        """The angle of a rotation, or else the RMS over the sensors."""
+        errors = (self.mapping @ values)[self.mapping.any(axis=-1)]
+        return float(np.linalg.norm(values) if self.rigid else np.sqrt(np.mean(errors**2)))
+
+    def table(self, values: Array) -> Array:
+        """The errors (probe, axis, source) that the parameters' `values` stand for."""
+        table = self.mapping @ values
+        if self.rigid:
+            table[..., FIELD] = expm(table[..., FIELD]) - np.eye(3)
+        return table
+
+    def _sources(self, local: Local) -> Array:
+        """What each axis responds to, shaped (3, SOURCES, n)."""
+        axes = local.directions[:MODULUS]
+        sources = np.ones((3, SOURCES, len(local.readings)))
         sources[:, FIELD] = np.einsum("scn,cn->sn", axes, local.field)
-        slopes = np.einsum("ain,ijn->ajn", axes, local.gradient)
-        sources[:, SHIFT] = np.einsum("ajn,sjn->asn", slopes, axes)
-        columns = np.zeros((len(self.entries), 4, len(probe)))
-        for column, (_, axis, source), weights in zip(
-            columns, self.entries, self._weights, strict=True
-        ):
-            column[axis] = weights[probe] * sources[axis, source]
-        return columns
-
-    @cached_property
-    def _weights(self) -> Array:
-        _, axis, source = self.entries.T
-        return self.mapping[:, axis, source, np.arange(len(axis))].T
+        if self.moves:
+            slopes = np.einsum("ain,ijn->ajn", axes, local.gradient)
+            sources[:, SHIFT] = np.einsum("ajn,sjn->asn", slopes, axes)
+        return sources
 
 
-def probe_errors(setting: Setting, probes: Probes) -> list[Family]:
-    """Gains, tilts and offsets, which are always fitted, and shifts, if the readings show them."""
-    entries = np.argwhere(np.ones((*probes.measured.shape, SOURCES), dtype=bool))
-    probe, axis, source = entries.T
+def probe_blocks(
+    setting: Setting, probes: Probes, sound: Mask, mapper: Mapper, calibrate: bool
+) -> list[Block]:
+    """A block for each kind of error that the probes could have. Only `sound` axes take part."""
+    radius = max(setting.cylinder.radius, setting.cylinder.half_length / 10)
+    offset = min(1e-4, 1e-2 * setting.strength)
+    # Gains and tilts are usually off by 1e-3, offsets by a gauss, and places by a millimetre.
+    errors = [
+        Error("the gains differ", "gain", "1", 1e-3, 0.3),
+        Error("the sensors are tilted", "tilt", "rad", 1e-3, 0.15),
+        Error("the sensors are offset", "offset", "T", offset, 60 * offset),
+        Error("the sensors lie off their places", "position", "m", 2e-3 * radius, 0.12 * radius),
+    ]
+    sizes = {"offset": 1.0, "position": setting.variation / radius}
+    declared = [source for source in ENTRIES if getattr(mapper, source)]
     # No response can be fitted to a component that no probe read. A shift along theta is a tilt.
     known = np.append(probes.measured.any(axis=0), [True, True, not probes.turning, True])
-    entries = entries[probes.measured[probe, axis] & known[source]]
-    radius = max(setting.cylinder.radius, setting.cylinder.half_length / 10)
+    responses = []
+    for error in errors:
+        entries = ENTRIES[error.source] & probes.measured[..., None]
+        entries &= known | (error.source in declared)
+        mapping = np.zeros((*entries.shape, entries.sum()))
+        mapping[entries] = np.eye(entries.sum())
+        if error.source == "tilt" and probes.count == 1 and "tilt" not in declared:
+            # One probe's tilts are a turn of the whole, and the skew of its sensors to each other.
+            above = mapping[..., (_AXIS < _SOURCE)[*np.nonzero(entries)[1:]]]
+            below = np.zeros_like(above)
+            below[:, :, FIELD] = above[:, :, FIELD].swapaxes(1, 2)
+            turn = error._replace(words="the probe is turned", usual=3e-3)
+            responses.append(Response(turn, above - below, rigid=True))
+            mapping = above + below
+        responses.append(Response(error, mapping))
 
-    def family(entries: Indices, cost: float) -> Family:
-        _, axis, source = entries.T
-        kind = np.select([source == axis, source < OFFSET, source == OFFSET], [0, 1, 2], 3)
-        size = np.array([setting.strength, setting.strength, 1, setting.variation / radius])[kind]
-        # Gains and tilts are usually off by 1e-3, offsets by a gauss, and places by a millimetre.
-        usual = np.array([1e-3, 1e-3, min(1e-4, 1e-2 * setting.strength), 2e-3 * radius])[kind]
-        features = [Feature(1.0, 0.0, 2.0, labels(kind)), undivided(labels(kind))]
-        features += [Feature(np.log(usual * size), 1.0, 1e-6)]
-        return Family(
-            "probes",
-            lambda indices: Response(probes, entries[indices]),
-            size,
-            features,
-            0 * kind,
-            lambda _: kind >= 0,
-            cost,
-            ceiling=np.log(20 * usual * size),
-        )
-
-    shifts = entries[:, 2] >= SHIFT.start
-    return [family(entries[~shifts], -np.inf), family(entries[shifts], SETTINGS.finding)]
+    blocks = []
+    for response in responses:
+        source = response.error.source
+        free = _pinned(response.mapping, probes, declared).any(axis=(0, 1, 2))
+        mapping = _pinned(response.mapping[..., free], replace(probes, measured=sound), declared)
+        size = np.full(free.sum(), sizes.get(source, setting.strength))
+        if free.any():
+            blocks.append(_block(replace(response, mapping=mapping), size, mapper, calibrate))
+    return blocks
 
 
-def response_table(fitted: Sequence[tuple[Any, Array, Array]]) -> xr.Dataset:
+def _pinned(mapping: Array, probes: Probes, declared: Sequence[str]) -> Array:
+    """The mapping, with the means that the survey cannot determine held at zero."""
+    mapping = mapping * probes.measured[..., None, None]
+    for _, mask in probes.shared(declared):
+        mapping[mask] -= mapping[mask].sum(axis=0) / max(mask.sum(), 1)
+    return mapping
+
+
+def _block(response: Response, size: Array, mapper: Mapper, calibrate: bool) -> Block:
+    name, source, _, usual, most = response.error
+
+    def build(indices: Indices) -> Response:
+        return replace(response, mapping=response.mapping[..., indices])
+
+    if tolerance := getattr(mapper, source):
+        return Block.fixed(name, build, size, tolerance, Role.DECLARED)
+    features = [Feature(1.0, 0.0, 2.0), undivided(), Feature(np.log(usual * size), 1.0, 1e-6)]
+    rank, role = np.zeros(len(size), dtype=np.intp), Role.CALIBRATION if calibrate else Role.PROBE
+    # A calibration always fits the gains, tilts and offsets, and the shifts if the readings show them.
+    cost = -np.inf if calibrate and not response.moves else SETTINGS.finding
+    return Block(
+        name, build, size, features, rank, lambda _: rank == 0, cost, np.log(most / 3 * size), role
+    )
+
+
+def response_table(probes: Probes, parts: Sequence[Part], mapper: Mapper) -> xr.Dataset | None:
     """M, the offsets and any shifts, with standard deviations; NaN for an axis that did not count.
 
-    `fitted` holds each Response with its coefficients and their covariance root.
+    An entry is `determined` unless its standard deviation is mostly the prior's.
     """
-    probes, variables = fitted[0][0].probes, {}
-    values = sum(response.mapping @ coefficients for response, coefficients, _ in fitted)
-    roots = sum(np.tensordot(response.mapping, root, 1) for response, _, root in fitted)
-    shifted = any(response.moves for response, _, _ in fitted)
-    matrix = ("probe", "axis", "source")
-    for suffix, numbers in ("", values), ("_sigma", np.linalg.norm(roots, axis=-1)):
-        numbers = np.where(probes.measured[..., None], numbers, np.nan)
-        variables["response" + suffix] = xr.Variable(matrix, numbers[..., FIELD], {"units": "1"})
-        variables["offset" + suffix] = xr.Variable(matrix[:2], numbers[..., OFFSET], {"units": "T"})
-        if shifted:
-            variables["shift" + suffix] = xr.Variable(matrix, numbers[..., SHIFT], {"units": "m"})
+    fitted = [(part.built, part) for part in parts if isinstance(part.built, Response)]
+    if not fitted:
+        return None
+    values = sum(response.table(part.values) for response, part in fitted)
+    sigmas = np.linalg.norm(sum(response.mapping @ part.root for response, part in fitted), axis=-1)
+    priors = sum(response.mapping**2 @ part.offer.sigma**2 for response, part in fitted)
+    shifted, matrix = any(response.moves for response, _ in fitted), ("probe", "axis", "source")
+    variables = {}
+    for name, own, unit in [
+        ("response", FIELD, "1"),
+        ("offset", OFFSET, "T"),
+        ("shift", SHIFT, "m"),
+    ][: 2 + shifted]:
+        dims = matrix[: sigmas[..., own].ndim]
+        for suffix, numbers in ("", values), ("_sigma", sigmas):
+            numbers = np.where(probes.measured[..., None], numbers, np.nan)
+            variables[name + suffix] = xr.Variable(dims, numbers[..., own], {"units": unit})
+        determined = (2 * sigmas**2 < priors)[..., own]
+        variables[f"{name}_determined"] = xr.Variable(dims, determined, {"units": "1"})
     axes = ["r", "theta", "z"] if probes.turning else ["x", "y", "z"]
-    names = dict(zip(matrix, (probes.names, axes, axes), strict=True))
+    names = dict(zip(matrix, (np.array(probes.names), axes, axes), strict=True))
     main, along = axes[probes.main], "z" if probes.turning else "x, y and z"
     held = [f"offsets in {along}"]
-    held += [f"gain errors in {main}"] * (not probes.anchored)
-    held += [f"{main} sensors' shifts in {along}"] * shifted
+    held += ["gain errors" + f" in {main}" * (not mapper.gain)] * (not probes.anchored)
+    held += [f"{main} " * (not mapper.position) + f"sensors' shifts in {along}"] * shifted
     return xr.Dataset(
         variables,
         coords={name: (name, values, {"units": "1"}) for name, values in names.items()},

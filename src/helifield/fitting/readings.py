@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -22,8 +23,9 @@ class Readings:
     The first three channels are the axes of the probe, which is turned about z by `angle` (n,).
     The fourth is |B|. `values` (T) and `weights` are shaped (4, n). A weight is 1 / sigma, or 1
     where the survey gives no sigmas (`weighted` is then false), and 0 where there is no reading.
-    `probe` (n,) numbers the `probes` from 0, and `time` (n,) is in s, or NaN. `index` (n,) is
-    each point's place in its survey.
+    `probe` (n,) is the place of each point's probe among the `labels`, and `file` (n,) the number
+    of its file. `time` (n,) is in s, or NaN. `index` (n,) is each point's place in its survey. The
+    probes are `turning` if their axes follow theta.
     """
 
     points: Array
@@ -31,11 +33,12 @@ class Readings:
     values: Array
     weights: Array
     probe: Indices
+    file: Indices
     time: Array
     index: Indices
-    probes: int
+    labels: tuple[str, ...]
     weighted: bool
-    names: tuple[str, ...]
+    turning: bool
 
     @classmethod
     def of(cls, survey: xr.Dataset) -> Self:
@@ -72,11 +75,12 @@ class Readings:
             np.where(read, values, 0.0),
             np.divide(1.0, sigma, out=np.zeros(values.shape), where=read),
             probe,
+            survey["file"].values if "file" in survey else 0 * probe,
             survey["time"].values if "time" in survey else np.full(len(z), np.nan),
             np.arange(len(z)),
-            len(names),
+            tuple(names.tolist()),
             weighted,
-            (*(("Bx", "By", "Bz") if fixed else COMPONENTS), "|B|"),
+            not fixed,
         )
 
     def __len__(self) -> int:
@@ -85,9 +89,28 @@ class Readings:
     def __getitem__(self, index: slice | NDArray | np.bool_) -> Self:
         each = {
             name: getattr(self, name)[index]
-            for name in ("points", "angle", "probe", "time", "index")
+            for name in ("points", "angle", "probe", "file", "time", "index")
         }
         return replace(self, values=self.values[:, index], weights=self.weights[:, index], **each)
+
+    @property
+    def probes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What each channel reads."""
+        return (*(COMPONENTS if self.turning else ("Bx", "By", "Bz")), "|B|")
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The names of the channels that have readings."""
+        return tuple(name for name, some in zip(self.names, self.read, strict=True) if some.any())
+
+    @property
+    def places(self) -> Array:
+        """The points at which anything was read."""
+        return self.points[self.read.any(axis=0)]
 
     @property
     def read(self) -> NDArray[np.bool_]:
@@ -103,12 +126,12 @@ class Readings:
     def count(self) -> int:
         return int(np.count_nonzero(self.weights))
 
-    @property
+    @cached_property
     def strength(self) -> float:
         """The RMS size (T) of what was read at a point. It is never zero."""
         return float(np.sqrt(_tamed_square(self.values[self.read]) / len(self))) or 1.0
 
-    @property
+    @cached_property
     def variation(self) -> float:
         """The same for the readings' departure from the best uniform field."""
         read = self.read[:MODULUS]
@@ -151,10 +174,14 @@ class Readings:
 
     def sample(self, count: int) -> Indices:
         """The indices of at most `count` points: a fixed random draw, whatever the rows' order."""
+        order = self._order
+        return order[np.sort(np.random.default_rng(0).permutation(len(order))[:count])]
+
+    @cached_property
+    def _order(self) -> Indices:
         size = np.ptp(self.points, axis=0).max() or 1.0
         order = np.lexsort(np.round((self.points - self.points.min(axis=0)) / size, 9).T)
-        order = order[self.weights.sum(axis=0)[order] > 0]
-        return order[np.sort(np.random.default_rng(0).permutation(len(order))[:count])]
+        return order[self.weights.sum(axis=0)[order] > 0]
 
     def rms(self, values: Array) -> float:
         """The RMS of `values` (4, n), unweighted, over the readings that count."""

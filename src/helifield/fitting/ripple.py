@@ -1,4 +1,4 @@
-"""Find the pitch of a winding that was not given, from the ripple that it leaves."""
+"""A winding's ripple: its blocks of terms, and the search for a pitch that was not given."""
 
 from dataclasses import dataclass, replace
 
@@ -8,14 +8,20 @@ from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar
 
 from helifield.coordinates import Array, Indices, chunks
-from helifield.fitting.families import Setting
+from helifield.fitting.blocks import Block, Feature, Mask, Role, labels, undivided
+from helifield.fitting.columns import Effect, Error, Field, Local
+from helifield.fitting.estimate import Estimate, Residuals
+from helifield.fitting.families import Setting, as_modes
 from helifield.fitting.frame import Cylinder
-from helifield.fitting.instrument import Local
-from helifield.fitting.prior import Family, Feature, undivided
+from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
 from helifield.terms.base import powers, turn_in_place
+from helifield.terms.cylinder import Walls
 from helifield.terms.radial import Radial
+from helifield.terms.waves import Waves
 
+MAX_HARMONICS = 16
+MAX_SIDEBANDS = 14
 SCAN_POINTS = 1500
 MAX_STEPS = 1500
 # Beyond k r = 40 a ripple is a skin on the outermost points.
@@ -25,6 +31,95 @@ MIN_TURNS = 5
 # A ripple is a line: it takes up this many times the chi-square of the wavenumbers around it.
 # The highest of thousands of peaks of noise reaches about half of that.
 LINE = 25.0
+
+
+def helical(setting: Setting, wavenumber: float, given: bool = True) -> Block:
+    """A centred coil has only waves of order n = m, of one hand. An offset one has sidebands."""
+    m, band, _ = np.indices((2 * MAX_HARMONICS + 1, 13, 2)).reshape(3, -1)
+    m, band = m - MAX_HARMONICS, band - 6
+    n = np.abs(m) + band
+    exists = (m != 0) & ((n > 0) | ((n == 0) & (m > 0)))
+    m, n = m[exists], n[exists]
+
+    def build(indices: Indices) -> Field:
+        modes = as_modes(np.column_stack([m, n])[indices[::2]])
+        return Field(Waves("helical", wavenumber, modes, setting.cylinder.radius))
+
+    def trial(used: Array) -> Mask:
+        steps = np.abs(m - m[used > 0, None]), np.abs(n - n[used > 0, None])
+        # A harmonic can be missing, so the next but one is tried too.
+        near = (np.maximum(*steps) <= 1) | ((steps[0] == 2) & (steps[1] == 2))
+        return near.any(axis=0) | ((np.abs(m) == n) & (n <= 2)) | ((m == 1) & (n == 0))
+
+    # The cable's shape makes the harmonics fall unevenly, so each wave has a level of its own.
+    size = 1 / np.sqrt(1 + np.abs(m) * wavenumber * setting.cylinder.radius)
+    features = [setting.level(labels(m, n)), undivided(labels(m, n))]
+    name, cost = (f"ripple {wavenumber}", SETTINGS.clear) if given else ("ripple", SETTINGS.finding)
+    return Block(name, build, size, features, 0 * m, trial, cost)
+
+
+def sidebands(setting: Setting, model: Model) -> list[Block]:
+    """Waves beside those of the model's strongest ripple, with which it can change along the axis.
+
+    A tilted coil needs them, and so does one whose pitch or radius varies. The j-th sideband slips
+    j turns against its wave in twice the survey's length.
+    """
+    if not (ripples := model.ripples()):
+        return []
+    ripple, coefficients = max(ripples, key=lambda each: np.abs(each[1]).max())
+    steps = max(round(2 * ripple.wavenumber * setting.cylinder.half_length / np.pi), 3)
+    m, band, j, _ = np.indices((17, 7, 2 * MAX_SIDEBANDS + 1, 2)).reshape(4, -1)
+    m, j = m - 8, j - MAX_SIDEBANDS
+    n = np.abs(m) + band - 3
+    exists = (m != 0) & (j != 0) & ((n > 0) | ((n == 0) & (m > 0)))
+    m, n, j = m[exists], n[exists], j[exists]
+    far = 2 * abs(j) >= steps  # These would reach the next harmonic.
+
+    def build(indices: Indices) -> Field:
+        modes = as_modes(np.column_stack([m * steps + j, n])[indices[::2]])
+        return Field(Waves("sidebands", ripple.wavenumber / steps, modes, setting.cylinder.radius))
+
+    waves, sizes = np.array(ripple.modes), np.hypot(coefficients[::2], coefficients[1::2])
+    strong = waves[sizes > sizes.max() / 3]
+
+    def trial(used: Array) -> Mask:
+        near = np.zeros(len(m), bool)
+        for reach, seeds in (0, strong), (1, np.unique(np.c_[m, n][used > 0], axis=0)):
+            for harmonic, order in seeds:
+                # A wave of order 0 has no hand.
+                same = np.where(n * order, abs(m - harmonic), abs(abs(m) - abs(harmonic)))
+                near |= (same <= reach) & (abs(n - order) <= 1)
+        return near & (abs(j) <= 2) & ~far
+
+    features = [
+        setting.level(labels(m, n)),
+        undivided(labels(m, n)),
+        Feature(-abs(j), 0.5, 0.7),
+        Feature(-abs(j), 0.0, 0.3, labels(m, n)),
+        Feature(-(j**2), 0.05, 0.05),
+    ]
+    size = 1 / np.sqrt(1 + np.abs(m) * ripple.wavenumber * setting.cylinder.radius)
+    ceiling = np.where(far, -200, np.log(setting.variation + setting.strength))
+    return [Block("sidebands", build, size, features, abs(j), trial, ceiling=ceiling)]
+
+
+def sought(
+    setting: Setting, last: Estimate, residuals: Residuals
+) -> tuple[list[Block], list[Block]]:
+    """The block of a ripple whose pitch was not given, and that of a step in the pitch.
+
+    The pitch of the ripple in the model is sharpened. If there is none, one is looked for.
+    """
+    model, local = last.model, residuals.local
+    if ripples := model.ripples():
+        off = sum(part.values[0] for part in last.playing(Role.STEP))
+        wavenumber = ripples[0][0].wavenumber * (1 + off)
+        return [helical(setting, wavenumber, given=False)], [_detuning(setting, model)]
+    # The series' own fine waves of order one may have taken up part of the ripple.
+    taken = model.only(lambda terms: [n == 1 and m > 4 for m, n, _, _ in terms.modes], Walls)
+    left = np.einsum("kcn,nc->kn", local.directions, taken.unchecked_field(local.readings.points))
+    found = find_wavenumber(local, residuals.misses + left, residuals.weights, setting.cylinder)
+    return [] if found is None else [helical(setting, found, given=False)], []
 
 
 def find_wavenumber(
@@ -86,38 +181,29 @@ def _by_ring(waves: Array, pull: Array, ring: Indices) -> Array:
 
 
 @dataclass(frozen=True)
-class Detuning:
+class Detuning(Effect):
     """The share by which the wavenumber of `ripple` is off, as a further column of the fit."""
 
     ripple: Model
     centre: Array
-    moves = False
+    error = Error("the pitch is off", "pitch", "1", 0.0, np.inf)
 
-    def columns(self, local: Local) -> Array:
+    def columns(self, local: Local, channels: Indices) -> Array:
         # A larger wavenumber is the same wave, shrunk about the survey's centre.
         points, field = local.readings.points, self.ripple.unchecked_field
         stretch = 1e-6 * (points - self.centre)
         slope = (field(points + stretch) - field(points - stretch)) / 2e-6
-        return np.einsum("kcn,nc->kn", local.directions, slope)[None]
+        return np.einsum("kcn,nc->kn", local.directions[channels], slope)[None]
 
 
-def detuning(setting: Setting, model: Model) -> Family:
+def _detuning(setting: Setting, model: Model) -> Block:
     """The freedom in the pitch of the model's ripple: about one step of the scan."""
     (waves, coefficients), cylinder = model.ripples()[0], setting.cylinder
     ripple = replace(model, terms=(waves,), coefficients=coefficients)
     column = Detuning(ripple, cylinder.frame.place(np.array([0, 0, cylinder.center])))
     size = np.linalg.norm(coefficients) * waves.wavenumber * cylinder.half_length + 1e-300
-    level = Feature(1.0, np.log(size * _step(cylinder) / waves.wavenumber), 1e-6)
-    only = np.zeros(1, dtype=np.intp)
-    return Family(
-        "detuning",
-        lambda _: column,
-        size + only,
-        [level, undivided()],
-        only,
-        lambda _: only == 0,
-        -np.inf,
-    )
+    sigma = _step(cylinder) / waves.wavenumber
+    return Block.fixed("detuning", lambda _: column, np.array([size]), sigma, Role.STEP)
 
 
 def _step(cylinder: Cylinder) -> float:

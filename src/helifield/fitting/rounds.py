@@ -1,55 +1,53 @@
-"""One round of the fit: offer terms, tune their prior, and judge the residuals.
+"""One round of the fit: offer columns, tune their prior, and solve.
 
 The instrument's columns, the direction of a reading of |B| and the weights all depend on the field.
 Each round takes them from the last, so the rounds are Gauss-Newton steps too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from helifield.fitting import families
-from helifield.fitting.columns import factor
-from helifield.fitting.estimate import Estimate, Fitted, Problem, Residuals
+from helifield.coordinates import Array
+from helifield.fitting.blocks import Offer, Part, within_limit
+from helifield.fitting.columns import Field, Local
+from helifield.fitting.estimate import Estimate, Residuals
 from helifield.fitting.evidence import Likelihood, select, split
-from helifield.fitting.instrument import Local
-from helifield.fitting.least_squares import Track
+from helifield.fitting.least_squares import Track, absorb, compress, term_columns
 from helifield.fitting.noise import Noise
 from helifield.fitting.outliers import first_trust
-from helifield.fitting.prior import Offer, within_limit
-from helifield.fitting.probes import Response, probe_errors
-from helifield.fitting.readings import MODULUS, Readings
-from helifield.fitting.ripple import Detuning, detuning, find_wavenumber
+from helifield.fitting.readings import Readings
+from helifield.fitting.rival import Rival
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
+from helifield.quantities.budget import NOISE, PRIOR
 from helifield.terms.base import Terms
-from helifield.terms.cylinder import Walls
+
+PINNED_POINTS = 300
 
 
-def coarse_offers(problem: Problem) -> list[Offer]:
-    """The terms with which each family is first tried."""
-    start = 0.1 * problem.setting.variation
-    return [Offer.none_of(family).widened(1e-300, start) for family in problem.field_families]
+def coarse_offers(rival: Rival) -> list[Offer]:
+    """The terms with which each block is first tried."""
+    start = 0.1 * rival.setting.variation
+    return [Offer.none_of(block).widened(1e-300, start) for block in rival.field]
 
 
-def first_round(problem: Problem, readings: Readings) -> Estimate:
-    """Fit the coarsest terms of every family to readings that are taken as they are."""
-    setting, count = problem.setting, len(readings)
-    guess = readings.directions()[:MODULUS].transpose(1, 0, 2)
-    field = np.einsum("ckn,kn->c", guess, readings.values[:MODULUS])
-    field = field if problem.direction is None else problem.direction
-    local = Local(readings, np.outer(field, np.ones(count)), np.zeros((3, 3, count)))
+def first_round(rival: Rival, readings: Readings) -> Estimate:
+    """Fit the coarsest terms of every block to readings that are taken as they are."""
+    setting, count = rival.setting, len(readings)
+    field = np.outer(rival.guess(readings), np.ones(count))
+    local = Local(readings, setting.cylinder.frame, field, np.zeros((3, 3, count)))
     least_noise = max(SETTINGS.precision * setting.strength, readings.rounding)
     least_noise = 1.0 if readings.weighted else least_noise  # Stated sigmas are never shrunk.
     noise = replace(Noise.plain(readings), trust=first_trust(readings))
     start = Residuals(local, np.zeros((4, count)), noise, least_noise)
     scatter = 0.03 * setting.variation * np.median(readings.weights[readings.read])
-    return _solve(problem, coarse_offers(problem), start, scatter, [], iter, frozenset())
+    return _solve(rival, coarse_offers(rival), None, start, scatter, iter, frozenset())
 
 
 def next_round(
-    problem: Problem, last: Estimate, residuals: Residuals, most: int | None, track: Track = iter
+    rival: Rival, last: Estimate, residuals: Residuals, most: int | None, track: Track = iter
 ) -> Estimate:
     """Widen the offer to what the readings could show, up to `most` terms, and fit again.
 
@@ -57,109 +55,111 @@ def next_round(
     """
     offers, limits = last.offers, last.limits
     if most is not None:
-        offers, cut = within_limit(_widened(problem, last, residuals), most)
+        faintest, earlier, offers = residuals.faintest, {o.block.name: o for o in offers}, []
+        # On the largest samples, only the terms in use are worth their time.
+        large = len(residuals.local.readings) > SETTINGS.samples[-1]
+        for block in rival.blocks(last, residuals):
+            offer = replace(earlier.get(block.name) or Offer.none_of(block), block=block)
+            rests = large and block.cost > 0 and block.role.is_field
+            offers.append(offer.widened(faintest, None if rests else 3 * faintest))
+        offers, cut = within_limit(offers, most)
         limits = frozenset(["terms"] if cut else [])
-    return _solve(problem, offers, residuals, residuals.scatter, last.instrument, track, limits)
+    return _solve(rival, offers, last, residuals, residuals.scatter, track, limits)
 
 
-def _widened(problem: Problem, last: Estimate, residuals: Residuals) -> list[Offer]:
-    faintest, widened = residuals.faintest, []
-    # Residuals that only rounding could leave are not the instrument's.
-    exact = residuals.rms < SETTINGS.exact * problem.setting.strength
-    # On the largest samples, only the groups in use are worth their time.
-    large = len(residuals.local.readings) > SETTINGS.samples[-1]
-    offers = _with_ripple(problem, last, residuals, _with_instrument(problem, last, residuals))
-    for offer in _with_sidebands(problem, last, offers):
-        rests = offer.family.cost > 0 and (large or (exact and offer.family in problem.instrument))
-        widened.append(offer.widened(faintest, None if rests else 3 * faintest))
-    return widened
+def likelihood(
+    rival: Rival,
+    offers: Sequence[Offer],
+    last: Estimate | None,
+    residuals: Residuals,
+    scatter: float,
+    track: Track = iter,
+    watch: Callable[[slice, list[Array]], None] | None = None,
+) -> Likelihood:
+    """Reduce the weighted [columns | readings] to a triangle, for a noise of about `scatter`.
+
+    `watch` is shown the columns of each slice of the points.
+    """
+    # The probes see the terms through 1 + M, and their own columns hold M B once more.
+    response, linear = (last.response(each) if last else None for each in (False, True))
+    local, weights = replace(residuals.local, response=response), residuals.weights
+    built, channels = [o.built for o in offers if len(o.indices)], residuals.channels
+
+    def columns(part: slice) -> list[Array]:
+        here = local.at(part)
+        values = here.readings.values
+        if linear is not None:
+            values = values + np.einsum("kcn,cn->kn", here.through(linear), here.field)
+        blocks = [each.columns(here, channels) for each in built]
+        if watch:
+            watch(part, blocks)
+        return [*blocks, values[None, channels]]
+
+    width = sum(len(offer.indices) for offer in offers) + 1
+    rough = scatter > SETTINGS.rough * local.readings.rms(local.readings.values * weights)
+    triangle = compress(columns, width, weights[channels], track, rough)
+    terms = [each.terms for each in built if isinstance(each, Field)]
+    pins = _unread(rival, terms, local) * scatter / rival.setting.variation
+    triangle = absorb(
+        triangle, np.asfortranarray(np.pad(pins, [(0, 0), (0, width - pins.shape[1])]))
+    )
+    faintest = float(np.sqrt(3 / np.sum(weights**2)))
+    redundancy = residuals.noise.redundancy
+    return Likelihood(triangle, residuals.noisy, redundancy, residuals.least_noise, faintest)
 
 
-def _with_instrument(problem: Problem, last: Estimate, residuals: Residuals) -> list[Offer]:
-    """The last offers, and the instrument's. A faulty probe has no say in the pinned means."""
-    offers = list(last.offers)
-    names = {offer.family.name for offer in offers}
-    offers += [Offer.none_of(family) for family in problem.instrument if family.name not in names]
-    if probes := problem.probes:
-        sound = probes.measured & ~residuals.noise.faulty[:, :MODULUS]
-        fitted = [part.effect for part in last.instrument if isinstance(part.effect, Response)]
-        if not fitted or (fitted[0].probes.measured != sound).any():
-            offers = [offer for offer in offers if offer.family.name != "probes"]
-            errors = probe_errors(problem.setting, replace(probes, measured=sound))
-            offers += map(Offer.none_of, errors)
-    return offers
+def _unread(rival: Rival, terms: Sequence[Terms], local: Local) -> Array:
+    """Rows that hold the terms' field near zero in any direction that nothing reads.
 
-
-def _with_ripple(
-    problem: Problem, last: Estimate, residuals: Residuals, offers: list[Offer]
-) -> list[Offer]:
-    """Where no pitch was given: sharpen that of the ripple in the model, or look for one."""
-    if not problem.seek_ripple:
-        return offers
-    setting, model = problem.setting, last.model
-    others = [offer for offer in offers if offer.family.name not in ("helical", "detuning")]
-    if ripples := model.ripples():
-        off = sum(c[0] for effect, c, _ in last.instrument if isinstance(effect, Detuning))
-        family = families.helical(setting, ripples[0][0].wavenumber * (1 + off), SETTINGS.finding)
-        offer = next(offer for offer in offers if offer.family.name == "helical")
-        return [*others, replace(offer, family=family), Offer.none_of(detuning(setting, model))]
-    # The series' own fine waves of order one may have taken up part of the ripple.
-    taken = model.only(lambda terms: [n == 1 and m > 4 for m, n, _, _ in terms.modes], Walls)
-    local = residuals.local
-    left = np.einsum("kcn,nc->kn", local.directions, taken.unchecked_field(local.readings.points))
-    found = find_wavenumber(local, residuals.misses + left, residuals.weights, setting.cylinder)
-    if found is None:
-        return others
-    return [*others, Offer.none_of(families.helical(setting, found, SETTINGS.finding))]
-
-
-def _with_sidebands(problem: Problem, last: Estimate, offers: list[Offer]) -> list[Offer]:
-    """Let the model's strongest ripple change along the axis."""
-    others = [offer for offer in offers if offer.family.name != "sidebands"]
-    if not (ripples := last.model.ripples()):
-        return others
-    family = families.sidebands(problem.setting, *max(ripples, key=lambda r: np.abs(r[1]).max()))
-    earlier = [replace(offer, family=family) for offer in offers if offer not in others]
-    return others + (earlier or [Offer.none_of(family)])
+    Otherwise terms that cancel in the other directions could make it huge, and spoil the direction
+    along which |B| is read.
+    """
+    some = rival.given.nominal(local.at(local.readings.sample(PINNED_POINTS)))
+    read = some.directions * some.readings.read[:, None]
+    seen, axes = np.linalg.eigh(np.einsum("kin,kjn->ij", read, read))
+    unread = axes.T[seen < 1e-9 * seen.max()]
+    if not len(unread) or not rival.setting.top_order:
+        return np.empty((0, 0))
+    across = np.repeat(unread[..., None], len(some.readings), axis=-1)
+    rows = term_columns(terms, local.frame, some.readings.points, across)
+    return rows.reshape(len(rows), -1).T
 
 
 def _solve(
-    problem: Problem,
+    rival: Rival,
     offers: Sequence[Offer],
+    last: Estimate | None,
     residuals: Residuals,
     scatter: float,
-    instrument: Sequence[Fitted],
     track: Track,
     limits: frozenset[str],
 ) -> Estimate:
-    # The field's terms come first, and the instrument's after them.
-    offers = sorted(offers, key=lambda offer: offer.family.name in ("scan", "probes", "detuning"))
-    data = Likelihood(
-        factor(problem, offers, residuals, instrument, scatter, track),
-        residuals.noisy,
-        residuals.noise.redundancy,
-        residuals.least_noise,
-        float(np.sqrt(3 / np.sum(residuals.weights**2))),
-    )
+    data = likelihood(rival, offers, last, residuals, scatter, track)
     offers, found, settled = select(data, offers, max(scatter, data.least_noise))
-    coefficients, root = found.s * found.mean, found.s[:, None] * found.root
-    parts = zip(offers, split(coefficients, offers), split(root, offers), strict=True)
-    built = [Fitted(o.family.build(o.indices), *rest) for o, *rest in parts if len(o.indices)]
-    terms = tuple(part.effect for part in built if isinstance(part.effect, Terms))
+    values, root = found.s * found.mean, found.s[:, None] * found.root
+    parts = map(Part, offers, split(values, offers), split(root, offers))
+    parts = [part for part in parts if len(part.values)]
+    terms = tuple(part.built.terms for part in parts if isinstance(part.built, Field))
     size = sum(family.size for family in terms)
+    # The root is triangular, so each column is what one parameter adds to the uncertainty of those
+    # before it. Its square in units of the prior is the prior's share in that.
+    sources = [
+        PRIOR if share > 0.5 else NOISE for share in np.sum(found.root[:, :size] ** 2, axis=0)
+    ]
+    sources += [part.built.error.source for part in parts[len(terms) :] for _ in part.values]
     model = Model(
         terms,
-        coefficients[:size],
+        values[:size],
         root[:size],
-        problem.region,
-        n_parameters=len(coefficients),
+        rival.region,
+        n_parameters=len(values),
         n_readings=data.readings,
         chi_square=0.0,
         weighted=residuals.local.readings.weighted,
-        axisymmetric=not problem.setting.top_order,
-        frame=problem.setting.cylinder.frame,
+        axisymmetric=not rival.setting.top_order,
+        frame=rival.setting.cylinder.frame,
         effective_parameters=float(found.share.sum()),
+        sources=tuple(sources),
     )
     limits |= frozenset([] if settled else ["steps"])
-    fitted = built[len(terms) :]
-    return Estimate(model, fitted, offers, found.noise, data.least_noise, found.occam, limits)
+    return Estimate(model, parts, offers, found.noise, data.least_noise, found.occam, limits)

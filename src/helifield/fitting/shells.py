@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices
+from helifield.fitting.blocks import Block, Feature, Mask, labels
+from helifield.fitting.columns import Field
 from helifield.fitting.families import Setting
-from helifield.fitting.prior import Family, Feature, Mask, labels
 from helifield.model.frame import Frame
 from helifield.model.region import Region
 from helifield.terms.base import as_triples
@@ -18,7 +19,7 @@ SPACING = 0.9
 MAX_SHELL = 20_000
 
 
-def charges(setting: Setting, region: Region, points: Array, whole: int) -> Family:
+def charges(setting: Setting, region: Region, points: Array, whole: int) -> Block:
     """Shells, each half as far away as the last, down to the spacing of the `points` (n, 3).
 
     Shells of up to `whole` charges are tried at once. A nearer one is cut into patches, and a patch
@@ -46,8 +47,8 @@ def charges(setting: Setting, region: Region, points: Array, whole: int) -> Fami
     patch = labels(level, parent[parent] * (np.array(counts)[level] > 40))
     places = cylinder.frame.local(np.vstack(shells))
 
-    def build(indices: Indices) -> Charges:
-        return Charges(as_triples(places[indices]))
+    def build(indices: Indices) -> Field:
+        return Field(Charges(as_triples(places[indices])))
 
     def trial(used: Array) -> Mask:
         pull = np.zeros(patch.max() + 1)
@@ -61,7 +62,7 @@ def charges(setting: Setting, region: Region, points: Array, whole: int) -> Fami
         Feature(1.0, 0.0, 1.0, patch),
         Feature(1.0, 0.0, 0.5, labels(level, parent)),
     ]
-    return Family("charges", build, np.concatenate(sizes), features, 0 * level, trial)
+    return Block("charges", build, np.concatenate(sizes), features, 0 * level, trial)
 
 
 def shell(region: Region, distance: float) -> Array:

@@ -1,7 +1,7 @@
 """A fitted field."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,23 +20,23 @@ from helifield.coordinates import (
     grid_dataset,
     to_cartesian,
 )
-from helifield.errors import ExtrapolationWarning, InputError
+from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.files import PathLike
-from helifield.model import integrals, uniformity
-from helifield.model.frame import Frame, as_direction, as_vector
-from helifield.model.posterior import Draws, Measured
+from helifield.model.findings import Finding
+from helifield.model.frame import Frame, as_vector
 from helifield.model.region import SLACK, Region
-from helifield.model.storage import read_members, save_model
+from helifield.model.storage import read_members, write_members
+from helifield.quantities import budget, integrals, uniformity
+from helifield.quantities.draws import Draws, Measured
 from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
 from helifield.terms.design import Design
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
 
 if TYPE_CHECKING:
-    from helifield.model.solenoid import SolenoidNumbers
+    from helifield.quantities.solenoid import SolenoidNumbers
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
-MOST_CORNERS = 10_000
 BATCH = 2**18  # points in one call of terms that share their work
 
 
@@ -69,7 +69,7 @@ class Model:
         The probes' fitted response, if they were calibrated. The model itself is the true field,
         not their reading.
     warnings, notes : tuple of str
-        What limits the result, and what else the fit found.
+        What limits the result, and what else the fit found: the sentences of `findings`.
     frame : Frame
         The axes that the terms are written in.
     effective_parameters : float or None
@@ -79,6 +79,17 @@ class Model:
         does not remove.
     verdict : str
         Whether an automatic fit can be trusted, where, and to how much.
+    trusted : bool
+        False if the verdict is "Do not trust". Loading or evaluating the model then raises the
+        verdict as a `FitWarning`, and every map of it says so.
+    findings : tuple of Finding
+        What the fit found, as data.
+    measured : tuple of str
+        What the survey read, such as ("Bx", "By", "Bz") or ("|B|",). Empty if that is not recorded.
+    withheld_error : float
+        The RMS (T) by which `fit_and_check` missed withheld readings, beyond what noise explains.
+    sources : tuple of str
+        The source in `budget` of each column of `covariance_root`. Empty if all are "noise".
     """
 
     terms: tuple[Terms, ...]
@@ -97,6 +108,20 @@ class Model:
     effective_parameters: float | None = None
     shared_error: float = 0.0
     verdict: str = ""
+    trusted: bool = True
+    findings: tuple[Finding, ...] = ()
+    measured: tuple[str, ...] = ()
+    withheld_error: float = 0.0
+    sources: tuple[str, ...] = ()
+
+    @property
+    def accuracy(self) -> float:
+        """The verdict's figure (T): the RMS of `uncertainty` in the region, or `withheld_error`.
+
+        It is the larger of the two. It leaves out a component that the survey did not measure, if
+        that is over ten times less certain than the best one.
+        """
+        return budget.summary(self).accuracy
 
     def field(self, points: ArrayLike) -> Array:
         """The field at any positions.
@@ -124,7 +149,7 @@ class Model:
         [-0.0001, -0.0002, 1.001]
         """
         positions = as_points(points)
-        flat, inside = positions.reshape(-1, 3), self._warn_outside(positions, stacklevel=3)
+        flat, inside = positions.reshape(-1, 3), self._checked(positions, stacklevel=3)
         if len(flat) < FEWEST_POINTS:
             return self.unchecked_field(flat).reshape(positions.shape)
         from helifield.model.tables import Patch, tabulated_field  # numba is slow to load
@@ -132,15 +157,15 @@ class Model:
         key = self.coefficients.tobytes()  # They could have been changed in place.
         if key not in self._tables:
             self._tables.clear()
-            self._tables[key] = [Patch.around(self, part) for part in self.region.pieces]
+            self._tables[key] = [Patch.around(self, FEWEST_POINTS, p) for p in self.region.pieces]
         return tabulated_field(self._tables[key], flat, inside).reshape(positions.shape)
 
     def uncertainty(self, points: ArrayLike) -> Array:
         """One standard deviation of each component of `field`.
 
-        For an automatic fit it holds the readings' noise, the instrument's fitted errors, and what
-        the survey leaves undetermined. For chosen terms it holds the noise alone. It cannot know of
-        an error that is itself a current-free field, such as a gain that all probes share.
+        For an automatic fit it holds every source of `budget`. For chosen terms it holds the noise
+        alone. An error that is itself a current-free field, such as a gain that all probes share,
+        is in it only if the fit was given a `Mapper`.
 
         Parameters
         ----------
@@ -162,6 +187,36 @@ class Model:
         True
         """
         return self._at_points(points, self.unchecked_uncertainty)
+
+    def budget(self, points: ArrayLike) -> xr.DataArray:
+        """`uncertainty`, split by its sources. Their sum in quadrature is the whole.
+
+        The sources are "noise"; "prior", for what the readings hardly determine; "misfit", which
+        is `shared_error`; "shared noise", of a probe, a pass or a plane; the six tolerances of a
+        `Mapper`; "arm"; and "pitch". Only those that the model has are listed.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 3)
+            Cartesian positions (m). Any outside `region` raise an `ExtrapolationWarning`.
+
+        Returns
+        -------
+        xarray.DataArray, shape (sources, ..., 3)
+            The sigmas (T), with `source` as the first dimension and `component` as the last.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
+        >>> model = hf.fit(survey, mapper=hf.Mapper(offset=2e-5))
+        >>> print(f"{model.budget([0, 0, 0]).sel(source='offset', component='Bz').item():.6f} T")
+        0.000020 T
+        """
+        positions = as_points(points)
+        self._checked(positions, stacklevel=3)
+        return budget.by_source(self, positions)
 
     def gradient(self, points: ArrayLike) -> Array:
         """The field's gradient, by central differences of the exact sum.
@@ -195,7 +250,7 @@ class Model:
 
         return self._at_points(points, differences)
 
-    def samples(self, count: int, seed: int = 0) -> list["Model"]:
+    def samples(self, count: int, seed: int = 0, source: str | None = None) -> list["Model"]:
         """Models drawn from the posterior, to carry the uncertainty into a quantity of your own.
 
         Their fields scatter about `field` by `uncertainty`, with the right correlations. A range or
@@ -209,6 +264,8 @@ class Model:
             How many to draw, up to 100,000. A sigma from them is good to 1 / sqrt(2 count).
         seed : int
             The same seed gives the same draws.
+        source : str, optional
+            One of the sources of `budget`, such as "gain". The draws then differ by that alone.
 
         Returns
         -------
@@ -225,7 +282,7 @@ class Model:
         >>> print(f"{np.mean(slopes):.6f} +- {np.std(slopes):.6f} T/m")
         0.020000 +- 0.000000 T/m
         """
-        return Draws(self, count, seed).models()
+        return Draws(self, count, seed, source).models()
 
     @property
     def geometry(self) -> pd.DataFrame | None:
@@ -281,13 +338,8 @@ class Model:
         >>> round(value, 8)
         0.050025
         """
-        corners = as_points(path, "path")
-        if corners.ndim != 2 or not 2 <= len(corners) <= MOST_CORNERS:
-            raise InputError(
-                f"path has shape {corners.shape}. Give from 2 to {MOST_CORNERS:,} corners as rows "
-                "of x, y and z in metres."
-            )
-        self._warn_outside(np.linspace(corners[:-1], corners[1:], 20), stacklevel=3)
+        corners = integrals.as_path(path)
+        self._checked(np.linspace(corners[:-1], corners[1:], 20), stacklevel=3)
         return integrals.field_integral(Draws(self), corners, tangential)
 
     def solenoid(self) -> "SolenoidNumbers":
@@ -311,8 +363,11 @@ class Model:
         >>> numbers.effective_length.value  # The field has not fallen off.
         nan
         """
-        from helifield.model.solenoid import solenoid_numbers  # scipy's splines are slow to load
+        from helifield.quantities.solenoid import (
+            solenoid_numbers,  # scipy's splines are slow to load
+        )
 
+        self._distrust(stacklevel=3)
         return solenoid_numbers(Draws(self))
 
     def homogeneity(self, center: ArrayLike, diameter: float) -> Measured:
@@ -370,8 +425,9 @@ class Model:
         -------
         xarray.Dataset
             `cosine`, `sine`, `cosine_sigma` and `sine_sigma` (ppm) over n and m, with NaN where
-            there is no such term or the survey cannot tell, and `mean` and `mean_sigma` (T). The
-            attributes `polar_axis` and `zero_of_phi` give the axes.
+            there is no such term or the survey cannot tell, and `mean` and `mean_sigma` (T).
+            `cosine_determined` and `sine_determined` are false where the sigma is mostly the
+            prior's. The attributes `polar_axis` and `zero_of_phi` give the axes.
 
         Examples
         --------
@@ -382,12 +438,7 @@ class Model:
         >>> round(float(model.harmonics([0, 0, 0], 0.1).cosine.sel(n=1, m=0)))
         1000
         """
-        if not (isinstance(degree, int | np.integer) and 1 <= degree <= uniformity.MOST_DEGREE):
-            raise InputError(
-                f"degree is {degree!r}. Give a whole number from 1 to {uniformity.MOST_DEGREE}."
-            )
-        pole = None if axis is None else as_direction(axis, "axis")
-        return uniformity.harmonics(Draws(self), *self._ball(center, diameter), degree, pole)
+        return uniformity.harmonics(Draws(self), *self._ball(center, diameter), degree, axis)
 
     def field_on_grid(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> xr.Dataset:
         """The field on a cylindrical grid about the survey's z axis, from the exact sum.
@@ -413,7 +464,7 @@ class Model:
         """
         r, theta, z = as_axes(r, theta, z)
         mesh = np.ix_(r, theta, z)
-        self._warn_outside(to_cartesian(*mesh), stacklevel=3)
+        self._checked(to_cartesian(*mesh), stacklevel=3)
         field = self.cylindrical_field(Positions.cylindrical(*mesh))
         return grid_dataset(r, theta, z, field.T.reshape(len(r), len(theta), len(z), 3))
 
@@ -461,11 +512,8 @@ class Model:
             The sigmas (T) of Bx, By and Bz.
         """
         variance = np.empty_like(points)
-        for part in self._chunks(len(points)):
-            at = self.frame.positions(points[part])
-            design = self.frame.to_user(design_of(self.terms, at), at)
-            modes = self.covariance_root.T @ design.reshape(len(design), -1)
-            variance[part] = np.einsum("mn,mn->n", modes, modes).reshape(3, -1).T
+        for part, modes in self._modes(points):
+            variance[part] = np.einsum("mcn,mcn->nc", modes, modes)
         return np.sqrt(variance + self.shared_error**2)
 
     def cylindrical_field(self, at: Positions) -> Array:
@@ -578,7 +626,7 @@ class Model:
         Returns
         -------
         list of str
-            One line for each family.
+            One line for each family, after the verdict if the model is not to be trusted.
 
         Examples
         --------
@@ -589,7 +637,7 @@ class Model:
         >>> model.describe()[0].startswith("solid harmonics")
         True
         """
-        return [
+        return [self.verdict] * (not self.trusted) + [
             f"{family.describe()} ({np.count_nonzero(self.coefficients[own])} of {family.size} "
             "terms in use)"
             for family, own in self._families()
@@ -613,10 +661,18 @@ class Model:
         >>> model = hf.fit(survey)
         >>> model.save("model.nc")
         """
-        save_model(self, path, parameters)
+        write_members(vars(self), path, parameters)
 
     def __repr__(self) -> str:
-        return f"<Model of {self.n_parameters} parameters in {self.region}>"
+        distrust = "" if self.trusted else f". {self.verdict}"
+        return f"<Model of {self.n_parameters} parameters in {self.region}{distrust}>"
+
+    def _modes(self, points: Array) -> Iterator[tuple[slice, Array]]:
+        """Some of `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there."""
+        for part in self._chunks(len(points)):
+            at = self.frame.positions(points[part])
+            design = self.frame.to_user(design_of(self.terms, at), at)
+            yield part, np.tensordot(self.covariance_root.T, design, axes=1)
 
     def _families(self) -> list[tuple[Terms, slice]]:
         """Each family of terms, with its place among the coefficients."""
@@ -632,7 +688,7 @@ class Model:
 
     def _at_points(self, points: ArrayLike, function: Callable[[Array], Array]) -> Array:
         positions = as_points(points)
-        self._warn_outside(positions, stacklevel=4)
+        self._checked(positions, stacklevel=4)
         values = function(positions.reshape(-1, 3))
         return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
@@ -646,6 +702,7 @@ class Model:
         point, size = as_vector(center, "center"), as_numbers(diameter, "diameter")
         if size.ndim or size <= 0:
             raise InputError(f"diameter is {diameter!r}. Give one positive number, in metres.")
+        self._distrust(stacklevel=4)
         room = -2 * self.region.distance(point[None])[0]
         if size > room + 2 * SLACK * self.region.size:
             fits = f"Up to {room:.4g} m would fit." if room > 0 else "Its centre lies outside."
@@ -657,8 +714,13 @@ class Model:
             )
         return point, float(size)
 
-    def _warn_outside(self, points: Array, stacklevel: int) -> NDArray[np.bool_]:
-        """Warn of points (..., 3) outside the region. Return, flattened, which lie inside."""
+    def _distrust(self, stacklevel: int) -> None:
+        if not self.trusted:
+            warnings.warn(self.verdict, FitWarning, stacklevel=stacklevel)
+
+    def _checked(self, points: Array, stacklevel: int) -> NDArray[np.bool_]:
+        """Warn of an untrusted model, and of points (..., 3) outside. Return which lie inside."""
+        self._distrust(stacklevel + 1)
         flat = points.reshape(-1, 3)
         inside = self.region.contains(flat)
         outside = len(flat) - np.count_nonzero(inside)
@@ -683,6 +745,7 @@ def load_model(path: PathLike) -> Model:
     Returns
     -------
     Model
+        If it is not to be trusted, its verdict is raised as a `FitWarning`.
 
     Examples
     --------
@@ -692,4 +755,6 @@ def load_model(path: PathLike) -> Model:
     >>> print(f"{hf.load_model('model.nc').field([0, 0, 0])[2]:.6f} T")
     1.000000 T
     """
-    return Model(**read_members(path))
+    model = Model(**read_members(path))
+    model._distrust(stacklevel=3)
+    return model

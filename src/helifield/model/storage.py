@@ -1,19 +1,22 @@
-"""A Model as a netCDF file."""
+"""The members of a Model as a netCDF file."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, fields
+from typing import Any
 
 import xarray as xr
 
 from helifield.errors import InputError
 from helifield.files import PathLike, load_dataset, save_dataset
+from helifield.model.findings import Finding, plain
 from helifield.model.frame import Frame
+from helifield.model.migration import with_findings
 from helifield.model.region import Part, Region
 from helifield.terms import (  # noqa: F401  (each family registers its name)
     base,
     charges,
+    copies,
     cylinder,
     design,
     ends,
@@ -23,50 +26,50 @@ from helifield.terms import (  # noqa: F401  (each family registers its name)
     waves,
 )
 
-if TYPE_CHECKING:
-    from helifield.model.model import Model
-
 # A term is defined as the field in T that a coefficient of one gives.
 UNITS = {"units": "1"}
+# The members that are attributes of the file: in JSON, and as they are, with their types.
+_JSON = ("effective_parameters", "warnings", "notes", "measured", "sources")
+_PLAIN = {
+    "n_parameters": int,
+    "n_readings": int,
+    "chi_square": float,
+    "shared_error": float,
+    "withheld_error": float,
+    "weighted": bool,
+    "axisymmetric": bool,
+    "trusted": bool,
+    "verdict": str,
+}
 
 
-def save_model(model: "Model", path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
+def write_members(
+    members: Mapping[str, Any], path: PathLike, parameters: Mapping[str, Any] | None = None
+) -> None:
     """Write a model atomically."""
-    terms = [{"family": family.name, **asdict(family)} for family in model.terms]  # type: ignore[call-overload]
+    texts = {name: members[name] for name in (*_JSON, "terms")}
+    texts |= {name: asdict(members[name]) for name in ("region", "frame")}
+    texts["findings"] = [asdict(each) for each in members["findings"]]
+    attrs = {name: json.dumps(value, default=_described) for name, value in texts.items()}
+    attrs |= {name: (int if kind is bool else kind)(members[name]) for name, kind in _PLAIN.items()}
     dataset = xr.Dataset(
         {
-            "coefficients": ("term", model.coefficients, UNITS),
-            "covariance_root": (("term", "mode"), model.covariance_root, UNITS),
+            "coefficients": ("term", members["coefficients"], UNITS),
+            "covariance_root": (("term", "mode"), members["covariance_root"], UNITS),
         },
-        attrs={
-            "terms": json.dumps(terms),
-            "region": json.dumps(asdict(model.region)),
-            "frame": json.dumps(asdict(model.frame)),
-            "n_parameters": model.n_parameters,
-            "effective_parameters": json.dumps(model.effective_parameters),
-            "shared_error": model.shared_error,
-            "n_readings": model.n_readings,
-            "chi_square": model.chi_square,
-            "weighted": int(model.weighted),
-            "axisymmetric": int(model.axisymmetric),
-            "warnings": json.dumps(model.warnings),
-            "verdict": model.verdict,
-            "notes": json.dumps(model.notes),
-        },
+        attrs=attrs,
     )
-    if model.probes is not None:
-        dataset = dataset.assign(model.probes.data_vars).assign_attrs(model.probes.attrs)
+    if (probes := members["probes"]) is not None:
+        dataset = dataset.assign(probes.data_vars).assign_attrs(probes.attrs)
     save_dataset(dataset, path, "model", parameters)
 
 
 def read_members(path: PathLike) -> dict[str, Any]:
     """The members of the Model in a file. Format 1 lacks some, which keep their defaults."""
     dataset = load_dataset(path, "model")
-    attrs = dataset.attrs
+    attrs = {"frame": "{}", "verdict": ""} | dataset.attrs
     try:
-        terms = tuple(
-            base.Terms.by_name[fields.pop("family")](**fields) for fields in _parsed(attrs["terms"])
-        )
+        terms = tuple(map(_family, _parsed(attrs["terms"])))
         if sum(family.size for family in terms) != dataset.sizes["term"]:
             raise ValueError("terms and coefficients differ in number")
         bounds = _parsed(attrs["region"])
@@ -76,32 +79,33 @@ def read_members(path: PathLike) -> dict[str, Any]:
             "coefficients": dataset["coefficients"].values,
             "covariance_root": dataset["covariance_root"].values,
             "region": Region(**bounds, parts=parts),
-            "frame": Frame(**_parsed(attrs.get("frame", "{}"))),
-            "n_parameters": int(attrs["n_parameters"]),
-            "effective_parameters": _parsed(attrs.get("effective_parameters", "null")),
-            "n_readings": int(attrs["n_readings"]),
-            "chi_square": float(attrs["chi_square"]),
-            "shared_error": float(attrs.get("shared_error", 0.0)),
-            "weighted": bool(attrs["weighted"]),
-            "axisymmetric": bool(attrs["axisymmetric"]),
-            "warnings": _parsed(attrs["warnings"]),
-            "verdict": str(attrs.get("verdict", "")),
-            "notes": _parsed(attrs["notes"]),
+            "frame": Frame(**_parsed(attrs["frame"])),
         }
+        added = ("effective_parameters", "shared_error", "measured", "sources")
+        old = int(attrs["format_version"]) < 3
+        absent = {*added, "withheld_error", "trusted"} - attrs.keys() if old else set()
+        for name, kind in (dict.fromkeys(_JSON, _parsed) | _PLAIN).items():
+            members |= {} if name in absent else {name: kind(attrs[name])}
         if "pinned" in attrs:
             probes = dataset.drop_dims(["term", "mode"]).drop_attrs(deep=False)
             members["probes"] = probes.assign_attrs(pinned=attrs["pinned"])
+        if old:
+            return with_findings(members)
+        return members | {"findings": tuple(Finding(**f) for f in _parsed(attrs["findings"]))}
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the model is damaged ({error!r}). Fit it again.") from None
-    return members
+
+
+def _described(family: Any) -> dict[str, Any]:
+    """A family of terms, for JSON."""
+    return {"family": family.name} | {f.name: getattr(family, f.name) for f in fields(family)}
+
+
+def _family(described: dict[str, Any]) -> base.Terms:
+    """The inverse of `_described`. A family may hold others, as its `terms`."""
+    inner = {"terms": tuple(map(_family, described["terms"]))} if "terms" in described else {}
+    return base.Terms.by_name[described.pop("family")](**described | inner)
 
 
 def _parsed(text: str) -> Any:
-    """JSON, with tuples for its lists."""
-
-    def frozen(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: frozen(item) for key, item in value.items()}
-        return tuple(map(frozen, value)) if isinstance(value, list) else value
-
-    return frozen(json.loads(text))
+    return plain(json.loads(text))

@@ -10,15 +10,15 @@ model and on the call's own points, and never on earlier calls.
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.model.lookup import ORDER, RUN, Cells, look_up
-from helifield.model.model import FEWEST_POINTS, Model
-from helifield.model.region import SLACK, Part
+from helifield.model.region import SLACK, Part, Region
+from helifield.sources.quadrature import chebyshev
 from helifield.threads import one_thread
 
 # The promise is 1% of the uncertainty. The rest is a margin for the places that were not checked.
@@ -31,6 +31,17 @@ MOST_CELLS = 10_000
 MOST_HALVINGS = 6
 
 
+class Exact(Protocol):
+    """What the tables need of a model."""
+
+    @property
+    def region(self) -> Region: ...
+
+    def unchecked_field(self, points: Array) -> Array: ...
+
+    def unchecked_uncertainty(self, points: Array) -> Array: ...
+
+
 class Axis(NamedTuple):
     """Interpolation from `size` nodes between 0 and 1: by Fourier if `periodic`, or Chebyshev."""
 
@@ -39,17 +50,18 @@ class Axis(NamedTuple):
 
     @property
     def nodes(self) -> Array:
-        steps = (np.arange(self.size) + 0.5) / self.size
-        return steps if self.periodic else np.sin(np.pi / 2 * steps) ** 2
+        if self.periodic:
+            return (np.arange(self.size) + 0.5) / self.size
+        return chebyshev((1, 0), self.size)[0]
 
     @property
     def transform(self) -> Array:
         """The matrix that turns values at the nodes into coefficients, the slowest first."""
+        if not self.periodic:
+            return chebyshev((1, 0), self.size)[1]
         degree, odd = np.arange(self.size)[:, None], np.arange(1, 2 * self.size, 2)
         # In quarters of a node's step, so that whole turns are taken out before any rounding.
-        phase = degree * odd
-        if self.periodic:
-            phase = 2 * ((degree + 1) // 2) * odd + self.size * (degree % 2)
+        phase = 2 * ((degree + 1) // 2) * odd + self.size * (degree % 2)
         waves = np.cos(np.pi / (2 * self.size) * (phase % (4 * self.size)))
         return np.where(degree > 0, 2, 1) / self.size * waves
 
@@ -67,9 +79,13 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """A box from `low` to `high` in the frame of `part`: in r, theta, z if `round`, or x, y, z."""
+    """A box from `low` to `high` in the frame of `part`: in r, theta, z if `round`, or x, y, z.
 
-    model: Model
+    Calls with fewer than `fewest` points in it keep the exact sum.
+    """
+
+    model: Exact
+    fewest: int
     part: Part
     round: bool
     low: Array
@@ -77,22 +93,22 @@ class Patch:
     halvings: int = 0
 
     @classmethod
-    def around(cls, model: Model, part: Part) -> "Patch":
+    def around(cls, model: Exact, fewest: int, part: Part) -> "Patch":
         """The patch that holds all of the region's `part`."""
         slack = SLACK * model.region.size
         low, high = np.subtract(part.low, slack), np.add(part.high, slack)
         if len({-part.low[0], -part.low[1], *part.high[:2]}) > 1:
-            return cls(model, part, False, low, high)
+            return cls(model, fewest, part, False, low, high)
         radius = min([cut[4] + slack for cut in part.cuts if cut[3] == 1] or [2**0.5 * high[0]])
         low[:2], high[:2] = (0, -np.pi), (radius, np.pi)
-        return cls(model, part, True, low, high)
+        return cls(model, fewest, part, True, low, high)
 
     def field(self, points: Array, budget: float = NODES_PER_POINT) -> Array:
         """The field (n, 3) in T at the user's positions (n, 3), which must lie in the patch.
 
         Tables may take `budget` nodes for each point, counting those that fail their checks.
         """
-        if len(points) < FEWEST_POINTS or not self._allowed:
+        if len(points) < self.fewest or not self._allowed:
             return self.model.unchecked_field(points)
         field = np.empty(points.shape)
         nodes = np.prod([axis.size for axis in self._axes]) if self._axes else np.inf

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
-from helifield.model import uniformity
-from helifield.model.integrals import field_integral
-from helifield.model.posterior import Draws
-from helifield.model.solenoid import NO_SOLENOID, solenoid_numbers
 from helifield.plots import region as pictures
+from helifield.quantities import uniformity
+from helifield.quantities.draws import Draws
+from helifield.quantities.integrals import field_integral
+from helifield.quantities.solenoid import NO_SOLENOID, solenoid_numbers
 
 if TYPE_CHECKING:
     from helifield.model.model import Model

@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array
-from helifield.model.posterior import Draws, measured
 from helifield.model.region import Region
 from helifield.plots.maps import colour_map
 from helifield.plots.style import COLOURS, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
+from helifield.quantities.draws import Draws, measured
 
 _WIDTH = 9.0  # inches
 _CELLS = 3000  # in a cut

@@ -8,7 +8,7 @@ from typing import Any
 
 from helifield.errors import InputError
 from helifield.export.writing import check_export
-from helifield.fitting.paper.capacity import check_recipe
+from helifield.paper.capacity import check_recipe
 from helifield.sources.description import source_from
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid

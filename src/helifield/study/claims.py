@@ -11,8 +11,8 @@ from scipy.special import ive
 
 from helifield.coordinates import COMPONENTS, GAUSS
 from helifield.files import load_dataset
-from helifield.fitting.paper.validation import summarise, validate
 from helifield.model.model import load_model
+from helifield.paper.validation import summarise, validate
 from helifield.study.tables import Row, error_row, noise_row
 from helifield.study.verdicts import (
     Rule,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from helifield.fitting.paper.capacity import SERIES
+from helifield.paper.capacity import SERIES
 from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"

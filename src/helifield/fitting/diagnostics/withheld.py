@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array
-from helifield.fitting.diagnostics.findings import FAULT, NOTE, WARNING, Finding, gauss
-from helifield.fitting.estimate import Estimate, Solution
-from helifield.fitting.prior import Mask
-from helifield.fitting.readings import MODULUS, Readings, turned
+from helifield.fitting.blocks import Mask
+from helifield.fitting.estimate import Estimate
+from helifield.fitting.readings import MODULUS, turned
 from helifield.fitting.settings import SETTINGS
+from helifield.fitting.solution import Solution
+from helifield.model import sentences
+from helifield.model.findings import Finding
 from helifield.surveys.dataset import READINGS
 from helifield.surveys.residuals import residual_summary
 
@@ -26,13 +28,11 @@ class Withheld(NamedTuple):
     estimate: Estimate
 
 
-def residuals_of(
-    survey: xr.Dataset, readings: Readings, whole: Solution, check: Withheld | None
-) -> xr.Dataset:
+def residuals_of(survey: xr.Dataset, whole: Solution, check: Withheld | None) -> xr.Dataset:
     """The survey with the variables that `fit_and_check` describes."""
-    local, predicted, noise, _ = whole.residuals
+    readings, local, noise = whole.rival.readings, whole.residuals.local, whole.residuals.noise
     model, withheld, outlier = np.full((3, *readings.values.shape), np.nan)
-    model[:, local.readings.index] = predicted
+    model[:, local.readings.index] = whole.residuals.predicted
     outlier[:, local.readings.index] = noise.outliers | noise.faulty[local.readings.probe].T
     if check:
         withheld[:, check.out] = check.estimate.predicted(check.estimate.local(readings[check.out]))
@@ -55,21 +55,17 @@ def _by_name(survey: xr.Dataset, channels: Array, angle: Array) -> Iterator[tupl
     return ((name, values) for name, values in zip(READINGS, each, strict=True) if name in survey)
 
 
-def on_withheld(residuals: xr.Dataset, solution: Solution) -> list[Finding]:
-    """A warning if the fit predicts far worse than it fits."""
-    summary, setting = residual_summary(residuals), solution.problem.setting
+def judged(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Finding]]:
+    """The RMS error (T) on withheld readings that noise does not explain, and any warning of it."""
+    summary, setting = residual_summary(residuals), solution.rival.setting
     withheld = summary.loc[[row for row in summary.index if row != "withheld, off axis"][-1]]
     if withheld.isna().all():
-        return [Finding(NOTE, "There are too few points to withhold any.")]
+        return 0.0, [sentences.none_withheld()]
     fitted, missed = (float(np.sqrt(np.mean(row**2))) for row in (summary.loc["fitted"], withheld))
-    if missed < max(FAR * fitted, 1e-6 * setting.strength):
-        return []
-    return [
-        Finding(
-            FAULT if missed > 10 * SETTINGS.misfit * setting.variation else WARNING,
-            f"A second fit misses the readings that were withheld from it by {gauss(missed)} RMS, "
-            f"where the fitted ones are met to {gauss(fitted)}. The survey is too sparse for this "
-            "field, or its errors change from plane to plane. Between the points, expect errors "
-            "up to the larger figure.",
-        )
-    ]
+    if missed > max(FAR * fitted, 1e-6 * setting.strength):
+        useless = missed > 10 * SETTINGS.misfit * setting.variation
+        return missed, [sentences.withheld(missed=missed, fitted=fitted, useless=useless)]
+    # The fitted residuals lack the noise that the terms took, and a fifth of them scatters by chance.
+    count = solution.sample.count
+    noise = fitted**2 * count / max(count - solution.estimate.parameters, 1)
+    return float(np.sqrt(max(missed**2 - noise * (1 + 3 * np.sqrt(10 / count)), 0))), []

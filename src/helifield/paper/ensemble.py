@@ -7,10 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import chunks, turn
-from helifield.fitting.paper.projection import fit_coefficients
-from helifield.fitting.paper.recipes import Recipe, fit_recipe
-from helifield.fitting.paper.validation import nodes_of, relative_error
 from helifield.fitting.readings import Readings
+from helifield.paper.projection import fit_coefficients
+from helifield.paper.recipes import Recipe, fit_recipe
+from helifield.paper.validation import nodes_of, relative_error
 from helifield.surveys.dataset import as_survey
 from helifield.surveys.noise import add_noise
 from helifield.threads import one_thread

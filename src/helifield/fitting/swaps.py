@@ -2,24 +2,31 @@
 
 import re
 import shlex
+from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.estimate import Solution
+from helifield.fitting.contest import SWAPPED_COLUMNS, wins
 from helifield.fitting.least_squares import compress, damped, term_columns
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.rounds import coarse_offers
+from helifield.fitting.solution import Solution, solve
+from helifield.model import sentences
+from helifield.model.findings import Finding
 
 
-def wrong_axes(survey: xr.Dataset, solution: Solution) -> str | None:
-    """The signed order of components that fits clearly better than the file's, and its cure."""
-    readings, noise = solution.residuals.local.readings, solution.residuals.noise
+def swapped_columns(survey: xr.Dataset, solution: Solution) -> Finding | None:
+    """The signed order of components that fits clearly better than the file's, and its cure.
+
+    The fit only advises it, since no fit can tell the field's overall sign.
+    """
+    readings, noise = solution.sample, solution.residuals.noise
     axes = np.flatnonzero(readings.read[:MODULUS].any(axis=1))
     readings = readings[(readings.read[axes] & (noise.trust[axes] > 0)).all(axis=0)]
-    if len(axes) < 2 or len(readings) < 20:
+    if solution.exact or len(axes) < 2 or len(readings) < 20:
         return None
     # Row i of a matrix says which column, with which sign, is component i. The first is the file's.
     unit = np.eye(len(axes))
@@ -41,24 +48,28 @@ def wrong_axes(survey: xr.Dataset, solution: Solution) -> str | None:
     if left[best] >= clearly * left[0] or left[best] > 2 * solution.residuals.rms * np.sqrt(count):
         return None
 
+    values, weights = solution.sample.values.copy(), solution.sample.weights.copy()
+    values[axes], weights[axes] = matrices[best] @ values[axes], abs(matrices[best]) @ weights[axes]
+    rival = replace(solution.rival, name="swapped columns", shell=0, depth=1, shown=frozenset())
+    swapped = solve(rival, replace(solution.sample, values=values, weights=weights))
+    if not wins(swapped, solution, SWAPPED_COLUMNS):
+        return None
+
     names = [readings.names[axis] for axis in axes]
     renamed = {
         names[old]: (int(matrices[best, new, old]), names[new])
         for new, old in np.argwhere(matrices[best])
     }
-    changed = [
-        f"the sign of {old} is reversed"
-        if old == new
-        else f"what was read as {old} is {'-' * (sign < 0)}{new}"
-        for old, (sign, new) in renamed.items()
-        if (sign, new) != (1, old)
-    ]
-    option = _columns_option(survey.attrs.get("columns"), renamed)
-    return (
-        f"The likely cause is a sign or axis convention: if {' and '.join(changed)}, a coarse fit "
-        f"is {left[0] / max(left[best], 1e-300):,.1f} times better. "
-        + (f"Fit again with --columns {option}" if option else "Correct that, fit again,")
-        + " and check the field's overall sign, which no fit can tell."
+    return sentences.swapped_columns(
+        left=solution.residuals.rms,
+        share=solution.residuals.rms / rival.setting.variation,
+        changes=[
+            {"read": old, "true": new, "sign": sign}
+            for old, (sign, new) in renamed.items()
+            if (sign, new) != (1, old)
+        ],
+        better=solution.noise_over(swapped),
+        columns=_columns_option(survey.attrs.get("columns"), renamed),
     )
 
 
@@ -67,8 +78,8 @@ def _unfitted(readings: Readings, axes: Indices, solution: Solution) -> Array:
 
     Every signed order is a sum of these, so one fit serves them all.
     """
-    offers = [offer for offer in coarse_offers(solution.problem) if len(offer.indices)]
-    terms, frame = [o.family.build(o.indices) for o in offers], solution.estimate.model.frame
+    offers = [offer for offer in coarse_offers(solution.rival) if len(offer.indices)]
+    terms, frame = [o.block.build(o.indices).terms for o in offers], solution.estimate.model.frame
     size, count = sum(family.size for family in terms), len(axes)
 
     def columns(part: slice) -> list[Array]:

@@ -21,11 +21,11 @@ from helifield.coordinates import Array
 from helifield.errors import FitWarning, InputError
 from helifield.fitting.fit import fit
 from helifield.fitting.given import Given
-from helifield.fitting.paper.capacity import check_readings, check_series
-from helifield.fitting.paper.projection import fit_shapes
 from helifield.fitting.readings import MODULUS, Readings, place
 from helifield.model.model import Model
 from helifield.model.region import Region
+from helifield.paper.capacity import check_readings, check_series
+from helifield.paper.projection import fit_shapes
 from helifield.sources.description import source_from
 from helifield.terms.base import Positions, Terms
 from helifield.terms.ends import END_POWERS, EndElements

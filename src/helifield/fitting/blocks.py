@@ -1,5 +1,6 @@
-"""A family of terms with its prior, and the rule that says which of its terms to offer.
+"""A block of columns with its prior, and the rule that says which of its columns to offer.
 
+A column is a term of the field or an error of the instrument; here both are called terms.
 Term j has a coefficient drawn from Normal(0, s_j^2). Its amplitude, the RMS field (T) that s_j
 gives in the region, follows  ln(amplitude) = F h.  Row j of F holds a few features of the term,
 such as its wavenumber, and the readings tune the hyperparameters h.
@@ -7,17 +8,35 @@ such as its wavenumber, and the readings tune the hyperparameters h.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from helifield.coordinates import Array, Indices
+from helifield.fitting.columns import Columns
 from helifield.fitting.settings import SETTINGS
 
 Mask = NDArray[np.bool_]
+
+
+class Role(Enum):
+    """What a block stands for, and so when a fit has it."""
+
+    FIELD = auto()
+    DESIGN = auto()  # the field of the magnet as drawn, and of its coils' departures
+    DECLARED = auto()  # an error within the mapper's tolerances
+    CALIBRATION = auto()  # an error of the probes that the user asked to have fitted
+    PROBE = auto()  # an error of the probes, which is corrected only if it plainly shows
+    SCAN = auto()  # a drift, or an error of the rail or the arm, likewise
+    STEP = auto()  # a Gauss-Newton step in a parameter of the field's terms
+
+    @property
+    def is_field(self) -> bool:
+        return self in (Role.FIELD, Role.DESIGN)
 
 
 class Feature(NamedTuple):
@@ -33,12 +52,12 @@ class Feature(NamedTuple):
 
 
 def undivided(section: Indices | int = 0) -> Feature:
-    """The second feature of a family whose sections have no groups within them."""
+    """The second feature of a block whose sections have no groups within them."""
     return Feature(1.0, 0.0, 1e-6, section)
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class Block:
     """All the terms of one kind that a fit could take. Arrays have an entry for each term.
 
     `build` makes the terms at some indices, and `size` is the RMS field (T) of each at unit
@@ -46,17 +65,28 @@ class Family:
     if it raises ln(evidence) by `cost`. The second is how far each group within a section departs
     from that level. Within a group, `rank` counts from coarse to fine. `trial` takes the amplitude
     of each term that the readings determine, zero for the others, and marks the terms with which a
-    group that is not in use is tried. No ln(amplitude) exceeds `ceiling`.
+    group that is not in use is tried. No ln(amplitude) exceeds `ceiling`. The `name` tells the
+    block from the others of its fit.
     """
 
     name: str
-    build: Callable[[Indices], Any]
+    build: Callable[[Indices], Columns]
     size: Array
     features: Sequence[Feature]
     rank: Indices
     trial: Callable[[Array], Mask]
     cost: float = SETTINGS.clear
     ceiling: Array | float = 30.0
+    role: Role = Role.FIELD
+
+    @classmethod
+    def fixed(
+        cls, name: str, build: Callable, size: Array, sigma: Array | float, role: Role = Role.FIELD
+    ) -> Self:
+        """A block whose terms all stay in the fit, with priors `sigma` that no evidence changes."""
+        features = [Feature(1.0, 0.0, 1e-6), undivided(), Feature(np.log(sigma * size), 1.0, 1e-6)]
+        rank = np.zeros(len(size), dtype=np.intp)
+        return cls(name, build, size, features, rank, lambda _: rank == 0, -np.inf, role=role)
 
     def logs(self, h: Array) -> Array:
         """ln(amplitude) of every term."""
@@ -101,24 +131,33 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """The terms of a family that are in the fit, by their `indices`, and the present `h`.
+    """The terms of a block that are in the fit, by their `indices`, and the present `h`.
 
     `share` is the share of each that the readings determine, as against the prior.
     """
 
-    family: Family
+    block: Block
     indices: Indices
     h: Array
     share: Array
 
     @classmethod
-    def none_of(cls, family: Family) -> "Offer":
-        return cls(family, np.arange(0), family.hyperprior[0], np.empty(0))
+    def none_of(cls, block: Block) -> "Offer":
+        return cls(block, np.arange(0), block.hyperprior[0], np.empty(0))
 
     @cached_property
     def amplitude(self) -> Array:
         """The prior RMS field (T) of each term on offer."""
-        return np.exp(self.family.logs(self.h)[self.indices])
+        return np.exp(self.block.logs(self.h)[self.indices])
+
+    @property
+    def sigma(self) -> Array:
+        """The prior's standard deviation of each coefficient."""
+        return self.amplitude / self.block.size[self.indices]
+
+    @cached_property
+    def built(self) -> Columns:
+        return self.block.build(self.indices)
 
     def keeping(self, mask: Mask) -> "Offer":
         return replace(self, indices=self.indices[mask], share=self.share[mask])
@@ -129,35 +168,52 @@ class Offer:
         The prior of a group in use tells how fine its terms need be. Each other group is tried at
         the amplitude `start` (T), unless that is None.
         """
-        family, h = self.family, self.h.copy()
+        block, h = self.block, self.h.copy()
         finest = np.full(len(h), -1)
-        np.maximum.at(finest, family.group[self.indices], family.rank[self.indices])
-        in_use = finest[family.group] >= 0
-        wanted = in_use & (family.rank <= SETTINGS.growth * finest[family.group] + 3)
-        if family.cost > -np.inf:
-            wanted &= family.logs(h) > np.log(SETTINGS.visible * faintest)
+        np.maximum.at(finest, block.group[self.indices], block.rank[self.indices])
+        in_use = finest[block.group] >= 0
+        wanted = in_use & (block.rank <= SETTINGS.growth * finest[block.group] + 3)
+        if block.cost > -np.inf:
+            wanted &= block.logs(h) > np.log(SETTINGS.visible * faintest)
         known = np.zeros((2, len(in_use)))
         known[:, self.indices] = self.share, self.amplitude * (self.share > 0.3)
         if start is not None:
-            tried = family.trial(known[1]) & ~in_use
-            fresh = ~np.isin(family.section, family.section[self.indices])
+            tried = block.trial(known[1]) & ~in_use
+            fresh = ~np.isin(block.section, block.section[self.indices])
             # The trend may say that a new group needs more than its trial, unless it was refuted.
-            hopeful = np.isin(family.group, family.group[tried & ~fresh]) & (h[family.group] > -1)
-            h[family.group[tried]] = 0
-            for place, own in (family.section, tried & fresh), (family.group, tried & ~fresh):
+            hopeful = np.isin(block.group, block.group[tried & ~fresh]) & (h[block.group] > -1)
+            h[block.group[tried]] = 0
+            for place, own in (block.section, tried & fresh), (block.group, tried & ~fresh):
                 largest = np.full(len(h), -np.inf)
-                np.maximum.at(largest, place[own], (family.matrix @ h)[own])
+                np.maximum.at(largest, place[own], (block.matrix @ h)[own])
                 moved = np.unique(place[own])
-                mean, spread = family.hyperprior[:, moved]
+                mean, spread = block.hyperprior[:, moved]
                 # A new group starts on its section's trend, unless that would hide it.
-                low = mean - 3 * spread * (place is family.section)
+                low = mean - 3 * spread * (place is block.section)
                 h[moved] = np.clip(
                     h[moved] + np.log(start) - largest[moved], low, mean + 5 * spread
                 )
-            fine = family.rank <= max(finest[family.group].max(), 0)
-            seen = family.logs(h) > np.log(faintest)
+            fine = block.rank <= max(finest[block.group].max(), 0)
+            seen = block.logs(h) > np.log(faintest)
             wanted |= tried | hopeful & fine & seen
-        return Offer(family, np.flatnonzero(wanted), h, known[0, wanted])
+        return Offer(block, np.flatnonzero(wanted), h, known[0, wanted])
+
+
+class Part(NamedTuple):
+    """An offer with its fitted `values`, and their rows of the covariance's `root`."""
+
+    offer: Offer
+    values: Array
+    root: Array
+
+    @property
+    def role(self) -> Role:
+        return self.offer.block.role
+
+    @property
+    def built(self) -> Any:
+        """A Field if the role is one of the field, and an Effect otherwise."""
+        return self.offer.built
 
 
 def within_limit(offers: Sequence[Offer], most: int) -> tuple[list[Offer], bool]:
@@ -166,7 +222,7 @@ def within_limit(offers: Sequence[Offer], most: int) -> tuple[list[Offer], bool]
     if len(amplitudes) <= most:
         return list(offers), False
     least = amplitudes[most]
-    return [o.keeping((o.amplitude > least) | (o.family.cost == -np.inf)) for o in offers], True
+    return [o.keeping((o.amplitude > least) | (o.block.cost == -np.inf)) for o in offers], True
 
 
 def labels(*columns: NDArray) -> Indices:

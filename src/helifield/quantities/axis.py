@@ -7,7 +7,7 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.model.frame import Frame
-from helifield.model.posterior import Draws, lacking
+from helifield.quantities.draws import Draws, lacking
 
 # An axis shows only where the azimuthal field, with its uncertainty, is below this share of the
 # radial one.

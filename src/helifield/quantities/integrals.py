@@ -1,12 +1,26 @@
 """The integral of a model's field along a path."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, chunks
-from helifield.model.posterior import Draws, Measured, measured
+from helifield.coordinates import Array, as_points, chunks
+from helifield.errors import InputError
+from helifield.quantities.draws import Draws, Measured, measured
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 MOST_HALVINGS = 7
+MOST_CORNERS = 10_000
+
+
+def as_path(path: ArrayLike) -> Array:
+    """Check the corners (k, 3) of a path."""
+    corners = as_points(path, "path")
+    if corners.ndim != 2 or not 2 <= len(corners) <= MOST_CORNERS:
+        raise InputError(
+            f"path has shape {corners.shape}. Give from 2 to {MOST_CORNERS:,} corners as rows "
+            "of x, y and z in metres."
+        )
+    return corners
 
 
 def field_integral(draws: Draws, corners: Array, tangential: bool = False) -> Measured:

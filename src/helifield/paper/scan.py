@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array
-from helifield.fitting.paper.projection import fit_shapes
-from helifield.fitting.paper.recipes import Recipe, terms_from
 from helifield.fitting.readings import Readings
+from helifield.paper.projection import fit_shapes
+from helifield.paper.recipes import Recipe, terms_from
 
 # The paper stops where more terms add only "a one to two percent improvement".
 DIMINISHING = 0.02

@@ -3,11 +3,14 @@
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy.special import lpmv
 
 from helifield.coordinates import PPM, Array, to_cartesian
-from helifield.model.frame import Frame
-from helifield.model.posterior import Draws, Measured, lacking, measured
+from helifield.errors import InputError
+from helifield.model.frame import Frame, as_direction
+from helifield.quantities.budget import PRIOR, source_names
+from helifield.quantities.draws import Draws, Measured, lacking, measured
 
 MOST_DEGREE = 20
 PRECISION = 1e-5  # of a range, as the search for its ends leaves it
@@ -42,21 +45,28 @@ def homogeneity(draws: Draws, center: Array, diameter: float) -> Measured:
 
 
 def harmonics(
-    draws: Draws, center: Array, diameter: float, degree: int, axis: Array | None
+    draws: Draws, center: Array, diameter: float, degree: int, axis: ArrayLike | None
 ) -> xr.Dataset:
     """The spherical harmonics of |B| on a ball's surface, by Gauss-Legendre quadrature."""
+    if not (isinstance(degree, int | np.integer) and 1 <= degree <= MOST_DEGREE):
+        raise InputError(f"degree is {degree!r}. Give a whole number from 1 to {MOST_DEGREE}.")
     if axis is None:
         field = draws.model.unchecked_field(center[None])[0]
         nearest = np.eye(3)[np.argmax(abs(field))]
         axis = nearest if abs(field @ nearest) >= np.cos(0.1) * np.linalg.norm(field) else field
-    frame = Frame.along(axis, center)
+    frame = Frame.along(as_direction(axis, "axis"), center)
     places, weights = _sphere(degree + 20)
-    sizes = draws.modulus(frame.place(diameter / 2 * places))
+    surface = frame.place(diameter / 2 * places)
+    sizes = draws.modulus(surface)
     mean = sizes @ weights
     relative = (sizes / np.where(mean > 0, mean, np.nan)[:, None] - 1) / PPM
+    guessed = np.zeros((2, len(places)))  # The same for draws of the prior's part alone.
+    if PRIOR in source_names(draws.model):
+        guessed = draws.of_source(PRIOR).modulus(surface)
+        guessed = (guessed / np.maximum(guessed @ weights, 1e-300)[:, None] - 1) / PPM
     phi = np.arctan2(places[:, 1], places[:, 0])
 
-    tables = np.full((2, 2, degree, degree + 1), np.nan)  # [cosine or sine, value or sigma, n, m]
+    tables = np.full((2, 3, degree, degree + 1), np.nan)  # [cosine or sine, which number, n, m]
     for n in range(1, degree + 1):
         faintest = _faintest(draws, center, diameter / 2, n) / (mean[0] or np.nan) / PPM
         # A survey that was taken as axisymmetric says nothing of the other orders.
@@ -65,12 +75,17 @@ def harmonics(
                 pattern = (-1) ** m * lpmv(m, n, places[:, 2]) * wave(m * phi)
                 square = weights @ pattern**2
                 value, sigma = measured(relative @ (weights * pattern) / square)
-                table[:, n - 1, m] = value, np.hypot(sigma, lacking(sigma, faintest / square**0.5))
-    names = ["cosine", "cosine_sigma", "sine", "sine_sigma"]
-    entries = zip(names, tables.reshape(4, degree, -1), strict=True)
+                sigma = np.hypot(sigma, lacking(sigma, faintest / square**0.5))
+                prior = measured(guessed @ (weights * pattern) / square).sigma
+                table[:, n - 1, m] = value, sigma, prior
+    variables = {}
+    for name, (value, sigma, prior) in zip(("cosine", "sine"), tables, strict=True):
+        variables[name] = ("n", "m"), value, {"units": "ppm"}
+        variables[f"{name}_sigma"] = ("n", "m"), sigma, {"units": "ppm"}
+        variables[f"{name}_determined"] = ("n", "m"), 2 * prior**2 <= sigma**2, {"units": "1"}
     level = measured(mean)
     return xr.Dataset(
-        {name: (("n", "m"), table, {"units": "ppm"}) for name, table in entries}
+        variables
         | {
             "mean": ((), level.value, {"units": "T"}),
             "mean_sigma": ((), level.sigma, {"units": "T"}),

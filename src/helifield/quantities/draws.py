@@ -8,6 +8,7 @@ import numpy as np
 
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
+from helifield.quantities.budget import MISFIT, column_sources, source_names
 from helifield.terms.base import design_of
 from helifield.terms.misfit import Misfit
 from helifield.threads import one_thread
@@ -57,19 +58,25 @@ def lacking(sigma: Any, least: Any) -> Any:
 
 
 class Draws:
-    """The fit and `count` draws from its posterior, evaluated together."""
+    """The fit and `count` draws from its posterior, or from one `source` of it, together."""
 
     @one_thread()
-    def __init__(self, model: "Model", count: int = DRAWS, seed: int = 0) -> None:
+    def __init__(
+        self, model: "Model", count: int = DRAWS, seed: int = 0, source: str | None = None
+    ) -> None:
         for name, number, most in ("count", count, MOST_SAMPLES), ("seed", seed, np.inf):
             if not (isinstance(number, int | np.integer) and 0 <= number <= most):
                 limit = f" to {most:,}" if most < np.inf else " up"
                 raise InputError(f"{name} is {number!r}. Give a whole number from 0{limit}.")
+        if source is not None and source not in (names := source_names(model)):
+            raise InputError(f"source is {source!r}. This model's sources are: {', '.join(names)}.")
         self.model, root = model, model.covariance_root
         waves = Misfit.between(*_wavelengths(model))
         extra = waves.size if model.shared_error else 0
         normal = np.random.default_rng(seed).normal(size=(count, root.shape[1] + extra))
         own, shared = np.split(normal, [root.shape[1]], axis=1)
+        if source is not None:
+            own, shared = own * (column_sources(model) == source), shared * (source == MISFIT)
         self._steps = np.hstack([own @ root.T, model.shared_error * shared])
         self._widened = model
         if extra:
@@ -79,6 +86,12 @@ class Draws:
                 coefficients=np.pad(model.coefficients, (0, extra)),
                 covariance_root=np.pad(root, ((0, extra), (0, 0))),
             )
+
+    def of_source(self, source: str) -> "Draws":
+        """A quarter as many draws of one source alone, which is enough to tell its share."""
+        draws = Draws(self.model, len(self._steps) // 4, source=source)
+        draws.seen = self.seen
+        return draws
 
     def models(self) -> "list[Model]":
         """Each draw as a Model."""
@@ -108,8 +121,8 @@ class Draws:
 
     @property
     def of_modulus(self) -> bool:
-        """Whether all readings were |B|. A model, and so its file, records that only in words."""
-        return any(text.startswith("Only |B| was measured") for text in self.model.warnings)
+        """Whether all readings were |B|, and leave the other components open."""
+        return self.model.measured == ("|B|",) and not self.model.axisymmetric
 
     @cached_property
     def throughout(self) -> tuple[Array, Array]:

@@ -8,10 +8,11 @@ from scipy.integrate import simpson
 from scipy.interpolate import CubicSpline
 
 from helifield.coordinates import Array
-from helifield.model.axis import ALIGNED, Lines, along_field, magnetic_axis
+from helifield.model.findings import WARNING
 from helifield.model.frame import Frame
-from helifield.model.posterior import Draws, Measured, lacking, measured
 from helifield.model.region import Region
+from helifield.quantities.axis import ALIGNED, Lines, along_field, magnetic_axis
+from helifield.quantities.draws import Draws, Measured, lacking, measured
 
 # The field has fallen off once it is below this share of the peak.
 FALLEN = 0.01
@@ -72,9 +73,6 @@ class SolenoidNumbers:
 ON_AXIS = ("peak", "center", "integral", "square_integral", "effective_length")
 OF_AXIS = ("direction", "offset", "tilt")
 
-# How the fit opens its remark on a bowed rail or a drift. It is a warning if they are large.
-INSTRUMENT = "The readings show errors of the instrument"
-
 NO_SOLENOID = "Undetermined: the survey does not show a solenoid's field."
 OFF_AXIS = (
     "Limited: this is taken along the survey's centre line, which need not be the magnet's axis."
@@ -103,11 +101,12 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
     model = draws.model
     frame = model.frame if model.axisymmetric else along_field(draws)
     axis = None if model.axisymmetric else magnetic_axis(draws, frame)
+    corrections = [each.severity for each in model.findings if each.kind == "corrected"]
     has_axis = bool(axis or model.axisymmetric)
     why = "shows no line of symmetry. Leads or steel can spoil it, and a line scan cannot see it"
     if model.axisymmetric:
         why = "was taken as symmetric about its own axis"
-    elif axis and any(text.startswith(INSTRUMENT) for text in model.warnings):
+    elif axis and WARNING in corrections:
         axis, why = None, "needed large corrections, which could hide a shift or tilt of the magnet"
     line = axis or Lines(np.array([frame.origin]), frame.rotation[2:])
     origin, direction = line.points[0], line.directions[0]
@@ -139,9 +138,9 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         limit(ON_AXIS, OFF_AXIS)
     if line.blurred:
         limit(OF_AXIS, BLURRED)
-    if any(text.startswith(INSTRUMENT) for text in model.notes + model.warnings):
+    if corrections:
         limit(("center", *OF_AXIS), CORRECTED)
-    if model.verdict.startswith("Do not"):
+    if not model.trusted:
         limit(ON_AXIS + OF_AXIS, model.verdict)
     return SolenoidNumbers(**numbers, notes=notes)
 

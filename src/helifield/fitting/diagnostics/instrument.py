@@ -1,0 +1,62 @@
+"""What a fit has to say about the errors of the instrument that it corrected."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from helifield.fitting.blocks import Part, Role
+from helifield.fitting.probes import Probes
+from helifield.fitting.solution import Solution
+from helifield.model import sentences
+from helifield.model.findings import Finding
+
+# An error that is this many times the usual one earns a warning.
+UNLIKELY_SCAN, UNLIKELY_PROBE = 25, 5
+
+
+def on_corrections(solution: Solution) -> Iterator[Finding]:
+    estimate, local, probes = solution.estimate, solution.residuals.local, solution.rival.probes
+    if parts := estimate.playing(Role.SCAN):
+        local = local.at(local.readings.sample(5000))
+        moved = local.readings.rms(sum(part.built.change(local, part.values) for part in parts))
+        large = any(_over_usual(part) > UNLIKELY_SCAN for part in parts)
+        errors = [part.built.described(part.values) for part in parts]
+        yield sentences.corrected(errors=errors, moved=moved, large=large)
+
+    others = []
+    for part in estimate.playing(Role.PROBE, Role.CALIBRATION):
+        alone = probes.count == 1 and np.linalg.norm(part.values) > 5 * np.linalg.norm(part.root)
+        large = part.role is Role.PROBE or _over_usual(part) > UNLIKELY_PROBE
+        if alone and part.built.rigid:
+            yield _turned(part, large)
+        elif alone and part.built.error.source == "gain":
+            yield _gains(part, probes, local.readings.names, large)
+        elif part.role is Role.PROBE:
+            others.append(part.built.described(part.values))
+        if probes.count > 1 and part.built.error.source == "gain" and not probes.anchored:
+            share = part.built.extent(part.values) / np.sqrt(probes.count)
+            yield sentences.shared_gain(share=share, field=share * solution.rival.setting.strength)
+    if others:
+        yield sentences.calibrated(errors=others)
+
+
+def _over_usual(part: Part) -> float:
+    return part.built.extent(part.values) / part.built.error.usual
+
+
+def _turned(part: Part, large: bool) -> Finding:
+    """A probe that is turned by the small vector w reads B - w x B."""
+    matrix = part.built.response(part.values, linear=True).sum(axis=0)
+    turn = np.array([matrix[1, 2], matrix[2, 0], matrix[0, 1]])
+    angle = float(np.linalg.norm(turn))
+    sigma = float(np.linalg.norm(part.values @ part.root)) / angle
+    return sentences.probe_turned(
+        angle=angle, sigma=sigma, axis=(turn / angle).tolist(), large=large
+    )
+
+
+def _gains(part: Part, probes: Probes, names: tuple[str, ...], large: bool) -> Finding:
+    gains = 1 + part.built.response(part.values).sum(axis=0).diagonal()
+    others = np.flatnonzero(probes.measured.any(axis=0) & (np.arange(3) != probes.main))
+    ratios = {names[axis]: gains[axis] / gains[probes.main] for axis in others}
+    return sentences.sensor_gains(gains=ratios, scale=names[probes.main], large=large)

@@ -1,0 +1,180 @@
+"""Drift, and the errors of the rail and of the arm, as further columns of the fit.
+
+Each is a pattern that follows from the field, times a smooth function of the time, of the place
+along the rail or of the arm's angle. That function has no mean: a constant is only another magnet.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from helifield.coordinates import Array, Indices
+from helifield.fitting.blocks import Block, Feature, Role, undivided
+from helifield.fitting.columns import Effect, Error, Local
+from helifield.fitting.families import Setting
+from helifield.fitting.frame import Cylinder
+from helifield.fitting.readings import MODULUS, Readings
+from helifield.fitting.settings import SETTINGS
+from helifield.surveys.mapper import Mapper
+from helifield.surveys.spacing import levels
+
+MAX_DEGREE = 30
+MAX_WAVES = 12  # functions of the arm's angle
+CLOCK, RAIL, ARM = range(3)
+# What an error does to a probe, by its unit, and its size in a fair instrument. That of a shift is
+# a share of the survey's radius. No instrument errs by a hundred times as much.
+DRIFT, SHIFT, TURN = "1", "m", "rad"
+USUAL, MOST = {DRIFT: 1e-4, SHIFT: 1e-3, TURN: 3e-4}, 100
+
+
+class Kind(NamedTuple):
+    """What an error `does`, along or about which `axis`, and what it is a function of.
+
+    Axes 0 to 2 are those of the fit's frame, and 3 and 4 are r and theta.
+    """
+
+    words: str
+    source: str
+    does: str
+    axis: int
+    over: int
+
+
+# A stretch along the rail is left out: near the axis it is too like a current-free field.
+TIMED = [Kind("the field drifts over time", "drift", DRIFT, 2, CLOCK)]
+UNTIMED = [
+    Kind("the field drifts along the scan", "drift", DRIFT, 2, RAIL),
+    Kind("the field drifts from one angle to the next", "drift", DRIFT, 2, ARM),
+]
+MOTIONS = [
+    Kind("the rail bows in x", "rail", SHIFT, 0, RAIL),
+    Kind("the rail bows in y", "rail", SHIFT, 1, RAIL),
+    Kind("the carriage tilts about x", "rail", TURN, 0, RAIL),
+    Kind("the carriage tilts about y", "rail", TURN, 1, RAIL),
+    Kind("the rail twists", "rail", TURN, 2, RAIL),
+    Kind("the arm moves along the axis as it turns", "arm", SHIFT, 2, ARM),
+    Kind("the arm twists as it turns", "arm", TURN, 3, ARM),
+    Kind("the arm droops as it turns", "arm", TURN, 4, ARM),
+]
+
+
+@dataclass(frozen=True)
+class Scan(Effect):
+    """One `kind` of error, with a parameter for the function of each of `degrees`.
+
+    The rail runs along the axis of `cylinder`, and the clock from one of `times` (s) to the other.
+    `means` are those of the functions over the survey, by degree.
+    """
+
+    kind: Kind
+    error: Error
+    cylinder: Cylinder
+    times: tuple[float, float] | None
+    degrees: Indices
+    means: Array
+
+    @property
+    def moves(self) -> bool:  # type: ignore[override]
+        return self.kind.does != DRIFT
+
+    def columns(self, local: Local, channels: Indices) -> Array:
+        rotation, at = local.frame.rotation, local.positions
+        radial = np.column_stack([at.phase.real, at.phase.imag]) @ rotation[:2]
+        unit = [*rotation, radial, np.cross(rotation[2], radial)][self.kind.axis]
+        unit = np.broadcast_to(unit, radial.shape)
+        if self.kind.does == DRIFT:
+            change = local.field
+        elif self.kind.does == SHIFT:
+            change = np.einsum("ijn,nj->in", local.gradient, unit)
+        else:  # The probe swings about the axis on its arm, and sees the field turned back.
+            swing = np.cross(unit, at.r[:, None] * radial)
+            change = np.einsum("ijn,nj->in", local.gradient, swing)
+            change -= np.cross(unit, local.field.T).T
+        shapes = self.functions(self.coordinate(local.readings)) - self.means[self.degrees, None]
+        return shapes[:, None] * np.einsum("kcn,cn->kn", local.directions[channels], change)
+
+    def extent(self, values: Array) -> float:
+        """From peak to peak."""
+        return float(np.ptp(values @ self.functions(np.linspace(-1, 1, 200))))
+
+    def coordinate(self, readings: Readings) -> Array:
+        """The clock, the place along the rail or the arm's angle, from -1 to 1."""
+        frame, _, center, half_length, _ = self.cylinder
+        if self.kind.over == CLOCK and self.times:
+            return np.nan_to_num(np.interp(readings.time, self.times, [-1, 1]))
+        x, y, z = frame.local(readings.points).T
+        return np.arctan2(y, x) / np.pi if self.kind.over == ARM else (z - center) / half_length
+
+    def functions(self, u: Array) -> Array:
+        """Waves in the angle, or else Legendre polynomials, each of RMS 1: (degrees, n)."""
+        degree = self.degrees[:, None]
+        if self.kind.over == ARM:
+            return np.sqrt(2) * np.cos(np.pi * (u * ((degree + 1) // 2) - degree % 2 / 2))
+        return legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1)
+
+
+def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Block]:
+    """A block for each kind of error that belongs to such a mapper and could show in `readings`."""
+    known = readings.time[np.isfinite(readings.time)]
+    timed = len(known) > len(readings) / 2 and np.ptp(known) > 0
+    times = (known.min(), known.max()) if timed else None
+    kinds = TIMED if timed else UNTIMED
+    # A sideways error shows only where all components are read, and the field may be asymmetric.
+    if mapper.rail or (setting.top_order and readings.read[:MODULUS].all(axis=0).mean() > 0.1):
+        kinds = kinds + MOTIONS
+    cylinder, angles, blocks = setting.cylinder, _arm_angles(setting.cylinder, readings), []
+    for kind in kinds:
+        usual = USUAL[kind.does] * (cylinder.radius if kind.does == SHIFT else 1)
+        error = Error(kind.words, kind.source, kind.does, usual, MOST * usual)
+        scan = Scan(kind, error, cylinder, times, np.arange(MAX_DEGREE + 1), np.empty(0))
+        u = scan.coordinate(readings)
+        # Higher degrees would swing between the planes, or alias.
+        top = min(angles - 1, MAX_WAVES) if kind.over == ARM else 2 * np.sqrt(len(levels(u)[0]))
+        if degrees := list(range(1, int(min(top, MAX_DEGREE)) + 1)):
+            scan = replace(scan, means=scan.functions(u).mean(axis=1))
+            blocks.append(_block(setting, replace(scan, degrees=np.array(degrees)), mapper))
+    return blocks
+
+
+def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
+    kind, degree, (_, _, _, half_length, _) = scan.kind, scan.degrees, scan.cylinder
+    gradient = setting.variation / max(scan.cylinder.radius, half_length / 10)
+    size = np.full(len(degree), gradient if kind.does == SHIFT else setting.strength)
+
+    def build(indices: Indices) -> Scan:
+        return replace(scan, degrees=degree[indices])
+
+    # The carriage follows the rail, and a parabola's RMS slope is about 4 RMS heights a half-length.
+    rail = mapper.rail * (4 / half_length if kind.does == TURN else 1) * (kind.axis < 2)
+    if declared := {"drift": mapper.drift, "rail": rail, "arm": 0.0}[kind.source]:
+        sigma = declared / degree / np.linalg.norm(1 / degree)
+        return Block.fixed(kind.words, build, size, sigma, Role.DECLARED)
+    usual = scan.error.usual * size
+    features = [
+        Feature(1.0, 0.0, 1.5),
+        undivided(),
+        Feature(np.log(usual), 1.0, 1e-6),
+        Feature(-np.log(degree), 1.0, 1.0),
+        Feature(-degree, 0.1, 0.3),
+    ]
+    first = degree <= (6 if kind.does == DRIFT else 3)
+    ceiling = np.log(5 * usual / degree)
+    cost = SETTINGS.finding
+    return Block(
+        kind.words, build, size, features, degree, lambda _: first, cost, ceiling, Role.SCAN
+    )
+
+
+def _arm_angles(cylinder: Cylinder, readings: Readings) -> int:
+    """The number of angles at which an arm stopped, or 0 for a lattice or for scattered points."""
+    at = cylinder.frame.positions(readings.points)
+    at = at[at.r > 0.1 * at.r.max()]
+    if not len(at):
+        return 0
+    angles, angle = levels((np.angle(at.phase / at.phase[0]) + 0.01) % (2 * np.pi))
+    radii, radius = levels(at.r)
+    # An arm brings each radius to each angle, or to every other if it has probes on both sides.
+    visited = len(np.unique(angle * len(radii) + radius))
+    return len(angles) * (2 * visited >= len(angles) * len(radii) and 20 * len(angles) < len(at))

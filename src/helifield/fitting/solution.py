@@ -1,0 +1,134 @@
+"""Fit one rival: take rounds on a small sample until they settle, and carry that to larger ones."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from helifield.fitting.estimate import Estimate, Residuals
+from helifield.fitting.least_squares import Track
+from helifield.fitting.readings import Readings
+from helifield.fitting.rival import Rival
+from helifield.fitting.rounds import first_round, next_round
+from helifield.fitting.settings import SETTINGS
+from helifield.fitting.signs import Signs, screen
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A rival's estimate, with its residuals on a sample of the readings."""
+
+    rival: Rival
+    estimate: Estimate
+    residuals: Residuals
+
+    @classmethod
+    def of(cls, rival: Rival, estimate: Estimate, readings: Readings) -> "Solution":
+        return cls(rival, estimate, Residuals.of(estimate, estimate.local(readings)))
+
+    @property
+    def sample(self) -> Readings:
+        return self.residuals.local.readings
+
+    @property
+    def exact(self) -> bool:
+        """Whether the residuals are smaller than any instrument could leave."""
+        return self.residuals.rms < SETTINGS.exact * self.rival.setting.strength
+
+    @property
+    def misfit(self) -> float:
+        """The part of the residuals that neighbours share, over the field's variation.
+
+        A nearly uniform field varies by little more than a good probe errs, so it gets more room.
+        """
+        setting = self.rival.setting
+        room = np.clip(0.05 * setting.strength, setting.variation, 12 * setting.variation)
+        return self.residuals.shared / room
+
+    @cached_property
+    def signs(self) -> Signs:
+        return screen(self.rival, self.estimate, self.residuals)
+
+    def gain_over(self, other: "Solution") -> float:
+        """By how much ln(evidence) is higher than for another solution on the same readings."""
+        redundancy = max(self.residuals.noise.redundancy, other.residuals.noise.redundancy)
+        ratio = other.residuals.scatter / self.residuals.scatter
+        fit = self.sample.count / redundancy * np.log(ratio)
+        return fit + other.estimate.occam - self.estimate.occam
+
+    def noise_over(self, other: "Solution") -> float:
+        """The ratio of the noise that it leaves to another's.
+
+        On the same readings both get the same weights, and what their parameters took is put back.
+        """
+        if self.sample is not other.sample:
+            return self.residuals.rms / max(other.residuals.rms, 1e-300)
+        weights = np.sqrt(self.residuals.weights * other.residuals.weights)
+        mine, theirs = (
+            np.sum((each.residuals.misses * weights) ** 2)
+            / max(each.residuals.noisy - each.estimate.parameters, 1)
+            for each in (self, other)
+        )
+        return float(np.sqrt(mine / max(theirs, 1e-300)))
+
+
+def begin(rival: Rival, sample: Readings) -> Solution:
+    """A first round, with the coarsest terms."""
+    return Solution.of(rival, first_round(rival, sample), sample)
+
+
+def solve(rival: Rival, sample: Readings, start: Solution | None = None) -> Solution:
+    """Fit a rival to a sample: from the coarsest terms, or from another rival's solution."""
+    if start is None:
+        return settle(begin(rival, sample))
+    start = replace(start, rival=rival)
+    return refine(start, sample) if len(sample) > 1.2 * SETTINGS.samples[0] else settle(start)
+
+
+def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> Solution:
+    """Take rounds of at `most` so many terms, until they gain little or are `within` an RMS (T)."""
+    rival, best, calm = solution.rival, solution, 0
+    for _ in range(SETTINGS.max_rounds):
+        last = solution
+        estimate = next_round(rival, last.estimate, last.residuals, most or SETTINGS.first_terms)
+        solution = Solution.of(rival, estimate, last.sample)
+        gain = solution.gain_over(best)
+        enough = SETTINGS.round_gain + 0.2 * estimate.parameters
+        if gain > -5 * enough:  # A small loss comes of new weights, and a large one of a bad step.
+            best = solution
+        calm = calm + 1 if gain < enough else 0
+        steady = solution.residuals.noise.close_to(last.residuals.noise)
+        if calm > 1 or (calm and steady) or best.residuals.rms < within:
+            return best
+    return _unsettled(best)
+
+
+def refine(solution: Solution, sample: Readings, track: Track = iter) -> Solution:
+    """Carry a solution over to a large sample, and take rounds while that asks for more."""
+    rival, estimate, wider = solution.rival, solution.estimate, True
+    if sample is not solution.sample:
+        residuals = Residuals.of(estimate, estimate.local(sample), solution.residuals.noise)
+        solution = Solution(rival, estimate, residuals)
+    for number in range(SETTINGS.max_refinements):
+        last, most = solution.residuals, SETTINGS.max_terms if wider else None
+        estimate = next_round(rival, solution.estimate, last, most, track)
+        residuals = Residuals.of(estimate, estimate.local(sample, last.local))
+        gain = last.rms / max(residuals.rms, 1e-300)
+        # Further terms must earn their place: those that gain little mostly follow the errors.
+        if number and gain < (1.05 if wider else 0.9):
+            return solution
+        solution = Solution(rival, estimate, residuals)
+        # Another round is due if the instrument's step was too large to be linear, if the weights
+        # have changed, or if the prior expects more terms and the last ones paid.
+        linear = residuals.scatter < 1.1 * estimate.scatter
+        mend = not (linear and residuals.noise.close_to(last.noise))
+        lacking = estimate.lacking(residuals) > 3 + 0.1 * estimate.parameters
+        wider = lacking and gain > (1.3 if number or mend else 1.1)
+        if not (wider or (mend and (not number or gain > 1.3))):
+            return solution
+    return _unsettled(solution)
+
+
+def _unsettled(solution: Solution) -> Solution:
+    limits = solution.estimate.limits | {"rounds"}
+    return replace(solution, estimate=replace(solution.estimate, limits=limits))

@@ -1,0 +1,1 @@
+"""What follows from a model: its axis, homogeneity and integrals, each with its uncertainty."""
