@@ -4,6 +4,7 @@ survey      the public functions, and the stages in turn
 formats/    a file -> a `Source`: its columns' labels, and a way to load them
 text/       the table parser, which all text formats share
 tables      a Source and the user's options -> named columns in SI
+times       dates and times of day -> seconds
 cleaning    rows that are no readings
 geometry    named columns -> a survey
 joining     the surveys of several files -> one

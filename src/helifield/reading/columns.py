@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from helifield.errors import InputError
 from helifield.reading.labels import MODULI, SECONDS, Label, kind_of, time_unit
+from helifield.reading.source import CLOCKS
 from helifield.surveys.units import Unit, find_unit
 
-_WRITTEN = {"modulus": "|B|", "sigma_B": "sigma_Bmod"}
+_WRITTEN = {"modulus": "|B|", "sigma_B": "sigma_Bmod", "clock": "time"}
 _NAME_THEM = "Name the columns in order with --columns, with - for one to skip."
 
 
@@ -67,23 +68,20 @@ def spare_modulus(labels: Sequence[Label], used: Mapping[str, int]) -> dict[str,
 
 
 def spare_time(
-    labels: Sequence[Label], dated: Collection[int], named: bool
-) -> tuple[dict[str, int], dict[str, Unit], list[str]]:
-    """The column of the time and its unit, if there is no doubt of them, and notes."""
-    notes = []
-    for index, label in enumerate(labels):
-        if label.quantity != "time":
-            continue
-        symbol = "s" if index in dated else time_unit(label.unit or "")
-        if symbol or (named and not label.unit):
-            notes = [] if symbol else ["The time has no unit, so a drift is given per unit of it."]
-            unit = Unit(symbol or "no unit", "time", SECONDS[symbol or "s"])
-            return {"time": index}, {"time": unit}, notes
-        notes.append(
-            f"Column {label.text!r} is ignored: a time needs a unit ({', '.join(SECONDS)}) or ISO "
-            "timestamps." + (" Name it in --columns, as time[s], to use it." * (not label.unit))
-        )
-    return {}, {}, notes[:1]
+    labels: Sequence[Label], dated: Collection[int]
+) -> tuple[dict[str, int], dict[str, Unit]]:
+    """The column of the time with its unit, or else the columns of its parts, which have none."""
+    found = [label.quantity for label in labels]
+    times = [index for index, quantity in enumerate(found) if quantity == "time"]
+    for index in times:
+        if index in dated and "date" in found:
+            times = [index]
+            break
+        if symbol := "s" if index in dated else time_unit(labels[index].unit or ""):
+            return {"time": index}, {"time": Unit(symbol, "time", SECONDS[symbol])}
+    parts = {"date": found.index("date")} if "date" in found else {}
+    parts |= {"clock": times[0]} if times else {}
+    return parts | ({"ampm": found.index("ampm")} if parts and "ampm" in found else {}), {}
 
 
 def columns_option(
@@ -100,7 +98,9 @@ def columns_option(
         word = "-" * (label.sign < 0) + renamed.get(index, _WRITTEN.get(quantity, quantity))
         # A unit that the text above gives for one name would follow the name, not the column.
         peers = {unit for name, unit in units.items() if kind_of(name) == kind_of(quantity)}
-        if label.unit != header[index].unit or (len(peers) > 1 and not label.unit):
+        if quantity in CLOCKS:
+            word += f"[{label.unit}]" if label.unit else ""
+        elif label.unit != header[index].unit or (len(peers) > 1 and not label.unit):
             word += f"[{units[quantity].symbol}]" if quantity in units else ""
         words[index] = word
     return ",".join(words)

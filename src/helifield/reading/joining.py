@@ -9,6 +9,7 @@ import xarray as xr
 
 from helifield.coordinates import Array
 from helifield.reading.source import WARNING
+from helifield.reading.times import STATE_ORDER
 from helifield.surveys.dataset import assemble
 
 YEAR = 3e7  # s; a clock that shows less was started for the survey
@@ -29,7 +30,16 @@ def join_surveys(parts: Sequence[xr.Dataset]) -> tuple[xr.Dataset, list[str]]:
         names = {name for name in names if not name.startswith("sigma")}
         notes.append(f"{WARNING}No sigmas are used, because {unweighted[0]} has none.")
     times = [table["time"] for table in tables if np.isfinite(table.get("time", np.nan)).any()]
-    if _restart(times):
+    # An order of day and month that does not matter within a file may matter between files.
+    starts = [part.attrs.get("starts", []) for part in parts if "time" in part]
+    if len({tuple(np.diff(start).round()) for start in starts}) > 1:
+        names.remove("time")
+        unsure = next(part.attrs["source"] for part in parts if part.attrs.get("starts"))
+        notes.append(
+            f"The time is ignored: the dates in {unsure} may have the day or the month first, "
+            f"which changes the time between the files. {STATE_ORDER}"
+        )
+    elif _restart(times):
         for before, after in pairwise(times):
             after += np.nanmax(before) - np.nanmin(after)
         notes.append("The clock starts again in each file, so the files follow on as listed.")

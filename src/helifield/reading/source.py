@@ -14,6 +14,8 @@ from helifield.surveys.units import Unit
 
 WARNING = "Warning: "  # begins a note that casts doubt on the reading
 
+CLOCKS = ("date", "clock", "ampm")  # the parts of a time that load as text
+
 Columns = dict[str, NDArray]  # by quantity; `line` where the rows have lines
 
 
@@ -64,10 +66,12 @@ def array_source(
         columns = {}
         for quantity, index in {**used, **spare}.items():
             values = arrays[index].ravel()
-            if values.dtype.kind == "M":
+            if values.dtype.kind == "M" and quantity in CLOCKS:
+                values = values.astype(str)
+            elif values.dtype.kind == "M":
                 values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            if quantity == "probe":
-                columns[index] = np.array([_probe_name(name) for name in values.tolist()])
+            if quantity in ("probe", *CLOCKS):
+                columns[index] = np.array([_as_text(name) for name in values.tolist()])
             elif values.dtype.kind in "iuf":
                 columns[index] = values.astype(float)
             elif quantity in spare:
@@ -83,7 +87,7 @@ def array_source(
     return Source(form, labels, load, notes=list(notes), dated=dated)
 
 
-def _probe_name(value: object) -> str:
+def _as_text(value: object) -> str:
     return (
         value.decode(errors="replace")
         if isinstance(value, bytes)

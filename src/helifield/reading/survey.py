@@ -95,6 +95,7 @@ def read_survey(
             check_row_count(sum(part.sizes["point"] for part in parts))
         notes += remarks if len(paths) == 1 else [f"{name}: {remark}" for remark in remarks]
     survey, remarks = join_surveys(parts) if len(parts) > 1 else (parts[0], [])
+    survey.attrs.pop("starts", None)
     notes += remarks + describe_coverage(survey)
     for note in notes:
         if WARNING in note:
@@ -168,4 +169,4 @@ def _read_one(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
     if not isinstance(found, Table):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
     survey, notes = build_survey(found.columns)
-    return survey.assign_attrs(columns=found.option), found.notes + notes
+    return survey.assign_attrs(columns=found.option, starts=found.starts), found.notes + notes

@@ -17,8 +17,9 @@ from helifield.reading.columns import (
 )
 from helifield.reading.labels import MODULI, Label
 from helifield.reading.modulus import settle_modulus
-from helifield.reading.source import Columns, Request, Source
+from helifield.reading.source import CLOCKS, Columns, Request, Source
 from helifield.reading.steps import doubt_positions, find_steps, sum_steps
+from helifield.reading.times import name_clocks, settle_time
 from helifield.reading.units import settle_units
 from helifield.surveys.units import Unit
 
@@ -32,12 +33,13 @@ class Table:
     columns: Columns
     notes: list[str]
     option: str  # the --columns that gives the same reading
+    starts: list[float]  # when it begins under each order of day and month, if that is open
 
 
 def read_table(source: Source, request: Request) -> Table:
-    header = source.labels
+    header = name_clocks(source.labels)
     named = request.columns is not None
-    labels = header if request.columns is None else rename(header, request.columns)
+    labels = header if request.columns is None else rename(header, name_clocks(request.columns))
     labels, stepped = find_steps(labels, request.steps)
     used = choose_columns(labels, request.readings, named)
 
@@ -53,8 +55,8 @@ def read_table(source: Source, request: Request) -> Table:
             modulus = spare_modulus(labels, used)
             units, notes = units_of(used | modulus)
             spare |= modulus
-        time, unit, remarks = spare_time(labels, source.dated, named)
-        spare, units, notes = spare | time, units | unit, notes + remarks
+        time, unit = spare_time(labels, source.dated)
+        spare, units = spare | time, units | unit
 
     rows = source.load(used, spare)
     used |= spare
@@ -67,6 +69,11 @@ def read_table(source: Source, request: Request) -> Table:
     columns, remarks = drop_total(columns) if request.readings else (columns, [])
     for quantity, unit_used in units.items():
         _to_si(columns, quantity, labels[used[quantity]], unit_used, quantity in spare)
+    starts: list[float] = []
+    if clocks := {name: labels[used[name]] for name in CLOCKS if name in used}:
+        said, starts = settle_time(columns, clocks, named)
+        remarks += said
+        used = {key: i for key, i in used.items() if "time" in columns or key not in CLOCKS}
     if stepped:
         remarks += sum_steps(columns, [name for name, i in used.items() if i in stepped])
     elif request.readings:
@@ -82,9 +89,9 @@ def read_table(source: Source, request: Request) -> Table:
             used = {key: i for key, i in used.items() if key not in (name, "sigma_B")}
     if "time" in columns and np.isnan(columns["time"]).all():
         del columns["time"], used["time"]
-        remarks.append("The time is ignored: it holds neither numbers nor ISO timestamps.")
+        remarks.append("The time is ignored: it has a unit, but no numbers. Correct the unit.")
     notes = [f"Read {source.form}{start}.", *_describe_columns(labels, used, units), *notes]
-    return Table(columns, [*notes, *source.notes, *rows.notes, *remarks], option({}))
+    return Table(columns, [*notes, *source.notes, *rows.notes, *remarks], option({}), starts)
 
 
 def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: bool) -> None:
@@ -109,7 +116,7 @@ def _describe_columns(
     labels: Sequence[Label], used: Mapping[str, int], units: Mapping[str, Unit]
 ) -> list[str]:
     read = [
-        f"{index + 1} = {'-' * (labels[index].sign < 0)}{quantity}"
+        f"{index + 1} = {'-' * (labels[index].sign < 0)}{quantity.replace('clock', 'time')}"
         + (f" ({units[quantity].symbol})" if quantity in units else "")
         for quantity, index in sorted(used.items(), key=lambda item: item[1])
     ]

@@ -94,6 +94,13 @@ def number_or_date(cell: str, mark: str) -> float:
         return math.nan
 
 
+def as_text(cells: Iterable[str], mark: str) -> Array:
+    """Cells as they are, but for thousands separators, which spreadsheets put in packed dates."""
+    grouped = re.compile(rf"(?!.*[{mark}])\s*{_GROUPS}\s*")
+    texts = [re.sub(r"\D", "", cell) if grouped.fullmatch(cell) else cell for cell in cells]
+    return np.array(texts, dtype=object)
+
+
 def _to_number(cell: str, mark: str) -> float:
     cell = END_COMMENT.sub("", cell.strip()).rstrip()
     if _MISSING.fullmatch(cell):

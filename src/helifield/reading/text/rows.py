@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from helifield.errors import InputError
 from helifield.reading.labels import best_labels, count_named
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import Columns, Rows, Source, some_lines
+from helifield.reading.source import CLOCKS, Columns, Rows, Source, some_lines
 from helifield.reading.text.cells import (
     COMMENT,
     END_COMMENT,
     TIMESTAMP,
+    as_text,
     count_numbers,
     decimal_mark,
     is_number,
@@ -128,7 +129,7 @@ class RowReader:
             chunk = text.replace(",", ".").split("\n")[:-1]
         kinds = ["U1"] * len(self.layout.labels)
         for quantity, index in {**self.used, **self.spare}.items():
-            kinds[index] = "O" if quantity == "probe" else "f8"
+            kinds[index] = "O" if quantity in ("probe", *CLOCKS) else "f8"
         delimiter = self.layout.separator.strip(" ") or None
         try:
             rows = np.loadtxt(chunk, [("", kind) for kind in kinds], None, delimiter, ndmin=1)
@@ -141,6 +142,7 @@ class RowReader:
         if "probe" in part:
             part["probe"] = _probe_names(part["probe"].tolist(), numbers)
         part |= {quantity: rows[f"f{index}"].copy() for quantity, index in self.spare.items()}
+        part |= {name: as_text(part[name], ".") for name in CLOCKS if name in part}
         return part | {"line": np.array(numbers, dtype=np.int32)}
 
     def _read_any(self, chunk: list[str], first: int) -> Columns | None:
@@ -168,7 +170,9 @@ class RowReader:
         if width - 1 in self.numeric and not chunk[numbers[-1] - first][-1].isspace():
             self._check_last_cell(columns[-1], numbers[-1])
         spare = {
-            quantity: np.array([number_or_date(cell, self.mark) for cell in columns[index]])
+            quantity: as_text(columns[index], self.mark)
+            if quantity in CLOCKS
+            else np.array([number_or_date(cell, self.mark) for cell in columns[index]])
             for quantity, index in self.spare.items()
         }
         return (
