@@ -12,7 +12,8 @@ from helifield.fitting.paper.capacity import check_recipe
 from helifield.sources.description import source_from
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
-from helifield.study.config import Config, at, origin, read_config, read_yaml, typed
+from helifield.study.config import Config, at, origin, read_config
+from helifield.study.design import read_description
 from helifield.study.plan import VALUE, Study, labels, with_value
 from helifield.study.products import figures, grid_shape, map_name
 from helifield.surveys.dataset import MAX_ROWS
@@ -230,7 +231,7 @@ def _check_survey(study: Study, name: str) -> None:
         with at(f"{place}.design"):
             # The file's content takes its place, so that a change to it reruns the fit.
             if isinstance(entry["design"], str):
-                entry["design"] = typed(read_yaml(Path(entry["design"]).expanduser()), "source")
+                entry["design"] = read_description(entry["design"])
             source_from(entry["design"])
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):

@@ -6,7 +6,7 @@ from helifield.files import PathLike
 from helifield.sources.description import source_from
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
-from helifield.study.config import at, read_yaml, typed
+from helifield.study.config import Config, at, read_yaml, typed
 
 
 def read_design(path: PathLike) -> Solenoid | Magnet:
@@ -32,8 +32,13 @@ def read_design(path: PathLike) -> Solenoid | Magnet:
     ...     hf.read_design(path).turns
     100.0
     """
+    return source_from(read_description(path))
+
+
+def read_description(path: PathLike) -> Config:
+    """The checked content of a design file, which may be wrapped in `source`."""
     content = read_yaml(Path(path).expanduser())
     with at(str(path)):
-        return source_from(
-            typed(content["source"] if [*content] == ["source"] else content, "source")
-        )
+        description = typed(content["source"] if [*content] == ["source"] else content, "source")
+        source_from(description)  # so that a fault in the geometry names the file too
+    return description
