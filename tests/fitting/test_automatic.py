@@ -102,7 +102,7 @@ def test_all_rows_count_when_the_search_takes_a_sample(magnet, scatter, monkeypa
 
 def test_limits_restrict_the_region(mapped):
     model = hf.fit(add_jitter(mapped), r_max=0.08, z_min=-0.2, z_max=0.4)
-    assert model.region.r_max == 0.08
+    assert model.region.r_max == pytest.approx(0.08, abs=1e-14)
     assert -0.2 <= model.region.z_min < -0.17
     with pytest.raises(hf.InputError, match=r"spans r from 0\.02 to 0\.11 m"):
         hf.fit(mapped, z_min=200)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -83,7 +84,8 @@ def test_a_design_gains_accuracy_and_its_model_stands_alone(case, tmp_path):
     model.save(tmp_path / "model.nc")
     again = hf.load_model(tmp_path / "model.nc")
     assert (again.field(POINTS) == model.field(POINTS)).all()
-    assert again.geometry.equals(model.geometry)
+    # The stored covariance has another order in memory, so its sums may round differently.
+    pd.testing.assert_frame_equal(again.geometry, model.geometry, rtol=1e-12, atol=0)
     fields = [draw.field(POINTS[100]) for draw in again.samples(40)]
     assert np.std(fields, axis=0) == pytest.approx(model.uncertainty(POINTS[100]), rel=0.4)
 

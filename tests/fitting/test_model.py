@@ -33,7 +33,7 @@ def test_saving_loses_nothing(model, scatter, tmp_path):
     model.save(tmp_path / "new" / "model.nc", {"seed": 1})
     again, points = hf.load_model(tmp_path / "new" / "model.nc"), scatter(20, 0.1, -1, 1)
     np.testing.assert_array_equal(again.field(points), model.field(points))
-    np.testing.assert_array_equal(again.uncertainty(points), model.uncertainty(points))
+    np.testing.assert_allclose(again.uncertainty(points), model.uncertainty(points), rtol=1e-9)
     assert again.probes.equals(model.probes) and again.probes.attrs == model.probes.attrs
     assert (again.region, again.notes, again.terms) == (model.region, model.notes, model.terms)
     with xr.open_dataset(tmp_path / "new" / "model.nc") as stored:

@@ -31,6 +31,11 @@ def points_in(model, count=40_000):
     return model.region.fill(count).xyz()
 
 
+def assert_same(field, expected):
+    """To rounding, since BLAS sums in an order that depends on the shape and layout of an array."""
+    np.testing.assert_allclose(field, expected, rtol=0, atol=1e-13 * abs(expected).max())
+
+
 def compared(model, points):
     """The largest error over the uncertainty, and which points did not get the exact sum."""
     error = abs(model.field(points) - model.unchecked_field(points))
@@ -69,7 +74,7 @@ def test_points_outside_keep_the_exact_sum():
     with pytest.warns(hf.ExtrapolationWarning, match="^2 of") as caught:
         field = model.field(points)
     assert caught[0].filename == __file__
-    np.testing.assert_array_equal(field[:2], model.unchecked_field(points[:2]))
+    assert_same(field[:2], model.unchecked_field(points[:2]))
     np.testing.assert_allclose(field, model.unchecked_field(points), rtol=0, atol=1e-6)
 
 
@@ -78,7 +83,7 @@ def test_results_do_not_depend_on_earlier_calls_or_on_the_order():
     points = points_in(model)
     few, many = model.field(points[:9]), model.field(points)
     np.testing.assert_array_equal(model.field(points[:9]), few)
-    np.testing.assert_array_equal(fresh.field(points[:5:-1]), many[:5:-1])
-    np.testing.assert_array_equal(model.field(np.asfortranarray(points)), many)
+    assert_same(fresh.field(points[:5:-1]), many[:5:-1])
+    assert_same(model.field(np.asfortranarray(points)), many)
     model.coefficients[:] *= 2
     np.testing.assert_allclose(model.field(points), 2 * many, rtol=0, atol=1e-6)
