@@ -11,7 +11,7 @@ from helifield.fitting.evidence import Likelihood, posterior, select
 from helifield.fitting.frame import magnetic_axis, principal_axes
 from helifield.fitting.least_squares import compress
 from helifield.fitting.outliers import faulty_axes
-from helifield.fitting.prior import Family, Feature, Offer, undivided, within_limit
+from helifield.fitting.blocks import Block, Feature, Offer, undivided, within_limit
 from helifield.fitting.readings import Readings
 from helifield.fitting.shape import region_around
 from helifield.fitting.shells import shell
@@ -28,7 +28,7 @@ def series(sections, ranks):
     """Sections of terms whose amplitudes fall geometrically."""
     section, rank = np.indices((sections, ranks)).reshape(2, -1)
     features = [Feature(1.0, 0.0, 10.0, section), undivided(section), Feature(-rank, 0.5, 1.0)]
-    return Family("test", list, np.ones(len(rank)), features, rank, lambda _: rank < 4)
+    return Block("test", list, np.ones(len(rank)), features, rank, lambda _: rank < 4)
 
 
 @pytest.mark.parametrize("rough", [False, True])

@@ -12,7 +12,7 @@ import numpy as np
 
 from helifield.coordinates import Array, to_cartesian, turn
 from helifield.fitting.doubt import with_modes
-from helifield.fitting.frame import Cylinder, principal_axes
+from helifield.fitting.frame import Cylinder, arm_angles, centred_frame, principal_axes
 from helifield.fitting.least_squares import compress, damped, inverse, term_columns
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.shape import region_around
@@ -83,19 +83,22 @@ def _beside(some: Array, distance: float, every: Array | None = None) -> Array:
 def _with_unseen(
     model: Model, solution: Solution, region: Region
 ) -> tuple[Model, tuple[int, int] | None]:
-    setting, residuals, frame = solution.rival.setting, solution.residuals, model.frame
-    inside = region.fill(600).xyz()
-    # Vectors tell the orders n and angles - n apart by their sense of turning. One component cannot.
-    scalar = len(residuals.channels) < 3 and setting.angles < 2 * MOST_DEGREE
-    top = int(np.clip(scalar * (setting.angles // 2 + 4), DEGREE, MOST_DEGREE))
+    """The model with the patterns that its readings cannot see in `region`, and any aliased orders."""
+    setting, residuals, readings = solution.rival.setting, solution.residuals, solution.sample
+    inside, (angles, frame) = region.fill(600).xyz(), _azimuths(solution)
+    top = int(np.clip(angles // 2 + 4, DEGREE, MOST_DEGREE))
     n, j, sine = np.indices((1 if model.axisymmetric else top + 1, top + 1, 2)).reshape(3, -1)
     modes = np.column_stack([j, n, sine])[(n + j > 0) & (n + j <= top) & (sine <= n)]
-    _, r_max, center, half_length, _ = Cylinder.around(inside, frame)
-    terms = SolidHarmonics.of(modes, center, float(np.hypot(r_max, half_length)))
 
-    everywhere = np.repeat(Frame().rotation[..., None], len(inside), axis=-1)
-    volume = term_columns([terms], frame, inside, everywhere).reshape(terms.size, -1).T
-    volume = volume / np.sqrt(len(inside))
+    def harmonics(frame: Frame) -> tuple[SolidHarmonics, Array]:
+        """The patterns about a frame's axis, and their field (3 n, terms) in the region."""
+        _, r_max, center, half_length, _ = Cylinder.around(inside, frame)
+        terms = SolidHarmonics.of(modes, center, float(np.hypot(r_max, half_length)))
+        everywhere = np.repeat(Frame().rotation[..., None], len(inside), axis=-1)
+        fields = term_columns([terms], frame, inside, everywhere).reshape(terms.size, -1)
+        return terms, fields.T / np.sqrt(len(inside))
+
+    terms, volume = harmonics(frame)
     degree = modes[:, 0] + modes[:, 1]
     # Each order is a third of the last, as at a third of the way to the conductors.
     falls = 0.3 ** np.maximum(modes[:, 1] - 2, 0) * 0.5 ** np.maximum(modes[:, 0] - 2, 0)
@@ -115,16 +118,8 @@ def _with_unseen(
     )
     amplitude = np.where(degree == 1, setting.strength, falls)
     norms = np.maximum(np.linalg.norm(volume, axis=0), 1e-100)
-    # The fit takes the lower of two orders that look alike, but the higher could be the true one.
-    field = model.unchecked_field(inside).T.ravel() / np.sqrt(len(inside))
-    order, twin = modes[:, 1], setting.angles - modes[:, 1]
-    if scalar:
-        fitted = np.linalg.lstsq(volume / norms, field, 1e-4)[0]
-        sizes = np.sqrt(np.bincount(order, fitted**2, setting.angles + 1))
-        amplitude = np.maximum(amplitude, 2 * sizes[twin] * (twin > 0) * (twin < order))
     s = amplitude / norms
 
-    readings = residuals.local.readings
     some = readings.sample(POINTS)
     local, weights = (
         solution.rival.given.nominal(residuals.local.at(some)),
@@ -141,12 +136,41 @@ def _with_unseen(
     faintest = max(
         residuals.rms, SETTINGS.precision * setting.strength, readings.rounding
     ) / np.sqrt(len(residuals.local.readings))
+    order, shown = modes[:, 1], np.linalg.norm(seen, axis=0)
+    twins = np.zeros(len(s))
+    if angles:  # The fit takes the lower of two orders that look alike, but either could be true.
+        field = model.unchecked_field(inside).T.ravel() / np.sqrt(len(inside))
+        fitted = np.linalg.lstsq(volume / norms, field, 1e-4)[0] / norms
+        for n in range(max(angles - top, 1), (angles + 1) // 2):
+            pair = np.isin(order, [n, angles - n])
+            own = pair & (shown > norms / SETTINGS.unseen)
+            twins[own] = np.linalg.norm(seen @ (fitted * pair)) / shown[own]
+    s = np.maximum(s, twins)
     root = s[:, None] * inverse(damped(seen * s / faintest, np.ones(terms.size)))
     _, sizes, patterns = np.linalg.svd(volume @ root, full_matrices=False)
     unseen = root @ patterns[sizes > SETTINGS.unseen * faintest].T
     if not unseen.size:
         return model, None
-    power = np.bincount(order, np.sum((norms[:, None] * unseen) ** 2, axis=1))
-    low, high = sorted([int(power.argmax()), setting.angles - int(power.argmax())])
-    paired = scalar and 0 < low < high <= top and min(power[[low, high]]) > power.max() / 10
-    return with_modes(model, unseen, PRIOR, terms), (low, high) if paired else None
+    # The strongest of the twins that the readings leave as open as their prior does
+    sigma = np.linalg.norm(unseen, axis=1)
+    open_twins = twins * shown * (sigma > s / 10) * (twins * shown > SETTINGS.unseen * faintest)
+    n = int(order[open_twins.argmax()])
+    aliased = (min(n, angles - n), max(n, angles - n)) if open_twins.any() else None
+    if frame != model.frame:  # The same polynomials, in the model's axes
+        terms, own = harmonics(model.frame)
+        unseen = np.linalg.lstsq(own, volume @ unseen)[0]
+    return with_modes(model, unseen, PRIOR, terms), aliased
+
+
+def _azimuths(solution: Solution) -> tuple[int, Frame]:
+    """The few azimuths at which one component was read, and their frame. Else 0, and the model's.
+
+    Such readings cannot tell the order n from azimuths - n. Vectors can, by their sense of turning.
+    """
+    points, own = solution.rival.typical.points, solution.estimate.model.frame
+    setting = solution.rival.setting
+    if len(solution.residuals.channels) < 3 and setting.top_order and setting.dimension == 3:
+        for frame in own, *(centred_frame(points, axis) for axis in np.eye(3)[::-1]):
+            if 2 < (angles := arm_angles(points, frame)) < 2 * MOST_DEGREE - 4:
+                return angles, frame
+    return 0, own

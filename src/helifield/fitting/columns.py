@@ -95,12 +95,19 @@ class Effect(ABC):
     @abstractmethod
     def columns(self, local: Local, channels: Indices) -> Array: ...
 
+    def about(self, values: Array) -> "Effect":
+        """The effect whose columns are the slopes at `values`, if it is not linear."""
+        return self
+
     def change(self, local: Local, values: Array) -> Array:
         """What the parameters' `values` add to the readings (4, n), in T."""
         return np.tensordot(values, self.columns(local, CHANNELS), 1)
 
     def response(self, values: Array, linear: bool = False) -> Array | None:
-        """What they add to the matrix (probes, 3, 3) through which the probes read the field."""
+        """What they add to the matrix (probes, 3, 3) through which the probes read the field.
+
+        If `linear`, it is what their columns add.
+        """
         return None
 
     def extent(self, values: Array) -> float:

@@ -35,17 +35,17 @@ ASYMMETRY = Burden(noise=3.0)
 # are the better guess between the points. So they must save a good part of the cost.
 CHARGES = Burden(gain=0.0, saving=0.25)
 FINER_WAVES = Burden(noise=2.0)
-# An error of the instrument and a false field can almost cancel, and so take up a little of any
-# pattern that no column describes. A correction must therefore explain more than the pattern that is
-# left. One that moves the field by more than the noise must also lower the noise clearly.
-SMALL_CORRECTION = Burden(noise=1.0, plain=1.0)
-LARGE_CORRECTION = Burden(noise=1.1, plain=3.0)
 SWAPPED_COLUMNS = Burden(noise=1.25)
 SMALLER_PART = Burden(noise=5.0)
 # The user's word counts for something, so a near tie keeps the design.
 DESIGN = Burden(gain=-SETTINGS.finding, saving=-0.1, noise=1 / 1.1)
 # A coil can move far to stand in for a source that is missing.
 COILS_LET_GO = Burden(gain=SETTINGS.finding, saving=0.25)
+
+# An error of the instrument and a false field can almost cancel, and so take up a little of any
+# pattern that no column describes. So a correction must explain most of the pattern. It must also
+# lower the noise by a tenth, unless it moves the field by under LEVERAGE times what it explains.
+CORRECTION, LEVERAGE = Burden(noise=1.1, plain=2.0), 20.0
 
 Challengers = Iterable[tuple[Solution, Burden]]
 Challenge = Callable[[Solution], Challengers]
@@ -70,7 +70,7 @@ def wins(challenger: Solution, holder: Solution, burden: Burden) -> bool:
         enough = burden.gain + burden.saving * holder.estimate.occam
         tests["gain in ln(evidence)"] = challenger.gain_over(holder), enough
     if burden.plain:
-        pattern = challenger.residuals.noise.correlation**0.5
+        pattern = challenger.residuals.pattern**0.5
         tests["explains, in units of the noise,"] = (
             max(noise**2 - 1, 0) ** 0.5,
             burden.plain * pattern,

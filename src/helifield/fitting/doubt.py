@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Role
-from helifield.fitting.contest import LARGE_CORRECTION
+from helifield.fitting.contest import CORRECTION
 from helifield.fitting.probes import ENTRIES
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.signs import sizes
 from helifield.fitting.solution import Solution
 from helifield.model import sentences
@@ -21,6 +23,9 @@ from helifield.terms.copies import Copies
 
 # An error of this many times its declared tolerance is beyond it.
 BEYOND = 3.0
+# Groups' shared noise counts if it gives the field this many times the variance that the fit allows.
+NOT_INDEPENDENT = 1.5
+MOST_GROUPS = 1000
 
 
 def with_modes(
@@ -43,7 +48,7 @@ def with_modes(
 
 def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
     """The model with each doubt in its uncertainty, and the findings that say so."""
-    signs, mapper, found = solution.signs, solution.rival.given.mapper, []
+    mapper, found = solution.rival.given.mapper, []
     inside = model.region.fill(POINTS).xyz()
 
     def moved(root: Array) -> float:
@@ -52,13 +57,16 @@ def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
         return float(np.sqrt(np.mean(alone.unchecked_uncertainty(inside) ** 2)))
 
     # An error that is not corrected may still be real. The field is then off by its correction.
-    errors, roots = list(signs.errors), []
-    if mapper == Mapper() and errors and sizes(errors)[0] ** 2 < 1 - LARGE_CORRECTION.noise**-2:
+    # That is the less likely, the less it explains of the residuals' pattern.
+    errors, roots = solution.signs, []
+    if mapper == Mapper() and sizes(errors)[0] ** 2 < 1 - CORRECTION.noise**-2:
         errors = []  # A computed map has faint patterns of its own, from its mesh.
-    for source in dict.fromkeys(sign.part.built.error.source for sign in errors):
+    for source, role in {sign.part.built.error.source: sign.part.role for sign in errors}.items():
+        explained = sizes([sign for sign in errors if sign.part.role is role])[0] ** 2
+        credit = explained / max(solution.residuals.pattern, explained)
         own = [sign for sign in errors if sign.part.built.error.source == source]
-        roots.append(sum(sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own))
-        roots[-1] = np.linalg.qr(roots[-1].T, mode="r").T
+        root = sum(sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own)
+        roots.append(credit * _narrow(root))
         model = with_modes(model, roots[-1], source)
     listed = [sign.part.built.described(sign.part.values) for sign in errors]
     if errors and mapper is None:
@@ -66,9 +74,9 @@ def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
         found.append(
             sentences.doubt(errors=listed, moved=size, large=size > solution.residuals.rms)
         )
-    if signs.group and signs.root is not None:
-        model = with_modes(model, signs.root, SHARED)
-        found.append(sentences.shared_noise(group=signs.group, size=moved(signs.root)))
+    if shared := _sandwich(solution):
+        model = with_modes(model, shared[1], SHARED)
+        found.append(sentences.shared_noise(group=shared[0], size=moved(shared[1])))
     if mapper is None:
         return model, found
 
@@ -79,6 +87,63 @@ def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
             excess[part.built.error.source] = float(ratio)
     found += [sentences.beyond_tolerance(errors=listed)] * bool(listed)
     return _with_shared_errors(model, solution, mapper, excess), found
+
+
+def _sandwich(solution: Solution) -> tuple[str, Array] | None:
+    """The kind of group whose shared noise matters most, and what it adds to the covariance's root.
+
+    A group g moves the parameters by  C A_g^T W r_g,  where C is their covariance. The sum of those
+    steps' squares is the covariance if only the groups are independent (Liang and Zeger, 1986).
+    """
+    estimate, whole = solution.estimate, solution.residuals
+    if solution.exact or not whole.sharing:
+        return None
+    residuals = whole.at(solution.sample.sample(SETTINGS.typical))
+    local, channels = (
+        replace(residuals.local, response=estimate.response(False)),
+        residuals.channels,
+    )
+    groupings = [each for each, _ in residuals.sharing if each.count <= MOST_GROUPS]
+    root = np.vstack([part.root for part in estimate.parts])
+    scores, weights = (
+        [np.zeros((each.count, len(root))) for each in groupings],
+        residuals.weights[channels],
+    )
+
+    def columns(some: slice | Indices) -> Array:
+        here = local.at(some)
+        return (
+            np.concatenate([p.built.columns(here, channels) for p in estimate.parts])
+            * weights[:, some]
+        )
+
+    for some in chunks(len(local.readings), 1000) if groupings else []:
+        pulls = np.einsum(
+            "tkn,kn->nt", columns(some), residuals.misses[channels, some] * weights[:, some]
+        )
+        for grouping, score in zip(groupings, scores, strict=True):
+            members = np.ones(len(pulls)), (grouping.group[some], np.arange(len(pulls)))
+            score += sparse.csr_array(members, (len(score), len(pulls))) @ pulls
+
+    # The variances are those of the field at the points, as it is read there.
+    own, thinned = estimate.model.covariance_root, len(solution.sample) / len(local.readings)
+    metric = columns(local.readings.sample(POINTS))[: len(own)].reshape(len(own), -1).T
+    allowed = thinned * np.sum((metric @ own) ** 2)
+    most, worst = NOT_INDEPENDENT * allowed, None
+    for grouping, score in zip(groupings, scores, strict=True):
+        steps = own @ (score @ root).T * thinned / (estimate.scatter**2 * estimate.redundancy)
+        steps *= np.sqrt(len(score) / (len(score) - 1))
+        if (variance := np.sum((metric @ steps) ** 2)) > most:
+            most, worst = (
+                variance,
+                (grouping.name, _narrow(steps) * np.sqrt(1 - allowed / variance)),
+            )
+    return worst
+
+
+def _narrow(root: Array) -> Array:
+    """A root of the same covariance, with no more columns than rows."""
+    return np.linalg.qr(root.T, mode="r").T
 
 
 def _with_shared_errors(

@@ -8,7 +8,8 @@ import numpy as np
 
 from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Offer, Part, Role
-from helifield.fitting.columns import Local
+from helifield.fitting.columns import Columns, Local
+from helifield.fitting.groups import Grouping, groupings
 from helifield.fitting.noise import Noise, estimate_noise
 from helifield.fitting.readings import Readings
 from helifield.model.model import Model
@@ -18,8 +19,8 @@ from helifield.model.model import Model
 class Estimate:
     """What a round hands to the next.
 
-    `parts` are the `offers` that are in use, with their values.
-    `scatter` is the noise of a weighted reading, and `occam` what the terms' freedom takes from
+    `parts` are the `offers` that are in use, with their values. `scatter` is the noise of a weighted
+    reading, of which `redundancy` counted as one. `occam` is what the terms' freedom takes from
     ln(evidence). `limits` names the limits that the round ran into.
     """
 
@@ -28,6 +29,7 @@ class Estimate:
     offers: Sequence[Offer]
     scatter: float
     least_noise: float
+    redundancy: float
     occam: float
     limits: frozenset[str]
 
@@ -38,6 +40,14 @@ class Estimate:
     def effects(self) -> list[Part]:
         """The parts that change the readings and not the field."""
         return [part for part in self.parts if not part.role.is_field]
+
+    def linearised(self, offer: Offer) -> Columns:
+        """The columns of a later offer, about this estimate's values if it has the same ones."""
+        for part in self.effects:
+            same = np.array_equal(part.offer.indices, offer.indices)
+            if same and part.offer.block.name == offer.block.name:
+                return part._replace(offer=offer).built.about(part.values)
+        return offer.built
 
     def response(self, linear: bool) -> Array | None:
         """The sum of `Effect.response`, or None if the probes are taken as they are."""
@@ -124,6 +134,18 @@ class Residuals:
     def shared(self) -> float:
         """The part (T) of `rms` that neighbouring readings have in common."""
         return self.rms * abs(self.noise.correlation) ** 0.5
+
+    @cached_property
+    def sharing(self) -> list[tuple[Grouping, float]]:
+        """Each grouping of the points whose groups share part of their noise, and that share."""
+        pulls = self.misses * self.weights
+        shares = [(grouping, grouping.correlation(pulls)) for grouping in groupings(self.local)]
+        return [(grouping, share) for grouping, share in shares if share]
+
+    @property
+    def pattern(self) -> float:
+        """The share of the residuals' variance that is not white: neighbours or groups share it."""
+        return max(self.noise.correlation, *(share for _, share in self.sharing), 0.0)
 
     @property
     def noisy(self) -> int:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, qr, solve_triangular
 
 from helifield.coordinates import Array
-from helifield.fitting.blocks import Mask, Offer
+from helifield.fitting.blocks import Mask, Offer, Part
 from helifield.fitting.least_squares import damped, inverse
 from helifield.fitting.settings import SETTINGS
 
@@ -208,6 +208,15 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
             mean -= overlap @ pulls
             root = blas.dgemm(-1.0, basis, overlap.T, 1.0, root.T, overwrite_c=True).T
     return keep & present
+
+
+def parts_of(offers: Sequence[Offer], found: Posterior) -> list[Part]:
+    """The offers that are in use, with their values."""
+    values, roots = (
+        split(found.s * found.mean, offers),
+        split(found.s[:, None] * found.root, offers),
+    )
+    return [part for part in map(Part, offers, values, roots) if len(part.values)]
 
 
 def split(values: NDArray, offers: Sequence[Offer]) -> list[NDArray]:

@@ -60,16 +60,20 @@ def fit_survey(
 
     found = [*remarks.on_misfit(solution, swap), *found, *geometry.on_design(model, solution)]
     found += remarks.on_survey(survey, solution, completed)
-    found += [*instrument.on_corrections(solution), *doubts, *remarks.on_weights(solution)]
+    found += [
+        *instrument.on_corrections(solution, given.calibrate_probes),
+        *doubts,
+        *remarks.on_weights(solution),
+    ]
     residuals = None
     if check:
-        residuals = withheld.residuals_of(survey, solution, _rest(solution, progress))
+        residuals = withheld.residuals_of(survey, solution, _rest(solution, given, progress))
         error, on_withheld = withheld.judged(residuals, solution)
         model, found = replace(model, withheld_error=error), found + on_withheld
     return remarks.attached(model, found, solution), residuals
 
 
-def _rest(whole: Solution, progress: Progress) -> withheld.Withheld | None:
+def _rest(whole: Solution, given: Given, progress: Progress) -> withheld.Withheld | None:
     """Fit again from the start, without some of the points."""
     rival = whole.rival
     out = to_withhold(rival.readings, whole.estimate.model.frame)
@@ -78,7 +82,7 @@ def _rest(whole: Solution, progress: Progress) -> withheld.Withheld | None:
     rest, progress = rival.readings[~out], replace(progress, task="Check")
     try:
         progress.stage("choosing the axis and the terms")
-        first = as_built.afresh(rival, rest) if rival.design else explore(rest, rival.given)
+        first = as_built.afresh(rival, rest) if rival.design else explore(rest, given)
         return withheld.Withheld(out, finish(first, progress).estimate)
     except InputError:  # Too few readings are left; the whole survey had passed these checks.
         return None

@@ -9,7 +9,7 @@ from helifield.fitting.blocks import Mask
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.model.frame import Frame
-from helifield.surveys.spacing import levels
+from helifield.surveys.spacing import azimuths, levels
 
 
 class Cylinder(NamedTuple):
@@ -109,6 +109,17 @@ def _alike(cylinder: Cylinder, other: Cylinder) -> bool:
     x, y, _ = other.frame.local(cylinder.frame.place(np.outer(ends, [0, 0, 1]))).T
     share = 0.1 if other.frame == Frame() else 0.005
     return bool(np.hypot(x, y).max() <= share * other.r_max + 1e-6 * other.half_length)
+
+
+def arm_angles(points: Array, frame: Frame) -> int:
+    """At how many angles about a frame's axis an arm stopped: 0 for a lattice or a scatter."""
+    at = frame.positions(points)
+    if not len(at := at[at.r > 0.1 * at.r.max()]):
+        return 0
+    (angles, angle), (radii, radius) = azimuths(at.phase), levels(at.r)
+    # An arm brings each radius to each angle, or to every other if it has probes on both sides.
+    visited = len(np.unique(angle * len(radii) + radius))
+    return len(angles) * (2 * visited >= len(angles) * len(radii))
 
 
 def to_withhold(readings: Readings, frame: Frame) -> Mask:

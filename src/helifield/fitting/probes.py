@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import expm
+from scipy.linalg import expm, expm_frechet
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.blocks import Block, Feature, Mask, Part, Role, undivided
@@ -103,6 +103,15 @@ class Response(Effect):
             columns[own, axis] += weights[own][:, probe] * sources[axis, source]
         return columns[:, channels]
 
+    def about(self, values: Array) -> "Response":
+        if not self.rigid:
+            return self
+        slopes, turns = self.mapping.copy(), (self.mapping @ values)[..., FIELD]
+        for probe, parameter in np.ndindex(len(slopes), len(values)):
+            own = slopes[probe, :, FIELD, parameter]
+            own[:] = expm_frechet(turns[probe], own, compute_expm=False)
+        return Response(self.error, slopes)
+
     def change(self, local: Local, values: Array) -> Array:
         added = np.einsum(
             "nas,asn->an", self.table(values)[local.readings.probe], self._sources(local)
@@ -110,7 +119,7 @@ class Response(Effect):
         return np.pad(added, [(0, 1), (0, 0)])
 
     def response(self, values: Array, linear: bool = False) -> Array:
-        return (self.mapping @ values if linear else self.table(values))[..., FIELD]
+        return (self.about(values).mapping @ values if linear else self.table(values))[..., FIELD]
 
     def extent(self, values: Array) -> float:
         """The angle of a rotation, or else the RMS over the sensors."""
@@ -175,7 +184,11 @@ def probe_blocks(
         mapping = _pinned(response.mapping[..., free], replace(probes, measured=sound), declared)
         size = np.full(free.sum(), sizes.get(source, setting.strength))
         if free.any():
-            blocks.append(_block(replace(response, mapping=mapping), size, mapper, calibrate))
+            blocks.append(
+                _block(
+                    replace(response, mapping=mapping), size, mapper, calibrate, probes.count == 1
+                )
+            )
     return blocks
 
 
@@ -187,7 +200,7 @@ def _pinned(mapping: Array, probes: Probes, declared: Sequence[str]) -> Array:
     return mapping
 
 
-def _block(response: Response, size: Array, mapper: Mapper, calibrate: bool) -> Block:
+def _block(response: Response, size: Array, mapper: Mapper, calibrate: bool, alone: bool) -> Block:
     name, source, _, usual, most = response.error
 
     def build(indices: Indices) -> Response:
@@ -197,11 +210,11 @@ def _block(response: Response, size: Array, mapper: Mapper, calibrate: bool) -> 
         return Block.fixed(name, build, size, tolerance, Role.DECLARED)
     features = [Feature(1.0, 0.0, 2.0), undivided(), Feature(np.log(usual * size), 1.0, 1e-6)]
     rank, role = np.zeros(len(size), dtype=np.intp), Role.CALIBRATION if calibrate else Role.PROBE
-    # A calibration always fits the gains, tilts and offsets, and the shifts if the readings show them.
+    # A calibration fits shifts only if the readings show them, and all else always.
     cost = -np.inf if calibrate and not response.moves else SETTINGS.finding
-    return Block(
-        name, build, size, features, rank, lambda _: rank == 0, cost, np.log(most / 3 * size), role
-    )
+    # The probes of one mapper are matched to each other. A lone one may be a cheap magnetometer.
+    ceiling = np.log(size * (most / 3 if alone and source == "gain" else 20 * usual))
+    return Block(name, build, size, features, rank, lambda _: rank == 0, cost, ceiling, role)
 
 
 def response_table(probes: Probes, parts: Sequence[Part], mapper: Mapper) -> xr.Dataset | None:

@@ -22,7 +22,7 @@ from helifield.fitting.shape import region_around
 from helifield.fitting.shells import charges
 from helifield.model.region import Region
 from helifield.surveys.mapper import Mapper
-from helifield.surveys.spacing import levels
+from helifield.surveys.spacing import azimuths, levels
 from helifield.terms.base import Positions
 
 
@@ -99,12 +99,13 @@ class Rival:
         return Probes.of(self.readings)
 
     def blocks(self, last: Estimate, residuals: Residuals) -> list[Block]:
-        """All its blocks, the field's first. Some follow from what the `last` round found."""
+        """All its blocks, from the field's to the declared errors'. Some follow from the `last` round."""
         found, steps = (
             ripple.sought(self.setting, last, residuals) if self.seeks_ripple else ([], [])
         )
         beside = ripple.sidebands(self.setting, last.model)
-        return [*self.field, *found, *beside, *self.instrument(residuals)[0], *steps]
+        errors = sorted(self.instrument(residuals)[0], key=lambda b: b.role is Role.DECLARED)
+        return [*self.field, *found, *beside, *steps, *errors]
 
     def instrument(self, residuals: Residuals) -> tuple[list[Block], list[Block]]:
         """The blocks of the errors that it corrects, and of those that it leaves as they are."""
@@ -142,7 +143,7 @@ class Rival:
 def _lattice(at: Positions, dimension: int) -> tuple[int, float]:
     """The number of angles that the outer points lie at, and the spacing (m) of the planes."""
     outer = at.phase[at.r >= 0.7 * at.r.max()]
-    angles = len(levels((np.angle(outer / outer[0]) + 0.01) % (2 * np.pi))[0])
+    angles = len(azimuths(outer)[0])
     gaps = np.diff(levels(at.z)[0])
     spacing = float(np.median(gaps)) if len(gaps) else 0.0
     # In a plane, the radial shapes alone tell the orders apart.

@@ -4,16 +4,17 @@ The instrument's columns, the direction of a reading of |B| and the weights all 
 Each round takes them from the last, so the rounds are Gauss-Newton steps too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.fitting.blocks import Offer, Part, within_limit
+from helifield.fitting.blocks import Offer, within_limit
 from helifield.fitting.columns import Field, Local
+from helifield.fitting.declared import select_around_declared
 from helifield.fitting.estimate import Estimate, Residuals
-from helifield.fitting.evidence import Likelihood, select, split
+from helifield.fitting.evidence import Likelihood, parts_of
 from helifield.fitting.least_squares import Track, absorb, compress, term_columns
 from helifield.fitting.noise import Noise
 from helifield.fitting.outliers import first_trust
@@ -22,7 +23,6 @@ from helifield.fitting.rival import Rival
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
 from helifield.quantities.budget import NOISE, PRIOR
-from helifield.terms.base import Terms
 
 PINNED_POINTS = 300
 
@@ -74,41 +74,30 @@ def likelihood(
     residuals: Residuals,
     scatter: float,
     track: Track = iter,
-    watch: Callable[[slice, list[Array]], None] | None = None,
 ) -> Likelihood:
-    """Reduce the weighted [columns | readings] to a triangle, for a noise of about `scatter`.
-
-    `watch` is shown the columns of each slice of the points.
-    """
+    """Reduce the weighted [columns | readings] to a triangle, for a noise of about `scatter`."""
     # The probes see the terms through 1 + M, and their own columns hold M B once more.
     response, linear = (last.response(each) if last else None for each in (False, True))
     local, weights = replace(residuals.local, response=response), residuals.weights
-    built, channels = [o.built for o in offers if len(o.indices)], residuals.channels
+    built = [last.linearised(o) if last else o.built for o in offers if len(o.indices)]
+    channels = residuals.channels
 
     def columns(part: slice) -> list[Array]:
         here = local.at(part)
         values = here.readings.values
         if linear is not None:
             values = values + np.einsum("kcn,cn->kn", here.through(linear), here.field)
-        blocks = [each.columns(here, channels) for each in built]
-        if watch:
-            watch(part, blocks)
-        return [*blocks, values[None, channels]]
+        return [*(each.columns(here, channels) for each in built), values[None, channels]]
 
     width = sum(len(offer.indices) for offer in offers) + 1
     rough = scatter > SETTINGS.rough * local.readings.rms(local.readings.values * weights)
     triangle = compress(columns, width, weights[channels], track, rough)
-    terms = [each.terms for each in built if isinstance(each, Field)]
-    pins = _unread(rival, terms, local) * scatter / rival.setting.variation
-    triangle = absorb(
-        triangle, np.asfortranarray(np.pad(pins, [(0, 0), (0, width - pins.shape[1])]))
-    )
     faintest = float(np.sqrt(3 / np.sum(weights**2)))
     redundancy = residuals.noise.redundancy
     return Likelihood(triangle, residuals.noisy, redundancy, residuals.least_noise, faintest)
 
 
-def _unread(rival: Rival, terms: Sequence[Terms], local: Local) -> Array:
+def _unread(rival: Rival, offers: Sequence[Offer], local: Local) -> Array:
     """Rows that hold the terms' field near zero in any direction that nothing reads.
 
     Otherwise terms that cancel in the other directions could make it huge, and spoil the direction
@@ -121,8 +110,10 @@ def _unread(rival: Rival, terms: Sequence[Terms], local: Local) -> Array:
     if not len(unread) or not rival.setting.top_order:
         return np.empty((0, 0))
     across = np.repeat(unread[..., None], len(some.readings), axis=-1)
+    terms = [o.built.terms for o in offers if len(o.indices) and isinstance(o.built, Field)]
     rows = term_columns(terms, local.frame, some.readings.points, across)
-    return rows.reshape(len(rows), -1).T
+    others = sum(len(offer.indices) for offer in offers) + 1 - len(rows)
+    return np.pad(rows.reshape(len(rows), -1), [(0, others), (0, 0)]).T
 
 
 def _solve(
@@ -135,10 +126,11 @@ def _solve(
     limits: frozenset[str],
 ) -> Estimate:
     data = likelihood(rival, offers, last, residuals, scatter, track)
-    offers, found, settled = select(data, offers, max(scatter, data.least_noise))
+    pins = _unread(rival, offers, residuals.local) * scatter / rival.setting.variation
+    data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))
+    offers, found, settled = select_around_declared(data, offers, max(scatter, data.least_noise))
     values, root = found.s * found.mean, found.s[:, None] * found.root
-    parts = map(Part, offers, split(values, offers), split(root, offers))
-    parts = [part for part in parts if len(part.values)]
+    parts = parts_of(offers, found)
     terms = tuple(part.built.terms for part in parts if isinstance(part.built, Field))
     size = sum(family.size for family in terms)
     # The root is triangular, so each column is what one parameter adds to the uncertainty of those
@@ -162,4 +154,6 @@ def _solve(
         sources=tuple(sources),
     )
     limits |= frozenset([] if settled else ["steps"])
-    return Estimate(model, parts, offers, found.noise, data.least_noise, found.occam, limits)
+    return Estimate(
+        model, parts, offers, found.noise, data.least_noise, data.redundancy, found.occam, limits
+    )

@@ -14,7 +14,7 @@ from helifield.coordinates import Array, Indices
 from helifield.fitting.blocks import Block, Feature, Role, undivided
 from helifield.fitting.columns import Effect, Error, Local
 from helifield.fitting.families import Setting
-from helifield.fitting.frame import Cylinder
+from helifield.fitting.frame import Cylinder, arm_angles, centred_frame, principal_axes
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.surveys.mapper import Mapper
@@ -32,7 +32,7 @@ USUAL, MOST = {DRIFT: 1e-4, SHIFT: 1e-3, TURN: 3e-4}, 100
 class Kind(NamedTuple):
     """What an error `does`, along or about which `axis`, and what it is a function of.
 
-    Axes 0 to 2 are those of the fit's frame, and 3 and 4 are r and theta.
+    Axes 0 to 2 are across and along the rail, and 3 and 4 are r and theta.
     """
 
     words: str
@@ -80,7 +80,8 @@ class Scan(Effect):
         return self.kind.does != DRIFT
 
     def columns(self, local: Local, channels: Indices) -> Array:
-        rotation, at = local.frame.rotation, local.positions
+        frame = self.cylinder.frame
+        rotation, at = frame.rotation, frame.positions(local.readings.points)
         radial = np.column_stack([at.phase.real, at.phase.imag]) @ rotation[:2]
         unit = [*rotation, radial, np.cross(rotation[2], radial)][self.kind.axis]
         unit = np.broadcast_to(unit, radial.shape)
@@ -124,7 +125,7 @@ def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Bl
     # A sideways error shows only where all components are read, and the field may be asymmetric.
     if mapper.rail or (setting.top_order and readings.read[:MODULUS].all(axis=0).mean() > 0.1):
         kinds = kinds + MOTIONS
-    cylinder, angles, blocks = setting.cylinder, _arm_angles(setting.cylinder, readings), []
+    (cylinder, angles), blocks = _rail(setting.cylinder, readings.points), []
     for kind in kinds:
         usual = USUAL[kind.does] * (cylinder.radius if kind.does == SHIFT else 1)
         error = Error(kind.words, kind.source, kind.does, usual, MOST * usual)
@@ -136,6 +137,18 @@ def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Bl
             scan = replace(scan, means=scan.functions(u).mean(axis=1))
             blocks.append(_block(setting, replace(scan, degrees=np.array(degrees)), mapper))
     return blocks
+
+
+def _rail(fitted: Cylinder, points: Array) -> tuple[Cylinder, int]:
+    """The cylinder about the rail, and the number of the arm's angles if there is an arm.
+
+    An arm turns about the fit's axis. Without one, the rail is z or else the survey's longest side.
+    """
+    if 0 < (angles := arm_angles(points, fitted.frame)) < len(points) / 20:
+        return fitted, angles
+    longest = principal_axes(points)[0].rotation[2]
+    axis = longest if np.ptp(points @ longest) > 2 * np.ptp(points[:, 2]) else np.eye(3)[2]
+    return Cylinder.around(points, centred_frame(points, axis)), 0
 
 
 def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
@@ -165,16 +178,3 @@ def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
     return Block(
         kind.words, build, size, features, degree, lambda _: first, cost, ceiling, Role.SCAN
     )
-
-
-def _arm_angles(cylinder: Cylinder, readings: Readings) -> int:
-    """The number of angles at which an arm stopped, or 0 for a lattice or for scattered points."""
-    at = cylinder.frame.positions(readings.points)
-    at = at[at.r > 0.1 * at.r.max()]
-    if not len(at):
-        return 0
-    angles, angle = levels((np.angle(at.phase / at.phase[0]) + 0.01) % (2 * np.pi))
-    radii, radius = levels(at.r)
-    # An arm brings each radius to each angle, or to every other if it has probes on both sides.
-    visited = len(np.unique(angle * len(radii) + radius))
-    return len(angles) * (2 * visited >= len(angles) * len(radii) and 20 * len(angles) < len(at))

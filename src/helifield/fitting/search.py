@@ -1,7 +1,6 @@
 """From readings to a solution: which rivals are tried, and when each is worth its time."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.fitting import contest as burdens
 from helifield.fitting.blocks import Mask, Role
-from helifield.fitting.contest import Challengers, contest, log
+from helifield.fitting.contest import Burden, Challengers, contest, log
 from helifield.fitting.estimate import Residuals
 from helifield.fitting.frame import Cylinder, candidates
 from helifield.fitting.given import Given
@@ -81,33 +80,54 @@ def finish(first: Solution, progress: Progress) -> Solution:
     return contest(solution, *CORRECTIONS)  # More readings may show a fainter error.
 
 
-def _corrections(role: Role, holder: Solution) -> Challengers:
-    """Correct the errors of the probes or of the scan that the residuals show."""
-    rival = holder.rival
-    if rival.given.mapper is not None or not (signs := holder.signs.of(role)):
-        return
-    explained, moved = sizes(signs)
-    burden = burdens.LARGE_CORRECTION if moved > 1 else burdens.SMALL_CORRECTION
-    names = [sign.part.offer.block.name for sign in signs]
-    log.info(
-        "A sign that %s: it explains %.3g of the noise, and moves the field by %.3g.",
-        ", ".join(names),
-        explained,
-        moved,
+def _calibration(holder: Solution) -> Challengers:
+    """Calibrate the probes, as if the user had asked, if the residuals show any error of theirs."""
+    rival, given = holder.rival, replace(holder.rival.given, calibrate_probes=True)
+    if burden := _burden(holder, Role.PROBE):
+        rival = replace(rival, name=f"{rival.name}, calibrated", given=given)
+        if _possible(found := solve(rival, holder.sample, holder)):
+            yield found, burden
+
+
+def _scan_errors(holder: Solution) -> Challengers:
+    """Correct the drift, and the errors of the rail and the arm, that the residuals show."""
+    if burden := _burden(holder, Role.SCAN):
+        names = [sign.part.offer.block.name for sign in holder.signs if sign.part.role is Role.SCAN]
+        name, shown = (
+            f"{holder.rival.name}, where {' and '.join(names)}",
+            holder.rival.shown | {*names},
+        )
+        if _possible(
+            found := solve(replace(holder.rival, name=name, shown=shown), holder.sample, holder)
+        ):
+            yield found, burden
+
+
+CORRECTIONS = _calibration, _scan_errors
+
+
+def _burden(holder: Solution, role: Role) -> Burden | None:
+    """What a correction must prove, or None if it is not worth a fit. A declared mapper has none."""
+    if holder.rival.given.mapper is not None:
+        return None
+    explained, moved = sizes([sign for sign in holder.signs if sign.part.role is role])
+    noise = min(burdens.CORRECTION.noise, float(np.hypot(1, moved / burdens.LEVERAGE)))
+    burden = burdens.CORRECTION._replace(noise=noise)
+    # The signs come from one linear step, so those that get half-way to the burden deserve more.
+    return (
+        burden if 2 * explained**2 > max(1 - burden.noise**-2, holder.residuals.pattern) else None
     )
-    # The first step is linear, so one that gets half-way to the burden is worth a fit.
-    pattern = max(holder.residuals.noise.correlation - explained**2, 0) ** 0.5
-    if 2 * explained < max((1 - burden.noise**-2) ** 0.5, burden.plain * pattern / 2):
-        return
-    name = f"{rival.name}, where {' and '.join(names)}"
-    found = solve(replace(rival, name=name, shown=rival.shown | {*names}), holder.sample, holder)
-    parts = [part for part in found.estimate.parts if part.offer.block.name in names]
-    if parts and all(part.built.extent(part.values) <= part.built.error.most for part in parts):
-        shown = rival.shown | {part.offer.block.name for part in parts}
-        yield replace(found, rival=replace(found.rival, shown=shown)), burden
 
 
-CORRECTIONS = [partial(_corrections, role) for role in (Role.PROBE, Role.SCAN)]
+def _possible(solution: Solution) -> bool:
+    """Whether its errors are of a size that such instruments have."""
+    parts = solution.estimate.effects
+    beyond = [p.built.error.words for p in parts if p.built.extent(p.values) > p.built.error.most]
+    if beyond:
+        log.info(
+            "Refused: %s. No instrument errs so much: %s.", solution.rival.name, "; ".join(beyond)
+        )
+    return not beyond
 
 
 def _sharp_points(holder: Solution) -> Challengers:
@@ -121,7 +141,7 @@ def _sharp_points(holder: Solution) -> Challengers:
         known = np.isin(more.index, small.index)
         if (sharp & ~known).any():
             rival = replace(rival, name=f"{rival.name}, with the sharpest points", sharp=True)
-            yield settle(Solution.of(rival, estimate, more[sharp | known])), burdens.Burden()
+            yield settle(Solution.of(rival, estimate, more[sharp | known])), Burden()
 
 
 def _charges(series: Solution) -> Challengers:

@@ -31,8 +31,10 @@ class Settings:
     benefit: float = 1.5
     # The same for a ripple or a fault of the instrument, which the fit reports as a finding.
     finding: float = 12.0
-    # Point charges replace the series if they save this share of what its terms cost in evidence.
-    saving: float = 0.25
+    # The same for an error that is only put in doubt.
+    doubt: float = 6.0
+    # Where an error of the instrument is judged, the field's prior is this many times wider.
+    wider: float = 5.0
     # Tuning ends at a step, and a sample's rounds at a round, that gains less ln(evidence).
     step_gain: float = 0.3
     round_gain: float = 8.0

@@ -11,7 +11,7 @@ from helifield.fitting.readings import Readings
 from helifield.fitting.rival import Rival
 from helifield.fitting.rounds import first_round, next_round
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.signs import Signs, screen
+from helifield.fitting.signs import Sign, screen
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,11 @@ class Solution:
         return self.residuals.rms < SETTINGS.exact * self.rival.setting.strength
 
     @property
+    def linear(self) -> bool:
+        """Whether the instrument's last step was small enough to do what its columns promised."""
+        return not self.estimate.effects or self.residuals.scatter < 1.1 * self.estimate.scatter
+
+    @property
     def misfit(self) -> float:
         """The part of the residuals that neighbours share, over the field's variation.
 
@@ -46,8 +51,9 @@ class Solution:
         return self.residuals.shared / room
 
     @cached_property
-    def signs(self) -> Signs:
-        return screen(self.rival, self.estimate, self.residuals)
+    def signs(self) -> list[Sign]:
+        """The errors that its residuals show. A map without noise has no instrument."""
+        return [] if self.exact else screen(self.rival, self.estimate, self.residuals)
 
     def gain_over(self, other: "Solution") -> float:
         """By how much ln(evidence) is higher than for another solution on the same readings."""
@@ -96,7 +102,7 @@ def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> 
         enough = SETTINGS.round_gain + 0.2 * estimate.parameters
         if gain > -5 * enough:  # A small loss comes of new weights, and a large one of a bad step.
             best = solution
-        calm = calm + 1 if gain < enough else 0
+        calm = calm + 1 if gain < enough and solution.linear else 0
         steady = solution.residuals.noise.close_to(last.residuals.noise)
         if calm > 1 or (calm and steady) or best.residuals.rms < within:
             return best

@@ -13,7 +13,7 @@ from helifield.model.findings import FAULT, NOTE, WARNING, Finding, Words, findi
 
 Rows = Sequence[Mapping[str, Any]]
 
-_UNITS = {"1": (1, "of its size"), "m": (1e3, "mm"), "rad": (1e3, "mrad"), "T": (1 / GAUSS, "G")}
+_UNITS = {"1": (1, "of the field"), "m": (1e3, "mm"), "rad": (1e3, "mrad"), "T": (1 / GAUSS, "G")}
 _CHECKS = (
     "Check that the columns and their units are the right ones, that the region holds no winding "
     "or iron, and that all rows were taken at one current. For a coarse winding, give --pitch."
@@ -31,13 +31,16 @@ def verdict(
     region: str,
     accuracy: float,
     guessed: bool,
+    sigmas: Mapping[str, float],
     undetermined: Mapping[str, float],
 ) -> str:
-    """`guessed` if the `accuracy` (T) is mostly the prior's. It leaves out the `undetermined`."""
+    """The arguments after the `region` are those of `quantities.budget.Summary`."""
     if faults := [each for each in findings if each.severity == FAULT]:
         return f"Do not trust this model. {faults[0].statement}"
     text = f"The model can be trusted in {region}, to about {gauss(accuracy)}"
     text += f" (one standard deviation{', mostly that of the prior' * guessed})."
+    if max(sigmas.values()) > 10 * min(sigmas.values()):
+        text += f" That is {_listed([f'{gauss(s)} in {name}' for name, s in sigmas.items()])}."
     if undetermined:
         sizes = _listed([f"{gauss(sigma)} in {name}" for name, sigma in undetermined.items()])
         text += f" That leaves out what was not measured, where the prior allows {sizes}."

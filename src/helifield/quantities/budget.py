@@ -19,10 +19,14 @@ POINTS = 300  # that stand for the region
 
 
 class Summary(NamedTuple):
-    """The `accuracy` (T), whether it is mostly the prior's, and the sigmas that it leaves out."""
+    """The `accuracy` (T), whether it is mostly the prior's, and each component's sigma.
+
+    The `undetermined` components are left out of the others.
+    """
 
     accuracy: float
     guessed: bool
+    sigmas: dict[str, float]
     undetermined: dict[str, float]
 
 
@@ -66,6 +70,5 @@ def summary(model: "Model") -> Summary:
     left_out = (sigma > UNDETERMINED * sigma.min()) & (partial and not model.axisymmetric)
     shares = variance[:, ~left_out.values].mean("component").to_series()
     accuracy = max(float(shares.sum()), model.withheld_error**2) ** 0.5
-    return Summary(
-        accuracy, bool(shares.get(PRIOR, 0) > accuracy**2 / 2), sigma[left_out].to_dict()
-    )
+    guessed = bool(shares.get(PRIOR, 0) > accuracy**2 / 2)
+    return Summary(accuracy, guessed, sigma[~left_out].to_dict(), sigma[left_out].to_dict())

@@ -8,7 +8,7 @@ import numpy as np
 
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
-from helifield.quantities.budget import MISFIT, column_sources, source_names
+from helifield.quantities.budget import MISFIT, NOISE, column_sources, source_names
 from helifield.terms.base import design_of
 from helifield.terms.misfit import Misfit
 from helifield.threads import one_thread
@@ -147,7 +147,7 @@ class Draws:
 
         It is noise / sqrt(points). Each effective parameter adds its square to the variance.
         """
-        fields = self.throughout[1]
+        fields = (self.of_source(NOISE) if NOISE in self.model.sources else self).throughout[1]
         variances = np.median(
             np.mean(((fields[1:] - fields[0]) @ self.seen.T) ** 2, axis=0), axis=0
         )

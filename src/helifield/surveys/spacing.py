@@ -1,6 +1,7 @@
 """The planes, radii and angles that a survey was taken at."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
 
@@ -26,3 +27,8 @@ def levels(values: Array) -> tuple[Array, Indices]:
         candidates = candidates[candidates < usual]
     level = level[index]
     return np.bincount(level, values) / np.bincount(level), level
+
+
+def azimuths(phase: NDArray[np.complex128]) -> tuple[Array, Indices]:
+    """The `levels` of the angles of `phase` = exp(i theta), counted from just before the first."""
+    return levels((np.angle(phase / phase[0]) + 0.01) % (2 * np.pi))

@@ -11,10 +11,12 @@ from helifield.model import sentences
 from helifield.model.findings import Finding
 
 # An error that is this many times the usual one earns a warning.
-UNLIKELY_SCAN, UNLIKELY_PROBE = 25, 5
+UNLIKELY_SCAN, UNLIKELY_PROBE = 25, 3
+SIGNIFICANT = 5.0  # standard deviations
 
 
-def on_corrections(solution: Solution) -> Iterator[Finding]:
+def on_corrections(solution: Solution, asked: bool) -> Iterator[Finding]:
+    """`asked` is whether the user asked for the probes to be calibrated."""
     estimate, local, probes = solution.estimate, solution.residuals.local, solution.rival.probes
     if parts := estimate.playing(Role.SCAN):
         local = local.at(local.readings.sample(5000))
@@ -24,16 +26,18 @@ def on_corrections(solution: Solution) -> Iterator[Finding]:
         yield sentences.corrected(errors=errors, moved=moved, large=large)
 
     others = []
-    for part in estimate.playing(Role.PROBE, Role.CALIBRATION):
-        alone = probes.count == 1 and np.linalg.norm(part.values) > 5 * np.linalg.norm(part.root)
-        large = part.role is Role.PROBE or _over_usual(part) > UNLIKELY_PROBE
-        if alone and part.built.rigid:
+    for part in estimate.playing(Role.CALIBRATION):
+        source, large = part.built.error.source, _over_usual(part) > UNLIKELY_PROBE
+        sigmas = np.linalg.norm(part.built.mapping @ part.root, axis=-1)
+        if not (abs(part.built.mapping @ part.values) > SIGNIFICANT * sigmas).any():
+            continue
+        if part.built.rigid:
             yield _turned(part, large)
-        elif alone and part.built.error.source == "gain":
+        elif probes.count == 1 and source == "gain" and len(part.values) > probes.anchored:
             yield _gains(part, probes, local.readings.names, large)
-        elif part.role is Role.PROBE:
+        elif not asked:
             others.append(part.built.described(part.values))
-        if probes.count > 1 and part.built.error.source == "gain" and not probes.anchored:
+        if probes.count > 1 and source == "gain" and not probes.anchored:
             share = part.built.extent(part.values) / np.sqrt(probes.count)
             yield sentences.shared_gain(share=share, field=share * solution.rival.setting.strength)
     if others:
@@ -46,7 +50,7 @@ def _over_usual(part: Part) -> float:
 
 def _turned(part: Part, large: bool) -> Finding:
     """A probe that is turned by the small vector w reads B - w x B."""
-    matrix = part.built.response(part.values, linear=True).sum(axis=0)
+    matrix = (part.built.mapping @ part.values).sum(axis=0)
     turn = np.array([matrix[1, 2], matrix[2, 0], matrix[0, 1]])
     angle = float(np.linalg.norm(turn))
     sigma = float(np.linalg.norm(part.values @ part.root)) / angle
