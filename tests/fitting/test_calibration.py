@@ -62,11 +62,12 @@ def test_a_misplaced_sensor_comes_back(magnet, mapped):
 
 
 @pytest.mark.parametrize("only", [1, np.diag([0, 0, 0.3])], ids=["all errors", "Bz gains"])
-def test_a_plain_fit_suggests_calibration(only, mapped):
+def test_probes_that_plainly_differ_are_calibrated_unasked(only, mapped):
     survey = read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6)
     with pytest.warns(hf.FitWarning) as caught:
-        hf.fit_and_check(survey)
+        model = hf.fit(survey)
     assert "--calibrate-probes" in str(caught[0].message)
+    assert summarise(validate(model, mapped))["rms_Bz"] < 2e-6
     assert hf.fit(survey, calibrate_probes=True).warnings == ()
 
 
@@ -87,6 +88,9 @@ def test_probes_that_read_only_bz(mapped):
     assert model.uncertainty([0, 0, 0])[2] < 1e-5
 
 
-def test_calibration_needs_the_probes_names(mapped):
-    with pytest.raises(hf.InputError, match="column named probe"):
-        hf.fit(mapped.drop_vars("probe"), calibrate_probes=True)
+def test_a_survey_that_names_no_probes_has_one(mapped):
+    response = np.tile(np.diag([0.01, 0, 0]), (4, 1, 1))
+    survey = read(mapped, response, np.zeros((4, 3)), 1e-6).drop_vars("probe")
+    with pytest.warns(hf.FitWarning, match="gains of the probe's sensors differ"):
+        probes = hf.fit(survey, calibrate_probes=True).probes
+    assert probes["response"].sel(axis="r", source="r").item() == pytest.approx(0.01, abs=1e-4)

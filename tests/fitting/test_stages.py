@@ -7,11 +7,11 @@ from scipy.stats import multivariate_normal
 
 import helifield as hf
 from helifield.coordinates import to_cartesian
+from helifield.fitting.blocks import Block, Feature, Offer, undivided, within_limit
 from helifield.fitting.evidence import Likelihood, posterior, select
 from helifield.fitting.frame import magnetic_axis, principal_axes
 from helifield.fitting.least_squares import compress
 from helifield.fitting.outliers import faulty_axes
-from helifield.fitting.blocks import Block, Feature, Offer, undivided, within_limit
 from helifield.fitting.readings import Readings
 from helifield.fitting.shape import region_around
 from helifield.fitting.shells import shell

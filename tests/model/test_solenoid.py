@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+import helifield as hf
+
 NAMES = ("peak", "center", "direction", "integral", "square_integral")
 
 
@@ -40,8 +42,10 @@ def test_offset_and_tilt_are_from_the_surveys_axis(model):
     assert np.isnan(numbers.effective_length).all()
     assert "of the region is still 3." in numbers.notes["effective_length"]
     assert numbers.notes["integral"].startswith("Limited")
-    distrusted = replace(model, verdict="Do not trust this model.").solenoid()
-    assert distrusted.notes["peak"] == "Do not trust this model."
+    distrusted = replace(model, verdict="Do not trust this model.", trusted=False)
+    with pytest.warns(hf.FitWarning, match="Do not trust"):
+        notes = distrusted.solenoid().notes
+    assert notes["peak"] == "Do not trust this model."
 
 
 def test_the_uncertainties_cover_the_truth(fitted, loop, bore):
@@ -114,7 +118,8 @@ def test_corrections_of_the_instrument_limit_the_axis(fitted, loop, bore):
     assert "correct" in fitted(through_a_bowed_rail, bore()).solenoid().notes["tilt"]
 
 
-def test_a_misaligned_magnet_that_passes_for_a_bowed_rail_gets_no_wrong_axis(fitted, loop, bore):
+def test_a_misaligned_magnet_on_a_sound_rail_gets_its_axis(fitted, loop, bore):
     numbers = fitted(loop((1e-3, -5e-4, 0.01), (2e-3, 1e-3, 0)).field, bore()).solenoid()
-    value, sigma = numbers.offset
-    assert (abs(value - [1e-3, -5e-4]) < 4 * sigma).all() or np.isnan(value).all()
+    for (value, sigma), truth in (numbers.offset, [1e-3, -5e-4]), (numbers.tilt, [1e-3, -2e-3]):
+        assert (abs(value - truth) < 4 * sigma).all() and (sigma < 5e-5).all()
+    assert "tilt" not in numbers.notes

@@ -83,7 +83,7 @@ def _beside(some: Array, distance: float, every: Array | None = None) -> Array:
 def _with_unseen(
     model: Model, solution: Solution, region: Region
 ) -> tuple[Model, tuple[int, int] | None]:
-    """The model with the patterns that its readings cannot see in `region`, and any aliased orders."""
+    """The model with the patterns that its readings miss in `region`, and any aliased orders."""
     setting, residuals, readings = solution.rival.setting, solution.residuals, solution.sample
     inside, (angles, frame) = region.fill(600).xyz(), _azimuths(solution)
     top = int(np.clip(angles // 2 + 4, DEGREE, MOST_DEGREE))
@@ -141,8 +141,8 @@ def _with_unseen(
     if angles:  # The fit takes the lower of two orders that look alike, but either could be true.
         field = model.unchecked_field(inside).T.ravel() / np.sqrt(len(inside))
         fitted = np.linalg.lstsq(volume / norms, field, 1e-4)[0] / norms
-        for n in range(max(angles - top, 1), (angles + 1) // 2):
-            pair = np.isin(order, [n, angles - n])
+        for low in range(max(angles - top, 1), (angles + 1) // 2):
+            pair = np.isin(order, [low, angles - low])
             own = pair & (shown > norms / SETTINGS.unseen)
             twins[own] = np.linalg.norm(seen @ (fitted * pair)) / shown[own]
     s = np.maximum(s, twins)
@@ -154,8 +154,8 @@ def _with_unseen(
     # The strongest of the twins that the readings leave as open as their prior does
     sigma = np.linalg.norm(unseen, axis=1)
     open_twins = twins * shown * (sigma > s / 10) * (twins * shown > SETTINGS.unseen * faintest)
-    n = int(order[open_twins.argmax()])
-    aliased = (min(n, angles - n), max(n, angles - n)) if open_twins.any() else None
+    one = int(order[open_twins.argmax()])
+    aliased = (min(one, angles - one), max(one, angles - one)) if open_twins.any() else None
     if frame != model.frame:  # The same polynomials, in the model's axes
         terms, own = harmonics(model.frame)
         unseen = np.linalg.lstsq(own, volume @ unseen)[0]

@@ -23,7 +23,7 @@ from helifield.terms.copies import Copies
 
 # An error of this many times its declared tolerance is beyond it.
 BEYOND = 3.0
-# Groups' shared noise counts if it gives the field this many times the variance that the fit allows.
+# Shared noise counts if it gives the field this many times the variance that the fit allows.
 NOT_INDEPENDENT = 1.5
 MOST_GROUPS = 1000
 
@@ -31,7 +31,7 @@ MOST_GROUPS = 1000
 def with_modes(
     model: Model, root: Array, source: str | list[str], terms: Terms | None = None
 ) -> Model:
-    """With more columns in the covariance's root: over new `terms` of zero mean, or over its own."""
+    """With more columns in the covariance's root: over its own terms, or new ones of zero mean."""
     before = model.covariance_root
     sources = model.sources + tuple(np.broadcast_to(source, root.shape[1]).tolist())
     if terms is None:
@@ -65,7 +65,7 @@ def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
         explained = sizes([sign for sign in errors if sign.part.role is role])[0] ** 2
         credit = explained / max(solution.residuals.pattern, explained)
         own = [sign for sign in errors if sign.part.built.error.source == source]
-        root = sum(sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own)
+        root = np.sum([sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own], 0)
         roots.append(credit * _narrow(root))
         model = with_modes(model, roots[-1], source)
     listed = [sign.part.built.described(sign.part.values) for sign in errors]
@@ -103,10 +103,10 @@ def _sandwich(solution: Solution) -> tuple[str, Array] | None:
         replace(residuals.local, response=estimate.response(False)),
         residuals.channels,
     )
-    groupings = [each for each, _ in residuals.sharing if each.count <= MOST_GROUPS]
+    groupings = [each for each, _ in residuals.sharing if each.size <= MOST_GROUPS]
     root = np.vstack([part.root for part in estimate.parts])
     scores, weights = (
-        [np.zeros((each.count, len(root))) for each in groupings],
+        [np.zeros((each.size, len(root))) for each in groupings],
         residuals.weights[channels],
     )
 
@@ -143,7 +143,7 @@ def _sandwich(solution: Solution) -> tuple[str, Array] | None:
 
 def _narrow(root: Array) -> Array:
     """A root of the same covariance, with no more columns than rows."""
-    return np.linalg.qr(root.T, mode="r").T
+    return np.transpose(np.linalg.qr(root.T, mode="r"))
 
 
 def _with_shared_errors(

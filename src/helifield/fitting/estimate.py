@@ -19,9 +19,9 @@ from helifield.model.model import Model
 class Estimate:
     """What a round hands to the next.
 
-    `parts` are the `offers` that are in use, with their values. `scatter` is the noise of a weighted
-    reading, of which `redundancy` counted as one. `occam` is what the terms' freedom takes from
-    ln(evidence). `limits` names the limits that the round ran into.
+    `parts` are the `offers` that are in use, with their values. `scatter` is the noise of a
+    weighted reading, of which `redundancy` counted as one. `occam` is what the terms' freedom takes
+    from ln(evidence). `limits` names the limits that the round ran into.
     """
 
     model: Model

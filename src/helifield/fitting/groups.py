@@ -18,7 +18,8 @@ class Grouping(NamedTuple):
     group: Indices
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
+        """The number of groups."""
         return int(self.group.max()) + 1
 
     def correlation(self, pulls: Array) -> float:
@@ -44,4 +45,4 @@ def groupings(local: Local) -> list[Grouping]:
     lines = [("pass", x, y), ("pass", x, z), ("pass", y, z), ("ring", r, z), ("stop", angle, z)]
     labels += [(name, first * len(readings) + second) for name, first, second in lines]
     found = [Grouping(name, np.unique(label, return_inverse=True)[1]) for name, label in labels]
-    return [grouping for grouping in found if 1 < grouping.count <= len(readings) / 2]
+    return [grouping for grouping in found if 1 < grouping.size <= len(readings) / 2]

@@ -230,11 +230,8 @@ def response_table(probes: Probes, parts: Sequence[Part], mapper: Mapper) -> xr.
     priors = sum(response.mapping**2 @ part.offer.sigma**2 for response, part in fitted)
     shifted, matrix = any(response.moves for response, _ in fitted), ("probe", "axis", "source")
     variables = {}
-    for name, own, unit in [
-        ("response", FIELD, "1"),
-        ("offset", OFFSET, "T"),
-        ("shift", SHIFT, "m"),
-    ][: 2 + shifted]:
+    kinds: list[tuple[str, slice | int, str]] = [("response", FIELD, "1"), ("offset", OFFSET, "T")]
+    for name, own, unit in kinds + [("shift", SHIFT, "m")] * shifted:
         dims = matrix[: sigmas[..., own].ndim]
         for suffix, numbers in ("", values), ("_sigma", sigmas):
             numbers = np.where(probes.measured[..., None], numbers, np.nan)

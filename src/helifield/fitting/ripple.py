@@ -142,7 +142,7 @@ def find_wavenumber(
     radii, ring = np.unique((at.r / cylinder.radius * 200).round(), return_inverse=True)
     radii = np.bincount(ring, at.r) / np.bincount(ring)
     squares = np.array([np.bincount(ring, square) for square in squares])
-    # This sums pull times wave over each ring, for each component. The left hand's is its conjugate.
+    # This sums pull times wave over each ring. The left hand's sum is the conjugate.
     rows = ring + len(radii) * np.arange(6)[:, None]
     places = rows.ravel(), np.tile(np.arange(len(ring)), 6)
     by_ring = sparse.csr_array((np.append(pulls, pulls.conj()), places))
@@ -182,7 +182,9 @@ def find_wavenumber(
 @lru_cache(maxsize=2)
 def _order_one(step: float, count: int, radius: float) -> Radial:
     """The radial factors of a scan's wavenumbers. Every round asks for the same ones."""
-    return Radial(step * np.arange(1, count + 1), np.ones(count, dtype=np.intp), radius)
+    return Radial(
+        step * np.arange(1.0, count + 1, dtype=float), np.ones(count, dtype=np.intp), radius
+    )
 
 
 @dataclass(frozen=True)

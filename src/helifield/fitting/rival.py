@@ -31,10 +31,10 @@ class Rival:
     """How to fit some `readings`, for which the `typical` ones stand. `name` is for the log.
 
     Every rival has the series about the axis of its `setting`, and what the user has `given`. It
-    may start from a `design`. Point charges replace its higher orders if `shell` is not zero: shells
-    of up to so many are tried at once. `depth` multiplies the number of wavenumbers that are tried
-    at first. `shown` names the instrument's errors that it corrects though nobody declared them.
-    It is `sharp` if a few points stand out, as they do beside a bolt.
+    may start from a `design`. If `shell` is not zero, point charges replace its higher orders, in
+    shells of up to so many at once. `depth` multiplies the number of wavenumbers that are tried at
+    first. `shown` names the errors of the scan that it corrects though nobody declared them. It is
+    `sharp` if a few points stand out, as they do beside a bolt.
     """
 
     name: str
@@ -63,8 +63,8 @@ class Rival:
         region = region_around(readings.places, cylinder.frame, axisymmetric)
         if given.ends and region.contains(given.ends).any():
             raise InputError(
-                f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z in "
-                "metres, on the winding."
+                f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z "
+                "in metres, on the winding."
             )
         dimension = principal_axes(typical.points)[1]
         # Orders above one have no field on their axis.
@@ -99,7 +99,7 @@ class Rival:
         return Probes.of(self.readings)
 
     def blocks(self, last: Estimate, residuals: Residuals) -> list[Block]:
-        """All its blocks, from the field's to the declared errors'. Some follow from the `last` round."""
+        """Its blocks, the field's first and the declared errors' last, after the `last` round."""
         found, steps = (
             ripple.sought(self.setting, last, residuals) if self.seeks_ripple else ([], [])
         )

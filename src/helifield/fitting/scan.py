@@ -113,7 +113,7 @@ class Scan(Effect):
         degree = self.degrees[:, None]
         if self.kind.over == ARM:
             return np.sqrt(2) * np.cos(np.pi * (u * ((degree + 1) // 2) - degree % 2 / 2))
-        return legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1)
+        return np.asarray(legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1))
 
 
 def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Block]:
@@ -159,7 +159,7 @@ def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
     def build(indices: Indices) -> Scan:
         return replace(scan, degrees=degree[indices])
 
-    # The carriage follows the rail, and a parabola's RMS slope is about 4 RMS heights a half-length.
+    # The carriage follows the rail. A parabola's RMS slope is 4 RMS heights in a half-length.
     rail = mapper.rail * (4 / half_length if kind.does == TURN else 1) * (kind.axis < 2)
     if declared := {"drift": mapper.drift, "rail": rail, "arm": 0.0}[kind.source]:
         sigma = declared / degree / np.linalg.norm(1 / degree)

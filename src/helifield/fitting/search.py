@@ -107,7 +107,7 @@ CORRECTIONS = _calibration, _scan_errors
 
 
 def _burden(holder: Solution, role: Role) -> Burden | None:
-    """What a correction must prove, or None if it is not worth a fit. A declared mapper has none."""
+    """What a correction must prove. None if it is not worth a fit, or the mapper is declared."""
     if holder.rival.given.mapper is not None:
         return None
     explained, moved = sizes([sign for sign in holder.signs if sign.part.role is role])
@@ -148,7 +148,7 @@ def _charges(series: Solution) -> Challengers:
     """Point charges in place of the higher orders."""
     rival = series.rival
     if rival.setting.top_order > 1 and (rival.sharp or _wants_charges(series)):
-        # Where the series fail, sources lie within their cylinder, and charges must carry the field.
+        # Where the series fail, sources lie in their cylinder, and charges must carry the field.
         shell = FEW_CHARGES if series.misfit < SETTINGS.doubtful else MANY_CHARGES
         rival = replace(rival, name=f"{rival.name}, with charges", shell=shell)
         yield solve(rival, series.sample), burdens.CHARGES

@@ -1,7 +1,7 @@
 """What a fit's residuals show of the instrument's errors that it does not correct.
 
-Here the field keeps all its terms, with a wide prior. So an error shows only by what no current-free
-field can imitate, and never by being a cheaper description of the same readings.
+Here the field keeps all its terms, with a wide prior. So an error shows only by what no
+current-free field can imitate, and never by being a cheaper description of the same readings.
 """
 
 from collections.abc import Sequence

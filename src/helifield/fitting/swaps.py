@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array, Indices
+from helifield.fitting.columns import Field
 from helifield.fitting.contest import SWAPPED_COLUMNS, wins
 from helifield.fitting.least_squares import compress, damped, term_columns
 from helifield.fitting.readings import MODULUS, Readings
@@ -79,7 +80,10 @@ def _unfitted(readings: Readings, axes: Indices, solution: Solution) -> Array:
     Every signed order is a sum of these, so one fit serves them all.
     """
     offers = [offer for offer in coarse_offers(solution.rival) if len(offer.indices)]
-    terms, frame = [o.block.build(o.indices).terms for o in offers], solution.estimate.model.frame
+    terms, frame = (
+        [o.built.terms for o in offers if isinstance(o.built, Field)],
+        solution.estimate.model.frame,
+    )
     size, count = sum(family.size for family in terms), len(axes)
 
     def columns(part: slice) -> list[Array]:

@@ -45,8 +45,8 @@ def finding(words: Callable[Numbers, Words]) -> Callable[Numbers, Finding]:
 
     @wraps(words)
     def found(*args: Numbers.args, **numbers: Numbers.kwargs) -> Finding:
-        severity, statement, advice = words(*args, **numbers)
-        return Finding(words.__name__, severity, plain(numbers), statement, advice)
+        severity, statement, advice = words(*args, **(figures := plain(numbers)))
+        return Finding(words.__name__, severity, figures, statement, advice)
 
     return found
 

@@ -59,7 +59,9 @@ class Mapper:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             unit, most = _LIMITS[name]
-            if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value <= most):
+            if isinstance(value, bool) or not (
+                isinstance(value, Real) and 0 <= float(value) <= most
+            ):
                 raise InputError(
                     f"The mapper's {name} is {value!r}. Give one standard deviation {unit}, from 0 "
                     f"to {most:g}."

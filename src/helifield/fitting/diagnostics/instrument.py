@@ -20,7 +20,7 @@ def on_corrections(solution: Solution, asked: bool) -> Iterator[Finding]:
     estimate, local, probes = solution.estimate, solution.residuals.local, solution.rival.probes
     if parts := estimate.playing(Role.SCAN):
         local = local.at(local.readings.sample(5000))
-        moved = local.readings.rms(sum(part.built.change(local, part.values) for part in parts))
+        moved = local.readings.rms(np.sum([p.built.change(local, p.values) for p in parts], 0))
         large = any(_over_usual(part) > UNLIKELY_SCAN for part in parts)
         errors = [part.built.described(part.values) for part in parts]
         yield sentences.corrected(errors=errors, moved=moved, large=large)

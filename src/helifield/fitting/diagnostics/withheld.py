@@ -65,7 +65,7 @@ def judged(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Findi
     if missed > max(FAR * fitted, 1e-6 * setting.strength):
         useless = missed > 10 * SETTINGS.misfit * setting.variation
         return missed, [sentences.withheld(missed=missed, fitted=fitted, useless=useless)]
-    # The fitted residuals lack the noise that the terms took, and a fifth of them scatters by chance.
+    # The fitted residuals lack the noise that the terms took, and any fifth scatters by chance.
     count = solution.sample.count
     noise = fitted**2 * count / max(count - solution.estimate.parameters, 1)
     return float(np.sqrt(max(missed**2 - noise * (1 + 3 * np.sqrt(10 / count)), 0))), []
