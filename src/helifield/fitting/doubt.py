@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import sparse
 from scipy.linalg import block_diag
 
 from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Role
 from helifield.fitting.contest import CORRECTION
-from helifield.fitting.probes import ENTRIES
+from helifield.fitting.probes import ENTRIES, Probes, Response
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.signs import sizes
+from helifield.fitting.signs import Sign, sizes
 from helifield.fitting.solution import Solution
 from helifield.model import sentences
 from helifield.model.findings import Finding
@@ -46,47 +47,67 @@ def with_modes(
     )
 
 
-def widened(model: Model, solution: Solution) -> tuple[Model, list[Finding]]:
-    """The model with each doubt in its uncertainty, and the findings that say so."""
-    mapper, found = solution.rival.given.mapper, []
-    inside = model.region.fill(POINTS).xyz()
+def widened(model: Model, solution: Solution, asked: bool) -> tuple[Model, list[Finding]]:
+    """The model with each doubt in its uncertainty, and the findings that say so.
 
-    def moved(root: Array) -> float:
-        """The RMS (T) in the region of the field of some modes."""
-        alone = replace(solution.estimate.model, covariance_root=root)
-        return float(np.sqrt(np.mean(alone.unchecked_uncertainty(inside) ** 2)))
+    `asked` is whether the user asked for the probes to be calibrated.
+    """
+    mapper, found, signs = solution.rival.given.mapper, [], solution.signs
+    if mapper == Mapper() and sizes(signs)[0] ** 2 < 1 - CORRECTION.noise**-2:
+        signs = []  # A computed map has faint patterns of its own, from its mesh.
+    roots = _uncorrected(signs, solution.residuals.pattern)
+    for source, root in roots.items():
+        model = with_modes(model, root, source)
 
-    # An error that is not corrected may still be real. The field is then off by its correction.
-    # That is the less likely, the less it explains of the residuals' pattern.
-    errors, roots = solution.signs, []
-    if mapper == Mapper() and sizes(errors)[0] ** 2 < 1 - CORRECTION.noise**-2:
-        errors = []  # A computed map has faint patterns of its own, from its mesh.
-    for source, role in {sign.part.built.error.source: sign.part.role for sign in errors}.items():
-        explained = sizes([sign for sign in errors if sign.part.role is role])[0] ** 2
-        credit = explained / max(solution.residuals.pattern, explained)
-        own = [sign for sign in errors if sign.part.built.error.source == source]
-        root = np.sum([sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own], 0)
-        roots.append(credit * _narrow(root))
-        model = with_modes(model, roots[-1], source)
-    listed = [sign.part.built.described(sign.part.values) for sign in errors]
-    if errors and mapper is None:
-        size = moved(np.hstack(roots))
+    declared = solution.estimate.playing(Role.DECLARED)
+    beyond = [p for p in declared if norm(p.values) > BEYOND * norm(p.offer.sigma)]
+    errors = [part.built.described(part.values) for part in beyond + [s.part for s in signs]]
+    if errors and mapper:
+        found.append(sentences.beyond_tolerance(errors=errors))
+    elif errors:
+        moved = _size(np.hstack([*roots.values()]), solution)
         found.append(
-            sentences.doubt(errors=listed, moved=size, large=size > solution.residuals.rms)
+            sentences.doubt(errors=errors, moved=moved, large=moved > solution.residuals.rms)
         )
+
     if shared := _sandwich(solution):
         model = with_modes(model, shared[1], SHARED)
-        found.append(sentences.shared_noise(group=shared[0], size=moved(shared[1])))
-    if mapper is None:
-        return model, found
+        found.append(sentences.shared_noise(group=shared[0], size=_size(shared[1], solution)))
 
-    excess = dict.fromkeys(ENTRIES, 1.0)
-    for part in solution.estimate.playing(Role.DECLARED):
-        if (ratio := np.linalg.norm(part.values) / np.linalg.norm(part.offer.sigma)) > BEYOND:
-            listed.append(part.built.described(part.values))
-            excess[part.built.error.source] = float(ratio)
-    found += [sentences.beyond_tolerance(errors=listed)] * bool(listed)
-    return _with_shared_errors(model, solution, mapper, excess), found
+    # A user who asks for a calibration takes the probes to be right on average, unless told more.
+    scattered = [p.built.error.source for p in beyond] if mapper or asked else list(ENTRIES)
+    sources, sigmas = _shared_errors(solution, mapper or Mapper(), scattered)
+    if len(used := np.flatnonzero(sigmas)):
+        fitted = solution.estimate.model
+        terms, values = model.terms[: len(fitted.terms)], tuple(fitted.coefficients.tolist())
+        copies = Copies(terms, values, 1e-5 * model.region.size)
+        model = with_modes(model, np.diag(sigmas)[:, used], [sources[i] for i in used], copies)
+    if asked and not sigmas[0] and (share := _shared_errors(solution, Mapper(), ["gain"])[1][0]):
+        if (field := share * solution.rival.setting.strength) > solution.residuals.rms:
+            found.append(sentences.shared_gain(share=share, field=field))
+    return model, found
+
+
+def _uncorrected(signs: list[Sign], pattern: float) -> dict[str, Array]:
+    """By source, the root (terms, modes) of how far the field is off if the `signs` are real.
+
+    They are the less likely to be, the less they explain of the residuals' `pattern`.
+    """
+    roots = {}
+    for source, role in {sign.part.built.error.source: sign.part.role for sign in signs}.items():
+        explained = sizes([sign for sign in signs if sign.part.role is role])[0] ** 2
+        own = [sign for sign in signs if sign.part.built.error.source == source]
+        root = np.sum([sign.shift @ np.c_[sign.part.values, sign.part.root] for sign in own], 0)
+        roots[source] = _narrow(root) * explained / max(pattern, explained)
+    return roots
+
+
+def _size(root: Array, solution: Solution) -> float:
+    """The RMS (T) in the region of the field of some modes."""
+    alone = replace(solution.estimate.model, covariance_root=root)
+    return float(
+        np.sqrt(np.mean(alone.unchecked_uncertainty(alone.region.fill(POINTS).xyz()) ** 2))
+    )
 
 
 def _sandwich(solution: Solution) -> tuple[str, Array] | None:
@@ -146,27 +167,26 @@ def _narrow(root: Array) -> Array:
     return np.transpose(np.linalg.qr(root.T, mode="r"))
 
 
-def _with_shared_errors(
-    model: Model, solution: Solution, mapper: Mapper, excess: dict[str, float]
-) -> Model:
-    """The mean of n sensors' errors, which the fit held at zero, has the sigma tolerance / sqrt(n).
+def _shared_errors(
+    solution: Solution, mapper: Mapper, scattered: list[str]
+) -> tuple[list[str], Array]:
+    """The source and the sigma of each of the seven errors that all sensors may share.
 
-    Where their differences are `excess` times what was declared, so is that.
+    The mean of n sensors' errors has the sigma tolerance / sqrt(n). For the `scattered` sources the
+    tolerance is at least the scatter that the fit found.
     """
-    rival, fitted = solution.rival, len(solution.estimate.model.terms)
+    rival = solution.rival
     probes = replace(rival.probes, measured=rival.sound(solution.residuals))
-    if not probes.count:  # Probes of |B| alone: each has one sensor, along the field.
-        along = np.eye(3, dtype=bool)[
-            [abs(rival.guess(solution.sample)).argmax()] * len(probes.names)
-        ]
-        probes = replace(probes, measured=along, turning=False, anchored=False)
-    sources, masks = zip(*probes.shared(list(ENTRIES)), strict=True)
-    counts = np.sum(masks, axis=(1, 2, 3))
-    sigmas = np.array([getattr(mapper, source) * excess[source] for source in sources])
-    sigmas *= (counts > 0) / np.sqrt(np.maximum(counts, 1))
-    if not sigmas.any():
-        return model
-    values = tuple(solution.estimate.model.coefficients.tolist())
-    copies = Copies(model.terms[:fitted], values, 1e-5 * model.region.size)
-    used = np.flatnonzero(sigmas)
-    return with_modes(model, np.diag(sigmas)[:, used], [sources[i] for i in used], copies)
+    if not probes.count:  # Each probe of |B| has one sensor, along the field.
+        along = np.arange(3) == abs(rival.guess(solution.sample)).argmax()
+        probes = Probes(probes.names, along | probes.measured, False, int(along.argmax()), False)
+    parts = [part for part in solution.estimate.effects if isinstance(part.built, Response)]
+    sources, sigmas = [], []
+    for source, mask in probes.shared([name for name in ENTRIES if getattr(mapper, name)]):
+        count, tolerance = mask.sum(), getattr(mapper, source)
+        if source in scattered and count > 1:
+            errors = sum(part.built.table(part.values)[mask] for part in parts)
+            tolerance = max(tolerance, norm(errors) / np.sqrt(count - 1))
+        sources.append(source)
+        sigmas.append(tolerance / np.sqrt(count) if count else 0.0)
+    return sources, np.array(sigmas)

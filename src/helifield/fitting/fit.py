@@ -56,7 +56,7 @@ def fit_survey(
         solution = as_built.simulated(solution, progress)
         model = as_built.standing_alone(solution)
     completed = complete(model, solution)
-    model, doubts = doubt.widened(completed.model, solution)
+    model, doubts = doubt.widened(completed.model, solution, given.calibrate_probes)
 
     found = [*remarks.on_misfit(solution, swap), *found, *geometry.on_design(model, solution)]
     found += remarks.on_survey(survey, solution, completed)

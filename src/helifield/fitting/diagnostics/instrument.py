@@ -37,9 +37,6 @@ def on_corrections(solution: Solution, asked: bool) -> Iterator[Finding]:
             yield _gains(part, probes, local.readings.names, large)
         elif not asked:
             others.append(part.built.described(part.values))
-        if probes.count > 1 and source == "gain" and not probes.anchored:
-            share = part.built.extent(part.values) / np.sqrt(probes.count)
-            yield sentences.shared_gain(share=share, field=share * solution.rival.setting.strength)
     if others:
         yield sentences.calibrated(errors=others)
 
