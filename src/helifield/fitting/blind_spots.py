@@ -41,7 +41,12 @@ class Completed(NamedTuple):
 def complete(model: Model, solution: Solution) -> Completed:
     """Add the unseen patterns to the uncertainty, and give a plane or a line its thickness."""
     model = replace(model, shared_error=solution.residuals.shared)
-    local = solution.residuals.local
+    local, residuals = solution.residuals.local, solution.residuals
+    if residuals.noise.apart and model.shared_error:
+        # Each Cartesian component gets the error of the channels that read it, and else the mean.
+        weights = np.einsum("kcn,kn->kc", local.directions**2, residuals.weights > 0) + 1e-30
+        squares = residuals.shared_by_channel**2 @ weights / weights.sum(axis=0)
+        model = replace(model, shared_shape=tuple((squares**0.5 / model.shared_error).tolist()))
     setting, points = solution.rival.setting, local.readings.points
     dimension = principal_axes(points)[1]
     if dimension == 3 or (model.axisymmetric and dimension == 2):

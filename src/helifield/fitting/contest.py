@@ -34,6 +34,7 @@ ASYMMETRY = Burden(noise=3.0)
 # The charges' prior follows the readings so closely that it wins on evidence even where the series
 # are the better guess between the points. So they must save a good part of the cost.
 CHARGES = Burden(gain=0.0, saving=0.25)
+CARTESIAN = Burden(noise=1.1)
 FINER_WAVES = Burden(noise=2.0)
 SWAPPED_COLUMNS = Burden(noise=1.25)
 SMALLER_PART = Burden(noise=5.0)

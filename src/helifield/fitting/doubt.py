@@ -82,9 +82,9 @@ def widened(model: Model, solution: Solution, asked: bool) -> tuple[Model, list[
         terms, values = model.terms[: len(fitted.terms)], tuple(fitted.coefficients.tolist())
         copies = Copies(terms, values, 1e-5 * model.region.size)
         model = with_modes(model, np.diag(sigmas)[:, used], [sources[i] for i in used], copies)
-    if asked and not sigmas[0] and (share := _shared_errors(solution, Mapper(), ["gain"])[1][0]):
-        if (field := share * solution.rival.setting.strength) > solution.residuals.rms:
-            found.append(sentences.shared_gain(share=share, field=field))
+    share = _shared_errors(solution, Mapper(), ["gain"])[1][0] * (asked and not sigmas[0])
+    if (field := share * solution.rival.setting.strength) > solution.residuals.rms:
+        found.append(sentences.shared_gain(share=share, field=field))
     return model, found
 
 
@@ -117,7 +117,7 @@ def _sandwich(solution: Solution) -> tuple[str, Array] | None:
     steps' squares is the covariance if only the groups are independent (Liang and Zeger, 1986).
     """
     estimate, whole = solution.estimate, solution.residuals
-    if solution.exact or not whole.sharing:
+    if solution.exact or solution.joined or not whole.sharing:
         return None
     residuals = whole.at(solution.sample.sample(SETTINGS.typical))
     local, channels = (

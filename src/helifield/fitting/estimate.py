@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Offer, Part, Role
 from helifield.fitting.columns import Columns, Local
 from helifield.fitting.groups import Grouping, groupings
-from helifield.fitting.noise import Noise, estimate_noise
+from helifield.fitting.noise import Noise, estimate_noise, shared_variances
 from helifield.fitting.readings import Readings
 from helifield.model.model import Model
 
@@ -133,7 +134,15 @@ class Residuals:
     @property
     def shared(self) -> float:
         """The part (T) of `rms` that neighbouring readings have in common."""
+        if self.noise.apart:
+            return float(np.sqrt(np.mean(self.shared_by_channel[self.channels] ** 2)))
         return self.rms * abs(self.noise.correlation) ** 0.5
+
+    @cached_property
+    def shared_by_channel(self) -> Array:
+        """The same (4,) for each channel on its own."""
+        tree = KDTree(self.local.readings.points, balanced_tree=False)
+        return np.sqrt(shared_variances(self.misses * ~self.noise.outliers, tree))
 
     @cached_property
     def sharing(self) -> list[tuple[Grouping, float]]:

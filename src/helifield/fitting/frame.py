@@ -94,7 +94,7 @@ def magnetic_axis(readings: Readings) -> list[Frame]:
     whole = readings[readings.read[:MODULUS].all(axis=0)]
     if len(whole) < 20 or principal_axes(whole.points)[1] < 3:
         return []
-    field = np.einsum("kcn,kn->nc", whole.directions()[:MODULUS], whole.values[:MODULUS])
+    field = whole.vectors
     centre = whole.points.mean(axis=0)
     moments = np.cross(whole.points - centre, field)
     to_moment = -np.linalg.lstsq(field, moments)[0]

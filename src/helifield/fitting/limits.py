@@ -35,9 +35,16 @@ def current_free_part(survey: xr.Dataset, whole: Solution) -> Challengers:
     given = whole.rival.given
     # A fit that ran out of terms may only have been too small.
     enough = SETTINGS.misfit if "terms" in whole.estimate.limits else SETTINGS.doubtful
-    if given.limits == Limits() and whole.misfit >= enough and (limits := _limits(survey, whole)):
+    if given.limits != Limits() or whole.misfit < enough or whole.rival.tile:
+        return
+    if limits := _limits(survey, whole):
         part = explore(Readings.of(limits.applied(survey)), replace(given, limits=limits))
-        yield replace(part, rival=replace(part.rival, name=f"the part {limits}")), SMALLER_PART
+        # One plane of a wrong map, or a part that still misfits, says nothing about windings.
+        if (
+            part.misfit < SETTINGS.misfit
+            and part.rival.setting.dimension >= whole.rival.setting.dimension
+        ):
+            yield replace(part, rival=replace(part.rival, name=f"the part {limits}")), SMALLER_PART
 
 
 def _limits(survey: xr.Dataset, whole: Solution) -> Limits | None:

@@ -9,10 +9,15 @@ from scipy.spatial import KDTree
 from helifield.coordinates import Array
 from helifield.fitting.blocks import Mask
 from helifield.fitting.columns import Local
+from helifield.fitting.frame import principal_axes
 from helifield.fitting.outliers import ENOUGH, FEW, faulty_axes, trust_in
 from helifield.fitting.readings import Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
+from helifield.terms.cartesian import Cartesian
+from helifield.terms.tiles import Tiles
+
+NOISIER = 10.0  # times the variance
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,8 @@ class Noise:
     axes (probes, 4) are left out. The variance of the others is in proportion to
     own + jitter^2 |grad|^2 + floor,  with `own` (probes, 4) for each axis of each probe, `jitter`
     (m) for the positions, and `floor` for what neighbours share. `factor` is its root over the
-    geometric mean. `correlation` is that of neighbouring residuals.
+    geometric mean. `correlation` is that of neighbouring residuals. If the channels are judged
+    `apart`, there is no floor, and the correlation is that of the strongest.
     """
 
     trust: Array
@@ -33,6 +39,7 @@ class Noise:
     factor: Array
     floor: float = 0.0
     correlation: float = 0.0
+    apart: bool = False
 
     @classmethod
     def plain(cls, readings: Readings) -> Self:
@@ -46,6 +53,8 @@ class Noise:
     @property
     def redundancy(self) -> float:
         """How many readings carry one independent error, as for a series with this correlation."""
+        if self.apart:  # Cartesian terms can follow any pattern in a plane, given the chance.
+            return 1.0
         c = self.correlation
         most = np.clip(self.trust.shape[1] / SETTINGS.least_points, 2, SETTINGS.max_redundancy)
         return float(min((1 + c) / max(1 - c, 1e-9), most))
@@ -82,19 +91,27 @@ def estimate_noise(
     kept = read & ~noise.outliers
     if readings.rms(residuals * kept) <= 10 * SETTINGS.precision * readings.strength:
         return noise
+    # In a plane or on a line, the components do not constrain each other across it. So the leak of
+    # a leaning probe into the weak ones must not blur the strong one.
+    gap = any(isinstance(family, Cartesian | Tiles) for family in model.terms)
+    apart = gap and principal_axes(readings.points)[1] < 3
+    noise, main = replace(noise, apart=apart), np.argmax(np.sum(readings.values**2, axis=1))
     if not readings.weighted:
         slopes = np.sum(np.einsum("kin,ijn->kjn", local.directions, local.gradient) ** 2, axis=1)
         if carried:
             own, jitter, floor = carried.own, carried.jitter, carried.floor
         else:
             terms = model.effective_parameters or 0
-            own, jitter = _variances(readings, residuals, kept, slopes, terms)
+            own, jitter = _variances(readings, residuals, kept, slopes * (not apart), terms)
             # What neighbours share is the model's error. Weights that gave way would hide it.
             floor = _correlation(residuals * kept, tree) * np.mean(residuals[kept] ** 2)
+            if apart:
+                own, floor = _across_and_within(own, local), 0.0
         variance = own[readings.probe].T + jitter**2 * slopes + floor
         factor = np.sqrt(variance / np.exp(np.mean(np.log(variance[kept & readings.noisy]))))
         noise = replace(noise, own=own, jitter=jitter, floor=floor, factor=factor)
     pulls = residuals * kept * readings.weights / noise.factor
+    pulls = pulls[[main]] if apart else pulls
     return replace(noise, correlation=carried.correlation if carried else _correlation(pulls, tree))
 
 
@@ -140,6 +157,25 @@ def _variances(
         if loss - less > SETTINGS.finding + 0.01 * len(square):
             return other, float(np.sqrt(steep))
     return own, 0.0
+
+
+def _across_and_within(own: Array, local: Local) -> Array:
+    """One variance for the channel across a gap, and one for the others, if they differ widely.
+
+    Terms can meet any one channel's readings exactly, and finer weights would drive them to.
+    """
+    read = local.readings.noisy.any(axis=1)
+    across = np.mean((local.frame.rotation[1] @ local.directions) ** 2, axis=1) > 0.5
+    means = [own[:, read & side].mean() for side in (across, ~across) if (read & side).any()]
+    if max(means) < NOISIER * min(means):
+        return np.full_like(own, own[:, read].mean())
+    return np.where(across, means[0], means[1]) + 0 * own
+
+
+def shared_variances(residuals: Array, tree: KDTree) -> Array:
+    """The variance (4,) that neighbours have in common in each channel of `residuals` (4, n)."""
+    squares = np.sum(residuals**2, axis=1) / np.maximum(np.count_nonzero(residuals, axis=1), 1)
+    return squares * [_correlation(row[None], tree) for row in residuals]
 
 
 def _correlation(pulls: Array, tree: KDTree) -> float:

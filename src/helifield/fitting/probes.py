@@ -165,9 +165,17 @@ def probe_blocks(
     for error in errors:
         entries = ENTRIES[error.source] & probes.measured[..., None]
         entries &= known | (error.source in declared)
+        if (
+            flat := setting.dimension < 3
+            and setting.top_order
+            and probes.count == 1
+            and error.source not in declared
+        ):
+            # Off a volume, only the main component's leak into the others shows. It stays as read.
+            entries &= (probes.main == _SOURCE) & (probes.main != _AXIS)
         mapping = np.zeros((*entries.shape, entries.sum()))
         mapping[entries] = np.eye(entries.sum())
-        if error.source == "tilt" and probes.count == 1 and "tilt" not in declared:
+        if error.source == "tilt" and probes.count == 1 and "tilt" not in declared and not flat:
             # One probe's tilts are a turn of the whole, and the skew of its sensors to each other.
             above = mapping[..., (_AXIS < _SOURCE)[*np.nonzero(entries)[1:]]]
             below = np.zeros_like(above)

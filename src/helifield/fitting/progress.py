@@ -3,8 +3,11 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from tqdm import tqdm
+
+Item = TypeVar("Item")
 
 
 @dataclass
@@ -21,7 +24,7 @@ class Progress:
         if self.shown and not sys.stderr.isatty():
             print(self.label, file=sys.stderr, flush=True)
 
-    def track(self, parts: list[slice]) -> Iterable[slice]:
+    def track(self, parts: list[Item]) -> Iterable[Item]:
         """Go through the parts of one pass."""
         hidden = None if self.shown else True
         return tqdm(parts, self.label, leave=False, disable=hidden, unit="chunk")

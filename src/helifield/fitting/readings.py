@@ -108,6 +108,11 @@ class Readings:
         return tuple(name for name, some in zip(self.names, self.read, strict=True) if some.any())
 
     @property
+    def vectors(self) -> Array:
+        """The Cartesian field (n, 3) in T that was read, with zero for what was not."""
+        return np.einsum("kcn,kn->nc", self.directions()[:MODULUS], self.values[:MODULUS])
+
+    @property
     def places(self) -> Array:
         """The points at which anything was read."""
         return self.points[self.read.any(axis=0)]

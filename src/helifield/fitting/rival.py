@@ -14,6 +14,7 @@ from helifield.fitting.drawing import Tabulated, design_blocks
 from helifield.fitting.estimate import Estimate, Residuals
 from helifield.fitting.families import Setting
 from helifield.fitting.frame import Cylinder, principal_axes
+from helifield.fitting.gap import Tile, cartesian
 from helifield.fitting.given import Given
 from helifield.fitting.probes import MAX_PROBES, READINGS_PER_PROBE, Probes, probe_blocks
 from helifield.fitting.readings import MODULUS, Readings
@@ -34,7 +35,8 @@ class Rival:
     may start from a `design`. If `shell` is not zero, point charges replace its higher orders, in
     shells of up to so many at once. `depth` multiplies the number of wavenumbers that are tried at
     first. `shown` names the errors of the scan that it corrects though nobody declared them. It is
-    `sharp` if a few points stand out, as they do beside a bolt.
+    `sharp` if a few points stand out, as they do beside a bolt. If it has `tiles`, Cartesian
+    terms replace the series, and are first fitted in one `tile`.
     """
 
     name: str
@@ -49,6 +51,8 @@ class Rival:
     depth: int = 1
     shown: frozenset[str] = frozenset()
     sharp: bool = False
+    tiles: tuple[Tile, ...] = ()
+    tile: Tile | None = None
 
     @classmethod
     def about(
@@ -81,6 +85,8 @@ class Rival:
     def field(self) -> list[Block]:
         """The blocks of terms that are offered from the first round."""
         setting, given = self.setting, self.given
+        if self.tile:
+            return [families.uniform(setting), cartesian(setting, self.tile)]
         orders = replace(setting, top_order=1) if self.shell else setting
         first = design_blocks(setting, self.design) if self.design else [families.uniform(setting)]
         blocks = [*first, *orders.series(self.depth)]
@@ -116,7 +122,9 @@ class Rival:
         # On a plane or a line, any error could be a current-free field.
         filled = self.setting.dimension + (not self.setting.top_order) >= 3
         enough = self.readings.count >= READINGS_PER_PROBE * self.probes.count
-        possible = {Role.PROBE: filled and enough, Role.SCAN: filled}
+        # But a probe that leans reads part of the field across a plane as a field with a curl in it.
+        leaks = self.setting.dimension == 2 and self.tile is not None and self.probes.count == 1
+        possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled}
         corrected, suspects = [], []
         for block in [*blocks, *self._scan]:
             if block.role not in possible or block.name in self.shown:
@@ -137,7 +145,7 @@ class Rival:
         """The direction (3,) of the field, before any fit."""
         if self.given.direction is not None:
             return self.given.direction
-        return np.einsum("kcn,kn->c", readings.directions()[:MODULUS], readings.values[:MODULUS])
+        return readings.vectors.sum(axis=0)
 
 
 def _lattice(at: Positions, dimension: int) -> tuple[int, float]:

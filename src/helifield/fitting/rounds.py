@@ -14,7 +14,8 @@ from helifield.fitting.blocks import Offer, within_limit
 from helifield.fitting.columns import Field, Local
 from helifield.fitting.declared import select_around_declared
 from helifield.fitting.estimate import Estimate, Residuals
-from helifield.fitting.evidence import Likelihood, parts_of
+from helifield.fitting.evidence import Likelihood, parts_of, posterior
+from helifield.fitting.gap import GAP
 from helifield.fitting.least_squares import Track, absorb, compress, term_columns
 from helifield.fitting.noise import Noise
 from helifield.fitting.outliers import first_trust
@@ -42,8 +43,10 @@ def first_round(rival: Rival, readings: Readings) -> Estimate:
     least_noise = 1.0 if readings.weighted else least_noise  # Stated sigmas are never shrunk.
     noise = replace(Noise.plain(readings), trust=first_trust(readings))
     start = Residuals(local, np.zeros((4, count)), noise, least_noise)
-    scatter = 0.03 * setting.variation * np.median(readings.weights[readings.read])
-    return _solve(rival, coarse_offers(rival), None, start, scatter, iter, frozenset())
+    # An undulator's harmonics pass for noise unless the tuning comes upon them from below.
+    share = np.exp(-GAP) if rival.tile else 0.03
+    scatter = share * setting.variation * np.median(readings.weights[readings.read])
+    return solve_round(rival, coarse_offers(rival), None, start, scatter)
 
 
 def next_round(
@@ -64,7 +67,7 @@ def next_round(
             offers.append(offer.widened(faintest, None if rests else 3 * faintest))
         offers, cut = within_limit(offers, most)
         limits = frozenset(["terms"] if cut else [])
-    return _solve(rival, offers, last, residuals, residuals.scatter, track, limits)
+    return solve_round(rival, offers, last, residuals, residuals.scatter, track, limits)
 
 
 def likelihood(
@@ -90,7 +93,9 @@ def likelihood(
         return [*(each.columns(here, channels) for each in built), values[None, channels]]
 
     width = sum(len(offer.indices) for offer in offers) + 1
-    rough = scatter > SETTINGS.rough * local.readings.rms(local.readings.values * weights)
+    rough = scatter > SETTINGS.rough / (10 if rival.tile else 1) * local.readings.rms(
+        local.readings.values * weights
+    )
     triangle = compress(columns, width, weights[channels], track, rough)
     faintest = float(np.sqrt(3 / np.sum(weights**2)))
     redundancy = residuals.noise.redundancy
@@ -116,19 +121,25 @@ def _unread(rival: Rival, offers: Sequence[Offer], local: Local) -> Array:
     return np.pad(rows.reshape(len(rows), -1), [(0, others), (0, 0)]).T
 
 
-def _solve(
+def solve_round(
     rival: Rival,
     offers: Sequence[Offer],
     last: Estimate | None,
     residuals: Residuals,
     scatter: float,
-    track: Track,
-    limits: frozenset[str],
+    track: Track = iter,
+    limits: frozenset[str] = frozenset(),
+    tuned: bool = True,
 ) -> Estimate:
+    """Fit the offers with the weights of `residuals`. Unless `tuned`, their prior stays as it is."""
     data = likelihood(rival, offers, last, residuals, scatter, track)
     pins = _unread(rival, offers, residuals.local) * scatter / rival.setting.variation
     data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))
-    offers, found, settled = select_around_declared(data, offers, max(scatter, data.least_noise))
+    noise, settled = max(scatter, data.least_noise), True
+    if tuned:
+        offers, found, settled = select_around_declared(data, offers, noise)
+    else:
+        found = posterior(data, np.concatenate([offer.sigma for offer in offers]), noise)
     values, root = found.s * found.mean, found.s[:, None] * found.root
     parts = parts_of(offers, found)
     terms = tuple(part.built.terms for part in parts if isinstance(part.built, Field))

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.fitting import contest as burdens
 from helifield.fitting.blocks import Mask, Role
 from helifield.fitting.contest import Burden, Challengers, contest, log
 from helifield.fitting.estimate import Residuals
-from helifield.fitting.frame import Cylinder, candidates
+from helifield.fitting.frame import Cylinder, arm_angles, candidates
+from helifield.fitting.gap import Tile, gap_frame, hardest
 from helifield.fitting.given import Given
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
@@ -18,11 +18,13 @@ from helifield.fitting.rival import Rival
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
 from helifield.fitting.signs import sizes
 from helifield.fitting.solution import Solution, begin, refine, settle, solve
+from helifield.fitting.tiling import over_all_tiles
 from helifield.model.frame import Frame
 from helifield.terms.cylinder import Walls
 
 # Shells of up to so many charges are tried at once: beside the series, and where those fail.
 FEW_CHARGES, MANY_CHARGES = 160, 600
+AROUND = 0.05  # of the field: more than a leaning probe reads around a solenoid's axis
 FINER = 8  # times as many wavenumbers, such as an undulator needs
 
 
@@ -57,7 +59,7 @@ def explore(readings: Readings, given: Given) -> Solution:
 
     # Only readings in one plane through the axis need to be taken as axisymmetric: all others show
     # their asymmetry themselves.
-    round_ones = [c for c in cylinders if given.axisymmetric or _in_one_plane(typical.points, c)]
+    round_ones = [c for c in cylinders if given.axisymmetric or _may_be_round(typical, c)]
     if round_ones:
         return contest(about_best_axis(round_ones, True), asymmetry)
     return about_best_axis(cylinders, False)
@@ -65,12 +67,16 @@ def explore(readings: Readings, given: Given) -> Solution:
 
 def improved(settled: Solution) -> Solution:
     """With the instrument's errors, charges or finer waves, where they bear their burden."""
-    return contest(settled, *CORRECTIONS, _sharp_points, _charges, _finer_waves, *CORRECTIONS)
+    return contest(
+        settled, *CORRECTIONS, _cartesian, _sharp_points, _charges, _finer_waves, *CORRECTIONS
+    )
 
 
 def finish(first: Solution, progress: Progress) -> Solution:
     """Refine what `explore` found on ever larger samples, and last on all the readings."""
     readings, solution = first.rival.readings, first
+    if len(first.rival.tiles) > 1:
+        return over_all_tiles(first, progress)
     count = len(readings.places)
     if count <= SETTINGS.samples[0] and "terms" not in first.estimate.limits:
         return first
@@ -113,6 +119,9 @@ def _burden(holder: Solution, role: Role) -> Burden | None:
     explained, moved = sizes([sign for sign in holder.signs if sign.part.role is role])
     noise = min(burdens.CORRECTION.noise, float(np.hypot(1, moved / burdens.LEVERAGE)))
     burden = burdens.CORRECTION._replace(noise=noise)
+    if holder.rival.setting.dimension < 3 and holder.rival.tile:
+        # A leak leaves the main component as it was read, so any pattern may remain.
+        return burdens.CORRECTION._replace(plain=0.0) if explained > 0.25 else None
     # The signs come from one linear step, so those that get half-way to the burden deserve more.
     return (
         burden if 2 * explained**2 > max(1 - burden.noise**-2, holder.residuals.pattern) else None
@@ -130,10 +139,33 @@ def _possible(solution: Solution) -> bool:
     return not beyond
 
 
+def _cartesian(series: Solution) -> Challengers:
+    """Cartesian terms, for a plane, a line or a box that the series about an axis do not follow."""
+    rival, setting = series.rival, series.rival.setting
+    strained = "terms" in series.estimate.limits or series.residuals.pattern > PATTERNED
+    if setting.dimension == 3:
+        arm = 0 < arm_angles(rival.typical.points, setting.cylinder.frame) < len(rival.typical) / 20
+        strained = series.misfit > SETTINGS.doubtful and not arm
+    if rival.design or rival.given.ends or not setting.top_order or series.exact or not strained:
+        return
+    readings, frame = rival.readings, gap_frame(rival.typical)
+    tiles = Tile.covering(readings, frame)
+    tile, cylinder = hardest(tiles, readings, frame), Cylinder.around(readings.places, frame)
+    own = readings[tile.holds(frame.local(readings.points))]
+    rival = Rival.about(cylinder, False, readings, rival.typical, rival.given)
+    name = f"Cartesian terms in {len(tiles)} tiles"
+    rival = replace(rival, name=name, seeks_ripple=False, tiles=tuple(tiles), tile=tile)
+    found = contest(solve(rival, own[own.sample(SETTINGS.samples[1])]), _calibration)
+    if found.misfit < SETTINGS.misfit:
+        yield found, burdens.CARTESIAN
+    else:
+        log.info("Refused: %s. No current-free field of that kind fits.", name)
+
+
 def _sharp_points(holder: Solution) -> Challengers:
     """A small sample can miss the few points beside a bolt. They join it if they stand out."""
     rival, estimate, small = holder.rival, holder.estimate, holder.sample
-    if rival.setting.top_order < 2 or estimate.parameters >= SETTINGS.first_terms / 4:
+    if rival.tile or rival.setting.top_order < 2 or estimate.parameters >= SETTINGS.first_terms / 4:
         return
     more = rival.typical[rival.typical.sample(SETTINGS.samples[1])]
     if len(more) > len(small):
@@ -147,7 +179,7 @@ def _sharp_points(holder: Solution) -> Challengers:
 def _charges(series: Solution) -> Challengers:
     """Point charges in place of the higher orders."""
     rival = series.rival
-    if rival.setting.top_order > 1 and (rival.sharp or _wants_charges(series)):
+    if not rival.tile and rival.setting.top_order > 1 and (rival.sharp or _wants_charges(series)):
         # Where the series fail, sources lie in their cylinder, and charges must carry the field.
         shell = FEW_CHARGES if series.misfit < SETTINGS.doubtful else MANY_CHARGES
         rival = replace(rival, name=f"{rival.name}, with charges", shell=shell)
@@ -156,19 +188,25 @@ def _charges(series: Solution) -> Challengers:
 
 def _finer_waves(holder: Solution) -> Challengers:
     """Where a misfit is left, start again with far finer waves."""
-    if holder.misfit >= SETTINGS.misfit:
+    if holder.misfit >= SETTINGS.misfit and not holder.rival.tile:
         rival = replace(holder.rival, name=f"{holder.rival.name}, with finer waves", depth=FINER)
         trial = begin(rival, holder.sample)
         promising = holder.noise_over(trial) > burdens.FINER_WAVES.noise
         yield settle(trial) if promising else trial, burdens.FINER_WAVES
 
 
-def _in_one_plane(points: Array, cylinder: Cylinder) -> bool:
-    """Whether the points lie in one plane through the cylinder's axis."""
-    x, y, _ = cylinder.frame.local(points).T
+def _may_be_round(readings: Readings, cylinder: Cylinder) -> bool:
+    """Whether the points lie in one plane through the axis, and read next to no field around it."""
+    x, y, _ = cylinder.frame.local(readings.points).T
     across = x + 1j * y
-    off = np.abs((across * np.exp(-0.5j * np.angle(np.sum(across**2)))).imag).max()
-    return bool(off <= max(SETTINGS.flat * cylinder.r_max, SETTINGS.line * cylinder.half_length))
+    along = np.exp(0.5j * np.angle(np.sum(across**2)))
+    off = np.abs((across / along).imag).max()
+    if off > max(SETTINGS.flat * cylinder.r_max, SETTINGS.line * cylinder.half_length):
+        return False
+    bx, by, _ = (readings.vectors @ cylinder.frame.rotation.T).T
+    field, on_axis = (bx + 1j * by) / along, np.abs(across) <= SETTINGS.line * cylinder.half_length
+    around = np.where(on_axis, np.abs(field), field.imag)
+    return bool(np.sqrt(np.mean(around**2)) < AROUND * readings.strength)
 
 
 def _sharp(residuals: Residuals) -> Mask:

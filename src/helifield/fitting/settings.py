@@ -12,6 +12,7 @@ class Settings:
     # Limits. Time grows with the square of the terms, and tuning with their cube.
     max_terms: int = 1800
     first_terms: int = 1000  # on the first sample
+    tile_terms: int = 1300  # in one tile of Cartesian terms
     max_rounds: int = 30
     max_refinements: int = 4  # rounds on each larger sample
     max_steps: int = 25

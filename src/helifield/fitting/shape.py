@@ -94,7 +94,10 @@ def _is_round(local: Array) -> bool:
     angles = np.unique(np.round(np.angle(across) / 0.1)) * 0.1
     reach = np.array([(across * np.exp(-1j * angle)).real.max() for angle in angles])
     widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
-    return widest_gap < 2.3 and reach.min() >= SETTINGS.round * np.abs(across).max()
+    # A long box has points in nearly every direction near its middle, but is narrow across them.
+    width = min(np.ptp((across * np.exp(-1j * angle)).real) for angle in np.arange(32) * np.pi / 32)
+    radius = np.abs(across).max()
+    return widest_gap < 2.3 and reach.min() >= SETTINGS.round * radius and width > radius
 
 
 def _box_volume(local: Array) -> float:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from helifield.fitting.blocks import Role
 from helifield.fitting.estimate import Estimate, Residuals
 from helifield.fitting.least_squares import Track
 from helifield.fitting.readings import Readings
@@ -36,6 +37,11 @@ class Solution:
         return self.residuals.rms < SETTINGS.exact * self.rival.setting.strength
 
     @property
+    def joined(self) -> bool:
+        """Whether it was joined from tiles, and so has no one matrix to test its residuals with."""
+        return not self.estimate.playing(Role.FIELD)
+
+    @property
     def linear(self) -> bool:
         """Whether the instrument's last step was small enough to do what its columns promised."""
         return not self.estimate.effects or self.residuals.scatter < 1.1 * self.estimate.scatter
@@ -53,7 +59,9 @@ class Solution:
     @cached_property
     def signs(self) -> list[Sign]:
         """The errors that its residuals show. A map without noise has no instrument."""
-        return [] if self.exact else screen(self.rival, self.estimate, self.residuals)
+        return (
+            [] if self.exact or self.joined else screen(self.rival, self.estimate, self.residuals)
+        )
 
     def gain_over(self, other: "Solution") -> float:
         """By how much ln(evidence) is higher than for another solution on the same readings."""
@@ -67,6 +75,8 @@ class Solution:
 
         On the same readings both get the same weights, and what their parameters took is put back.
         """
+        if self.sample is not other.sample and other.rival.tile and not self.rival.tile:
+            return Solution.of(self.rival, self.estimate, other.sample).noise_over(other)
         if self.sample is not other.sample:
             return self.residuals.rms / max(other.residuals.rms, 1e-300)
         weights = np.sqrt(self.residuals.weights * other.residuals.weights)
@@ -88,15 +98,17 @@ def solve(rival: Rival, sample: Readings, start: Solution | None = None) -> Solu
     if start is None:
         return settle(begin(rival, sample))
     start = replace(start, rival=rival)
-    return refine(start, sample) if len(sample) > 1.2 * SETTINGS.samples[0] else settle(start)
+    small = rival.tile or len(sample) <= 1.2 * SETTINGS.samples[0]
+    return settle(start) if small else refine(start, sample)
 
 
 def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> Solution:
     """Take rounds of at `most` so many terms, until they gain little or are `within` an RMS (T)."""
     rival, best, calm = solution.rival, solution, 0
+    most = most or (SETTINGS.tile_terms if rival.tile else SETTINGS.first_terms)
     for _ in range(SETTINGS.max_rounds):
         last = solution
-        estimate = next_round(rival, last.estimate, last.residuals, most or SETTINGS.first_terms)
+        estimate = next_round(rival, last.estimate, last.residuals, most)
         solution = Solution.of(rival, estimate, last.sample)
         gain = solution.gain_over(best)
         enough = SETTINGS.round_gain + 0.2 * estimate.parameters

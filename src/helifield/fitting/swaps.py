@@ -14,6 +14,7 @@ from helifield.fitting.contest import SWAPPED_COLUMNS, wins
 from helifield.fitting.least_squares import compress, damped, term_columns
 from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.rounds import coarse_offers
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solution import Solution, solve
 from helifield.model import sentences
 from helifield.model.findings import Finding
@@ -53,7 +54,7 @@ def swapped_columns(survey: xr.Dataset, solution: Solution) -> Finding | None:
     values[axes], weights[axes] = matrices[best] @ values[axes], abs(matrices[best]) @ weights[axes]
     rival = replace(solution.rival, name="swapped columns", shell=0, depth=1, shown=frozenset())
     swapped = solve(rival, replace(solution.sample, values=values, weights=weights))
-    if not wins(swapped, solution, SWAPPED_COLUMNS):
+    if not wins(swapped, solution, SWAPPED_COLUMNS) or swapped.misfit > SETTINGS.misfit:
         return None
 
     names = [readings.names[axis] for axis in axes]

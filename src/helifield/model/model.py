@@ -28,7 +28,14 @@ from helifield.model.region import SLACK, Region
 from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
-from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
+from helifield.terms.base import (
+    ComplexArray,
+    Positions,
+    Terms,
+    fields_of,
+    own_slices,
+    turn_in_place,
+)
 from helifield.terms.design import Design
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
@@ -90,6 +97,8 @@ class Model:
         The RMS (T) by which `fit_and_check` missed withheld readings, beyond what noise explains.
     sources : tuple of str
         The source in `budget` of each column of `covariance_root`. Empty if all are "noise".
+    shared_shape : tuple of float
+        The factors on `shared_error` for Bx, By and Bz. They differ only for a plane or a line.
     """
 
     terms: tuple[Terms, ...]
@@ -113,6 +122,7 @@ class Model:
     measured: tuple[str, ...] = ()
     withheld_error: float = 0.0
     sources: tuple[str, ...] = ()
+    shared_shape: tuple[float, ...] = (1.0, 1.0, 1.0)
 
     @property
     def accuracy(self) -> float:
@@ -307,7 +317,7 @@ class Model:
         >>> print(f"{table.built[1, 'x']:.6f} m")
         0.001000 m
         """
-        for family, own in self._families():
+        for family, own in own_slices(self.terms):
             if isinstance(family, Design):
                 return family.geometry(self.coefficients[own], self.covariance_root[own])
         return None
@@ -483,7 +493,7 @@ class Model:
             Bx, By and Bz (T).
         """
         field = np.empty_like(points)
-        families = [(f, self.coefficients[own]) for f, own in self._families()]
+        families = [(f, self.coefficients[own]) for f, own in own_slices(self.terms)]
         families = [
             (family, coefficients) for family, coefficients in families if coefficients.any()
         ]
@@ -514,7 +524,7 @@ class Model:
         variance = np.empty_like(points)
         for part, modes in self._modes(points):
             variance[part] = np.einsum("mcn,mcn->nc", modes, modes)
-        return np.sqrt(variance + self.shared_error**2)
+        return np.sqrt(variance + np.square(self.shared_shape) * self.shared_error**2)
 
     def cylindrical_field(self, at: Positions) -> Array:
         """The field's cylindrical components, with no check of the region.
@@ -574,7 +584,7 @@ class Model:
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
         at = Positions.cylindrical(np.array([radius]), np.zeros(1), np.zeros(1))
-        for family, own in self._families():
+        for family, own in own_slices(self.terms):
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue
             # Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)]
@@ -598,7 +608,7 @@ class Model:
         """
         return [
             (family, self.coefficients[own])
-            for family, own in self._families()
+            for family, own in own_slices(self.terms)
             if isinstance(family, Waves) and family.series == "helical"
         ]
 
@@ -640,7 +650,7 @@ class Model:
         return [self.verdict] * (not self.trusted) + [
             f"{family.describe()} ({np.count_nonzero(self.coefficients[own])} of {family.size} "
             "terms in use)"
-            for family, own in self._families()
+            for family, own in own_slices(self.terms)
         ]
 
     def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
@@ -671,16 +681,7 @@ class Model:
         """Some of `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there."""
         for part in self._chunks(len(points)):
             at = self.frame.positions(points[part])
-            design = self.frame.to_user(design_of(self.terms, at), at)
-            yield part, np.tensordot(self.covariance_root.T, design, axes=1)
-
-    def _families(self) -> list[tuple[Terms, slice]]:
-        """Each family of terms, with its place among the coefficients."""
-        stops = np.cumsum([family.size for family in self.terms])
-        return [
-            (family, slice(stop - family.size, stop))
-            for family, stop in zip(self.terms, stops, strict=True)
-        ]
+            yield part, self.frame.to_user(fields_of(self.terms, self.covariance_root.T, at), at)
 
     def _chunks(self, count: int) -> list[slice]:
         # Small enough that the terms' tables stay in the processor's cache.

@@ -54,8 +54,11 @@ def verdict(
 
 
 @finding
-def misfit(*, left: float, share: float) -> Words:
-    return FAULT, _no_field(left, share), _CHECKS
+def misfit(
+    *, left: float, share: float, component: str, size: float, place: Sequence[float]
+) -> Words:
+    worst = f"The worst is {component}, which is off by about {gauss(size)} around {_place(place)}."
+    return FAULT, _no_field(left, share), f"{worst} {_CHECKS}"
 
 
 @finding
@@ -172,10 +175,9 @@ def unmeasured(*, read: Sequence[str], sigmas: Mapping[str, float]) -> Words:
 
 @finding
 def aliasing(*, sigma: float, place: Sequence[float], scatter: float) -> Words:
-    x, y, z = place
     text = (
         "Aliasing: the readings leave part of the field between the points undetermined. The "
-        f"uncertainty reaches {gauss(sigma)} near ({x:.3g}, {y:.3g}, {z:.3g}) m, where the "
+        f"uncertainty reaches {gauss(sigma)} near {_place(place)}, where the "
         f"readings scatter by {gauss(scatter)}."
     )
     return WARNING, text, "More points there would cure it."
@@ -411,6 +413,10 @@ def design_undetermined(*, count: int, total: int, coils: Rows, more: bool) -> W
         "are usually built to."
     )
     return NOTE, text, ""
+
+
+def _place(point: Sequence[float]) -> str:
+    return "(" + ", ".join(f"{round(part, 6):z.3g}" for part in point) + ") m"
 
 
 def _left(left: float, share: float) -> str:

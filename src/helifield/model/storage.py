@@ -15,6 +15,7 @@ from helifield.model.migration import with_findings
 from helifield.model.region import Part, Region
 from helifield.terms import (  # noqa: F401  (each family registers its name)
     base,
+    cartesian,
     charges,
     copies,
     cylinder,
@@ -23,13 +24,14 @@ from helifield.terms import (  # noqa: F401  (each family registers its name)
     misfit,
     shared,
     solid,
+    tiles,
     waves,
 )
 
 # A term is defined as the field in T that a coefficient of one gives.
 UNITS = {"units": "1"}
 # The members that are attributes of the file: in JSON, and as they are, with their types.
-_JSON = ("effective_parameters", "warnings", "notes", "measured", "sources")
+_JSON = ("effective_parameters", "warnings", "notes", "measured", "sources", "shared_shape")
 _PLAIN = {
     "n_parameters": int,
     "n_readings": int,
@@ -81,7 +83,7 @@ def read_members(path: PathLike) -> dict[str, Any]:
             "region": Region(**bounds, parts=parts),
             "frame": Frame(**_parsed(attrs["frame"])),
         }
-        added = ("effective_parameters", "shared_error", "measured", "sources")
+        added = ("effective_parameters", "shared_error", "measured", "sources", "shared_shape")
         old = int(attrs["format_version"]) < 3
         absent = {*added, "withheld_error", "trusted"} - attrs.keys() if old else set()
         for name, kind in (dict.fromkeys(_JSON, _parsed) | _PLAIN).items():

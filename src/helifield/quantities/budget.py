@@ -47,7 +47,7 @@ def by_source(model: "Model", points: Array) -> xr.DataArray:
     variance = np.empty((len(names), *flat.shape))
     for part, modes in model._modes(flat):
         variance[:, part] = np.tensordot(belongs, modes**2, axes=1).transpose(0, 2, 1)
-    variance[np.array(names) == MISFIT] = model.shared_error**2
+    variance[np.array(names) == MISFIT] = np.square(model.shared_shape) * model.shared_error**2
     between = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]
     return xr.DataArray(
         np.sqrt(variance).reshape(len(names), *points.shape),

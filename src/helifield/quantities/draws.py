@@ -9,7 +9,7 @@ import numpy as np
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
 from helifield.quantities.budget import MISFIT, NOISE, column_sources, source_names
-from helifield.terms.base import design_of
+from helifield.terms.base import fields_of
 from helifield.terms.misfit import Misfit
 from helifield.threads import one_thread
 
@@ -77,6 +77,8 @@ class Draws:
         own, shared = np.split(normal, [root.shape[1]], axis=1)
         if source is not None:
             own, shared = own * (column_sources(model) == source), shared * (source == MISFIT)
+        turned = model.frame.rotation * model.shared_shape @ model.frame.rotation.T
+        shared = (shared.reshape(count, extra // 3, 3) @ turned).reshape(count, extra)
         self._steps = np.hstack([own @ root.T, model.shared_error * shared])
         self._widened = model
         if extra:
@@ -104,7 +106,7 @@ class Draws:
         fields, frame = np.zeros((1 + len(self._steps), len(points), 3)), self.model.frame
         for part in chunks(len(points), 512):
             at = frame.positions(points[part])
-            steps = np.tensordot(self._steps, design_of(self._widened.terms, at), axes=1)
+            steps = fields_of(self._widened.terms, self._steps, at)
             fields[1:, part] = frame.to_user(steps, at).transpose(0, 2, 1)
         fields += self.model.unchecked_field(points)
         return fields

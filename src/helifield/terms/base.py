@@ -85,6 +85,10 @@ class Terms(ABC):
         """Br, Btheta and Bz (T) of the sum of the terms, shaped (3, n)."""
         return np.tensordot(coefficients, self.design(at), axes=1)
 
+    def fields(self, rows: Array, at: Positions) -> Array:
+        """The same for each of the `rows` (k, size) of coefficients, shaped (k, 3, n)."""
+        return np.tensordot(rows, self.design(at), axes=1)
+
 
 class Slopes(NamedTuple):
     """fields[i] (3, n) is the derivative of term number term[i] by shape parameter parameter[i]."""
@@ -113,6 +117,22 @@ class ShapedTerms(Terms):
 def design_of(terms: Sequence[Terms], at: Positions) -> Array:
     """The designs of several families, one after the other: (total size, 3, n)."""
     return np.concatenate([family.design(at) for family in terms])
+
+
+def own_slices(terms: Sequence[Terms]) -> list[tuple[Terms, slice]]:
+    """Each family of terms, with its place among their coefficients."""
+    stops = np.cumsum([family.size for family in terms])
+    return [(f, slice(stop - f.size, stop)) for f, stop in zip(terms, stops, strict=True)]
+
+
+def fields_of(terms: Sequence[Terms], rows: Array, at: Positions) -> Array:
+    """The field (k, 3, n) of several families, for each of the `rows` of all their coefficients."""
+    total = np.zeros((len(rows), 3, len(at)))
+    for family, own in own_slices(terms):
+        if len(used := np.flatnonzero(rows[:, own].any(axis=1))):
+            span = slice(used[0], used[-1] + 1)  # A triangular root has many rows of zeros.
+            total[span] += family.fields(rows[span, own], at)
+    return total
 
 
 def turn_in_place(vectors: Array, phase: ComplexArray) -> Array:

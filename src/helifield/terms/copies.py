@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, Terms, turn_in_place
+from helifield.terms.base import Positions, Terms, own_slices, turn_in_place
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,6 @@ class Copies(Terms, name="copies"):
 
     def _sum(self, points: Array) -> Array:
         """Bx, By and Bz (3, n) at `points` (n, 3)."""
-        at, stops = Positions.cartesian(points), np.cumsum([family.size for family in self.terms])
-        each = zip(self.terms, np.split(np.array(self.coefficients), stops[:-1]), strict=True)
-        return turn_in_place(np.sum([family.field(c, at) for family, c in each], axis=0), at.phase)
+        at, values = Positions.cartesian(points), np.array(self.coefficients)
+        fields = [family.field(values[own], at) for family, own in own_slices(self.terms)]
+        return turn_in_place(np.sum(fields, axis=0), at.phase)

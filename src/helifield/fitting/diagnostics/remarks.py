@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from helifield.errors import InputError
 from helifield.fitting.blind_spots import Completed
+from helifield.fitting.outliers import NEIGHBOURS
 from helifield.fitting.probes import response_table
 from helifield.fitting.readings import MODULUS, line_of, place
 from helifield.fitting.settings import PATTERNED, SETTINGS
@@ -58,8 +60,18 @@ def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
     """What the residuals of a finished fit say, if they are more than noise."""
     residuals = solution.residuals
     left, share = residuals.rms, residuals.rms / solution.rival.setting.variation
-    if cause or solution.misfit > SETTINGS.misfit:
-        yield cause or sentences.misfit(left=left, share=share)
+    if cause:
+        yield cause
+    elif solution.misfit > SETTINGS.misfit:
+        # The place is the one whose neighbours miss most, so that no lone outlier is named.
+        points, squares = solution.sample.points, residuals.misses**2 * ~residuals.noise.outliers
+        channel, some = squares.sum(axis=1).argmax(), solution.sample.sample(SETTINGS.typical)
+        near = KDTree(points).query(points[some], range(1, min(NEIGHBOURS, len(points)) + 1))[1]
+        sizes = np.sqrt(squares[channel, near].mean(axis=1))
+        worst = {"size": sizes.max(), "place": points[some[sizes.argmax()]]}
+        yield sentences.misfit(
+            left=left, share=share, component=solution.sample.names[channel], **worst
+        )
     elif _patterned(solution):
         yield sentences.patterned(left=left, share=share, shared=residuals.shared)
 
@@ -73,7 +85,7 @@ def on_survey(survey: xr.Dataset, solution: Solution, completed: Completed) -> I
     yield from _on_shape(completed, solution)
     yield from _on_unseen(completed, solution)
     yield from _on_outliers(survey, solution)
-    if "terms" in limits:
+    if "terms" in limits and not solution.rival.tile:
         # White residuals show that the terms that were left out are too faint to matter.
         yield sentences.term_limit(most=SETTINGS.max_terms, matters=_patterned(solution))
     if limits & {"rounds", "steps"}:

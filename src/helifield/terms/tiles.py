@@ -1,0 +1,60 @@
+"""Terms that each hold in one tile of a long or wide survey, and blend into their neighbours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.terms.base import Positions, Terms, own_slices
+
+
+@dataclass(frozen=True)
+class Tiles(Terms, name="tiles"):
+    """B = sum of w(x, z) B_terms, for each family of `terms` and its tile in `edges`.
+
+    A tile's edges are (x low, x high, z low, z high) in m. Across each edge w falls smoothly from 1
+    to 0, within `blend` (m) either way, so the weights of all tiles add up to one. The sum is
+    current-free as far as neighbouring tiles agree there, which is to within their uncertainty.
+    """
+
+    terms: tuple[Terms, ...]
+    edges: tuple[tuple[float, ...], ...]
+    blend: float
+
+    @property
+    def size(self) -> int:
+        return sum(family.size for family in self.terms)
+
+    def design(self, at: Positions) -> Array:
+        return self.fields(np.eye(self.size), at)
+
+    def field(self, coefficients: Array, at: Positions) -> Array:
+        return self._blended(lambda terms, own, some: terms.field(coefficients[own], some), (), at)
+
+    def fields(self, rows: Array, at: Positions) -> Array:
+        return self._blended(
+            lambda terms, own, some: terms.fields(rows[:, own], some), (len(rows),), at
+        )
+
+    def describe(self) -> str:
+        return f"Cartesian series in {len(set(self.edges))} overlapping tiles"
+
+    def _blended(
+        self,
+        field: Callable[[Terms, slice, Positions], Array],
+        shape: tuple[int, ...],
+        at: Positions,
+    ) -> Array:
+        total, (x, _, z) = np.zeros((*shape, 3, len(at))), at.xyz().T
+        places, edges = np.array([x, -x, z, -z]), np.multiply(self.edges, [1, -1, 1, -1])
+        near = (places.max(axis=1, initial=-np.inf) > edges - self.blend).all(axis=1)
+        for (family, own), low, reaches in zip(own_slices(self.terms), edges, near, strict=True):
+            if reaches:
+                depth = (places - low[:, None]) / self.blend
+                if len(some := np.flatnonzero((depth > -1).all(axis=0))):
+                    weight = (
+                        np.prod(1 + np.sin(np.pi / 2 * depth[:, some].clip(max=1)), axis=0) / 16
+                    )
+                    total[..., some] += weight * field(family, own, at[some])
+        return total
