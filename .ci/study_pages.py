@@ -38,6 +38,7 @@ def tolerances(tables: Path) -> str:
 def detector(tables: Path) -> str:
     surveys = {"nominal": "Full", "quarter": "Quarter density", "gains": "Gain errors"}
     surveys["gains_centred"] = "Gain errors of mean zero"
+    surveys["gains_declared"] = "Gain errors, declared"
     models = {"auto": "helifield", "with_design": "helifield, with the design"}
     rows = []
     for row in pd.read_csv(tables / "published.csv").to_dict("records"):

@@ -32,10 +32,19 @@ solenoids:
         label: Gain errors
         change:
           errors:
-            probe_gains: [215e-6, -9.24e-6, 139e-6, -20.7e-6, 73.4e-6, -144e-6, -66.3e-6, -10.1e-6]
+            probe_gains: &gains
+              [215e-6, -9.24e-6, 139e-6, -20.7e-6, 73.4e-6, -144e-6, -66.3e-6, -10.1e-6]
           models: &calibrated
             auto: {auto: {calibrate_probes: true}}
             with_design: {auto: {calibrate_probes: true}}
+      # The same gains, with their RMS declared as the mapper's tolerance.
+      gains_declared:
+        label: Gain errors, declared
+        change:
+          errors: {probe_gains: *gains}
+          models:
+            auto: {auto: {mapper: {gain: 1.2e-4}}}
+            with_design: {auto: {mapper: {gain: 1.2e-4}}}
       # The same gains less their mean, which no fit can tell from a stronger field.
       gains_centred:
         label: Gains of mean zero

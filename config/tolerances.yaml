@@ -88,7 +88,7 @@ solenoids:
         seeds: 5
         change:
           errors: {probe_shift: $value}
-          models: {auto: {auto: {calibrate_probes: true}}}
+          models: {auto: {auto: {calibrate_probes: true, mapper: {position: $value}}}}
       drift:
         label: Relative drift of the current
         values: [1e-6, 1e-5, 1e-4, 1e-3]

@@ -3,10 +3,12 @@
 import atexit
 import gc
 import json
+import logging
 import os
 import resource
 import sys
 import traceback
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +29,19 @@ atexit.register(gc.freeze)
 
 def start(snakemake: Any) -> dict[str, Any]:
     """Send all output to the job's log, and return the job's settings."""
+    from helifield.errors import FitWarning
+
     gc.freeze()
     gc.enable()
     with open(snakemake.log[0], "w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
     sys.excepthook = _report
+    # A model keeps its warnings, and the jobs that fit or export it tell them once.
+    warnings.simplefilter("ignore", FitWarning)
+    choices = logging.getLogger("helifield")
+    choices.addHandler(logging.StreamHandler())
+    choices.setLevel(logging.INFO)
     atexit.register(_log_usage)
     print(f"Settings: {snakemake.params.settings}", flush=True)
     return json.loads(snakemake.params.settings)

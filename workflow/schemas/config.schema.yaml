@@ -122,6 +122,19 @@ $defs:
             position: {$ref: "#/$defs/vector"}
             moment: {$ref: "#/$defs/vector"}
 
+  # Text is a file's path, or `exact`. helifield/surveys/mapper.py has the range of each number.
+  mapper:
+    type: [object, string]
+    minLength: 1
+    additionalProperties: false
+    properties:
+      gain: {type: number}
+      tilt: {type: number}
+      offset: {type: number}
+      position: {type: number}
+      drift: {type: number}
+      rail: {type: number}
+
   model:
     type: object
     additionalProperties: false
@@ -156,6 +169,7 @@ $defs:
           leads: {type: boolean}
           calibrate_probes: {type: boolean}
           design: {type: boolean}
+          mapper: {$ref: "#/$defs/mapper"}
 
   scanned_counts:
     type: [integer, array]
@@ -301,6 +315,7 @@ $defs:
       z_max: {type: number}
       calibrate_probes: {type: boolean}
       design: {<<: *source, type: [object, string]}
+      mapper: {$ref: "#/$defs/mapper"}
       field_direction: {type: [string, array], items: {type: number}}
       exports:
         $ref: "#/$defs/named"

@@ -6,7 +6,7 @@ A recipe has any of
     cylindrical: {length, wavenumbers, orders, form}
     constant, end_terms, end_freedom
 
-or only `auto: {pitch, leads, calibrate_probes, design}`. docs/config.md explains each.
+or only `auto: {pitch, leads, calibrate_probes, design, mapper}`. docs/config.md explains each.
 """
 
 import warnings
@@ -27,6 +27,7 @@ from helifield.model.region import Region
 from helifield.paper.capacity import check_readings, check_series
 from helifield.paper.projection import fit_shapes
 from helifield.sources.description import source_from
+from helifield.surveys.mapper import Mapper
 from helifield.terms.base import Positions, Terms
 from helifield.terms.ends import END_POWERS, EndElements
 from helifield.terms.shared import SharedSeries
@@ -122,6 +123,8 @@ def _fit_automatically(
         options["ends"] = ends
     if design := options.pop("design", None):
         options["design"] = source_from(design)
+    if "mapper" in options:
+        options["mapper"] = Mapper(**options["mapper"])
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the model keeps them
         return fit(survey, **options)
 

@@ -14,6 +14,7 @@ from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
 from helifield.study.config import Config, at, origin, read_config
 from helifield.study.design import read_description
+from helifield.study.mapper import read_tolerances
 from helifield.study.plan import VALUE, Study, labels, with_value
 from helifield.study.products import figures, grid_shape, map_name
 from helifield.surveys.dataset import MAX_ROWS
@@ -125,6 +126,7 @@ def _check_solenoid(study: Study, name: str) -> None:
             check_recipe(recipe, shape, ends)
 
     for model in entry["models"]:
+        _read_mapper(entry["models"][model].get("auto", {}), f"{place}.models.{model}.auto")
         with at(f"{place}.models.{model}"):
             recipe = study.recipe(name, model)
             if "auto" in recipe and len(recipe) > 1:
@@ -219,6 +221,13 @@ def _check_family(family: str | None) -> None:
         )
 
 
+def _read_mapper(entry: Config, place: str) -> None:
+    """A file's content takes its place, so that a change to it reruns the fit."""
+    if "mapper" in entry:
+        with at(f"{place}.mapper"):
+            entry["mapper"] = read_tolerances(entry["mapper"])
+
+
 def _check_survey(study: Study, name: str) -> None:
     entry, place = study.surveys[name], f"surveys.{name}"
     with at(f"{place}.file"):
@@ -233,6 +242,7 @@ def _check_survey(study: Study, name: str) -> None:
             if isinstance(entry["design"], str):
                 entry["design"] = read_description(entry["design"])
             source_from(entry["design"])
+    _read_mapper(entry, place)
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):
             entry["field_direction"] = parse_direction(entry["field_direction"])

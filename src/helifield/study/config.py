@@ -99,7 +99,7 @@ class _TextLoader(yaml.SafeLoader):
         return node
 
 
-def read_yaml(path: str | Path) -> Config:
+def read_yaml(path: str | Path, if_empty: str = "`helifield config` writes an example.") -> Config:
     """One file's keys, with their values still as text."""
     try:
         # UTF-8 alone, since Snakemake reads the file too, and knows no other encoding.
@@ -114,7 +114,7 @@ def read_yaml(path: str | Path) -> Config:
     except (UnicodeDecodeError, yaml.YAMLError):
         raise InputError(f"{path}: this is not plain UTF-8 text. Save it as UTF-8.") from None
     if not isinstance(content, dict):
-        raise InputError(f"{path}: this holds no keys. `helifield config` writes an example.")
+        raise InputError(f"{path}: this holds no keys. {if_empty}")
     return content
 
 

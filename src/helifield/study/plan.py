@@ -12,7 +12,8 @@ from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"
 READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
-FITTING_KEYS = ("pitch", "r_max", "z_min", "z_max", "calibrate_probes", "field_direction", "design")
+LIMIT_KEYS = ("r_max", "z_min", "z_max")
+FITTING_KEYS = (*LIMIT_KEYS, "pitch", "calibrate_probes", "field_direction", "design", "mapper")
 # What a variant or a sweep may change in its solenoid, besides the grids.
 CHANGEABLE = ("source", "design", "errors", "fit_grid", "validation_grid", "models")
 VALUE = "$value"  # stands for a sweep's value in its change

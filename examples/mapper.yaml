@@ -1,0 +1,12 @@
+# A mapper's tolerances, for `helifield fit --mapper` or a survey's key `mapper` in a config.
+# Each is one standard deviation, in SI units. One that is left out is zero.
+
+# Of each sensor, independently:
+gain: 1e-4      # the relative error of its gain
+tilt: 1e-4      # rad, towards each of the other two axes
+offset: 1e-5    # T, what it reads in no field
+position: 1e-4  # m, from its listed place along each axis
+
+# Of the whole survey:
+drift: 1e-5     # the RMS wander of the field, as a share of it
+rail: 1e-4      # m, the RMS distance of the rail from its mean place, in each direction across it
