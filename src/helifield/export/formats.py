@@ -8,6 +8,7 @@ FieldMapBrBz.cpp (DD4hep's k4geo), and hdf5_read_grid_field.f90 (Bmad).
 
 import math
 import re
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,8 @@ class Format:
     separator: str = " "
     position_style: str = "%.15g"
     comments: bool = False  # whether lines that begin with # may come first
+    # In a format without comments: the header with an untrusted model's verdict in it.
+    with_verdict: Callable[[list[str], str], list[str]] | None = None
     modulus: bool = False  # whether |B| ends each row
     node_bits: int | None = None  # if the nodes must be exact in binary: in how many bits
     number: type = np.float64  # how the field is stored
@@ -51,6 +54,11 @@ class Format:
     def forms(self) -> list[str]:
         """The forms of grid that the format holds, the usual one first: "xyz", "rz" or "z"."""
         return ["".join(sorted(order)) for order in self.orders]
+
+    @property
+    def holds_verdict(self) -> bool:
+        """Whether the file has a place to say that its model is not to be trusted."""
+        return self.header is None or self.comments or self.with_verdict is not None
 
     def order(self, grid: ExportGrid) -> str:
         """The grid's axes, from the slowest to the fastest."""
@@ -123,6 +131,20 @@ def _geant4(nodes: Nodes) -> list[str]:
     return ["", f" {counts} 2", *(f" {i} {label}" for i, label in enumerate(labels, 1)), " 0"]
 
 
+def _after_counts(header: list[str], verdict: str) -> list[str]:
+    # Both codes pass over the rest of this line, of which Geant4 can take 255 characters.
+    blank, counts, *rest = header
+    return [blank, counts + " " + textwrap.shorten(verdict, 254 - len(counts)), *rest]
+
+
+def _csv(nodes: Nodes) -> list[str]:
+    return [",".join(_labels(nodes, "m"))]
+
+
+def _above(header: list[str], verdict: str) -> list[str]:
+    return [f"# {verdict}", *header]
+
+
 def _acts(nodes: Nodes) -> list[str]:
     return [" ".join(["#", *_labels(nodes, "mm")])]
 
@@ -148,13 +170,19 @@ FORMATS = {
     "bdsim": Format(".dat", ("zyx",), 1e2, _bdsim, comments=True, gzip=True),
     "acts": Format(".txt", ("xyz", "zr"), 1e3, _acts, comments=True, misread=r"\.root$"),
     # TOPAS takes a row that begins with a bare 0 for the end of the header.
-    "geant4": Format(".table", ("xyz",), 1.0, _geant4, position_style="%.14e", modulus=True),
+    "geant4": Format(
+        ".table",
+        ("xyz",),
+        1.0,
+        _geant4,
+        position_style="%.14e",
+        with_verdict=_after_counts,
+        modulus=True,
+    ),
     "astra": Format(".dat", ("z",), 1.0, lambda at: []),
     "openpmd": Format(".h5", ("xyz", "rz"), from_axis=True),
     "root": Format(".root", ("zyx", "zr"), 1e3, node_bits=23, number=np.float32),
-    "csv": Format(
-        ".csv", ("xyz", "rz"), 1.0, lambda at: [",".join(_labels(at, "m"))], ",", gzip=True
-    ),
+    "csv": Format(".csv", ("xyz", "rz"), 1.0, _csv, ",", with_verdict=_above, gzip=True),
     "netcdf": Format(".nc", ("xyz", "rz")),
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from helifield.coordinates import Array, chunks
 from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
-from helifield.export.text import open_text, write_rows
+from helifield.export.text import ascii_line, open_text, write_rows
 from helifield.files import PathLike
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ def write_points(model: "Model", points: Array, path: PathLike, progress: bool =
     styles = ["%.15g"] * 6 + ["%.4g"] * 3 + ["%d"]
     outside = 0
     with open_text(path) as file, progress_bar(len(points), progress) as bar, extrapolating():
+        if not model.trusted:
+            file.write(f"# {ascii_line(model.verdict)}\n")
         file.write(",".join(LABELS) + "\n")
         for part in chunks(len(points), BLOCK_POINTS):
             block = points[part]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from helifield.coordinates import Array, to_cartesian, turn
-from helifield.errors import ExtrapolationWarning, InputError
+from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.export.grid import ExportGrid
 
 if TYPE_CHECKING:
@@ -88,9 +88,10 @@ def revolve(places: Array, angles: int) -> Array:
 
 @contextmanager
 def extrapolating() -> Iterator[None]:
-    """Silence the model's warnings, for a caller that counts and reports the points itself."""
+    """Silence the model's warnings, for a caller that reports the points and the verdict itself."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ExtrapolationWarning)
+        warnings.simplefilter("ignore", FitWarning)
         yield
 
 

@@ -24,6 +24,11 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
             yield file
 
 
+def ascii_line(text: str) -> str:
+    """Text that any header can hold. It may quote a probe's or a file's name."""
+    return " ".join(text.split()).encode("unicode_escape").decode()
+
+
 def write_rows(file: TextIO, rows: Array, styles: Sequence[str], separator: str) -> None:
     """Write `rows` (n, columns), each column in its % style."""
     # Adding zero turns -0 into 0.

@@ -26,6 +26,7 @@ class Map(NamedTuple):
     blocks: Iterable[Block]
     comments: list[str]  # sentences on its accuracy
     settings: dict[str, Any]
+    verdict: str  # if the model is not to be trusted; the first comment starts with it too
 
     def rows(self) -> Iterator[Array]:
         """Each block as rows (n, 2 d) of position, in the format's unit, and field in T."""
@@ -42,9 +43,12 @@ def write_text(path: PathLike, map: Map) -> None:
     format, d = map.format, len(map.grid.axes)
     assert format.header is not None
     lines = [f"# {comment}" for comment in map.comments if format.comments]
+    header = format.header(format.nodes(map.grid))
+    if map.verdict and format.with_verdict:
+        header = format.with_verdict(header, map.verdict)
     styles = [format.position_style] * d + ["%.15g"] * (d + format.modulus)
     with open_text(path) as file:
-        file.writelines(line + "\n" for line in lines + format.header(format.nodes(map.grid)))
+        file.writelines(line + "\n" for line in lines + header)
         for rows in map.rows():
             if format.modulus:
                 rows = np.column_stack([rows, np.linalg.norm(rows[:, d:], axis=1)])

@@ -1,16 +1,18 @@
 """Write a model's field on a regular grid, for a tracking code."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from helifield.coordinates import GAUSS
-from helifield.errors import InputError
+from helifield.errors import FitWarning, InputError
 from helifield.export.accuracy import Accuracy, measure
 from helifield.export.choice import choose_grid, goal, parse_tolerance
 from helifield.export.extent import fits, largest_grid
 from helifield.export.formats import Format, check_name, format_for
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
+from helifield.export.text import ascii_line
 from helifield.export.writers import BINARY_WRITERS, TREE, Map, branches, write_text
 from helifield.files import PathLike
 from helifield.version import __version__
@@ -116,7 +118,8 @@ def export_model(
     -------
     MapRemarks
         A list of sentences that say what the map holds. Show them to the user. It also has the
-        attributes `axes` and `interpolation_error` (T).
+        attributes `axes` and `interpolation_error` (T). If the model is not to be trusted, its
+        verdict comes first, is raised once as a `FitWarning`, and is written into the map.
 
     Examples
     --------
@@ -132,6 +135,8 @@ def export_model(
     request = check_export(format, x=x, y=y, z=z, r=r, rz=rz, tolerance=tolerance, outside=outside)
     key, layout = str(format).lower(), request.format
     doubts = check_name(key, path)
+    if not model.trusted:
+        warnings.warn(model.verdict, FitWarning, stacklevel=2)
     sampler = Sampler(model, request.form, zero_outside=outside == "zero")
     accuracy: Accuracy | None
     if (grid := request.grid) is None:
@@ -141,16 +146,27 @@ def export_model(
             _check_inside(grid, model)
         accuracy = measure(sampler, grid, layout.number)
 
-    comments = [f"Written by helifield {__version__}.", *_left_out(sampler), _loss(accuracy)]
+    # The verdict shares a line, since people's scripts skip a fixed number of them.
+    verdict = "" if model.trusted else ascii_line(model.verdict)
+    comments = [
+        f"{verdict} Written by helifield {__version__}.".lstrip(),
+        *_left_out(sampler),
+        _loss(accuracy),
+    ]
     fate = "is written as zero" if outside == "zero" else "is extrapolated, and can be far off"
     if not fits(grid, model.region):
         comments.append(f"Outside the fitted region ({model.region}) the field {fate}.")
     settings = {**grid.axes, "outside": outside, "region": str(model.region)}
     blocks = sampler.blocks(grid, layout.order(grid), progress)
-    BINARY_WRITERS.get(key, write_text)(path, Map(layout, grid, blocks, comments, settings))
+    BINARY_WRITERS.get(key, write_text)(
+        path, Map(layout, grid, blocks, comments, settings, verdict)
+    )
 
     counts = " x ".join(str(axis.nodes) for axis in grid.axes.values())
-    remarks = [f"Wrote {counts} nodes in {', '.join(grid.axes)} to {path}."]
+    remarks = [
+        *_distrust(model, key, layout),
+        f"Wrote {counts} nodes in {', '.join(grid.axes)} to {path}.",
+    ]
     if request.grid is None:
         parts = len(model.region.pieces)
         where = f"one of the fitted region's {parts} parts" if parts > 1 else "the fitted region"
@@ -174,6 +190,13 @@ def _check_inside(grid: ExportGrid, model: "Model") -> None:
             + (" add" if smaller else "No grid like it fits. Add")
             + " --outside zero or --outside extrapolate."
         )
+
+
+def _distrust(model: "Model", key: str, layout: Format) -> list[str]:
+    if model.trusted:
+        return []
+    unsaid = f"Warning: the format {key} has no place for that verdict. Pass it on with the map."
+    return [f"Warning: {model.verdict}", *[unsaid] * (not layout.holds_verdict)]
 
 
 def _left_out(sampler: Sampler) -> list[str]:
