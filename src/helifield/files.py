@@ -114,9 +114,11 @@ def load_dataset(path: PathLike, *kinds: str) -> xr.Dataset:
         raise
     except (OSError, RuntimeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
+        # A file of another name may be someone's only copy of a survey.
+        again = ", or delete the file and make it again" * (file.suffix == ".nc")
         raise InputError(
             f"{path}: not a whole netCDF file ({reason}). It is truncated or of another format: "
-            "check the path, or delete the file and make it again."
+            f"check the path{again}."
         ) from None
 
 

@@ -46,6 +46,7 @@ _NAMES = {
 _DERIVED = {
     "sigma_(.+)": "standard deviation of the {}",
     "(.+)_sigma": "standard deviation of the {}",
+    "(.+)_determined": "1 where the readings, more than the prior, determine the {}",
     "model_(.+)": "fitted {}",
     "withheld_(.+)": "{}, as predicted with the reading withheld",
     "outlier_(.+)": "1 where the {} was left out as an outlier",

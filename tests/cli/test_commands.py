@@ -1,6 +1,9 @@
 import json
+import logging
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 import helifield as hf
+from helifield.cli.fit import _probe_lines
 from helifield.cli.main import main
 from helifield.export.formats import FORMATS
 from helifield.files import load_dataset
@@ -48,6 +52,54 @@ def test_fit(fitted):
     np.testing.assert_allclose(gains, [-1 / 3, 2 / 3, -1 / 3], atol=0.01)
 
 
+def test_a_sigma_that_is_mostly_the_priors_is_marked(fitted):
+    probes = hf.load_model(fitted[0]).probes
+    flags = [name for name in probes if name.endswith("_determined")]
+    assert "determine the offset of the probe" in probes.offset_determined.long_name
+    assert "*" not in "".join(_probe_lines(probes.drop_vars(flags)))  # as in older files
+    for name in flags:
+        probes[name][:] = True
+    probes.offset_determined[0, 0] = False
+    marked = [line for line in _probe_lines(probes) if "*" in line]
+    assert len(marked) == 2 and marked[0].endswith("*") and "the prior's" in marked[1]
+
+
+def test_a_mapper_is_recorded_and_shows_in_the_budget(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    points = random.uniform(-0.1, 0.1, (300, 3))
+    field = random.normal([0, 0, 1] + points * [-0.01, -0.01, 0.02], 1e-5)
+    np.savetxt("survey.dat", np.hstack([points, field]), header="x[m] y[m] z[m] Bx[T] By[T] Bz[T]")
+    Path("mapper.yaml").write_text("offset: 2e-4")
+
+    def fit(*options):
+        result = run("fit", "survey.dat", "-o", "model.nc", *options)
+        rows = result.stdout.partition("Uncertainty by source")[2].splitlines()
+        mapper = json.loads(load_dataset("model.nc").attrs["parameters"])["mapper"]
+        return mapper, rows[2].split(), result.stderr
+
+    mapper, largest, verbose = fit("--mapper", "mapper.yaml", "--verbose")
+    assert mapper == {"offset": 2e-4} and largest[0] == "offset"
+    np.testing.assert_allclose(np.array(largest[1:], float), 2, rtol=0.01)
+    mapper, largest, quiet = fit("--mapper", "exact")
+    assert mapper == {} and largest[0] == "noise"
+    assert len(verbose.splitlines()) > len(quiet.splitlines())
+    assert not logging.getLogger("helifield").handlers
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("command", ["evaluate bad.nc points.csv", "export bad.nc --format csv"])
+def test_an_untrusted_model_says_so_once(fitted, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    verdict = "Do not trust this model. It is made up."
+    replace(hf.load_model(fitted[0]), trusted=False, verdict=verdict).save("bad.nc")
+    Path("points.csv").write_text("x (m),y (m),z (m)\n0,0,0\n0,0.01,0.02\n")
+    result = run(*command.split(), "-o", "out.csv")
+    assert result.stderr.startswith(f"Warning: {verdict}\n") and result.output.count(verdict) == 1
+    assert Path("out.csv").read_text().startswith(f"# {verdict}\nx (m),")
+    assert run("evaluate", fitted[0], "out.csv", "-o", "again.csv").exit_code == 0
+
+
 def test_evaluate_flags_points_outside(fitted, tmp_path):
     (tmp_path / "points").write_text("r;phi;z\n2;90;5,5\n4;0;0\n")
     units = ["--length-unit", "cm", "--angle-unit", "deg"]
@@ -80,6 +132,10 @@ def test_export_refuses_corners_unless_told(fitted, tmp_path):
         ("fit bare.html -o .", "folder"),
         ("fit bare.html -o bare.html/model.nc", "cannot write here"),
         ("evaluate bare.html bare.html -o out.csv", "not a whole netCDF file"),
+        ("evaluate bare.html MODEL -o out.csv", "The model comes first"),
+        ("fit bare.html -o model.nc --mapper exakt", "exakt: no such file"),
+        ("fit bare.html -o model.nc --mapper bare.html", "bare.html: this holds no keys"),
+        ("fit absent.csv -o link --mapper bare.html", "overwrite an input"),
         ("evaluate MODEL bare.html -o bare.html", "overwrite an input"),
         ("evaluate MODEL bare.html -o out.csv", "--length-unit"),
         ("export MODEL --format csv -o MODEL", "overwrite an input"),
@@ -96,6 +152,7 @@ def test_bad_input_gives_one_line_and_changes_nothing(
     result = run(*(fitted[0] if word == "MODEL" else word for word in command.split()))
     assert result.exit_code == 1
     assert message in result.output and result.output.count("\n") == 1
+    assert "delete" not in result.output
     assert [file.read_text() for file in tmp_path.iterdir()] == ["z,Bz\n1,2\n"] * 2
 
 

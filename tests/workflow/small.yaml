@@ -46,6 +46,7 @@ surveys:
   mapped:
     file: survey.csv
     design: {coils: [{length: 1, inner_radius: 0.201, pitch: 0.05, current: 4000, leads: true}]}
+    mapper: {gain: 1e-4}
     z_min: -0.1
     z_max: 0.1
     exports:

@@ -89,6 +89,9 @@ def test_a_survey_file_becomes_a_model_a_report_and_a_map(finished):
     assert "nX=3 nY=3 nZ=4" in (folder / "maps/tracking.txt").read_text()
     assert float(hf.read_survey(folder / "maps/chosen.h5").z.max()) == pytest.approx(0.09)
     assert "withheld" in set(table(finished, "surveys").readings)
+    model, last = hf.load_model(folder / "model.nc"), table(finished, "surveys").iloc[0, -2:]
+    assert last.to_dict() == {"accuracy_G": pytest.approx(model.accuracy * 1e4), "trusted": True}
+    assert "gain" in model.budget([0, 0, 0]).source
 
 
 def test_the_report_holds_every_figure_and_table_with_a_caption(project):

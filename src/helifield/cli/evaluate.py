@@ -1,11 +1,15 @@
 """`helifield evaluate`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from helifield.cli.options import FILE, check_output, show, table_options
+from helifield.errors import InputError
+
+if TYPE_CHECKING:
+    from helifield.model.model import Model
 
 
 @click.command(short_help="Give a model's field at a list of points.")
@@ -18,15 +22,17 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
 
     POINTS has the columns x, y, z or r, theta, z, in any form that `helifield fit` reads. OUT.csv
     has a row for each, in the same order: Cartesian position (m), field (T) and one standard
-    deviation (T), and `inside`, which is 0 where the model extrapolates.
+    deviation (T), and `inside`, which is 0 where the model extrapolates. If the model is not to
+    be trusted, a first line that starts with # says so.
     """
     check_output(output, model_path, points_path)
 
     from helifield.export.points import write_points
-    from helifield.model.model import load_model
     from helifield.reading.survey import read_points
 
-    model = load_model(model_path)
+    model = _load_first(model_path, points_path)
+    if not model.trusted:
+        click.echo(f"Warning: {model.verdict}", err=True)
     points, notes = read_points(points_path, **reading)
     show(f"Points {points_path}", notes)
     outside = write_points(model, points, output, progress=True)
@@ -38,3 +44,17 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
             err=True,
         )
     show("Warnings from the model's fit", model.warnings, err=True)
+
+
+def _load_first(first: Path, second: Path) -> "Model":
+    """The model, which must be the first of the two files."""
+    from helifield.model.model import load_model
+
+    try:
+        return load_model(first)
+    except InputError as error:
+        try:
+            load_model(second)
+        except InputError:
+            raise error from None
+    raise InputError(f"The model comes first, and then the points. Give {second} before {first}.")

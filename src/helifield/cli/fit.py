@@ -1,5 +1,6 @@
 """`helifield fit`."""
 
+import logging
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
-from helifield.errors import FitWarning, InputError
+from helifield.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from helifield.model.model import Model
+
 MOST_PROBES = 24
+PRIOR_MARK = "*"
 _READING = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
 
 
@@ -50,7 +54,16 @@ _READING = ("length_unit", "field_unit", "angle_unit", "columns", "table", "shee
     help="The magnet as drawn. The fit starts from it, and finds how each coil was built.",
 )
 @click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
-def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: Any) -> None:
+@click.option(
+    "--mapper",
+    metavar="MAPPER.yaml|exact",
+    help="The instrument's tolerances: a file with any of gain, tilt, offset, position, drift and "
+    "rail, each one standard deviation in SI units. Give exact for a computed map.",
+)
+@click.option("--verbose", is_flag=True, help="Show each comparison of rival fits.")
+def fit(
+    paths: tuple[Path, ...], output: Path, design: Path | None, verbose: bool, **options: Any
+) -> None:
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
 
     SURVEY is delimited text (gzipped or not), xlsx, ROOT, .npy, .npz, .mat, HDF5, netCDF, or a map
@@ -59,18 +72,26 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
 
     A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
     """
-    inputs = [*paths, design] if design else paths
+    inputs = [Path(file) for file in (*paths, design, options["mapper"]) if file]
     check_output(output, *inputs)
     report = output.with_suffix(".html")
     if output.suffix.lower() == ".html":
         raise InputError(f"{output}: the report takes this name. Give -o a name that ends in .nc.")
     check_output(report, *inputs, output)
 
-    magnet = None
+    magnet = mapper = None
     if design:
         from helifield.study.design import read_design
 
         magnet = read_design(design)
+    if options["mapper"] is not None:
+        from helifield.study.mapper import read_tolerances
+        from helifield.surveys.mapper import Mapper
+
+        options["mapper"] = read_tolerances(options["mapper"])
+        mapper = Mapper(**options["mapper"])
+    if verbose:
+        _show_log()
 
     from helifield.reading.survey import read_survey
 
@@ -85,8 +106,8 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
     from helifield.surveys.residuals import residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are shown below
-        model, residuals = fit_and_check(survey, **options, design=magnet, progress=True)
+    given = options | {"design": magnet, "mapper": mapper}
+    model, residuals = fit_and_check(survey, **given, progress=True)
     options |= {"design": str(design)} if design else {}
     model.save(output, {"survey": survey.attrs["source"], **reading, **options})
 
@@ -100,11 +121,35 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
             index=False, float_format="{:.7g}".format, formatters={"sigma": "{:.2g}".format}
         )
         show("Coils as built, with one standard deviation", table.splitlines())
+    show("Uncertainty by source, as RMS over the region (G)", _budget_lines(model))
     show("Notes", model.notes)
     show("Warnings", model.warnings, err=True)
     show("Verdict", [model.verdict])
     write_report(model, residuals, report)
     click.echo(f"Wrote {output} and {report}.")
+
+
+def _show_log() -> None:
+    """Send the fit's log to stderr until the command ends."""
+    log, handler = logging.getLogger("helifield"), logging.StreamHandler()
+    context, level = click.get_current_context(), log.level
+    context.call_on_close(lambda: log.removeHandler(handler))
+    context.call_on_close(lambda: log.setLevel(level))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+
+
+def _budget_lines(model: "Model") -> list[str]:
+    """A table of the sources, the largest first, and their sum in quadrature."""
+    from helifield.coordinates import GAUSS
+    from helifield.quantities.budget import typical
+
+    squares = (typical(model) / GAUSS) ** 2
+    table = squares.sortby(-squares.sum("component")).to_series().unstack(sort=False)
+    if len(table) > 1:
+        table.loc["all"] = table.sum()
+    text = (table**0.5).to_string(float_format="{:.3g}".format, index_names=False)
+    return text.splitlines()
 
 
 def _probe_lines(probes: "xr.Dataset") -> list[str]:
@@ -115,7 +160,8 @@ def _probe_lines(probes: "xr.Dataset") -> list[str]:
 
     def cell(entry: "xr.Dataset", name: str, unit: float) -> str:
         value, sigma = float(entry[name]) / unit, float(entry[f"{name}_sigma"]) / unit
-        return f"{value:.3f} +- {sigma:.3f}" if sigma > 0 else ""
+        mark = " " if entry.get(f"{name}_determined", True) else PRIOR_MARK
+        return f"{value:.3f} +- {sigma:.3f}{mark}" if sigma > 0 else ""
 
     responses, shifts = {}, {}
     for probe in probes["probe"].values[:MOST_PROBES]:
@@ -136,7 +182,9 @@ def _probe_lines(probes: "xr.Dataset") -> list[str]:
                     for name, entry in by_source.items()
                 }
     tables = [pd.DataFrame.from_dict(rows, orient="index") for rows in (responses, shifts) if rows]
-    lines = [line for table in tables for line in table.to_string().splitlines()]
+    lines = [line.rstrip() for table in tables for line in table.to_string().splitlines()]
+    if any(PRIOR_MARK in text for table in tables for text in table.to_numpy().flat):
+        lines.append(f"{PRIOR_MARK} This sigma is mostly the prior's, and not the readings'.")
     if probes.sizes["probe"] > MOST_PROBES:
         lines.append(f"These are the first {MOST_PROBES}; the model's `probes` holds them all.")
     return [*lines, str(probes.attrs["pinned"])]

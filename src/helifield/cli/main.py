@@ -5,6 +5,7 @@ Commands import the library only when they run, so that `--help` answers at once
 
 import io
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -13,7 +14,7 @@ from helifield.cli.evaluate import evaluate
 from helifield.cli.export import export
 from helifield.cli.fit import fit
 from helifield.cli.study import config, study
-from helifield.errors import InputError
+from helifield.errors import FitWarning, InputError
 from helifield.version import __version__
 
 
@@ -23,7 +24,9 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            # Each command shows a model's warnings and verdict itself.
+            with warnings.catch_warnings(action="ignore", category=FitWarning):
+                return super().invoke(ctx)
         except InputError as error:
             raise click.ClickException(str(error)) from None
 

@@ -185,5 +185,7 @@ def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float
 def survey_rows(model: "Model", residuals: pd.DataFrame) -> Iterator[Row]:
     """A row for each of `surveys.residuals.residual_summary`."""
     size = {"parameters": model.n_parameters, "warnings": len(model.warnings)}
+    verdict = {"accuracy_G": model.accuracy / GAUSS, "trusted": model.trusted}
     for readings, rms in residuals.iterrows():
-        yield {"readings": readings} | {f"rms_{c}_G": rms[c] / GAUSS for c in rms.index} | size
+        errors = {f"rms_{c}_G": rms[c] / GAUSS for c in rms.index}
+        yield {"readings": readings} | errors | size | verdict
