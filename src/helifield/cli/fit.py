@@ -106,7 +106,7 @@ def fit(
     from helifield.surveys.residuals import residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
-    given = options | {"design": magnet, "mapper": mapper}
+    given: dict[str, Any] = options | {"design": magnet, "mapper": mapper}
     model, residuals = fit_and_check(survey, **given, progress=True)
     options |= {"design": str(design)} if design else {}
     model.save(output, {"survey": survey.attrs["source"], **reading, **options})
