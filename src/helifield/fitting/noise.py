@@ -102,7 +102,7 @@ def estimate_noise(
             own, jitter, floor = carried.own, carried.jitter, carried.floor
         else:
             terms = model.effective_parameters or 0
-            own, jitter = _variances(readings, residuals, kept, slopes * (not apart), terms)
+            own, jitter = _variances(readings, residuals, kept, slopes, terms)
             # What neighbours share is the model's error. Weights that gave way would hide it.
             floor = _correlation(residuals * kept, tree) * np.mean(residuals[kept] ** 2)
             if apart:
