@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helifield import InputError, read_survey
+from helifield import InputError, fit, read_survey
 from helifield.coordinates import to_cartesian, turn
 from helifield.surveys.dataset import columns
 
@@ -157,3 +157,49 @@ def test_public_maps_need_only_their_units(name, options, rows, recorded):
     survey = read_survey(PUBLIC / name, **options)
     assert (survey.sizes["point"], survey.attrs["columns"]) == (rows, recorded)
     assert not {"B", "time"} & set(survey)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("sphere_3_by_n.h5", 86),
+        ("sphere_1_by_n_by_3.h5", 86),
+        ("grid_vectors.mat", 7 * 9 * 11),
+        ("tabs_date_in_cell.tsv", 125),
+    ],
+)
+def test_arrays_of_any_layout_and_dates_between_tabs(name, rows):
+    units = {} if name.endswith(".tsv") else TESLA | {"length_unit": "m"}
+    survey = read_survey(INPUTS / name, **units)
+    assert survey.sizes["point"] == rows
+    field = fit(survey).field([0.01, 0.01, 0.02])
+    assert 1e4 * field == pytest.approx([-108.2, -108.2, 400.5], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("axes", "columns"),
+    [
+        (("xs", "y_axis", "gridZ"), None),
+        (("xvec", "Y", "z_values"), None),
+        (("u", "v", "w"), "Bx,By,Bz,x,y,z"),
+    ],
+)
+def test_the_axes_of_a_grid_under_other_names(tmp_path, axes, columns):
+    ticks = [np.arange(1.0, count) for count in (5, 6, 7)]
+    x, y, z = np.meshgrid(*ticks, indexing="ij")
+    np.savez(tmp_path / "a.npz", **dict(zip(axes, ticks, strict=True)), fields=[[x, y, z]])
+    survey = read_survey(tmp_path / "a.npz", columns=columns, length_unit="m", **TESLA)
+    assert field_at(survey, (2, 4, 6)) == pytest.approx([2, 4, 6])
+
+
+def test_a_lone_number_places_a_plane(tmp_path):
+    from scipy.io import savemat
+
+    savemat(tmp_path / "a.mat", {"x": [1, 2], "y": 5.0, "z": [1, 2, 3], "Bz": np.ones((2, 1, 3))})
+    assert field_at(read_survey(tmp_path / "a.mat", length_unit="m", **TESLA), (2, 5, 3))[2] == 1
+
+
+@pytest.mark.parametrize("cell", ["Mar 5 2024", "5 Mar 2024 09:00", "Tue, 05 Mar 2024", "3 of 5"])
+def test_numbers_within_a_cell_of_text_between_tabs(read, table, cell):
+    header = "Taken at\t" + table.header.replace(",", "\t")
+    table.check(read(header + table.rows("\t", before=f"{cell}\t")))

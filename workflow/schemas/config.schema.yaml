@@ -295,6 +295,11 @@ $defs:
       table: {type: string}
       sheet: {type: string}
       steps: {type: boolean}
+      where: {type: [object, string, array], items: {type: string}}
+      mirror: {type: [boolean, string, array, object], items: {type: string}}
+      sensor_offsets:
+        type: object
+        additionalProperties: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
       pitch: {$ref: "#/$defs/pitches"}
       r_max: {$ref: "#/$defs/positive"}
       z_min: {type: number}

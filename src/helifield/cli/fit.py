@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
+from helifield.cli.options import (
+    DIRECTION,
+    FILE,
+    LENGTH,
+    check_output,
+    row_options,
+    show,
+    table_options,
+)
 from helifield.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
@@ -14,12 +22,14 @@ if TYPE_CHECKING:
 
 MOST_PROBES = 24
 _READING = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
+_ROWS = ("where", "mirror", "sensor_offsets")
 
 
 @click.command(short_help="Fit a model to a survey, and write a report.")
 @click.argument("paths", metavar="SURVEY...", type=FILE, nargs=-1, required=True)
 @click.option("-o", "--output", metavar="MODEL.nc", type=FILE, required=True, help="The model.")
 @table_options("length", "field", "angle")
+@row_options
 @click.option("--r-max", type=LENGTH, help="Fit only the points within this radius.")
 @click.option("--z-min", type=LENGTH, help="Fit only the points from this z.")
 @click.option("--z-max", type=LENGTH, help="Fit only the points up to this z.")
@@ -74,7 +84,7 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
 
     from helifield.reading.survey import read_survey
 
-    reading = {name: options.pop(name) for name in _READING}
+    reading = {name: options.pop(name) for name in (*_READING, *_ROWS)}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes hold them
         survey = read_survey(paths, **reading)
     show(f"Survey {', '.join(map(str, paths))}", survey.attrs["notes"].splitlines())

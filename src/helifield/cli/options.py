@@ -68,6 +68,35 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
     return decorate
 
 
+def row_options(command: Command) -> Command:
+    """The options that select, mirror and shift a survey's rows."""
+    where = click.option(
+        "--where",
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        help="Read only the rows with this value. Repeat it for other columns or further values.",
+    )
+    mirror = click.option(
+        "--mirror",
+        metavar="[PLANES]",
+        is_flag=False,
+        flag_value="auto",
+        help="Mirror a half, a quadrant or an octant: auto, planes such as x,z, or planes with the "
+        "field's direction on them, such as y=normal,z=tangential.",
+    )
+    offsets = click.option(
+        "--sensor-offset",
+        "sensor_offsets",
+        type=(str, LENGTH, LENGTH, LENGTH),
+        metavar="SENSOR X Y Z",
+        multiple=True,
+        callback=lambda context, option, given: {name: offset for name, *offset in given},
+        help="How far a sensor lies from the listed position, along the probe's axes, such as "
+        "Bx 2mm 0 0. Repeat it for each.",
+    )
+    return where(mirror(offsets(command)))
+
+
 def check_output(output: Path, *inputs: Path) -> None:
     """Refuse, before any long work, an output that is an input or cannot be written."""
     try:

@@ -41,11 +41,12 @@ def fit_survey(
     solution = explore(readings, given)
     if not (swap := swapped_columns(survey, solution)):
         solution = contest(solution, partial(current_free_part, survey))
+    on_rows = list(remarks.on_rows(survey, swap))
     if (part := solution.rival.given.limits) != limits:
         total, survey = len(readings), part.applied(survey)
         found.append(sentences.cut(options=str(part), kept=survey.sizes["point"], total=total))
         swap = swapped_columns(survey, solution)
-    remarks.refuse_if_useless(survey, solution, swap)
+    remarks.refuse_if_useless(survey, solution, next(iter(on_rows), swap))
     if given.design:
         progress.stage("lining up the design")
         solution = contest(solution, as_built.from_design)
@@ -59,6 +60,7 @@ def fit_survey(
     model, doubts = doubt.widened(completed.model, solution)
 
     found = [*remarks.on_misfit(solution, swap), *found, *geometry.on_design(model, solution)]
+    found = [*on_rows, *found]
     found += remarks.on_survey(survey, solution, completed)
     found += [
         *instrument.on_corrections(solution, given.calibrate_probes),

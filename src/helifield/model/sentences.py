@@ -79,9 +79,11 @@ def swapped_columns(
 
 def no_model(survey: str, size: float, left: float, cause: Finding | None) -> str:
     """The error for readings of the RMS `size` (T), of which the best field leaves `left`."""
+    # A swap's own statement would only repeat this one.
+    said = cause and (str(cause) if cause.kind != "swapped_columns" else cause.advice)
     return (
         f"{survey}: no current-free field explains these readings, so there is no model. Of "
-        f"{gauss(size)} RMS, the best leaves {gauss(left)}. {cause.advice if cause else _CHECKS}"
+        f"{gauss(size)} RMS, the best leaves {gauss(left)}. {said or _CHECKS}"
     )
 
 
@@ -203,6 +205,38 @@ def outliers(*, count: int, total: int, worst: Rows) -> Words:
         f"neighbours, and were given little or no weight. The worst: {', '.join(named)}."
     )
     return WARNING, text, ""
+
+
+@finding
+def contradictions(
+    *, count: int, total: int, reading: str, pair: Rows, widespread: bool, where: str | None
+) -> Words:
+    values = " and ".join(f"{row['value'] / GAUSS:.6g} G on {row['place']}" for row in pair)
+    text = (
+        f"Repeated points disagree, in {count:,} of the {total:,} rows that share a place. At one "
+        f"place {reading} is {values}."
+    )
+    advice = (
+        f"Give {where}."
+        if where
+        else "Keep the rows of one current and one direction of the probe, as with --where."
+        if widespread
+        else "Remove those that are wrong."
+    )
+    return FAULT if widespread else WARNING, text, advice
+
+
+@finding
+def mirrored_wrongly(
+    *, component: str, where: str, count: int, place: str, point: Sequence[float], value: float
+) -> Words:
+    text = (
+        f"The map was mirrored, and {component} has the wrong sign in the mirrored parts, namely "
+        f"where {where}. For example, {place}, at ({', '.join(f'{x:z.6g}' for x in point)}) m, "
+        f"reads {component} = {value / GAUSS:+.6g} G for {-value / GAUSS:+.6g} G."
+    )
+    advice = f"Reverse {component} there, or keep only the original part and give --mirror auto."
+    return FAULT, text, advice
 
 
 @finding

@@ -1,11 +1,14 @@
-"""Notes on what a survey's points cover."""
+"""Notes on what a survey's points cover, and the planes in which it can be mirrored."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from helifield.coordinates import Array, to_cartesian, turn
-from helifield.surveys.dataset import READINGS, columns
+from helifield.errors import InputError
+from helifield.surveys.dataset import READINGS, columns, points_of, probe_readings
+from helifield.surveys.symmetry import kind_shown, sides
 
 PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}
 
@@ -21,49 +24,51 @@ def describe_coverage(survey: xr.Dataset) -> list[str]:
         names = pd.unique(survey["probe"].values)
         more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
         notes.append(f"Probes: {', '.join(names[:12])}{more}.")
-    if sides := _mirrored_sides(survey, np.sqrt(np.nansum(readings**2, axis=1))):
+    if kinds := {plane: kind for plane, kind in _edges(survey).items() if kind}:
+        above = dict(zip("xyz", sides(points_of(survey)).max(axis=0) > 0, strict=True))
+        has = " and ".join(f"{plane} {'>=' if above[plane] else '<='} 0" for plane in kinds)
         notes.append(
-            f"This seems to be {PARTS[len(sides)]} of a symmetric map: it has only "
-            f"{' and '.join(sides)}. It is not mirrored, so the model covers that part alone. Add "
-            "the mirrored rows to model the whole."
+            f"This seems to be {PARTS[len(kinds)]} of a symmetric map: it has only {has}. It is "
+            f"not mirrored, so the model covers that part alone. Give --mirror {','.join(kinds)} "
+            "to model the whole."
         )
     return notes
 
 
-def _mirrored_sides(survey: xr.Dataset, size: Array) -> list[str]:
-    """Such as "z >= 0", for each plane of symmetry through the origin at which the points stop."""
-    theta = survey["theta"].values
-    points = to_cartesian(survey["r"].values, theta, survey["z"].values)
-    sides = []
-    for axis in [2] if survey.attrs["axisymmetric"] else range(3):
-        along, slack = points[:, axis], 1e-9 * np.abs(points).max()
-        on_plane = np.abs(along) <= slack
-        above, below = (along > slack).any(), (along < -slack).any()
-        if above == below or not on_plane.any():
-            continue
-        field = columns(survey)
-        if survey.attrs["axisymmetric"]:
-            field[:, 1] = np.where(np.isnan(field[:, 0]), np.nan, 0)
-        field = turn(field, theta)
-        whole = np.isfinite(field).all(axis=1) & (np.hypot(*points[:, :2].T) > 0)
-        if (whole & on_plane).any() and field[whole, axis].any():
-            is_mirror = _is_mirror(field[whole], on_plane[whole], axis)
-        else:
-            # With no normal component to go by, the only sign is a field that peaks on the plane.
-            peak = size[on_plane].max()
-            is_mirror = peak > 0.99 * size.max() and size[on_plane].mean() > 1.2 * size.mean()
-        if is_mirror:
-            sides.append(f"{'xyz'[axis]} {'>=' if above else '<='} 0")
-    return sides
+def mirror_planes(survey: xr.Dataset, asked: Mapping[str, str | None]) -> dict[str, str]:
+    """The kind of symmetry in each plane that was asked for, or else in each that shows one."""
+    shown = _edges(survey)
+    if not shown or asked.keys() - shown.keys():
+        plane = " or ".join(f"{name} = 0" for name in asked or "xyz" if name not in shown)
+        cure = f"Give --mirror {','.join(shown)}" if shown else "Leave out --mirror"
+        raise InputError(
+            f"the points do not lie to one side of {plane}, so there is no part to mirror. {cure}."
+        )
+    kinds = {}
+    for plane in asked or [plane for plane in shown if shown[plane]] or shown:
+        # The modulus has no sign to get wrong.
+        is_signed = np.isfinite(probe_readings(survey)[1][:, :3]).any()
+        kind = asked.get(plane) or shown[plane] or ("normal" if asked and not is_signed else None)
+        if kind is None:
+            raise InputError(
+                f"the readings do not tell how the field is mirrored in {plane} = 0. If that is a "
+                f"plane of symmetry, give --mirror {plane}=normal if the field crosses it at right "
+                f"angles, or {plane}=tangential if the field lies in it."
+            )
+        if is_signed and shown[plane] not in (None, kind):
+            raise InputError(
+                f"--mirror has {plane}={kind}, but the readings on {plane} = 0 show a field that "
+                f"is {shown[plane]} to it. Give {plane}={shown[plane]}, or check the columns."
+            )
+        kinds[plane] = kind
+    return kinds
 
 
-def _is_mirror(field: Array, on_plane: np.ndarray, axis: int) -> bool:
-    """On a plane of symmetry the field is all normal or all tangential, unlike elsewhere."""
-    normal = np.abs(field[:, axis])
-    size = np.linalg.norm(field, axis=1)
-    tangential = np.linalg.norm(np.delete(field, axis, axis=1), axis=1)
-    return any(
-        part[on_plane].sum() * size.sum() < 0.2 * part.sum() * size[on_plane].sum()
-        and part[on_plane].sum() < 0.03 * size[on_plane].sum()
-        for part in (normal, tangential)
-    )
+def _edges(survey: xr.Dataset) -> dict[str, str | None]:
+    """The planes that have points to one side only, with the symmetry that the readings show."""
+    points = points_of(survey)
+    return {
+        plane: kind_shown(points, *probe_readings(survey), plane)
+        for plane, side in zip("xyz", sides(points).T, strict=True)
+        if (side > 0).any() != (side < 0).any() and (plane == "z" or not survey.axisymmetric)
+    }

@@ -60,6 +60,10 @@ def join_surveys(parts: Sequence[xr.Dataset]) -> tuple[xr.Dataset, list[str]]:
         source=", ".join(part.attrs["source"] for part in parts),
         files=json.dumps(files),
     )
+    if (copies := max(part.attrs.get("copies", 1) for part in parts)) > 1:
+        survey.attrs["copies"] = copies
+    if advice := [part.attrs["where"] for part in parts if "where" in part.attrs]:
+        survey.attrs["where"] = advice[0]
     if len(options := {part.attrs.get("columns") for part in parts}) == 1 and None not in options:
         survey.attrs["columns"] = options.pop()
     return survey, [f"Joined {len(parts)} files: {survey.sizes['point']:,} rows.", *notes]

@@ -16,6 +16,8 @@ WARNING = "Warning: "  # begins a note that casts doubt on the reading
 
 CLOCKS = ("date", "clock", "ampm")  # the parts of a time that load as text
 
+CELLS = "cells of "  # begins the name of any other column that is to load as text
+
 Columns = dict[str, NDArray]  # by quantity; `line` where the rows have lines
 
 
@@ -28,6 +30,8 @@ class Request:
     columns: Sequence[Label] | None
     table: str | None
     steps: bool
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)  # values by column
+    skipped: bool = False  # whether to load the columns that give no quantity, too
 
 
 class Rows(NamedTuple):
@@ -52,6 +56,10 @@ class Source:
     dated: Collection[int] = ()  # the columns of timestamps, which load as seconds
 
 
+def is_text(name: str) -> bool:
+    return name in CLOCKS or name.startswith(CELLS)
+
+
 def array_source(
     form: str,
     labels: list[Label],
@@ -66,11 +74,11 @@ def array_source(
         columns = {}
         for quantity, index in {**used, **spare}.items():
             values = arrays[index].ravel()
-            if values.dtype.kind == "M" and quantity in CLOCKS:
+            if values.dtype.kind == "M" and is_text(quantity):
                 values = values.astype(str)
             elif values.dtype.kind == "M":
                 values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            if quantity in ("probe", *CLOCKS):
+            if quantity == "probe" or is_text(quantity):
                 columns[index] = np.array([_as_text(name) for name in values.tolist()])
             elif values.dtype.kind in "iuf":
                 columns[index] = values.astype(float)

@@ -4,7 +4,8 @@ import json
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,26 @@ import xarray as xr
 from helifield.coordinates import Array, to_cartesian
 from helifield.errors import InputError
 from helifield.files import PathLike
-from helifield.reading.coverage import describe_coverage
+from helifield.reading.coverage import describe_coverage, mirror_planes
 from helifield.reading.formats.detection import open_source
 from helifield.reading.geometry import build_survey, positions
 from helifield.reading.joining import join_surveys
 from helifield.reading.labels import parse_columns
 from helifield.reading.limits import check_row_count
+from helifield.reading.options import (
+    Mirror,
+    Offsets,
+    Where,
+    parse_mirror,
+    parse_offsets,
+    parse_where,
+)
+from helifield.reading.selection import separating
 from helifield.reading.source import WARNING, Request, some_lines
 from helifield.reading.tables import Table, read_table
+from helifield.surveys.repeats import contradictions
+from helifield.surveys.sensors import at_sensors
+from helifield.surveys.symmetry import mirrored
 from helifield.surveys.units import parse_unit
 
 
@@ -34,6 +47,9 @@ def read_survey(
     table: str | None = None,
     sheet: str | None = None,
     steps: bool = False,
+    where: Where = None,
+    mirror: Mirror = None,
+    sensor_offsets: Offsets = None,
 ) -> xr.Dataset:
     r"""Read a measured or computed field map, or a list of them, as one survey in SI.
 
@@ -55,6 +71,17 @@ def read_survey(
         Two names for one option, which picks one of a file's trees, arrays or sheets.
     steps : bool
         Whether the file lists the probe's moves, which are then summed to positions.
+    where : dict, str or list of str, optional
+        Read only the rows in which columns have these values, in the file's own units, as in
+        `{"Rotation": 80, "probe": [1, 2]}` or "Rotation=80".
+    mirror : str, list of str or dict, optional
+        Add the mirror images of a half, a quadrant or an octant. "x,z" names the planes x = 0 and
+        z = 0, and "auto" takes each in which the readings show a symmetry. The signs are found from
+        the readings, or given as the field's direction on the plane: "y=normal,z=tangential".
+        `attrs["copies"]` is then 2, 4 or 8.
+    sensor_offsets : dict, optional
+        How far each sensor lies from the listed position, along the probe's own axes, in m or with
+        a unit, as in `{"Bx": ["2mm", 0, 0]}`. Each sensor then has a row of its own.
 
     Returns
     -------
@@ -77,7 +104,8 @@ def read_survey(
     (array([0.  , 0.01, 0.02]), array([0.05  , 0.0498, 0.0492]))
     """
     units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
-    request = _request(True, units, columns, table, sheet, steps)
+    request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
+    planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise InputError("The list of survey files is empty. Give at least one.")
@@ -88,7 +116,9 @@ def read_survey(
     notes = []
     for i, (file, name) in enumerate(zip(paths, names, strict=True)):
         with _naming(file):
-            part, remarks = _read_one(Path(file), request)
+            part, remarks = _read_one(
+                Path(file), request, any(any(one[:2]) for one in offsets.values())
+            )
             if any(Path(file).samefile(other) for other in paths[:i]):
                 raise InputError("this file is listed twice. List it once.")
             parts.append(part.assign_attrs({"files": json.dumps([name])} | part.attrs, source=name))
@@ -96,7 +126,21 @@ def read_survey(
         notes += remarks if len(paths) == 1 else [f"{name}: {remark}" for remark in remarks]
     survey, remarks = join_surveys(parts) if len(parts) > 1 else (parts[0], [])
     survey.attrs.pop("starts", None)
-    notes += remarks + describe_coverage(survey)
+    notes += remarks
+    with _naming(", ".join(map(str, paths))):
+        # The points stop at a plane as they are listed, and not as the sensors lie.
+        kinds = {} if planes is None else mirror_planes(survey, planes)
+        if offsets:
+            survey, remarks = at_sensors(survey, offsets)
+            notes += remarks
+        check_row_count(survey.sizes["point"] * 2 ** len(kinds))
+    if kinds:
+        survey = mirrored(survey, kinds)
+        notes.append(
+            f"Mirrored as with --mirror {','.join(map('='.join, kinds.items()))}, which gives "
+            f"{survey.sizes['point']:,} rows."
+        )
+    notes += describe_coverage(survey)
     for note in notes:
         if WARNING in note:
             warnings.warn(note.replace(WARNING, ""), stacklevel=2)
@@ -164,9 +208,29 @@ def _read(path: Path, request: Request) -> Table | xr.Dataset:
         return source if isinstance(source, xr.Dataset) else read_table(source, request)
 
 
-def _read_one(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
+def _read_one(path: Path, request: Request, sideways: bool) -> tuple[xr.Dataset, list[str]]:
     found = _read(path, request)
     if not isinstance(found, Table):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
+    if (
+        sideways
+        and {"Bx", "By"}.isdisjoint(found.columns)
+        and np.any(found.columns.get("r", 0) < 0)
+    ):
+        raise InputError(
+            "a negative radius leaves open which way the probe points, and so where its sensors "
+            "lie. List each point with r >= 0 and the probe's angle."
+        )
     survey, notes = build_survey(found.columns)
+    if found.has_others and "line" in survey and (repeats := contradictions(survey)):
+        lines = survey["line"].values[repeats.pairs]
+        with suppress(InputError):  # The columns that were skipped may hold anything.
+            again = _read(path, replace(request, skipped=True))
+            assert isinstance(again, Table)
+            if cure := separating(again.skipped, np.searchsorted(again.columns["line"], lines)):
+                survey.attrs["where"] = cure
+                notes.append(
+                    f"Repeated points disagree, as on lines {lines[0, 0]} and {lines[0, 1]}, and a "
+                    f"column that is not read tells them apart. Give {cure}."
+                )
     return survey.assign_attrs(columns=found.option, starts=found.starts), found.notes + notes

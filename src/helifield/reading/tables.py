@@ -17,7 +17,8 @@ from helifield.reading.columns import (
 )
 from helifield.reading.labels import MODULI, Label
 from helifield.reading.modulus import settle_modulus
-from helifield.reading.source import CLOCKS, Columns, Request, Source
+from helifield.reading.selection import find_column, matching
+from helifield.reading.source import CELLS, CLOCKS, Columns, Request, Source
 from helifield.reading.steps import doubt_positions, find_steps, sum_steps
 from helifield.reading.times import name_clocks, settle_time
 from helifield.reading.units import settle_units
@@ -34,6 +35,8 @@ class Table:
     notes: list[str]
     option: str  # the --columns that gives the same reading
     starts: list[float]  # when it begins under each order of day and month, if that is open
+    has_others: bool  # whether any column is not read
+    skipped: Columns  # on request, the cells of those columns, by a name that --where takes
 
 
 def read_table(source: Source, request: Request) -> Table:
@@ -58,13 +61,19 @@ def read_table(source: Source, request: Request) -> Table:
         time, unit = spare_time(labels, source.dated)
         spare, units = spare | time, units | unit
 
-    rows = source.load(used, spare)
+    where = {name: find_column(name, header, labels) for name in request.where}
+    others = set(range(len(labels)) if request.skipped else where.values())
+    cells = {f"{CELLS}{i}": i for i in sorted(others - {*used.values(), *spare.values()})}
+    rows = source.load(used, spare | cells)
     used |= spare
-    columns = {quantity: rows.columns[index] for quantity, index in used.items()}
+    columns = {quantity: rows.columns[index] for quantity, index in (used | cells).items()}
     if not len(columns["z"]):
         raise InputError("it holds no points. Check the path.")
     if rows.lines is not None:
         columns["line"] = rows.lines
+    if where:
+        chosen = [matching(rows.columns[i], name, request.where[name]) for name, i in where.items()]
+        columns["chosen"] = np.all(chosen, axis=0)
     start = "" if rows.lines is None else f", with rows from line {rows.lines[0]}"
     columns, remarks = drop_total(columns) if request.readings else (columns, [])
     for quantity, unit_used in units.items():
@@ -78,6 +87,20 @@ def read_table(source: Source, request: Request) -> Table:
         remarks += sum_steps(columns, [name for name, i in used.items() if i in stepped])
     elif request.readings:
         remarks += doubt_positions(columns, [header[i] for i in used.values()])
+    if where:  # only now, since the rows that are left out move the probe too
+        keep = columns.pop("chosen")
+        if not keep.any():
+            raise InputError("no row meets every --where. Give fewer, or other values.")
+        columns = {name: values[keep] for name, values in columns.items()}
+        asked = " and ".join(f"{name} = {' or '.join(one)}" for name, one in request.where.items())
+        remarks.append(f"Rows with {asked}: {keep.sum():,} of {len(keep):,}.")
+    texts = [label.text for label in labels]
+    skipped = {
+        texts[i] if texts.count(texts[i]) == 1 and texts[i].strip("-") else str(i + 1): columns.pop(
+            key
+        )
+        for key, i in cells.items()
+    }
 
     def option(renamed: Mapping[int, str]) -> str:
         return columns_option(header, labels, used, units, {**stepped, **renamed})
@@ -91,7 +114,8 @@ def read_table(source: Source, request: Request) -> Table:
         del columns["time"], used["time"]
         remarks.append("The time is ignored: it has a unit, but no numbers. Correct the unit.")
     notes = [f"Read {source.form}{start}.", *_describe_columns(labels, used, units), *notes]
-    return Table(columns, [*notes, *source.notes, *rows.notes, *remarks], option({}), starts)
+    notes += [*source.notes, *rows.notes, *remarks]
+    return Table(columns, notes, option({}), starts, len(used) < len(labels), skipped)
 
 
 def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: bool) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from helifield.errors import InputError
 from helifield.export.writing import check_export
 from helifield.paper.capacity import check_recipe
+from helifield.reading.options import parse_mirror, parse_offsets, parse_where
 from helifield.sources.description import source_from
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
@@ -227,6 +228,10 @@ def _check_survey(study: Study, name: str) -> None:
                 raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
             if not Path(file).expanduser().is_file():
                 raise InputError(f"no such file: {file}. Give its path from the working folder.")
+    parsers = {"where": parse_where, "mirror": parse_mirror, "sensor_offsets": parse_offsets}
+    for key, parse in parsers.items():
+        with at(f"{place}.{key}"):
+            parse(entry.get(key))
     if "design" in entry:
         with at(f"{place}.design"):
             # The file's content takes its place, so that a change to it reruns the fit.

@@ -11,7 +11,10 @@ from helifield.paper.capacity import SERIES
 from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"
-READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
+READING_KEYS = (
+    *("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps"),
+    *("where", "mirror", "sensor_offsets"),
+)
 FITTING_KEYS = ("pitch", "r_max", "z_min", "z_max", "calibrate_probes", "field_direction", "design")
 # What a variant or a sweep may change in its solenoid, besides the grids.
 CHANGEABLE = ("source", "design", "errors", "fit_grid", "validation_grid", "models")

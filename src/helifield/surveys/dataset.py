@@ -15,7 +15,9 @@ A survey is a Dataset along the dimension `point`:
 Each reading is stored once. The attributes are `axisymmetric` (1 if the file itself says that the
 field does not depend on theta), `probe_frame` ("cylindrical" if the probes turn with theta,
 "cartesian" if they keep their direction), and, from files, `source`, `files` (a JSON list),
-`columns` (the --columns that gives the same reading) and `notes` (one remark a line).
+`columns` (the --columns that gives the same reading), `where` (the choices of --where that part
+rows which contradict each other) and `notes` (one remark a line). A survey that was mirrored has
+`copies`: how many rows (2, 4 or 8) each reading off the planes has become.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,6 +32,7 @@ from helifield.coordinates import (
     COMPONENTS,
     Array,
     as_points,
+    to_cartesian,
     to_cylindrical,
 )
 from helifield.errors import InputError
@@ -87,22 +90,43 @@ def transverse_readings(theta: Array, field: Array, sigma: Array | None) -> dict
     A pair becomes Br and Btheta. So does a lone reading on the plane x = 0 or y = 0, unless some
     lone reading lies off those planes: then all lone readings stay Bx and By.
     """
-    cos, sin = np.cos(theta), np.sin(theta)
-    rotation = np.array([[cos, sin], [-sin, cos]])
-
-    def turned(vectors: Array, power: int) -> Array:
-        parts = np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * vectors.T) ** power)
-        return parts.sum(axis=1)
-
-    values = dict(zip(("Br", "Btheta"), turned(field, 1), strict=True))
+    values = dict(zip(("Br", "Btheta"), _turned(field, -theta, 1), strict=True))
     lone = np.isnan(field).sum(axis=1) == 1
     if (lone & np.isnan(values["Br"]) & np.isnan(values["Btheta"])).any():
         values = {name: np.where(lone, np.nan, value) for name, value in values.items()}
         values |= zip(("Bx", "By"), np.where(lone, field.T, np.nan), strict=True)
     if sigma is not None:
-        spreads = zip(list(values), [*np.sqrt(turned(sigma, 2)), *sigma.T], strict=False)
+        spreads = zip(list(values), [*np.sqrt(_turned(sigma, -theta, 2)), *sigma.T], strict=False)
         values |= {f"sigma_{name}": spread for name, spread in spreads}
     return values
+
+
+def _turned(pairs: Array, angle: Array, power: int) -> Array:
+    """Pairs (n, 2) turned, as values or variances (2, n). A NaN spoils only what needs it."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    rotation = np.array([[cos, -sin], [sin, cos]])
+    return np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * pairs.T) ** power).sum(axis=1)
+
+
+def probe_readings(survey: xr.Dataset, prefix: str = "") -> tuple[tuple[str, ...], Array]:
+    """The names and readings (n, 4) in T of the probe's three sensors and of B, or their sigmas.
+
+    Br and Btheta are NaN on the axis, where files seldom say which way the probe had turned.
+    """
+    absent = np.full(survey.sizes["point"], np.nan)
+    values = np.stack([survey.get(prefix + name, absent) for name in READINGS], axis=-1)
+    if survey.attrs["probe_frame"] != "cartesian":
+        values[(survey["r"].values == 0) & (not prefix), :2] = np.nan
+        return (*COMPONENTS, "B"), values[:, [0, 1, 2, 5]]
+    power = 2 if prefix else 1
+    pair = _turned(values[:, :2], survey["theta"].values, power).T ** (1 / power)
+    values[:, :2] = np.where(np.isnan(values[:, 3:5]), pair, values[:, 3:5])
+    return ("Bx", "By", "Bz", "B"), values[:, [0, 1, 2, 5]]
+
+
+def points_of(survey: xr.Dataset) -> Array:
+    """The Cartesian positions (n, 3) in m."""
+    return to_cartesian(*(survey[name].values for name in AXES))
 
 
 def make_survey(

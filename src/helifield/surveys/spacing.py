@@ -1,6 +1,7 @@
 """The planes, radii and angles that a survey was taken at."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
@@ -27,6 +28,15 @@ def levels(values: Array) -> tuple[Array, Indices]:
         candidates = candidates[candidates < usual]
     level = level[index]
     return np.bincount(level, values) / np.bincount(level), level
+
+
+def places(points: Array) -> Indices:
+    """A number below n for each of the points (n, 3), which those at one place share."""
+    place, extent = np.zeros(len(points), dtype=np.intp), np.ptp(points, axis=0)
+    # A coordinate that hardly changes has only jitter, and no step to measure that by.
+    for values in points.T[extent > 1e-4 * extent.max()]:
+        place = pd.factorize(place * len(points) + levels(values.round(9))[1])[0]
+    return place
 
 
 def azimuths(phase: NDArray[np.complex128]) -> tuple[Array, Indices]:

@@ -17,7 +17,10 @@ from helifield.model.findings import FAULT, NOTE, Finding
 from helifield.model.frame import Frame
 from helifield.model.model import Model
 from helifield.quantities import budget
+from helifield.surveys.dataset import points_of
 from helifield.surveys.mapper import Mapper
+from helifield.surveys.repeats import contradictions
+from helifield.surveys.symmetry import wrong_signs
 
 LISTED = 5
 
@@ -52,6 +55,26 @@ def refuse_if_useless(survey: xr.Dataset, solution: Solution, cause: Finding | N
     if size and np.abs(misses)[readings.read].mean() > 0.85 * size:
         sizes = readings.rms(readings.values), readings.rms(misses)
         raise InputError(sentences.no_model(place(survey), *sizes, cause))
+
+
+def on_rows(survey: xr.Dataset, swap: Finding | None) -> Iterator[Finding]:
+    """Rows that contradict each other, as repeats or as mirror images."""
+    if repeats := contradictions(survey):
+        rows = zip(repeats.pairs[0], repeats.values, strict=True)
+        yield sentences.contradictions(
+            count=len(repeats.pairs),
+            total=repeats.repeated,
+            reading=repeats.reading,
+            pair=[{"place": line_of(survey, row), "value": value} for row, value in rows],
+            widespread=repeats.widespread,
+            where=survey.attrs.get("where"),
+        )
+    # Swapped columns of a symmetric map have each other's signs.
+    for name, where, count, row, value in [] if swap else wrong_signs(survey):
+        line, point = line_of(survey, row), points_of(survey)[row].round(9).tolist()
+        yield sentences.mirrored_wrongly(
+            component=name, where=where, count=count, place=line, point=point, value=value
+        )
 
 
 def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:

@@ -13,8 +13,12 @@ from helifield.reading.source import Request, Source, array_source, choose_table
 
 MOST_COLUMNS = 64  # a longer side of a matrix counts its rows
 
-_PLACES = re.compile(r"(?:points|pos|positions?|xyz|coords|coordinates)(?![a-z])", re.IGNORECASE)
-_FIELD = re.compile(r"(?:b0?|b?_?field|bxyz)(?![a-z])", re.IGNORECASE)
+_PLACES = re.compile(r"(?i:points|pts|pos|positions?|locations?|xyz|coords|coordinates)(?![a-z])")
+_FIELD = re.compile(r"(?i:(?:b|mag|magnetic)?_?fields?|bxyz|b0?)(?![a-z])")
+_TICKS = "(?:vec|vector|axis|grid|range|vals|values|list|arr|array)"
+_AXIS = re.compile(
+    rf"(?:{_TICKS}_?)?([xyzr]|rho|theta|phi)(?:_?{_TICKS}|s)?(?![a-z])", re.IGNORECASE
+)
 
 Named = list[tuple[Label, NDArray]]
 
@@ -27,14 +31,15 @@ def open_arrays(
     matrices: dict[str, Named] = {}
     for path, array in arrays.items():
         group, _, name = path.rpartition("/")
-        array = np.squeeze(array) if array.ndim == 2 and 1 in array.shape else array
+        array = np.squeeze(array)
         if array.dtype.names:
             fields = [field for field in array.dtype.names if not array.dtype[field].shape]
             matrices[path] = [(parse_label(field), array[field]) for field in fields]
-        elif array.size > 1:
+        elif array.size > 1 or (array.size and _AXIS.match(name)):
             groups[group or "/"] += _labelled(name, array, units.get(path))
             if array.ndim > 1 and array.dtype.kind in "iuf" and (columns := _columns(array)):
                 matrices[path] = columns
+    groups = {name: _with_axes(group) for name, group in groups.items()}
     named = {name: group for name, group in groups.items() if names_columns([c[0] for c in group])}
     vectors = {name: group for name, group in groups.items() if len(group) > 1}
     matrices = {name: columns for name, columns in matrices.items() if columns}
@@ -68,31 +73,50 @@ def _columns(matrix: NDArray) -> Named:
 
 def _labelled(name: str, array: NDArray, unit: str | None) -> Named:
     """An array as one column, or as three if it holds vectors, as `points` and `B` may."""
-    vector = _PLACES.match(name) or _FIELD.match(name)
-    if vector and array.ndim == 2 and array.shape[0] == 3 != array.shape[1]:
-        array = array.T
+    vector, whole = _PLACES.match(name) or _FIELD.match(name), array
+    if vector and array.ndim > 1 and array.shape[0] == 3 != array.shape[-1]:
+        array = np.moveaxis(array, 0, -1)
     if vector and array.ndim > 1 and array.shape[-1] == 3:
         prefix = "B" if vector.re is _FIELD else ""
         labels = [parse_label(f"{prefix}{axis}{name[vector.end() :]}") for axis in "xyz"]
         if all(label.quantity for label in labels):
             return [(with_unit(label, unit), array[..., i]) for i, label in enumerate(labels)]
-    return [(with_unit(parse_label(name), unit), array)]
+    return [(with_unit(parse_label(name), unit), whole)]
+
+
+def _with_axes(group: Named) -> Named:
+    """Take `x_vec` or `z_grid` as a position, and a lone number as a plane, if nothing else is."""
+    taken = {label.quantity for label, array in group if array.ndim}
+    named = []
+    for label, array in group:
+        if array.ndim and label.quantity:
+            named.append((label, array))
+            continue
+        axis = parse_label(_AXIS.sub(r"\1", label.text, count=1))
+        is_wanted = axis.quantity in (POSITIONS if array.ndim else POSITIONS[:3])
+        if is_wanted and axis.quantity not in taken:
+            named.append((with_unit(axis, label.unit)._replace(text=label.text), array))
+        elif array.ndim:
+            named.append((label, array))
+    return named
 
 
 def _aligned(columns: Named) -> Named:
     """The columns that have the field's shape, with the axes of a grid spread over it."""
     known = [array for label, array in columns if label.quantity]
     shape = max(known or [array for _, array in columns], key=np.size).shape
-    aligned = []
+    aligned: Named = []
+    unnamed: Named = []  # last, for --columns to name
     for label, array in columns:
         if array.shape == shape:
             aligned.append((label, array))
-        elif label.quantity in POSITIONS and array.ndim == 1 and shape.count(array.size) == 1:
+        elif label.quantity in (*POSITIONS, None) and array.ndim == shape.count(array.size) < 2:
             across = [axis for axis, count in enumerate(shape) if count != array.size]
-            aligned.append((label, np.broadcast_to(np.expand_dims(array, across), shape)))
+            spread = np.broadcast_to(np.expand_dims(array, across), shape)
+            (aligned if label.quantity else unnamed).append((label, spread))
         elif label.quantity not in (None, "time"):
             raise InputError(
                 f"array {label.text!r} has the shape {array.shape} and others {shape}, so it is "
                 "not plain which values go together. Save all in one shape, as meshgrid gives it."
             )
-    return aligned
+    return aligned + unnamed

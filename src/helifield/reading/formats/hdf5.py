@@ -30,12 +30,14 @@ def open_hdf5(path: Path, request: Request) -> Source | None:
         plain = {
             name: one
             for name, one in datasets.items()
-            if one.shape and not name.startswith("#") and one.dtype.kind in "iufcSV"
+            if one.size
+            and not name.startswith("#")
+            and one.dtype.kind in ("iufcSV" if one.shape else "iuf")
         }
         check_unpacked_size(sum(one.nbytes for one in plain.values()))
         # MATLAB stores its arrays with the axes reversed.
         arrays = {
-            name: np.transpose(one[()]) if "MATLAB_class" in one.attrs else one[()]
+            name: np.transpose(one[()]) if "MATLAB_class" in one.attrs else one[...]
             for name, one in plain.items()
         }
         units = {

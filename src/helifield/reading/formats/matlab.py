@@ -25,7 +25,7 @@ def open_matlab(path: Path, request: Request) -> Source:
         _check_size(file)
         warnings.simplefilter("ignore")  # of objects that scipy cannot decode
         arrays = dict(_flatten(loadmat(file, simplify_cells=True)))
-    if not arrays:
+    if not any(array.ndim for array in arrays.values()):
         raise InputError(
             "it holds no matrix of numbers, and only MATLAB reads a `table` or a cell array. Save "
             "table2array of it, or write a CSV file with writetable."
@@ -37,6 +37,8 @@ def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
     for name, value in variables.items():
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{name}/")
+        elif isinstance(value, int | float):
+            yield prefix + name, np.array(value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject and name[0] != "_":
             yield prefix + name, value
 

@@ -42,11 +42,14 @@ def open_netcdf(path: Path, request: Request) -> Source | xr.Dataset:
 def _own_survey(survey: xr.Dataset, request: Request) -> xr.Dataset:
     if request.columns or request.steps or any(unit.size != 1 for unit in request.units.values()):
         raise InputError("this file names its own columns and units. Leave those options out.")
+    if request.where:
+        raise InputError("--where does not apply to a stored survey. Give it the original file.")
     if not survey.sizes["point"]:
         raise InputError("it holds no points. Check the path.")
     if "files" not in survey.attrs:
         survey = survey.drop_vars("file", errors="ignore")
     names = ["axisymmetric", "probe_frame", *(["files"] if "file" in survey else [])]
+    names += ["copies"] if "copies" in survey.attrs else []
     return survey.drop_attrs(deep=False).assign_attrs({name: survey.attrs[name] for name in names})
 
 

@@ -114,11 +114,20 @@ def _filled(cells: Sequence[str]) -> frozenset[int]:
 
 
 def _separators_for(line: str) -> list[str]:
-    """Between tabs, a blank is part of a cell ("Probe 1") unless it stands between numbers."""
+    """Between tabs, a blank is part of a cell ("Probe 1") unless it stands between numbers.
+
+    Whole numbers among words are text too, as in "Mar 05 2024" or "run 3 of 5".
+    """
     parts = (cell.split() for cell in line.split("\t") if not is_number(cell))
-    tabbed = "\t" in line.strip() and not any(count_numbers(words) > 1 for words in parts)
+    tabbed = "\t" in line.strip() and not any(map(_are_cells, parts))
     found = [separator for separator in SEPARATORS if separator in line and separator != " "]
     return found if tabbed else [*found, " "]
+
+
+def _are_cells(words: Sequence[str]) -> bool:
+    numbers = list(filter(is_number, words))
+    is_text = any(re.match(r"(?i)(?!nan|n/?a)[^\W\d]|\d+:\d", word) for word in words)
+    return sum(not (is_text and word.strip(",.").isdigit()) for word in numbers) > 1
 
 
 def _tabs_only_align(head: Sequence[str]) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from helifield.errors import InputError
 from helifield.reading.labels import best_labels, count_named
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import CLOCKS, Columns, Rows, Source, some_lines
+from helifield.reading.source import Columns, Rows, Source, is_text, some_lines
 from helifield.reading.text.cells import (
     COMMENT,
     END_COMMENT,
@@ -129,7 +129,7 @@ class RowReader:
             chunk = text.replace(",", ".").split("\n")[:-1]
         kinds = ["U1"] * len(self.layout.labels)
         for quantity, index in {**self.used, **self.spare}.items():
-            kinds[index] = "O" if quantity in ("probe", *CLOCKS) else "f8"
+            kinds[index] = "O" if quantity == "probe" or is_text(quantity) else "f8"
         delimiter = self.layout.separator.strip(" ") or None
         try:
             rows = np.loadtxt(chunk, [("", kind) for kind in kinds], None, delimiter, ndmin=1)
@@ -142,7 +142,7 @@ class RowReader:
         if "probe" in part:
             part["probe"] = _probe_names(part["probe"].tolist(), numbers)
         part |= {quantity: rows[f"f{index}"].copy() for quantity, index in self.spare.items()}
-        part |= {name: as_text(part[name], ".") for name in CLOCKS if name in part}
+        part |= {name: as_text(part[name], ".") for name in self.spare if is_text(name)}
         return part | {"line": np.array(numbers, dtype=np.int32)}
 
     def _read_any(self, chunk: list[str], first: int) -> Columns | None:
@@ -171,7 +171,7 @@ class RowReader:
             self._check_last_cell(columns[-1], numbers[-1])
         spare = {
             quantity: as_text(columns[index], self.mark)
-            if quantity in CLOCKS
+            if is_text(quantity)
             else np.array([number_or_date(cell, self.mark) for cell in columns[index]])
             for quantity, index in self.spare.items()
         }

@@ -1,0 +1,57 @@
+"""The options `where`, `mirror` and `sensor_offsets`, from each form that users may give them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from helifield.errors import InputError
+from helifield.surveys.units import parse_length
+
+Where = str | Sequence[str] | Mapping[str, Any] | None
+Mirror = bool | str | Sequence[str] | Mapping[str, str | None] | None
+Offsets = Mapping[str, Sequence[float | str]] | None
+
+
+def parse_where(where: Where) -> dict[str, list[str]]:
+    """The values that each named column may have."""
+    if isinstance(where, Mapping):
+        return {str(name): list(map(str, np.ravel(values))) for name, values in where.items()}
+    wanted: dict[str, list[str]] = {}
+    for text in [where] if isinstance(where, str) else where or ():
+        if not (match := re.fullmatch(r"\s*([^=<>!]+?)\s*==?\s*(.*?)\s*", str(text))):
+            raise InputError(f"--where is {text!r}. Give a column and its value, as in Current=80.")
+        wanted.setdefault(match[1], []).append(match[2])
+    return wanted
+
+
+def parse_mirror(mirror: Mirror) -> dict[str, str | None] | None:
+    """The kind of symmetry in each named plane, if it is given. Empty for "auto"."""
+    if not mirror:
+        return None
+    if mirror is True or str(mirror).lower() == "auto":
+        return {}
+    if isinstance(mirror, Mapping):
+        mirror = [f"{plane}={kind}" if kind else plane for plane, kind in mirror.items()]
+    text = (mirror if isinstance(mirror, str) else ",".join(map(str, mirror))).lower()
+    entry = r"([xyz])(?:\s*[=:]\s*(normal|tangential))?[\s,]*"
+    kinds = re.findall(entry, text)
+    if not re.fullmatch(rf"\s*(?:{entry})+", text) or len(dict(kinds)) < len(kinds):
+        raise InputError(
+            f"--mirror is {text!r}. Give auto, or planes such as x,z, or planes with the field's "
+            "direction on them, such as y=normal,z=tangential."
+        )
+    return {plane: kind or None for plane, kind in kinds}
+
+
+def parse_offsets(offsets: Offsets) -> dict[str, list[float]]:
+    """Each named sensor's offset in m."""
+    if offsets is None:
+        return {}
+    if not isinstance(offsets, Mapping) or any(np.shape(one) != (3,) for one in offsets.values()):
+        raise InputError(
+            "sensor_offsets needs three lengths for each sensor that it names, as in "
+            "{'Bx': ['2mm', 0, 0], 'By': [0, '-2mm', 0]}."
+        )
+    return {str(name).capitalize(): list(map(parse_length, one)) for name, one in offsets.items()}
