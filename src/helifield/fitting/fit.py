@@ -21,6 +21,7 @@ from helifield.fitting.search import explore, finish
 from helifield.fitting.solution import Solution
 from helifield.fitting.swaps import swapped_columns
 from helifield.model import sentences
+from helifield.model.findings import FAULT
 from helifield.model.model import Model
 from helifield.sources.source import Source
 from helifield.surveys.dataset import as_survey
@@ -39,14 +40,14 @@ def fit_survey(
 
     progress.stage("choosing the axis and the terms")
     solution = explore(readings, given)
-    if not (swap := swapped_columns(survey, solution)):
+    on_rows = list(remarks.on_rows(survey, swap := swapped_columns(survey, solution)))
+    if not (cause := next((each for each in on_rows if each.severity == FAULT), swap)):
         solution = contest(solution, partial(current_free_part, survey))
-    on_rows = list(remarks.on_rows(survey, swap))
     if (part := solution.rival.given.limits) != limits:
         total, survey = len(readings), part.applied(survey)
         found.append(sentences.cut(options=str(part), kept=survey.sizes["point"], total=total))
         swap = swapped_columns(survey, solution)
-    remarks.refuse_if_useless(survey, solution, next(iter(on_rows), swap))
+    remarks.refuse_if_useless(survey, solution, cause or swap)
     if given.design:
         progress.stage("lining up the design")
         solution = contest(solution, as_built.from_design)

@@ -78,18 +78,21 @@ def kind_shown(points: Array, names: tuple[str, ...], values: Array, plane: str)
     step, further = (values[~on][rows] - values[on] for rows in (first, second))
     slope = (step * ratio**2 - further) / (ratio**2 - ratio)  # times the first step's length
     steps = depth.max() / np.median(depth[first])
+    has_slope, size = bool(np.isfinite(slope).any()), np.sqrt(np.nansum(values**2, axis=1))
+    # Where the steps are too long to show a slope, a peak on the plane still tells.
+    peaks = size[on].max() > 0.99 * size.max() and size[on].mean() > 1.2 * size.mean()
 
     def shows(odd: NDArray[np.bool_]) -> bool:
         left, kept = _size(values[on], odd), _size(values[on], ~odd)
-        if np.isfinite(slope).any() and left < 0.1 * _size(step, odd):
-            if _size(slope - step, odd) < 0.4 * _size(step, odd):
-                return True  # It passes through zero in a straight line.
+        rise = _size(step, odd) * has_slope
+        if left < 0.1 * rise and _size(slope - step, odd) < 0.4 * rise:
+            return True  # It passes through zero in a straight line.
         # Outside a magnet everything vanishes, which shows nothing.
         if kept < 0.1 * _size(values) or left > TILT * kept:
             return False
         vanishes = left * _size(values) < 0.2 * kept * _size(values, odd)
         is_flat = _size(slope, ~odd) < max(0.6 * _size(step, ~odd), 0.1 * kept / steps)
-        return vanishes or (is_flat and bool(np.isfinite(slope).any()))
+        return vanishes or (is_flat and has_slope) or peaks
 
     shown = [k for k in KINDS if shows(np.array([parity(n, plane, k) < 0 for n in names]))]
     has_signs = np.isfinite(values[:, :3]).any()

@@ -16,9 +16,7 @@ MOST_COLUMNS = 64  # a longer side of a matrix counts its rows
 _PLACES = re.compile(r"(?i:points|pts|pos|positions?|locations?|xyz|coords|coordinates)(?![a-z])")
 _FIELD = re.compile(r"(?i:(?:b|mag|magnetic)?_?fields?|bxyz|b0?)(?![a-z])")
 _TICKS = "(?:vec|vector|axis|grid|range|vals|values|list|arr|array)"
-_AXIS = re.compile(
-    rf"(?:{_TICKS}_?)?([xyzr]|rho|theta|phi)(?:_?{_TICKS}|s)?(?![a-z])", re.IGNORECASE
-)
+_AXIS = re.compile(rf"(?i)(?:{_TICKS}_?)?([xyzr]|rho|theta|phi)(?:_?{_TICKS}|s)?(?![a-z])")
 
 Named = list[tuple[Label, NDArray]]
 
