@@ -35,9 +35,7 @@ def csv(header, *columns):
 
 def charges(points, places, signs):
     gaps = points[:, None] - np.array(places)
-    return 1e-3 * np.einsum(
-        "k,nkc->nc", signs, gaps / np.linalg.norm(gaps, axis=-1)[..., None] ** 3
-    )
+    return 1e-3 * np.array(signs) @ (gaps / np.linalg.norm(gaps, axis=-1, keepdims=True) ** 3)
 
 
 def dipole(points):
@@ -205,7 +203,8 @@ def test_signs_that_the_readings_do_not_tell_must_be_given(read):
     with pytest.raises(hf.InputError, match=r"map.txt: the readings do not tell.* z=normal"):
         read(csv(XYZ, points, solenoid(points)), mirror="z")
     survey = read(csv(XYZ, points, solenoid(points)), mirror={"z": "normal"})
-    np.testing.assert_allclose(probe_readings(survey)[1][:, :3], solenoid(points_of(survey)))
+    expected = solenoid(points_of(survey))
+    np.testing.assert_allclose(probe_readings(survey)[1][:, :3], expected, atol=1e-12)
     # A sextupole's By vanishes at x = 0, but is not odd.
     points = mesh(HALF, [0], WHOLE)
     with pytest.raises(hf.InputError, match="do not tell"):
@@ -260,6 +259,10 @@ def test_the_readings_on_the_plane_tell_which_components_are_wrong(part, signs, 
 def test_fields_that_only_look_wrongly_mirrored():
     x, y, z = (points := mesh(WHOLE, WHOLE, WHOLE)).T
     assert not wrong_signs(hf.make_survey(points, np.stack([9 * y, 9 * x, 1 + 0 * z], axis=-1)))
+    # A tilted sensor reads a share of Bz, which is even in theta.
+    field = solenoid(points)
+    field += 0.1 * field[:, 2:] * np.stack([-y, x, 0 * z], -1) / np.hypot(x, y).clip(1e-9)[:, None]
+    assert not wrong_signs(hf.make_survey(points, field).assign_attrs(probe_frame="cylindrical"))
     x, y, z = (points := mesh([0], [0], np.linspace(-3, 3, 61))).T
     assert not wrong_signs(hf.make_survey(points, np.stack([np.sin(z), np.cos(z), x], axis=-1)))
 
@@ -269,7 +272,7 @@ def test_fields_that_only_look_wrongly_mirrored():
 
 @pytest.mark.parametrize("polar", [False, True])
 def test_the_fit_recovers_the_field_from_sensors_at_known_offsets(read, polar):
-    offsets = np.array([[2, 1, 0], [-1, -1, 2], [0, 2, -2]]) * 1e-3
+    offsets = np.array([[2, 1 - polar, 0], [-1, polar - 1, 2], [0, 2, -2]]) * 1e-3
     angles = np.radians(np.arange(0, 360, 30))
     listed = mesh(HALF, angles, WHOLE) if polar else mesh(WHOLE[::2], WHOLE[::2], WHOLE)
     points, angle = (to_cartesian(*listed.T), listed[:, 1]) if polar else (listed, 0 * listed[:, 0])
@@ -280,6 +283,19 @@ def test_the_fit_recovers_the_field_from_sensors_at_known_offsets(read, polar):
     inside = mesh(*[[-0.02, 0, 0.02]] * 3)
     miss = hf.fit(read(text, sensor_offsets=given)).field(inside) - dipole(inside)
     assert np.sqrt(np.mean(miss**2)) < 1e-5
+
+
+def test_a_turning_sensor_beside_the_arm_keeps_under_a_tenth_of_its_error(read):
+    r, theta, z = (listed := mesh(HALF, np.radians(np.arange(0, 360, 30)), WHOLE)).T
+    points, offset = to_cartesian(r, theta, z), [0, 1e-3, 0]
+    field = turn(dipole(points), -theta)
+    field[:, 0] = turn(dipole(points + turn(np.array(offset), theta)), -theta)[:, 0]
+    errors = []
+    for given in None, {"Br": offset}:
+        survey = read(csv(POLAR, listed, field), sensor_offsets=given)
+        true = turn(dipole(points_of(survey)), -survey.theta.values)[:, 0]
+        errors.append(float(np.abs(survey.Br - true).max()))
+    assert errors[1] < 0.1 * errors[0] and "near the axis" in survey.notes
 
 
 @pytest.mark.parametrize(
@@ -299,9 +315,8 @@ def test_bad_offsets_are_refused(offsets, words):
 def test_the_command_takes_the_options(tmp_path):
     points = np.tile(mesh(WHOLE[::2], WHOLE[::2], HALF), (2, 1))
     run = np.repeat([1, 2], len(points) // 2)
-    (tmp_path / "map.csv").write_text(
-        csv(f"{XYZ},run", points, solenoid(points) * run[:, None], run)
-    )
+    field = np.random.default_rng(0).normal(solenoid(points) * run[:, None], 1e-4)
+    (tmp_path / "map.csv").write_text(csv(f"{XYZ},run", points, field, run))
     options = ["--where", "run=1", "--sensor-offset", "Bz", "0", "0", "-0.001um", "--mirror", "-o"]
     result = CliRunner().invoke(fit, [str(tmp_path / "map.csv"), *options, str(tmp_path / "m.nc")])
     assert result.exit_code == 0, result.output

@@ -108,7 +108,10 @@ def drop_padding(columns: Columns, points: Array) -> tuple[Columns, list[str]]:
         size = np.sum(readings[near] ** 2, axis=1)
         falls = np.sum(readings[tree.query(places[near] + step)[1]] * readings[near], axis=1)
         turns = np.sum(readings[opposite] * readings[near], axis=1) < 0
+        # A map may also stop at its null, if that lies on a plane of symmetry.
+        stops = np.abs(np.sum(points[zero] * step, axis=1)) < 1e-9 * distance**2
         nulls |= (gap < distance / 2) & (turns | (falls > 1.5 * size))
+        nulls |= stops & (np.abs(falls - 2 * size) < 0.2 * size)
     padding = zero.copy()
     padding[zero] = ~nulls
     note = (

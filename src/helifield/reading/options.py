@@ -1,7 +1,7 @@
 """The options `where`, `mirror` and `sensor_offsets`, from each form that users may give them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,3 +55,10 @@ def parse_offsets(offsets: Offsets) -> dict[str, list[float]]:
             "{'Bx': ['2mm', 0, 0], 'By': [0, '-2mm', 0]}."
         )
     return {str(name).capitalize(): list(map(parse_length, one)) for name, one in offsets.items()}
+
+
+PARSERS: dict[str, Callable[[Any], object]] = {
+    "where": parse_where,
+    "mirror": parse_mirror,
+    "sensor_offsets": parse_offsets,
+}

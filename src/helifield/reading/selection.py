@@ -59,12 +59,13 @@ def matching(cells: NDArray, name: str, wanted: Sequence[str]) -> NDArray[np.boo
 
 def separating(skipped: Mapping[str, NDArray], pairs: Indices) -> str | None:
     """The choices of --where on the column that best parts these pairs (k, 2) of rows, if any."""
-    options = []
+    options: list[list[str]] = []
     for name, cells in skipped.items():
         index, values = _distinct(cells)
         if len(values) <= MOST_SETTINGS and np.mean(np.diff(index[pairs]) != 0) > 0.9:
             options.append([f"--where {shlex.quote(f'{name}={_written(v)}')}" for v in values])
-    return " or ".join(min(options, key=len)) if options else None
+    options.sort(key=len)
+    return " or ".join(options[0]) if options else None
 
 
 def _distinct(cells: NDArray) -> tuple[Indices, list[float | str]]:

@@ -106,6 +106,7 @@ def read_survey(
     units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
     request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
     planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
+    sideways = any(any(offset[:2]) for offset in offsets.values())
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise InputError("The list of survey files is empty. Give at least one.")
@@ -116,9 +117,7 @@ def read_survey(
     notes = []
     for i, (file, name) in enumerate(zip(paths, names, strict=True)):
         with _naming(file):
-            part, remarks = _read_one(
-                Path(file), request, any(any(one[:2]) for one in offsets.values())
-            )
+            part, remarks = _read_one(Path(file), request, sideways)
             if any(Path(file).samefile(other) for other in paths[:i]):
                 raise InputError("this file is listed twice. List it once.")
             parts.append(part.assign_attrs({"files": json.dumps([name])} | part.attrs, source=name))
@@ -212,17 +211,14 @@ def _read_one(path: Path, request: Request, sideways: bool) -> tuple[xr.Dataset,
     found = _read(path, request)
     if not isinstance(found, Table):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
-    if (
-        sideways
-        and {"Bx", "By"}.isdisjoint(found.columns)
-        and np.any(found.columns.get("r", 0) < 0)
-    ):
+    survey, notes = build_survey(found.columns)
+    if sideways and survey.probe_frame != "cartesian" and np.any(found.columns.get("r", 0) < 0):
         raise InputError(
             "a negative radius leaves open which way the probe points, and so where its sensors "
             "lie. List each point with r >= 0 and the probe's angle."
         )
-    survey, notes = build_survey(found.columns)
-    if found.has_others and "line" in survey and (repeats := contradictions(survey)):
+    repeats = contradictions(survey) if found.has_others and "line" in survey else None
+    if repeats and repeats.widespread:
         lines = survey["line"].values[repeats.pairs]
         with suppress(InputError):  # The columns that were skipped may hold anything.
             again = _read(path, replace(request, skipped=True))

@@ -95,12 +95,8 @@ def read_table(source: Source, request: Request) -> Table:
         asked = " and ".join(f"{name} = {' or '.join(one)}" for name, one in request.where.items())
         remarks.append(f"Rows with {asked}: {keep.sum():,} of {len(keep):,}.")
     texts = [label.text for label in labels]
-    skipped = {
-        texts[i] if texts.count(texts[i]) == 1 and texts[i].strip("-") else str(i + 1): columns.pop(
-            key
-        )
-        for key, i in cells.items()
-    }
+    names = [t if texts.count(t) == 1 and t.strip("-") else str(i) for i, t in enumerate(texts, 1)]
+    skipped = {names[i]: columns.pop(key) for key, i in cells.items()}
 
     def option(renamed: Mapping[int, str]) -> str:
         return columns_option(header, labels, used, units, {**stepped, **renamed})

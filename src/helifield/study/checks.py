@@ -9,7 +9,7 @@ from typing import Any
 from helifield.errors import InputError
 from helifield.export.writing import check_export
 from helifield.paper.capacity import check_recipe
-from helifield.reading.options import parse_mirror, parse_offsets, parse_where
+from helifield.reading.options import PARSERS
 from helifield.sources.description import source_from
 from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
@@ -228,8 +228,7 @@ def _check_survey(study: Study, name: str) -> None:
                 raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
             if not Path(file).expanduser().is_file():
                 raise InputError(f"no such file: {file}. Give its path from the working folder.")
-    parsers = {"where": parse_where, "mirror": parse_mirror, "sensor_offsets": parse_offsets}
-    for key, parse in parsers.items():
+    for key, parse in PARSERS.items():
         with at(f"{place}.{key}"):
             parse(entry.get(key))
     if "design" in entry:

@@ -54,7 +54,7 @@ def at_sensors(
             for i, sign in (0, 1), (1, -1):
                 other = np.where(np.abs(sin) < 1e-9, 0, sign * sin * values[:, 1 - i])
                 part[names[i]] = cos * field[:, i] + other
-                lost += np.sum(np.isfinite(field[:, i]) & np.isnan(other))
+                lost += int(np.sum(np.isfinite(field[:, i]) & np.isnan(other)))
         parts.append(part)
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if not turning:

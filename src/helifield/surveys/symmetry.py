@@ -82,16 +82,19 @@ def kind_shown(points: Array, names: tuple[str, ...], values: Array, plane: str)
     # Where the steps are too long to show a slope, a peak on the plane still tells.
     peaks = size[on].max() > 0.99 * size.max() and size[on].mean() > 1.2 * size.mean()
 
+    def is_straight(channels: NDArray[np.bool_]) -> bool:
+        return has_slope and _size(slope - step, channels) < 0.4 * _size(step, channels)
+
     def shows(odd: NDArray[np.bool_]) -> bool:
         left, kept = _size(values[on], odd), _size(values[on], ~odd)
-        rise = _size(step, odd) * has_slope
-        if left < 0.1 * rise and _size(slope - step, odd) < 0.4 * rise:
-            return True  # It passes through zero in a straight line.
+        if left < 0.1 * _size(step, odd) and is_straight(odd):
+            return True
         # Outside a magnet everything vanishes, which shows nothing.
         if kept < 0.1 * _size(values) or left > TILT * kept:
             return False
         vanishes = left * _size(values) < 0.2 * kept * _size(values, odd)
-        is_flat = _size(slope, ~odd) < max(0.6 * _size(step, ~odd), 0.1 * kept / steps)
+        noise = 0 if is_straight(~odd) else 0.1 * kept / steps
+        is_flat = _size(slope, ~odd) < max(0.6 * _size(step, ~odd), noise)
         return vanishes or (is_flat and has_slope) or peaks
 
     shown = [k for k in KINDS if shows(np.array([parity(n, plane, k) < 0 for n in names]))]
@@ -102,12 +105,13 @@ def kind_shown(points: Array, names: tuple[str, ...], values: Array, plane: str)
 def wrong_signs(survey: xr.Dataset) -> list[WrongSign]:
     """The components of a mirrored map whose copies have a sign that no field can have.
 
-    The part with positive coordinates is taken as the original.
+    Copies are readings of the same size, but for noise. The part with positive coordinates is
+    taken as the original.
     """
     points, (names, values) = points_of(survey), probe_readings(survey)
     side, group = sides(points), places(np.abs(points))
     reach = FAINT * _size(values)
-    varies = np.array([_size(v - np.nanmean(v)) > reach if _size(v) else False for v in values.T])
+    varies = _own_variation(values) > reach
 
     def originals(planes: list[int]) -> Indices:
         """For each row, the one among its images in these planes that has the highest sides."""
@@ -117,7 +121,7 @@ def wrong_signs(survey: xr.Dataset) -> list[WrongSign]:
         return order[first][index][np.argsort(order)]
 
     def copied(source: Indices) -> NDArray[np.bool_]:
-        same = np.isclose(np.abs(values), np.abs(values[source]), 0, 1e-7 * reach, equal_nan=True)
+        same = np.isclose(np.abs(values), np.abs(values[source]), 0, reach / 3, equal_nan=True)
         return np.asarray(same.all(axis=1))
 
     # On a plane or a line, nothing ties a component that points off it to the others.
@@ -155,6 +159,16 @@ def wrong_signs(survey: xr.Dataset) -> list[WrongSign]:
             where = _where(crossed[rows], wrong[rows], planes)
             found.append(WrongSign(names[channel], where, wrong.sum(), row, values[row, channel]))
     return found
+
+
+def _own_variation(values: Array) -> Array:
+    """The RMS (4,) of each component, less a constant and what a tilt adds from stronger ones."""
+    sizes, left = np.array([_size(column) for column in values.T[:3]]), np.zeros(4)
+    for i in np.flatnonzero(sizes):
+        rows = values[np.isfinite(values[:, i]), :3]
+        others = np.column_stack([np.nan_to_num(rows[:, sizes > 3 * sizes[i]]), np.ones(len(rows))])
+        left[i] = _size(rows[:, i] - others @ np.linalg.lstsq(others, rows[:, i])[0])
+    return left
 
 
 def _where(crossed: NDArray[np.bool_], wrong: NDArray[np.bool_], planes: list[int]) -> str:
