@@ -123,6 +123,16 @@ def test_two_currents_contradict_in_any_order_and_despite_jitter(factor, passes)
     assert contradictions(survey).widespread
 
 
+@pytest.mark.parametrize(
+    ("gains", "found"), [([1, 0.5], True), ([1, 0.9], False), ([1, 1, 0], False)]
+)
+def test_probes_contradict_each_other_only_without_a_majority(gains, found):
+    points = mesh(HALF, HALF, HALF)
+    field = [gain * dipole(points) for gain in gains]
+    probe = np.repeat(np.arange(len(gains)), len(points))
+    assert bool(contradictions(hf.make_survey([points] * len(gains), field, probe=probe))) == found
+
+
 def test_a_refusal_names_the_contradiction():
     points = mesh(HALF, HALF, HALF)
     survey = hf.make_survey([points, points], [dipole(points), -dipole(points)])

@@ -8,6 +8,7 @@ import pytest
 
 from helifield.errors import InputError
 from helifield.export.formats import FORMATS
+from helifield.reading.survey import read_survey
 from helifield.sources.coil import Coil
 from helifield.sources.conductor import Conductor
 from helifield.sources.description import ROUTE_KEYS
@@ -110,6 +111,7 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         ("surveys: {s: {file: absent.csv}}", "surveys.s.file: no such file"),
         ("surveys: {s: {file: [mine.yaml, absent.csv]}}", "no such file: absent.csv"),
         ("surveys: {s: {file: mine.yaml, field_direction: up}}", "field_direction: 'up' is not"),
+        ("surveys: {s: {file: mine.yaml, mirror: w}}", "s.mirror: --mirror is 'w'"),
         ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
         (
             "surveys: {s: {file: mine.yaml, exports: {m: {format: bdsim, "
@@ -177,3 +179,11 @@ def test_a_survey_takes_the_options_of_the_command(tmp_path, monkeypatch, writte
     assert study.survey_files("s") == ["mine.yaml"]
     assert study.reading_settings("s") == {"table": "map", "steps": True}
     assert study.checking_settings("s") == {"field_direction": direction}
+
+
+def test_a_surveys_options_for_rows_reach_the_reader(tmp_path):
+    (file := tmp_path / "map.csv").write_text("z (m),Bz (T),run\n1,5,1\n1,6,2\n")
+    entry = "where: {run: 2}, mirror: {z: normal}, sensor_offsets: {Bz: [0, 0, 1mm]}"
+    study = load_study([saved(tmp_path, f"surveys: {{s: {{file: {file}, {entry}}}}}")])
+    survey = read_survey(file, **study.reading_settings("s"))
+    assert survey.z.values.tolist() == [1.001, -1.001] and (survey.Bz == 6).all()

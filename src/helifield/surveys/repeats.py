@@ -11,6 +11,8 @@ from helifield.surveys.dataset import points_of, probe_readings
 from helifield.surveys.spacing import places
 
 HONEST = 0.03  # of the field: more than a drift, a tilt or a slip of the stage changes a reading
+UNCALIBRATED = 0.2  # of the field: more than the gains and tilts of two working probes differ
+MOST = 0.75  # of the repeats: more than one faulty probe among three spoils
 WIDESPREAD = 0.2  # of the repeats: more than dropouts spoil
 FEW = 20  # rows, which a fit can still set aside as outliers
 
@@ -26,13 +28,27 @@ class Contradictions(NamedTuple):
 
 
 def contradictions(survey: xr.Dataset) -> Contradictions | None:
-    """The rows in which one probe read one place differently, beyond noise and drift."""
+    """The rows that read one place differently, beyond noise and drift."""
+    place = places(points_of(survey))
+    if "probe" not in survey:
+        return _within(survey, place, HONEST, WIDESPREAD)
+    group = place + len(place) * pd.factorize(survey["probe"].values)[0]
+    if (found := _within(survey, group, HONEST, WIDESPREAD)) and found.widespread:
+        return found
+    # Between probes the fit finds the faulty one, unless there is no majority to go by.
+    again = pd.Series(group).duplicated().to_numpy()
+    others = _within(survey, np.where(again, -1 - np.arange(len(place)), place), UNCALIBRATED, MOST)
+    is_general = others and others.widespread and others.repeated > MOST * np.sum(~again)
+    return others if is_general else found
+
+
+def _within(
+    survey: xr.Dataset, group: Indices, honest: float, many: float
+) -> Contradictions | None:
+    """Those in each `group` (n,) that differ by over the share `honest` of the field."""
     from scipy.spatial import KDTree
 
     points, (names, values) = points_of(survey), probe_readings(survey)
-    group = places(points)
-    if "probe" in survey:  # The fit compares probes, and can tell which of them is at fault.
-        group = group + len(group) * pd.factorize(survey["probe"].values)[0]
     pairs = _partners(group)
     gaps = np.nan_to_num(np.abs(values[pairs[:, 0]] - values[pairs[:, 1]]))
     if not gaps.any():
@@ -45,7 +61,7 @@ def contradictions(survey: xr.Dataset) -> Contradictions | None:
     own = np.unique(group[pairs[:, 0]], return_index=True)[1]
     near = KDTree(at := points[pairs[own, 0]]).query(at, [min(2, len(own))])[1][:, 0]
     noise = 20 * np.quantile(np.abs(gaps[own] - gaps[own[near]]), 0.25, axis=0)  # about 5 sigma
-    allowed = np.maximum(HONEST * np.maximum(local, strength)[:, None], np.minimum(noise, strength))
+    allowed = np.maximum(honest * np.maximum(local, strength)[:, None], np.minimum(noise, strength))
     if "sigma_Bz" in survey:
         variance = np.nansum(probe_readings(survey, "sigma_")[1][pairs] ** 2, axis=1)
         allowed = np.maximum(allowed, 5 * np.sqrt(variance))
@@ -55,7 +71,7 @@ def contradictions(survey: xr.Dataset) -> Contradictions | None:
 
     # Where there is no field, any two passes agree.
     share = np.average(bad, weights=local**2)
-    widespread = share > WIDESPREAD and bad.sum() > min(FEW, WIDESPREAD * len(points))
+    widespread = share > many and bad.sum() > min(FEW, WIDESPREAD * len(points))
     worst = np.argsort(-gaps.max(axis=1))[: bad.sum()]
     found, channel = np.sort(pairs[worst]), gaps[worst[0]].argmax()
     first, second = values[found[0], channel]

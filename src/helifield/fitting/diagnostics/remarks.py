@@ -71,7 +71,7 @@ def on_rows(survey: xr.Dataset, swap: Finding | None) -> Iterator[Finding]:
         )
     # Swapped columns of a symmetric map have each other's signs.
     for name, where, count, row, value in [] if swap else wrong_signs(survey):
-        line, point = line_of(survey, row), points_of(survey)[row].round(9).tolist()
+        line, point = line_of(survey, row), (points_of(survey)[row].round(9) + 0.0).tolist()
         yield sentences.mirrored_wrongly(
             component=name, where=where, count=count, place=line, point=point, value=value
         )
