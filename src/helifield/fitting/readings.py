@@ -25,7 +25,8 @@ class Readings:
     where the survey gives no sigmas (`weighted` is then false), and 0 where there is no reading.
     `probe` (n,) is the place of each point's probe among the `labels`, and `file` (n,) the number
     of its file. `time` (n,) is in s, or NaN. `index` (n,) is each point's place in its survey. The
-    probes are `turning` if their axes follow theta.
+    probes are `turning` if their axes follow theta. A mirrored survey has so many `copies` of
+    each reading.
     """
 
     points: Array
@@ -39,6 +40,7 @@ class Readings:
     labels: tuple[str, ...]
     weighted: bool
     turning: bool
+    copies: int
 
     @classmethod
     def of(cls, survey: xr.Dataset) -> Self:
@@ -81,6 +83,7 @@ class Readings:
             tuple(names.tolist()),
             weighted,
             not fixed,
+            int(survey.attrs.get("copies", 1)),
         )
 
     def __len__(self) -> int:

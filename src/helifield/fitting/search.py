@@ -142,10 +142,11 @@ def _possible(solution: Solution) -> bool:
 def _cartesian(series: Solution) -> Challengers:
     """Cartesian terms, for a plane, a line or a box that the series about an axis do not follow."""
     rival, setting = series.rival, series.rival.setting
-    strained = "terms" in series.estimate.limits or series.residuals.pattern > PATTERNED
+    limited, patterned = "terms" in series.estimate.limits, series.residuals.pattern > PATTERNED
+    strained = limited or patterned
     if setting.dimension == 3:
         arm = 0 < arm_angles(rival.typical.points, setting.cylinder.frame) < len(rival.typical) / 20
-        strained = series.misfit > SETTINGS.doubtful and not arm
+        strained = not arm and (series.misfit > SETTINGS.doubtful or (limited and patterned))
     if rival.design or rival.given.ends or not setting.top_order or series.exact or not strained:
         return
     readings, frame = rival.readings, gap_frame(rival.typical)

@@ -11,7 +11,10 @@ from helifield.paper.capacity import SERIES
 from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"
-READING_KEYS = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
+READING_KEYS = (
+    *("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps"),
+    *("where", "mirror", "sensor_offsets"),
+)
 LIMIT_KEYS = ("r_max", "z_min", "z_max")
 FITTING_KEYS = (*LIMIT_KEYS, "pitch", "calibrate_probes", "field_direction", "design", "mapper")
 # What a variant or a sweep may change in its solenoid, besides the grids.
