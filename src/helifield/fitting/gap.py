@@ -41,7 +41,7 @@ class Tile(NamedTuple):
 
     def holds(self, local: Array) -> Mask:
         slack = 1e-6 / self.finest
-        return ((local >= self.low - slack) & (local <= self.high + slack)).all(axis=1)
+        return np.asarray(((local >= self.low - slack) & (local <= self.high + slack)).all(axis=1))
 
     @classmethod
     def covering(cls, readings: Readings, frame: Frame) -> list[Self]:
@@ -51,7 +51,8 @@ class Tile(NamedTuple):
         extent, margin = (high - low)[::2], MARGIN / k
         # Waves fill a disc of radius k, twice over: k^2 Px Pz / 2 pi terms for the periods P.
         area, square = 2 * np.pi * TERMS / k**2, np.sqrt(2 * np.pi * TERMS) / k
-        counts, sizes = [], []
+        counts: list[int] = []
+        sizes: list[float] = []
         for length in extent:
             most = (area / (sizes[0] + PADDING / k) if sizes else 1.2 * square) - PADDING / k
             counts.append(max(int(np.ceil((length - 2 * margin) / (most - 2 * margin))), 1))
@@ -122,6 +123,7 @@ def cartesian(setting: Setting, tile: Tile) -> Block:
         # Wide poles vary little in x, and passes along z differ from one to the next.
         Feature(-kx, 0.0, GAP / 4, even),
         Feature(1.0, 0.0, 1.0, labels(even, (i + 1) // 2)),
+        Feature(1.0, 0.0, 1.0, labels(even, (j + 1) // 2)),  # An undulator's spectrum has lines.
     ]
     size = 1 / np.sqrt(4 + 4 * k * tile.finest * sides[1])
     return Block("cartesian", build, size, features, (k * longest).astype(np.intp), lambda _: k < 1)
@@ -142,8 +144,8 @@ def _finest(readings: Readings, local: Array) -> float:
     spectrum = np.abs(np.fft.rfft((even - even.mean()) * np.kaiser(len(even), 16)))
     clear = np.flatnonzero(spectrum > 5 * np.median(spectrum[-len(spectrum) // 3 :]))
     # Far down, a spectrum has lines from the stage and from gaps. So its fall is extrapolated.
-    strong = np.flatnonzero(spectrum >= np.exp(-GAP * 2 / 3) * spectrum.max())
-    turns = max(min(clear.max(initial=0), 2 * strong.max()), 8)
+    strong = np.flatnonzero(spectrum >= np.exp(-GAP * 5 / 6) * spectrum.max())
+    turns = max(min(clear.max(initial=0), 1.4 * strong.max()), 8)
     # An undulator's harmonics are lines, and the prior exp(-GAP k / finest) must reach up to each.
     falls = np.log(LINES * spectrum.max() / (spectrum[clear] + 1e-300))
     turns = max(turns, np.max(GAP * clear / falls, where=np.isin(clear, strong), initial=0))

@@ -122,7 +122,7 @@ class Rival:
         # On a plane or a line, any error could be a current-free field.
         filled = self.setting.dimension + (not self.setting.top_order) >= 3
         enough = self.readings.count >= READINGS_PER_PROBE * self.probes.count
-        # But a probe that leans reads part of the field across a plane as a field with a curl in it.
+        # But a probe that leans reads part of the field across a plane as one with a curl in it.
         leaks = self.setting.dimension == 2 and self.tile is not None and self.probes.count == 1
         possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled}
         corrected, suspects = [], []

@@ -131,7 +131,7 @@ def solve_round(
     limits: frozenset[str] = frozenset(),
     tuned: bool = True,
 ) -> Estimate:
-    """Fit the offers with the weights of `residuals`. Unless `tuned`, their prior stays as it is."""
+    """Fit the offers with the weights of `residuals`. Their prior changes only if `tuned`."""
     data = likelihood(rival, offers, last, residuals, scatter, track)
     pins = _unread(rival, offers, residuals.local) * scatter / rival.setting.variation
     data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))

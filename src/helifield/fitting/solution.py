@@ -98,8 +98,9 @@ def solve(rival: Rival, sample: Readings, start: Solution | None = None) -> Solu
     if start is None:
         return settle(begin(rival, sample))
     start = replace(start, rival=rival)
-    small = rival.tile or len(sample) <= 1.2 * SETTINGS.samples[0]
-    return settle(start) if small else refine(start, sample)
+    small = len(sample) <= 1.2 * SETTINGS.samples[0]
+    small &= start.estimate.model.n_parameters <= SETTINGS.first_terms
+    return settle(start) if small or rival.tile else refine(start, sample)
 
 
 def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> Solution:

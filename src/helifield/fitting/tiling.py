@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from helifield.coordinates import Array
 from helifield.fitting.columns import Local
 from helifield.fitting.estimate import Estimate, Residuals
 from helifield.fitting.gap import BLEND, Tile
@@ -14,6 +13,7 @@ from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.rounds import solve_round
 from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.fitting.solution import Solution, solve
+from helifield.model.model import Model
 from helifield.quantities.budget import NOISE, PRIOR
 from helifield.terms.tiles import Tiles
 
@@ -32,38 +32,35 @@ def over_all_tiles(first: Solution, progress: Progress) -> Solution:
     readings = rival.readings[rival.readings.sample(len(rival.readings))]
     corrected, frame = _corrected(readings, pilot), pilot.model.frame
     local, random = frame.local(readings.points), np.random.default_rng(0)
-    terms, edges, values, roots, parameters = [], [], [], [], 0.0
     progress.stage(f"fitting {len(rival.tiles)} tiles")
-    for tile in progress.track(list(rival.tiles)):
-        own = corrected[tile.holds(local)]
-        model = _fitted(first, tile, own).model
-        draws = [
-            model.covariance_root[:, mine] @ random.normal(size=(mine.sum(), DRAWS)) / DRAWS**0.5
-            for mine in (np.array(model.sources) == source for source in (NOISE, PRIOR))
-        ]
-        terms, edges = [*terms, *model.terms], edges + [tile.edges] * len(model.terms)
-        values.append(model.coefficients)
-        roots.append(np.hstack(draws))
-        parameters += (model.effective_parameters or 0) * np.mean(
-            _within(tile, frame.local(own.points)) if len(own) else 0
-        )
+    tiles = progress.track(list(rival.tiles))
+    models = [_drawn(_fitted(first, tile, corrected[tile.holds(local)]), random) for tile in tiles]
+    terms = tuple(family for model in models for family in model.terms)
+    edges = tuple(tile.edges for tile, m in zip(rival.tiles, models, strict=True) for _ in m.terms)
+    # Points in an overlap were fitted twice, and must count once.
+    once = len(readings) / sum(tile.holds(local).sum() for tile in rival.tiles)
     model = replace(
         pilot.model,
-        terms=(Tiles(tuple(terms), tuple(edges), BLEND / rival.tiles[0].finest),),
-        coefficients=np.concatenate(values),
-        covariance_root=np.vstack(roots),
-        sources=(NOISE,) * DRAWS + (PRIOR,) * DRAWS,
-        n_parameters=sum(map(len, values)),
-        effective_parameters=parameters,
+        terms=(Tiles(terms, edges, BLEND / rival.tiles[0].finest),),
+        coefficients=np.concatenate([model.coefficients for model in models]),
+        covariance_root=np.vstack([model.covariance_root for model in models]),
+        sources=models[0].sources,
+        n_parameters=sum(len(model.coefficients) for model in models),
+        effective_parameters=once * sum(model.effective_parameters or 0 for model in models),
     )
     return Solution.of(
         rival, replace(pilot, model=model, parts=pilot.effects, limits=frozenset()), readings
     )
 
 
-def _within(tile: Tile, local: Array) -> Array:
-    x_low, x_high, z_low, z_high = tile.edges
-    return ((local[:, ::2] >= [x_low, z_low]) & (local[:, ::2] < [x_high, z_high])).all(axis=1)
+def _drawn(model: Model, random: np.random.Generator) -> Model:
+    """The model with random draws as its covariance's root, so that all tiles can share columns."""
+    draws = [
+        model.covariance_root[:, own] @ random.normal(size=(own.sum(), DRAWS)) / DRAWS**0.5
+        for own in (np.array(model.sources) == source for source in (NOISE, PRIOR))
+    ]
+    sources = (NOISE,) * DRAWS + (PRIOR,) * DRAWS
+    return replace(model, covariance_root=np.hstack(draws), sources=sources)
 
 
 def _corrected(readings: Readings, pilot: Estimate) -> Readings:
@@ -76,7 +73,8 @@ def _corrected(readings: Readings, pilot: Estimate) -> Readings:
     return replace(readings, values=values)
 
 
-def _fitted(first: Solution, tile: Tile, readings: Readings) -> Estimate:
+def _fitted(first: Solution, tile: Tile, readings: Readings) -> Model:
+    """One tile's model, with the first tile's prior if that suits it."""
     given = replace(first.rival.given, calibrate_probes=False, mapper=None)
     rival, estimate = (
         replace(first.rival, tile=tile, given=given, shown=frozenset()),
@@ -89,14 +87,13 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Estimate:
     if readings.count < MIN_READINGS:  # A hole in the survey has only the prior.
         sigma = np.concatenate([offer.sigma for offer in offers])
         terms = tuple(offer.built.terms for offer in offers if len(offer.indices))  # type: ignore[attr-defined]
-        prior = replace(
+        return replace(
             estimate.model,
             terms=terms,
             coefficients=0 * sigma,
             covariance_root=np.diag(sigma),
             sources=(PRIOR,) * len(sigma),
         )
-        return replace(estimate, model=prior)
 
     noise, count = first.residuals.noise, len(readings)
     field = np.outer(rival.guess(readings), np.ones(count))
@@ -111,5 +108,5 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Estimate:
             break
         scatter = residuals.scatter
     if readings.rms(residuals.misses * readings.weights / usual) > UNLIKE * first.residuals.scatter:
-        return solve(rival, readings).estimate
-    return estimate
+        return solve(rival, readings).estimate.model
+    return estimate.model

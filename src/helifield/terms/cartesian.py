@@ -62,7 +62,8 @@ class Cartesian(Terms, name="cartesian"):
                 self._waves(1, z[own]),
             )
             table = np.zeros((2, len(across), len(along)))
-            np.add.at(table, (slice(None), i, j), coefficients * [value, slope])
+            np.add.at(table[0], (i, j), coefficients * value)
+            np.add.at(table[1], (i, j), coefficients * slope)
             rows = across_slope * (table[0] @ along), across * (table[1] @ along)
             total[:, own] = np.sum([*rows, across * (table[0] @ along_slope)], axis=1)
         return turn_in_place(total, at.phase.conj())
@@ -85,11 +86,10 @@ class Cartesian(Terms, name="cartesian"):
         """The waves along x or z, and their slopes (1/m), each shaped (waves, n)."""
         k, top = 2 * np.pi / self.periods[axis], (self._modes[axis].max() + 1) // 2
         waves = powers(np.exp(1j * k * u), top)
-        slopes = 1j * k * np.arange(top + 1)[:, None] * waves
-        value, slope = (
-            np.stack([w.imag, w.real], 1).reshape(-1, len(u))[1:] for w in (waves, slopes)
-        )
-        return value, slope
+        value, slope = np.empty((2, top + 1, 2, len(u)))
+        value[:, 0], value[:, 1] = waves.imag, waves.real
+        np.multiply(value[:, ::-1], k * np.outer(np.arange(top + 1), [1, -1])[..., None], out=slope)
+        return value.reshape(-1, len(u))[1:], slope.reshape(-1, len(u))[1:]
 
     def _rise(self, y: Array) -> tuple[Array, Array]:
         """The function of y and its slope, each shaped (size, len(y))."""
