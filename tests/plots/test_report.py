@@ -1,6 +1,8 @@
 import base64
 import io
 import re
+import warnings
+from dataclasses import fields, replace
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
@@ -11,9 +13,10 @@ from PIL import Image
 
 from helifield.coordinates import AXES, COMPONENTS
 from helifield.fitting.fit import fit_and_check
-from helifield.plots import diagnostics, magnet
+from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.surveys.dataset import make_survey, survey_dataset, with_columns
+from helifield.surveys.mapper import Mapper
 
 MARKUP = "<b>&$x^$"
 
@@ -100,6 +103,7 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
             "shift_sigma": (("probe", "axis", "source"), np.where(response, 5e-5, 0)),
             "offset": (("probe", "axis"), np.full((2, 3), 3e-4)),
             "offset_sigma": (("probe", "axis"), np.full((2, 3), 2.5e-5)),
+            "offset_determined": (("probe", "axis"), [[True, False, True], [True] * 3]),
         },
         coords={"probe": [MARKUP, "探針"], "axis": list(AXES), "source": list(AXES)},
         attrs={"pinned": "The mean gain is pinned."},
@@ -117,6 +121,7 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         ("calibration", "The mean gain is pinned."),
         ("calibration", "0.4600 ± 0.0012 0 (fixed) 0 (fixed) 3.00 ± 0.25"),
         ("calibration", "0 (fixed) 0 (fixed) -8.000 ± 0.012 3.00 ± 0.25"),
+        ("calibration", "0 (fixed) [3.00 ± 0.25] z"),
         ("calibration", "r 0 (fixed) 0 (fixed) -0.800 ± 0.050"),
         ("outliers", f"107 {MARKUP} 50.0"),
         ("outliers", " 502 "),
@@ -169,6 +174,24 @@ def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, r
     assert float(re.search(r"B n 1 (\S+)", words)[1]) == pytest.approx(200, abs=0.2)
     figures = magnet.section(uniform[0]).figures
     assert "Field (T)" in readable(figures["line"]) and "$|B|$ (T)" in readable(figures["cuts"])
+
+
+def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_path, readable):
+    model, residuals = fit_and_check(uniform[1], mapper=Mapper(gain=1e-3, offset=1e-5))
+    write_report(model, residuals, tmp_path / "report.html")
+    words = Page(tmp_path / "report.html").sections["budget"]
+    assert re.search(r"To lessen it Gain \S+ 100% Calibrate .* Offset 0.10 0% Zero", words)
+    assert {"Gain", "Offset", "$B_x$"} <= set(readable(budget.sources(model)[1]))
+    assert {tolerance.name for tolerance in fields(Mapper)} <= set(budget.ADVICE)
+
+
+def test_an_untrusted_model_says_so_on_the_page_alone(uniform, tmp_path):
+    model = replace(uniform[0], trusted=False, verdict="Do not trust this model.")
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        write_report(model, uniform[1], tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert not raised and model.verdict in page.sections["verdict"]
+    assert "could not be found" not in page.sections["magnet"]
 
 
 def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
+from helifield.plots import budget
 from helifield.plots import region as pictures
 from helifield.quantities import uniformity
 from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
-from helifield.quantities.solenoid import NO_SOLENOID, solenoid_numbers
+from helifield.quantities.solenoid import solenoid_numbers
 
 if TYPE_CHECKING:
     from helifield.model.model import Model
@@ -41,6 +42,7 @@ class Section:
     solenoid: dict[str, Any] | None = None
     uniform: dict[str, Any] | None = None
     line: dict[str, Any] | None = None
+    budget: dict[str, Any] | None = None
     figures: dict[str, Figure | None] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 
@@ -64,17 +66,19 @@ def section(model: "Model") -> Section:
         line = attempt("The field along the region", lambda: _line(draws))
         found.line, found.figures["line"] = line or (None, None)
         found.figures["cuts"] = attempt("The field's maps", lambda: pictures.cuts(draws))
+        sources = attempt("The sources of the uncertainty", lambda: budget.sources(model))
+        found.budget, found.figures["budget"] = sources or (None, None)
     return found
 
 
 def _solenoid(draws: Draws) -> dict[str, Any] | None:
     numbers = solenoid_numbers(draws)
-    if numbers.notes.get("peak") == NO_SOLENOID:
+    if np.isnan(numbers.span).all() and not numbers.reference:  # It has no axis of any kind.
         return None
     notes: list[str] = []
     rows = []
     for name, (label, unit) in _ROWS.items():
-        own = numbers.notes.get(name, "").replace(" Limited:", "\nLimited:").splitlines()
+        own = numbers.reasons.get(name, ())
         notes += [note for note in own if note not in notes]
         pairs = np.reshape(getattr(numbers, name), (2, -1)).T / unit
         marks = sorted(notes.index(note) + 1 for note in own)
@@ -117,8 +121,8 @@ def _uniform(draws: Draws, solenoid: dict[str, Any] | None) -> dict[str, Any] | 
     harmonics = {}
     for m in found.m.values:
         for letter, name in ("A", "cosine"), ("B", "sine"):
-            pairs = zip(found[name].values[:, m], found[f"{name}_sigma"].values[:, m], strict=True)
-            if any(row := [pair if np.isfinite(pair[0]) else None for pair in pairs]):
+            cells = found[[name, f"{name}_sigma", f"{name}_determined"]].sel(m=m).to_dataarray().T
+            if any(row := [tuple(cell) if np.isfinite(cell[0]) else None for cell in cells.values]):
                 harmonics[letter, m] = row
     return {
         "center": _triple(center),

@@ -118,8 +118,8 @@ def _calibration_table(probes: xr.Dataset) -> dict[str, Any]:
     """Gain (%), tilts (mrad), offset (G) and any shifts (mm) of each axis that a probe read."""
 
     def with_sigma(name: str, probe: int, axis: int) -> Array:
-        pair = probes[[name, f"{name}_sigma"]].isel(probe=probe, axis=axis)
-        return pair.to_dataarray().values.T
+        names = [key for key in (name, f"{name}_sigma", f"{name}_determined") if key in probes]
+        return probes[names].isel(probe=probe, axis=axis).to_dataarray().values.T
 
     rows = [
         {
@@ -206,10 +206,11 @@ def _rounded_like(value: float, scale: float, figures: int = 3) -> str:
     return f"{value:z.{places}f}".replace("-", "\N{MINUS SIGN}")
 
 
-def _measured(pair: tuple[float, float]) -> str:
-    """A value and its sigma, both to the sigma's second figure."""
-    value, sigma = pair
+def _measured(numbers: tuple[float, ...]) -> str:
+    """A value and its sigma, to the sigma's second figure; in brackets if a third number is 0."""
+    value, sigma, *determined = numbers
     if not sigma > 0:
         return _number(value) + " (fixed)" * bool(np.isfinite(value))
     sigma = max(sigma, 1e-12)  # Rounded up to the last place that is ever shown.
-    return f"{_rounded_like(value, sigma, 2)} ± {_rounded_like(sigma, sigma, 2)}"
+    text = f"{_rounded_like(value, sigma, 2)} ± {_rounded_like(sigma, sigma, 2)}"
+    return text if all(determined) else f"[{text}]"

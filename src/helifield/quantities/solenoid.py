@@ -53,8 +53,8 @@ class SolenoidNumbers:
     reference : Frame or None
         The coordinate axis that the magnet lies along or, failing that, the region's centre line.
         It has an `origin` (m) and three unit `axes`.
-    notes : dict of str
-        For each number that is undetermined or limited, by its name, a sentence that says how.
+    reasons : dict of tuple of str
+        For each number that is undetermined or limited, by its name, the sentences that say how.
     """
 
     peak: Measured = field(default_factory=_unknown)
@@ -67,7 +67,12 @@ class SolenoidNumbers:
     effective_length: Measured = field(default_factory=_unknown)
     span: Array = field(default_factory=lambda: np.full((2, 3), np.nan))
     reference: Frame | None = None
-    notes: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """The `reasons` of each number, joined into one text."""
+        return {name: " ".join(sentences) for name, sentences in self.reasons.items()}
 
 
 ON_AXIS = ("peak", "center", "integral", "square_integral", "effective_length")
@@ -118,7 +123,7 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         notes = dict.fromkeys(ON_AXIS, "Undetermined: the axis runs outside the region.")
         distance = 0.0
     elif span is None or bz is None or not (has_axis or _is_long(span, draws)):
-        return SolenoidNumbers(notes=dict.fromkeys(ON_AXIS + OF_AXIS, NO_SOLENOID))
+        return SolenoidNumbers(reasons=dict.fromkeys(ON_AXIS + OF_AXIS, (NO_SOLENOID,)))
     else:
         start, stop = (span - origin) @ direction
         numbers, notes = _along_axis(bz, stop - start, draws.faintest)
@@ -127,14 +132,16 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
             distance = start + middle.value
             numbers["center"] = _point_of(line, distance, middle.sigma)
 
+    reasons: dict[str, tuple[str, ...]] = {name: (note,) for name, note in notes.items()}
+
     def limit(names: tuple[str, ...], note: str) -> None:
         for name in set(names) & set(numbers):
-            notes[name] = f"{notes.get(name, '')} {note}".strip()
+            reasons[name] = (*reasons.get(name, ()), note)
 
     if axis:
         numbers |= _placed(axis, distance, model.region)
     else:
-        notes |= dict.fromkeys(OF_AXIS, f"Undetermined: the survey {why}.")
+        reasons |= dict.fromkeys(OF_AXIS, (f"Undetermined: the survey {why}.",))
         limit(ON_AXIS, OFF_AXIS)
     if line.blurred:
         limit(OF_AXIS, BLURRED)
@@ -142,7 +149,7 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         limit(("center", *OF_AXIS), CORRECTED)
     if not model.trusted:
         limit(ON_AXIS + OF_AXIS, model.verdict)
-    return SolenoidNumbers(**numbers, notes=notes)
+    return SolenoidNumbers(**numbers, reasons=reasons)
 
 
 def _axial_field(draws: Draws, span: Array, direction: Array) -> Array | None:
