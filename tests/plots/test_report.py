@@ -201,6 +201,21 @@ def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):
     assert [failure[:35] for failure in section.failures] == ["The homogeneity could not be found "]
 
 
+def test_a_cartesian_plane_is_reported_in_its_own_axes(tmp_path, readable):
+    residuals = residuals_at(lattice([0.01, 0.02], [0, np.pi], PLANES))
+    residuals["Btheta"] = residuals.model_Btheta + 5e-4
+    residuals["Br"][3], residuals["outlier_Br"][3] = 0.1, 1
+    residuals.attrs["probe_frame"] = "cartesian"
+    page = report(tmp_path, residuals)
+    assert "B x (G) B y (G) B z (G) Fitted 2.00 5.00 2.00" in page.sections["error"]
+    assert "x (m) y (m) z (m) Component" in page.sections["outliers"]
+    assert "0.01000 0.00000 0.30000 B x 1000.00" in page.sections["outliers"]
+    misses = diagnostics.Residuals(residuals)
+    assert "Model at $x$ = -20.0, $y$ = 0.0 mm" in readable(diagnostics.data_and_model(misses))
+    texts = readable(diagnostics.residual_maps(misses))
+    assert texts.count("$x$ (m)") == 3 and "$y$ (m)" not in texts
+
+
 def test_a_bare_report_says_what_it_lacks(tmp_path):
     page = report(tmp_path, residuals_at(LAYOUTS["axis"], miss=0, read=["Bz"], withheld=False))
     assert "Nothing was withheld" in page.sections["error"]

@@ -82,7 +82,7 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
     from helifield.coordinates import GAUSS
     from helifield.fitting.fit import fit_and_check
     from helifield.plots.report import write_report
-    from helifield.surveys.residuals import residual_summary
+    from helifield.surveys.residuals import as_read, residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # they are shown below
@@ -91,7 +91,8 @@ def fit(paths: tuple[Path, ...], output: Path, design: Path | None, **options: A
     model.save(output, {"survey": survey.attrs["source"], **reading, **options})
 
     show(f"Model of {model.n_parameters:,} parameters in {model.region}", model.describe())
-    summary = (residual_summary(residuals) / GAUSS).dropna(how="all").dropna(how="all", axis=1)
+    summary = residual_summary(as_read(residuals)).dropna(how="all").dropna(how="all", axis=1)
+    summary /= GAUSS
     show("RMS residuals (G)", summary.to_string(float_format="{:.3g}".format).splitlines())
     if model.probes is not None:
         show("Probes, with one standard deviation", _probe_lines(model.probes))

@@ -28,12 +28,14 @@ from helifield.model.region import SLACK, Region
 from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
+from helifield.quantities.multipoles import Beam, as_radius, multipoles
 from helifield.terms.base import ComplexArray, Positions, Terms, design_of, turn_in_place
 from helifield.terms.design import Design
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
 
 if TYPE_CHECKING:
+    from helifield.quantities.accelerator import AcceleratorNumbers
     from helifield.quantities.solenoid import SolenoidNumbers
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
@@ -338,9 +340,100 @@ class Model:
         >>> round(value, 8)
         0.050025
         """
-        corners = integrals.as_path(path)
-        self._checked(np.linspace(corners[:-1], corners[1:], 20), stacklevel=3)
-        return integrals.field_integral(Draws(self), corners, tangential)
+        return integrals.field_integral(Draws(self), self._path(path), tangential)
+
+    def second_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
+        """The integral along a path of the `field_integral` up to each of its points.
+
+        The first integral sets the angle at which a beam leaves, and the second its displacement.
+
+        Parameters
+        ----------
+        path, tangential
+            As for `field_integral`.
+
+        Returns
+        -------
+        Measured
+            The pair (value, sigma) in T m^2: each of shape (3,), or a float if `tangential`.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, [0, 1, 0] + 0 * points))
+        >>> print(f"{model.second_integral([[0, 0, -0.05], [0, 0, 0.05]]).value[1]:.6f} T m^2")
+        0.005000 T m^2
+        """
+        return integrals.field_integral(Draws(self), self._path(path), tangential, twice=True)
+
+    def multipoles(
+        self, radius: float, path: ArrayLike | None = None, orders: int = 14
+    ) -> xr.Dataset:
+        """The normal and skew multipoles of the field that is integrated along a beam's path.
+
+        The integral of (By + i Bx) ds is the sum of (normal + i skew) ((x + i y) / radius)^(n - 1).
+        Here x and y are measured from the path and turn with it, and (x, y, s) is right-handed.
+        At the path's middle, y is as near the survey's y as can be, or its z for a path along y.
+
+        Parameters
+        ----------
+        radius : float
+            The reference radius (m). Only the part of that disc within `region` is used, so a
+            surveyed plane is enough. If none of its rim is, that raises an `ExtrapolationWarning`.
+        path : array_like of shape (k, 3), optional
+            The corners (m) of a straight or curved path, as for `field_integral`. By default it
+            runs through the region along its longest side, on the z axis if that lies in it.
+        orders : int
+            The highest n, up to 30.
+
+        Returns
+        -------
+        xarray.Dataset
+            `normal`, `skew`, `normal_sigma` and `skew_sigma` (T m) over n, which is 1 for the
+            dipole. `normal_determined` and `skew_determined` are false where the sigma is mostly
+            the prior's. A surveyed line gives the dipole alone, and the other sigmas are infinite.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, points[:, [1, 0, 2]] * [5, 5, 0]))  # 5 T/m
+        >>> table = model.multipoles(0.02, path=[[0, 0, -0.05], [0, 0, 0.05]])
+        >>> print(f"{table.normal.sel(n=2).item():.6f} T m")
+        0.010000 T m
+        """
+        return multipoles(Draws(self), *self._beam(path, radius), orders)
+
+    def accelerator(
+        self, radius: float | None = None, path: ArrayLike | None = None
+    ) -> "AcceleratorNumbers":
+        """The effective length, a quadrupole's centre and roll, or an undulator's period and peak.
+
+        Parameters
+        ----------
+        radius : float, optional
+            As for `multipoles`. By default it is about two thirds of the region's half width.
+        path : array_like of shape (k, 3), optional
+            As for `multipoles`.
+
+        Returns
+        -------
+        AcceleratorNumbers
+            Each number is a pair (value, sigma). One that does not suit the magnet is NaN.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3)) * [0.3, 0.3, 1]
+        >>> field = (points - [0.001, 0, 0])[:, [1, 0, 2]] * [5, 5, 0]
+        >>> numbers = hf.fit(hf.make_survey(points, field)).accelerator()
+        >>> print(numbers.order, "{:.6f} {:z.6f}".format(*numbers.center.value))
+        2 0.001000 0.000000
+        """
+        from helifield.quantities.accelerator import accelerator_numbers  # as for `solenoid`
+
+        return accelerator_numbers(Draws(self), *self._beam(path, radius))
 
     def solenoid(self) -> "SolenoidNumbers":
         """The peak field, centre, axis, integrals and effective length of a solenoid.
@@ -696,6 +789,26 @@ class Model:
     def _tables(self) -> dict[bytes, Any]:
         """The tables that `field` has built, under the coefficients that they hold for."""
         return {}
+
+    def _path(self, path: ArrayLike, stacklevel: int = 4) -> Array:
+        """Check a path's corners, and warn if it leaves the region."""
+        corners = integrals.as_path(path)
+        self._checked(np.linspace(corners[:-1], corners[1:], 20), stacklevel)
+        return corners
+
+    def _beam(self, path: ArrayLike | None, radius: float | None) -> tuple[Beam, float]:
+        """Check a beam's path and a radius about it, and warn if either leaves the region."""
+        beam = Beam.along(path, self.region)
+        self._path(beam.path.corners, stacklevel=5)
+        size = beam.usual_radius() if radius is None else as_radius(radius)
+        if radius is not None and (reach := beam.room(size)[1].max()) < 0.95 * size:
+            warnings.warn(
+                f"The fitted region ({self.region}) reaches only {reach:.2g} m from the path, so "
+                f"multipoles at {size:.4g} m are extrapolated and can be far off.",
+                ExtrapolationWarning,
+                stacklevel=3,
+            )
+        return beam, size
 
     def _ball(self, center: ArrayLike, diameter: float) -> tuple[Array, float]:
         """Check a ball, and warn if it leaves the region."""

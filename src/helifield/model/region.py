@@ -165,6 +165,14 @@ class Region:
         """The piece that has the largest box."""
         return max(self.pieces, key=lambda part: np.prod(np.subtract(part.high, part.low) + 1e-9))
 
+    @property
+    def axes(self) -> Array:
+        """The three unit vectors (3, 3) of the largest piece, the longest side's first."""
+        part = self.largest
+        # Among sides that are about equal, z comes first, and then x.
+        sides = np.subtract(part.high, part.low) * [1.02, 1, 1.04]
+        return part.frame.rotation[np.argsort(-sides, kind="stable")]
+
     @cached_property
     def middle(self) -> Array:
         """A point (3,) in m deep in the largest piece: the middle of its box, or its centroid."""
@@ -273,15 +281,26 @@ class Region:
         return Positions.cartesian(np.vstack([part.fill(each) for part in self.pieces])[:count])
 
     def __str__(self) -> str:
-        limits = {"x": (self.x_min, self.x_max), "y": (self.y_min, self.y_max)}
-        box = [
-            f"{low:z.6g} <= {name} <= {high:z.6g} m"
-            for name, (low, high) in limits.items()
-            if (low, high) != (-self.r_max, self.r_max)
-        ]
-        along = f"{self.z_min:z.6g} <= z <= {self.z_max:z.6g} m"
-        around = [f"r <= {self.r_max:.6g} m", along, *box]
-        if not self.parts:
-            return ", ".join(around)
+        slack = SLACK * self.size
+
+        def figure(value: float) -> str:
+            """The shortest decimal that `contains` would not tell from the value."""
+            near = (round(value, places) for places in range(12))
+            return f"{next((each for each in near if abs(each - value) <= slack), value):z.6g}"
+
+        def between(name: str, low: float, high: float) -> str:
+            if high - low <= 2 * slack:
+                return f"{name} = {figure((low + high) / 2)} m"
+            return f"{figure(low)} <= {name} <= {figure(high)} m"
+
+        sides = {"x": (self.x_min, self.x_max), "y": (self.y_min, self.y_max)}
+        cut = [name for name, (low, high) in sides.items() if min(-low, high) < self.r_max - slack]
+        corner = np.hypot(*np.abs(list(sides.values())).max(axis=1))
+        limits = [between("z", self.z_min, self.z_max)]
+        if corner <= self.r_max + slack or (self.parts and len(cut) == 2):
+            limits = [between(name, *ends) for name, ends in sides.items()] + limits
+        else:
+            limits = [f"r <= {figure(self.r_max)} m", *limits]
+            limits += [between(name, *sides[name]) for name in cut]
         what = "the survey's hull" if len(self.parts) == 1 else f"{len(self.parts)} separate parts"
-        return f"{what} within " + ", ".join([*box, along] if len(box) == 2 else around)
+        return f"{what} within " * bool(self.parts) + ", ".join(limits)

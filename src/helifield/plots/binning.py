@@ -23,8 +23,10 @@ class Cells:
         return self.edges.size - 1
 
 
-def cells_along(positions: Array, scattered: int, resolution: float) -> Cells:
-    """A cell for each node of a lattice, or else `scattered` equal cells.
+def cells_along(
+    positions: Array, scattered: int, resolution: float, most: int = _MOST_CELLS
+) -> Cells:
+    """A cell for each of at `most` so many nodes of a lattice, or else `scattered` equal cells.
 
     Positions that all lie within `resolution` of each other share one cell.
     """
@@ -33,7 +35,7 @@ def cells_along(positions: Array, scattered: int, resolution: float) -> Cells:
     nodes, index = levels(positions)
     steps = np.diff(nodes)
     # Unlike scattered points, the nodes of a lattice repeat or keep apart.
-    if 1 < nodes.size <= _MOST_CELLS and (
+    if 1 < nodes.size <= min(most, _MOST_CELLS) and (
         positions.size >= 2 * nodes.size or steps.min() >= 0.4 * np.median(steps)
     ):
         return Cells(cell_edges(nodes), index)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array, Indices
+from helifield.coordinates import Array, Indices, to_cartesian
 from helifield.fitting.readings import probe_numbers
 from helifield.plots.binning import Cells, cell_means, cells_along, thinned
 from helifield.plots.maps import colour_map
@@ -29,12 +29,13 @@ from helifield.plots.style import (
 )
 from helifield.plots.style import SYMBOLS as COMPONENT_SYMBOLS
 from helifield.plots.ticks import MILLIMETRE, few_ticks, largest, padded_range, unit_for
-from helifield.surveys.dataset import READINGS
+from helifield.surveys.residuals import as_read, reading_names
+from helifield.surveys.spacing import levels
 
 SYMBOLS = COMPONENT_SYMBOLS | {"Bx": "$B_x$", "By": "$B_y$", "B": "$|B|$"}
 _WIDTH = 9.0  # inches
-_LABELS = {"z": "$z$ (m)", "r": "$r$ (mm)", "theta": r"$\theta$ (degrees)"}
-_RESOLUTIONS = {"z": 1e-6, "r": 1e-3, "theta": 1e-3}  # in the units of the labels
+UNITS = {"r": "mm", "theta": "degrees", "x": "m", "y": "m", "z": "m"}
+_LABELS = {name: f"${name}$ ({unit})".replace("theta", r"\theta") for name, unit in UNITS.items()}
 
 
 class Residuals:
@@ -42,13 +43,14 @@ class Residuals:
 
     `fitted`, `withheld` and `outlying` hold reading minus prediction (points,) in T for each
     component that was read, and NaN at the points that are not of their kind. Outliers are in
-    `outlying` alone.
+    `outlying` alone. Components and `positions` are Cartesian if the survey's were, and the
+    positions are in `UNITS`.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.dataset = dataset
+        self.dataset = dataset = as_read(dataset)
         self.size = dataset.sizes["point"]
-        read = [name for name in READINGS if name in dataset and dataset[name].notnull().any()]
+        read = [name for name in reading_names(dataset) if dataset[name].notnull().any()]
         # Such as Btheta of a computed r-z map: there is nothing to show.
         self.zeros = [
             name for name in read if not largest([dataset[name], dataset[f"model_{name}"]])
@@ -72,20 +74,32 @@ class Residuals:
             "r": dataset.r.values / MILLIMETRE,
             "theta": degrees,
         }
+        self.resolutions = {"z": 1e-6, "r": 1e-3, "theta": 1e-3}
+        if "Br" not in dataset:
+            x, y, z = to_cartesian(dataset.r.values, dataset.theta.values, dataset.z.values).T
+            # The longest side comes first. Among sides that are about equal, z does, and then x.
+            sides = {"z": 1.04 * np.ptp(z), "x": 1.02 * np.ptp(x), "y": np.ptp(y)}
+            order = sorted(sides, key=lambda name: -sides[name])
+            self.positions = {name: {"x": x, "y": y, "z": z}[name] for name in order}
+            jitter = max(1e-4 * sides[order[0]], 0.01 * sides[order[1]], 1e-6)
+            self.resolutions = dict.fromkeys(order, jitter)
 
     @cached_property
     def cells(self) -> dict[str, Cells]:
-        """Cells along those of z, r and theta that vary, or along z if none does."""
+        """Cells along those coordinates that vary, or along the first if none does."""
         across = int(np.clip(np.sqrt(self.size / 24), 3, 40))
-        cells = {
-            name: cells_along(along, 3 * across if name == "z" else across, _RESOLUTIONS[name])
-            for name, along in self.positions.items()
+        (first, along), *others = self.positions.items()
+        cells = {first: cells_along(along, 3 * across, self.resolutions[first])}
+        most = 2 * self.size // cells[first].count  # More would leave a map mostly empty.
+        cells |= {
+            name: cells_along(at, across, self.resolutions[name], most) for name, at in others
         }
-        return {name: each for name, each in cells.items() if each.count > 1} or {"z": cells["z"]}
+        varying = {name: each for name, each in cells.items() if each.count > 1}
+        return varying or {first: cells[first]}
 
     @property
     def along(self) -> str:
-        """The coordinate to plot against: z, unless the survey has just one plane."""
+        """The coordinate to plot against: the first that varies."""
         return next(iter(self.cells))
 
     @cached_property
@@ -107,7 +121,7 @@ def data_and_model(residuals: Residuals) -> Figure:
         size, unit = unit_for(data)
         read = np.isfinite(data) & np.isfinite(model)
         for (label, track), colour in zip(tracks.items(), (GREEN, *COLOURS[3:]), strict=False):
-            shown = thinned(track[read[track]], 1500)
+            shown = thinned(track[read[track]], 5000)
             (keys[label],) = left.plot(along[shown], model[shown] / size, color=colour, lw=1.6)
             shown = thinned(shown, 100)
             left.plot(along[shown], data[shown] / size, color=colour, zorder=3, **dots)
@@ -141,7 +155,7 @@ def data_and_model(residuals: Residuals) -> Figure:
 
 @styled
 def residual_maps(residuals: Residuals) -> Figure | None:
-    """The mean residual in cells of z and r, and of z and theta. None for points on one line."""
+    """The mean residual in cells along the survey and across it. None for points on one line."""
     (along, columns), *others = residuals.cells.items()
     if not others:
         return None
@@ -224,6 +238,8 @@ def probe_residuals(residuals: Residuals, shown: Indices) -> Figure:
 
 def _tracks(residuals: Residuals) -> dict[str, Indices]:
     """Up to three lines of a lattice along z, at spread radii, by name. None if there are none."""
+    if "x" in residuals.positions:
+        return _cartesian_tracks(residuals)
     if residuals.along != "z":
         return {}
     z, r, degrees = residuals.positions.values()
@@ -242,6 +258,22 @@ def _tracks(residuals: Residuals) -> dict[str, Indices]:
         if "theta" in residuals.cells and r[first] > 0:
             label += rf", $\theta$ = {round(degrees[first])}°"
         tracks[label] = line[np.argsort(z[line], kind="stable")]
+    return tracks
+
+
+def _cartesian_tracks(residuals: Residuals) -> dict[str, Indices]:
+    """Likewise along the survey's longest side: the first, the middle and the last line."""
+    along, *others = residuals.positions.values()
+    lines = np.zeros(len(along), dtype=np.intp)
+    for name in list(residuals.cells)[1:]:
+        lines = lines * len(along) + levels(residuals.positions[name])[1]
+    counts = pd.Series(levels(along)[1]).groupby(lines).nunique()
+    numbers, tracks = counts.index[counts >= max(3, counts.max() / 2)], {}
+    for number in np.unique(numbers[[0, numbers.size // 2, -1]]) if numbers.size else ():
+        line = np.flatnonzero(lines == number)
+        places = zip(list(residuals.positions)[1:], others, strict=True)
+        where = (f"${name}$ = {np.median(at[line]) / MILLIMETRE:z.1f}" for name, at in places)
+        tracks[f"Model at {', '.join(where)} mm"] = line[np.argsort(along[line], kind="stable")]
     return tracks
 
 

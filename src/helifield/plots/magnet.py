@@ -11,8 +11,10 @@ from helifield.coordinates import PPM, Array
 from helifield.plots import budget
 from helifield.plots import region as pictures
 from helifield.quantities import uniformity
+from helifield.quantities.accelerator import accelerator_numbers
 from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
+from helifield.quantities.multipoles import Beam, central_path
 from helifield.quantities.solenoid import solenoid_numbers
 
 if TYPE_CHECKING:
@@ -33,6 +35,14 @@ _ROWS = {
     "square_integral": ("∫ <i>B<sub>z</sub></i><sup>2</sup> d<i>z</i> (T<sup>2</sup> m)", 1),
     "effective_length": ("Effective length (m)", 1),
 }
+_BEAM_ROWS = {
+    "effective_length": _ROWS["effective_length"],
+    "center": ("Magnetic centre in <i>x</i>, <i>y</i> (mm)", 1e-3),
+    "roll": ("Roll (mrad)", 1e-3),
+    "period": ("Period (mm)", 1e-3),
+    "peak": ("Peak of <i>B<sub>x</sub></i>, <i>B<sub>y</sub></i> (T)", 1),
+}
+_KINDS = {1: "a dipole", 2: "a quadrupole", 3: "a sextupole", 4: "an octupole"}
 
 
 @dataclass
@@ -41,6 +51,7 @@ class Section:
 
     solenoid: dict[str, Any] | None = None
     uniform: dict[str, Any] | None = None
+    accelerator: dict[str, Any] | None = None
     line: dict[str, Any] | None = None
     budget: dict[str, Any] | None = None
     figures: dict[str, Figure | None] = field(default_factory=dict)
@@ -63,7 +74,9 @@ def section(model: "Model") -> Section:
     if draws:
         found.solenoid = attempt("The numbers of a solenoid", lambda: _solenoid(draws))
         found.uniform = attempt("The homogeneity", lambda: _uniform(draws, found.solenoid))
-        line = attempt("The field along the region", lambda: _line(draws))
+        if not found.solenoid:
+            found.accelerator = attempt("The multipoles", lambda: _accelerator(draws))
+        line = attempt("The field along the region", lambda: _line(draws, found.accelerator))
         found.line, found.figures["line"] = line or (None, None)
         found.figures["cuts"] = attempt("The field's maps", lambda: pictures.cuts(draws))
         sources = attempt("The sources of the uncertainty", lambda: budget.sources(model))
@@ -137,16 +150,59 @@ def _uniform(draws: Draws, solenoid: dict[str, Any] | None) -> dict[str, Any] | 
     }
 
 
-def _line(draws: Draws) -> tuple[dict[str, Any], Figure] | None:
+def _accelerator(draws: Draws) -> dict[str, Any] | None:
     region = draws.model.region
-    ends = region.chord(region.middle, pictures.axes_of(region)[0])
-    if ends is None:
+    ends = central_path(region)
+    if ends is None or draws.of_modulus or np.linalg.norm(ends[1] - ends[0]) < 3 * region.size:
         return None
-    values, sigmas = field_integral(draws, ends)
+    beam = Beam.along(ends, region)
+    numbers = accelerator_numbers(draws, beam, beam.usual_radius())
+    table, order = numbers.multipoles, numbers.order
+    if not order and np.isnan(numbers.period.value):
+        return None
+    rows = [
+        {"label": label, "pairs": pairs.tolist()}
+        for name, (label, unit) in _BEAM_ROWS.items()
+        if np.isfinite(pairs := np.reshape(getattr(numbers, name), (2, -1)).T / unit).any()
+    ]
+    suffixes = ("", "_sigma", "_determined")
+    cells = np.transpose([[table[kind + s] for s in suffixes] for kind in ("normal", "skew")])
+    cells = cells.swapaxes(1, 2)  # [n, normal or skew, value or sigma or determined]
+    main = max(cells[order - 1], key=lambda cell: abs(cell[0]))
+    if order:
+        unit = {1: "T m", 2: "T", 3: "T/m"}.get(order, f"T/m<sup>{order - 2}</sup>")
+        strength = main[:2] / table.radius ** (order - 1)
+        rows.insert(0, {"label": f"Integrated strength ({unit})", "pairs": [strength]})
+    # Parts in 10,000 of the main multipole, or else G cm.
+    scale = 1e4 / main[0] if order else 1e6
+    return {
+        "kind": _KINDS.get(order, f"a magnet of {2 * order} poles" if order else "an undulator"),
+        "order": order,
+        "endless": bool(order) and np.isnan(numbers.effective_length.value),
+        "rows": rows,
+        "radius": table.radius,
+        "multipoles": cells[np.isfinite(cells[:, 0, 1])] * [scale, abs(scale), 1],
+        "x_axis": _direction(table.x_axis),
+        "y_axis": _direction(table.y_axis),
+    }
+
+
+def _line(draws: Draws, accelerator: dict[str, Any] | None) -> tuple[dict[str, Any], Figure] | None:
+    if (ends := central_path(draws.model.region)) is None:
+        return None
+    first, second = (field_integral(draws, ends, twice=twice) for twice in (False, True))
+    sigmas = first.sigma
     # On the axis of a model that was taken as symmetric, the field across it is zero by assumption.
     known = pictures.known(draws) & (sigmas > 1e-6 * sigmas.max() * draws.model.axisymmetric)
-    pairs = [(values[i], sigmas[i]) if known[i] else None for i in range(3)]
-    facts = {"pairs": pairs, "start": _triple(ends[0]), "stop": _triple(ends[1])}
+    rows = {"Integral (T m)": np.transpose(first)}
+    if accelerator and accelerator["order"]:
+        rows["Second integral (T m²)"] = np.transpose(second)
+    elif accelerator:  # An undulator's integrals are nearly zero.
+        rows = {
+            "Integral (G cm)": 1e6 * np.transpose(first),
+            "Second integral (G cm²)": 1e8 * np.transpose(second),
+        }
+    facts = {"rows": rows, "known": known, "start": _triple(ends[0]), "stop": _triple(ends[1])}
     return facts, pictures.line(draws, ends)
 
 
@@ -158,6 +214,6 @@ def _triple(vector: Array) -> str:
 def _direction(unit: Array) -> str:
     """A coordinate axis by its name, and any other direction by its components."""
     axis = int(abs(unit).argmax())
-    if abs(unit[axis]) < 1 - 1e-12:
+    if abs(unit[axis]) < 1 - 1e-6:
         return _triple(unit)
     return "\N{MINUS SIGN}" * bool(unit[axis] < 0) + "xyz"[axis]

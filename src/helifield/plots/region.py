@@ -5,22 +5,15 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array
-from helifield.model.region import Region
 from helifield.plots.maps import colour_map
 from helifield.plots.style import COLOURS, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
 from helifield.quantities.draws import Draws, measured
+from helifield.quantities.integrals import Path, resolving
 
 _WIDTH = 9.0  # inches
 _CELLS = 3000  # in a cut
-
-
-def axes_of(region: Region) -> Array:
-    """The three unit vectors (3, 3) of the region's largest piece, the longest side's first."""
-    part = region.largest
-    # Among sides that are about equal, z comes first, and then x.
-    sides = np.subtract(part.high, part.low) * [1.02, 1, 1.04]
-    return part.frame.rotation[np.argsort(-sides, kind="stable")]
+_MOST_ALONG = 3000  # points of a curve; a map has up to a third as many columns
 
 
 def known(draws: Draws) -> NDArray[np.bool_]:
@@ -31,7 +24,7 @@ def known(draws: Draws) -> NDArray[np.bool_]:
 @styled
 def line(draws: Draws, ends: Array) -> Figure:
     """The known components, or else |B|, and their uncertainty between two points (2, 3) in m."""
-    points = np.linspace(ends[0], ends[1], 400)
+    points = np.linspace(ends[0], ends[1], max(_needed(draws, ends), 400))
     direction = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
     along, label = _coordinate(direction, points, draws.model.region.middle, "Along the line")
     if draws.of_modulus or not known(draws).any():
@@ -61,52 +54,73 @@ def line(draws: Draws, ends: Array) -> Figure:
 
 @styled
 def cuts(draws: Draws) -> Figure | None:
-    """Maps of the field and its uncertainty, along the region and across it. None for a line."""
-    region = draws.model.region
-    long, wide, thin = axes_of(region)
-    planes = []
-    for first, second in (long, wide), (wide, thin):
-        if (plane := _plane(region, first, second)) is not None:
-            planes.append((first, second, plane))
-    if not planes:
-        return None
-    figure = new_figure(0.2 + 2.6 * len(planes), width=_WIDTH)
-    panels = figure.subplots(len(planes), 2, squeeze=False)
-    for (left, right), (first, second, corners) in zip(panels, planes, strict=True):
-        points = (corners[1:, 1:] + corners[:-1, :-1]) / 2
-        inside = region.contains(points)
-        values, sigmas = np.full((2, *inside.shape), np.nan)
-        if len(draws.seen) == 1 == known(draws).sum() and not draws.of_modulus:
-            axis = known(draws).argmax()
-            symbol, shown = f"$B_{'xyz'[axis]}$", draws.field(points[inside])[..., axis]
-        else:
-            symbol, shown = "$|B|$", draws.modulus(points[inside])
-        values[inside], sigmas[inside] = measured(shown)
+    """Maps of the field and its uncertainty, along the region and across it. None for a line.
 
+    A plane has a row for each known component.
+    """
+    region = draws.model.region
+    long, wide, thin = region.axes
+    part = region.largest
+    box = part.frame.place(np.array([part.low, part.high])) - region.middle
+    length, width, height = np.ptp(box @ region.axes.T, axis=0)
+    if not width > 2e-4 * length:
+        return None
+    read = [] if draws.of_modulus else np.flatnonzero(known(draws)).tolist()
+    rows = [(long, wide, axis) for axis in read or [None]]
+    if height > 0.01 * width:
+        axis = read[0] if len(draws.seen) == 1 == len(read) else None
+        rows = [(long, wide, axis), (wide, thin, axis)]
+    finest = _needed(draws, region.middle + np.outer(box @ long, long)) // 3
+
+    figure = new_figure(0.2 + 2.6 * len(rows), width=_WIDTH)
+    panels = figure.subplots(len(rows), 2, squeeze=False)
+    for pair, (first, second, axis) in zip(panels, rows, strict=True):
+        symbol = "$|B|$" if axis is None else f"$B_{'xyz'[axis]}$"
         names = ("Along", "Across") if first is long else ("Across", "Across, at a right angle")
-        across, x_label = _coordinate(first, corners[0], region.middle, names[0])
-        up, y_label = _coordinate(second, corners[:, 0], region.middle, names[1])
-        for axes, cells, name, (size, unit) in (
-            (left, values, symbol, _field_unit(values)),
-            (right, sigmas, f"Uncertainty of {symbol}", unit_for(sigmas)),
-        ):
-            colour_map(axes, across, up, cells / size, f"{name} ({unit})", signed=False)
+        for axes, of_sigma in zip(pair, (False, True), strict=True):
+            columns = finest * (first is long and not of_sigma)
+            corners = region.middle + _cells(box, first, second, columns)
+            cells = _mapped(draws, (corners[1:, 1:] + corners[:-1, :-1]) / 2, axis, of_sigma)
+            across, x_label = _coordinate(first, corners[0], region.middle, names[0])
+            up, y_label = _coordinate(second, corners[:, 0], region.middle, names[1])
+            size, unit = unit_for(cells) if of_sigma else _field_unit(cells)
+            signed = min(largest(cells[cells < 0]), largest(cells[cells > 0])) > largest(cells) / 5
+            label = "Uncertainty of " * of_sigma + f"{symbol} ({unit})"
+            colour_map(axes, across, up, cells / size, label, signed)
             axes.set(xlabel=f"{x_label} (m)", ylabel=f"{y_label} (m)")
             if np.ptp(across) < 2 * np.ptp(up):
                 axes.set_aspect("equal")
     return figure
 
 
-def _plane(region: Region, first: Array, second: Array) -> Array | None:
-    """The corners (up, across, 3) of cells on a cut through the middle, unless it has no width."""
-    part = region.largest
-    box = part.frame.place(np.array([part.low, part.high])) - region.middle
+def _needed(draws: Draws, ends: Array) -> int:
+    """How many points show the field's course between two `ends` (2, 3)."""
+    path = Path(ends)
+    return min(len(path.rule(resolving(draws, path) + 2)[0]), _MOST_ALONG)
+
+
+def _cells(box: Array, first: Array, second: Array, columns: int) -> Array:
+    """The corners (up, across, 3) of cells on a cut through a `box`, in at least such `columns`."""
     (left, right), (low, high) = np.sort(box @ first), np.sort(box @ second)
-    if not high - low > 1e-3 * (right - left):
-        return None
     rows = int(np.sqrt(_CELLS * np.clip((high - low) / (right - left), 0.3, 1)))
-    across, up = np.linspace(left, right, _CELLS // rows), np.linspace(low, high, rows)
-    return region.middle + across[:, None] * first + up[:, None, None] * second
+    across, up = (
+        np.linspace(left, right, max(_CELLS // rows, columns)),
+        np.linspace(low, high, rows),
+    )
+    return across[:, None] * first + up[:, None, None] * second
+
+
+def _mapped(draws: Draws, points: Array, axis: int | None, of_sigma: bool) -> Array:
+    """One component or else |B|, or its sigma, in T at points (..., 3); NaN outside the region."""
+    inside = draws.model.region.contains(points)
+    at, cells = points[inside], np.full(inside.shape, np.nan)
+    if of_sigma:
+        drawn = draws.modulus(at) if axis is None else draws.field(at)[..., axis]
+        cells[inside] = measured(drawn).sigma
+    else:
+        field = draws.model.unchecked_field(at)
+        cells[inside] = np.linalg.norm(field, axis=1) if axis is None else field[:, axis]
+    return cells
 
 
 def _coordinate(direction: Array, points: Array, middle: Array, name: str) -> tuple[Array, str]:

@@ -30,7 +30,7 @@ MOST_PROBES = 48
 MOST_OUTLIERS = 100
 MOST_OUTLIER_LINES = 10_000
 
-_PLACES = {"r": 2, "theta": 1, "z": 5}  # decimals of mm, degrees and m
+_PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
 def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
@@ -48,7 +48,7 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
         figures["probes"] = diagnostics.probe_residuals(misses, shown)
     numbers = magnet.section(model)
     figures |= numbers.figures
-    summary = residual_summary(residuals)[misses.names].dropna(how="all") / GAUSS
+    summary = residual_summary(misses.dataset)[misses.names].dropna(how="all") / GAUSS
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -153,11 +153,12 @@ def _outlier_table(misses: Residuals) -> dict[str, Any]:
     points, components = np.nonzero(np.isfinite(outlying))
     order = np.argsort(-np.abs(outlying[points, components]), kind="stable")[:MOST_OUTLIERS]
     labels = {key: dataset[key].values for key in ("line", "probe") if key in dataset}
+    units = {key: unit for key, unit in diagnostics.UNITS.items() if key in misses.positions}
     rows = [
         {
             "labels": [values[point] for values in labels.values()],
             "position": [
-                f"{misses.positions[key][point]:z.{places}f}" for key, places in _PLACES.items()
+                f"{misses.positions[key][point]:z.{_PLACES[unit]}f}" for key, unit in units.items()
             ],
             "name": misses.names[component],
             "reading": dataset[misses.names[component]].values[point] / GAUSS,
@@ -170,6 +171,7 @@ def _outlier_table(misses: Residuals) -> dict[str, Any]:
         "rows": rows,
         "total": points.size,
         "labels": list(labels),
+        "units": units,
         "lines": lines[:MOST_OUTLIER_LINES].tolist(),
         "more_lines": max(lines.size - MOST_OUTLIER_LINES, 0),
     }

@@ -48,6 +48,10 @@ def measured(values: Array, further: Array | float = 0.0) -> Measured:
     )
 
 
+def unknown(*shape: int) -> Measured:
+    return Measured(*np.full((2, *shape), np.nan)) if shape else Measured(np.nan, np.nan)
+
+
 def lacking(sigma: Any, least: Any) -> Any:
     """The error to add in quadrature where the draws' `sigma` is below the `least` possible.
 

@@ -12,17 +12,13 @@ from helifield.model.findings import WARNING
 from helifield.model.frame import Frame
 from helifield.model.region import Region
 from helifield.quantities.axis import ALIGNED, Lines, along_field, magnetic_axis
-from helifield.quantities.draws import Draws, Measured, lacking, measured
+from helifield.quantities.draws import Draws, Measured, lacking, measured, unknown
 
 # The field has fallen off once it is below this share of the peak.
 FALLEN = 0.01
 # A peak is one only if the field drops by this many sigmas of the drop on both sides.
 CLEAR = 10
 NODES = 1025
-
-
-def _unknown(*shape: int) -> Measured:
-    return Measured(*np.full((2, *shape), np.nan)) if shape else Measured(np.nan, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +53,14 @@ class SolenoidNumbers:
         For each number that is undetermined or limited, by its name, the sentences that say how.
     """
 
-    peak: Measured = field(default_factory=_unknown)
-    center: Measured = field(default_factory=lambda: _unknown(3))
-    direction: Measured = field(default_factory=lambda: _unknown(3))
-    offset: Measured = field(default_factory=lambda: _unknown(2))
-    tilt: Measured = field(default_factory=lambda: _unknown(2))
-    integral: Measured = field(default_factory=_unknown)
-    square_integral: Measured = field(default_factory=_unknown)
-    effective_length: Measured = field(default_factory=_unknown)
+    peak: Measured = field(default_factory=unknown)
+    center: Measured = field(default_factory=lambda: unknown(3))
+    direction: Measured = field(default_factory=lambda: unknown(3))
+    offset: Measured = field(default_factory=lambda: unknown(2))
+    tilt: Measured = field(default_factory=lambda: unknown(2))
+    integral: Measured = field(default_factory=unknown)
+    square_integral: Measured = field(default_factory=unknown)
+    effective_length: Measured = field(default_factory=unknown)
     span: Array = field(default_factory=lambda: np.full((2, 3), np.nan))
     reference: Frame | None = None
     reasons: dict[str, tuple[str, ...]] = field(default_factory=dict)

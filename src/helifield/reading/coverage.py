@@ -4,19 +4,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from helifield.coordinates import Array, to_cartesian, turn
+from helifield.coordinates import AXES, Array, to_cartesian, turn
 from helifield.surveys.dataset import READINGS, columns
+from helifield.surveys.residuals import as_read
 
 PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}
 
 
 def describe_coverage(survey: xr.Dataset) -> list[str]:
-    r, z = survey["r"].values, survey["z"].values
-    readings = columns(survey, [name for name in READINGS if name in survey])
-    notes = [
-        f"Extent: r from {r.min():.6g} to {r.max():.6g} m, z from {z.min():.6g} to {z.max():.6g} "
-        f"m; largest reading {np.nanmax(np.abs(readings), initial=0):.6g} T."
-    ]
+    read = as_read(survey)
+    readings = columns(read, [name for name in READINGS if name in read])
+    places = {"r": survey["r"].values, "z": survey["z"].values}
+    if "Br" not in read:
+        places = dict(zip("xyz", to_cartesian(*columns(survey, AXES).T).round(9).T, strict=True))
+    spans = (f"{name} from {at.min():z.6g} to {at.max():z.6g} m" for name, at in places.items())
+    largest = np.nanmax(np.abs(readings), initial=0)
+    notes = [f"Extent: {', '.join(spans)}; largest reading {largest:.6g} T."]
     if "probe" in survey:
         names = pd.unique(survey["probe"].values)
         more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""

@@ -6,14 +6,52 @@ import xarray as xr
 
 from helifield.surveys.dataset import READINGS, columns
 
+# Of two components that were flagged together, one this far below the other is sound.
+SOUND = 0.1
+
+
+def as_read(survey: xr.Dataset) -> xr.Dataset:
+    """A survey or its residuals, with Bx and By for Br and Btheta if that is what was read."""
+    if survey.attrs.get("probe_frame") != "cartesian":
+        return survey
+    cos, sin = np.cos(survey["theta"].values), np.sin(survey["theta"].values)
+    rotation = np.array([[cos, -sin], [sin, cos]])
+
+    def turned(prefix: str, matrix: np.ndarray) -> np.ndarray:
+        """Bx and By (2, n). A missing component spoils only the one that needs it."""
+        pair = columns(survey, [f"{prefix}Br", f"{prefix}Btheta"]).T
+        return np.where(abs(matrix) < 1e-12, 0.0, matrix * pair).sum(axis=1)
+
+    kinds = [prefix for prefix in ("", "model_", "withheld_") if f"{prefix}Br" in survey]
+    pairs = {prefix: turned(prefix, rotation) for prefix in kinds}
+    if "outlier_Br" in survey:  # One wild Bx is stored as a wild Br and a wild Btheta.
+        misses = np.nan_to_num(abs(pairs[""] - pairs["model_"]))
+        flagged = turned("outlier_", abs(rotation)) > 0
+        pairs["outlier_"] = flagged & (misses >= SOUND * (misses * flagged).max(axis=0))
+    variables = {}
+    for prefix, pair in pairs.items():
+        for name, values in zip(("Bx", "By"), pair, strict=True):
+            if name in survey:  # Readings that lack their partner have kept their own name.
+                values = np.where(survey[name].notnull(), survey[prefix + name], values)
+            variables[prefix + name] = "point", values
+    old = [name for name in survey.data_vars if str(name).endswith(("Br", "Btheta"))]
+    return survey.drop_vars(old).assign(variables)
+
+
+def reading_names(survey: xr.Dataset) -> list[str]:
+    """The survey's readings, in the order of their axes."""
+    order = READINGS if "Br" in survey else ("Bx", "By", "Bz", "B")
+    return [name for name in order if name in survey]
+
 
 def residual_summary(residuals: xr.Dataset) -> pd.DataFrame:
     """The RMS (T) of reading minus prediction, for each kind of reading.
 
     The row "fitted" has the readings that the fit used. "withheld" has every withheld reading,
-    outliers too; rows follow for those off the axis, and for no outliers.
+    outliers too; rows follow for those off the axis, and for no outliers. For the components that
+    were read, give it the result of `as_read`.
     """
-    names = [name for name in READINGS if name in residuals]
+    names = reading_names(residuals)
 
     def of_kind(prefix: str) -> np.ndarray:
         return columns(residuals, [prefix + name for name in names])
@@ -25,7 +63,7 @@ def residual_summary(residuals: xr.Dataset) -> pd.DataFrame:
         "withheld": withheld,
     }
     # A probe on the axis has no angle of its own, and is often listed at a wrong one.
-    if 0 < np.mean(off_axis := residuals["r"].values > 0) < 1:
+    if "Br" in residuals and 0 < np.mean(off_axis := residuals["r"].values > 0) < 1:
         misses["withheld, off axis"] = withheld[off_axis]
     if np.isfinite(withheld[outliers]).any():
         misses["withheld, without outliers"] = np.where(outliers, np.nan, withheld)
