@@ -100,8 +100,9 @@ def test_a_quadrupole_has_its_centre_roll_and_length(region, polarity):
     assert numbers.order == 2 and np.isnan(numbers.period.value)
     np.testing.assert_allclose(numbers.center.value, [3e-4, -2e-4], atol=1e-8)
     assert numbers.roll.value == pytest.approx(0.01, abs=1e-5)
-    # The gradient falls as (1 + z^2 / a^2)^(-5/2).
-    assert numbers.effective_length.value == pytest.approx(4 / 3 * BORE, rel=1e-3)
+    # On the magnet's axis the gradient falls as (1 + z^2 / a^2)^(-5/2).
+    length = lens(*poles(2), region).accelerator().effective_length
+    assert length.value == pytest.approx(4 / 3 * BORE, rel=1e-4)
 
 
 def test_a_dipole_has_a_length_once_its_field_has_fallen_off():
@@ -147,15 +148,18 @@ def test_the_report_shows_what_suits_the_magnet():
     assert list(wiggler.line["rows"]) == ["Integral (G cm)", "Second integral (G cm²)"]
 
 
-def test_a_noisy_fit_covers_the_truth(fitted):
-    w, q = poles(2, 3e-4 - 2e-4j, 0.01)
-    mesh = np.meshgrid(*[np.linspace(-0.008, 0.008, 5)] * 2, np.linspace(-0.1, 0.1, 41))
-    exact = lens(w, q, BOX)
-    model = fitted(exact.field, np.reshape(mesh, (3, -1)).T)
-    truth = exact.multipoles(0.006, [[0, 0, -0.1], [0, 0, 0.1]])
-    assert pulls(model.multipoles(0.006), (truth.normal + 1j * truth.skew).values).max() < 3.5
-    value, sigma = model.accelerator().center
-    assert (abs(value - [3e-4, -2e-4]) < 3.5 * sigma).all() and sigma.max() < 1e-5
+def test_a_noisy_fit_covers_the_orders_that_it_cannot_see(fitted):
+    truth = np.zeros(14, dtype=complex)  # T at RADIUS
+    truth[[0, 1, 2, 5, 9]] = -3e-3 + 2e-3j, 0.1, 1e-4j, 2e-4, 1e-6
+
+    def field(points):
+        values = np.polyval(truth[::-1], points @ [1, 1j, 0] / RADIUS)
+        return np.c_[values.imag, values.real, 0 * values.real]
+
+    model = fitted(field, np.random.default_rng(0).uniform(-1, 1, (400, 3)) * [0.011, 0.011, 0.05])
+    table = model.multipoles(RADIUS, [[0, 0, -0.04], [0, 0, 0.04]])
+    assert pulls(table, 0.08 * truth).max() < 3.5
+    assert table.normal.sel(n=6) > 10 * table.normal_sigma.sel(n=6)
 
 
 @pytest.mark.parametrize(

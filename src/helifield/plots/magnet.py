@@ -73,9 +73,10 @@ def section(model: "Model") -> Section:
     draws = attempt("The magnet's numbers", lambda: Draws(model))
     if draws:
         found.solenoid = attempt("The numbers of a solenoid", lambda: _solenoid(draws))
+        found.accelerator = attempt("The multipoles", lambda: _accelerator(draws))
+        if found.accelerator and found.solenoid and not found.solenoid["crossed"]:
+            found.solenoid = None  # Any pair of poles has an axis.
         found.uniform = attempt("The homogeneity", lambda: _uniform(draws, found.solenoid))
-        if not found.solenoid:
-            found.accelerator = attempt("The multipoles", lambda: _accelerator(draws))
         line = attempt("The field along the region", lambda: _line(draws, found.accelerator))
         found.line, found.figures["line"] = line or (None, None)
         found.figures["cuts"] = attempt("The field's maps", lambda: pictures.cuts(draws))
@@ -103,7 +104,7 @@ def _solenoid(draws: Draws) -> dict[str, Any] | None:
             }
         )
     where = ""
-    if np.isfinite(numbers.span).all():
+    if crossed := np.isfinite(numbers.span).all():
         where = "The integrals run from {} to {} m. ".format(*map(_triple, numbers.span))
     if reference := numbers.reference:
         x, y, z = map(_direction, reference.rotation)
@@ -111,7 +112,13 @@ def _solenoid(draws: Draws) -> dict[str, Any] | None:
             f"The offset and the tilt are from the line along {z} through "
             f"{_triple(np.array(reference.origin))} m, towards {x} and {y}."
         )
-    return {"rows": rows, "notes": notes, "where": where, "center": numbers.center.value}
+    return {
+        "rows": rows,
+        "notes": notes,
+        "where": where,
+        "center": numbers.center.value,
+        "crossed": crossed,
+    }
 
 
 def _uniform(draws: Draws, solenoid: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -155,7 +162,9 @@ def _accelerator(draws: Draws) -> dict[str, Any] | None:
     ends = central_path(region)
     if ends is None or draws.of_modulus or np.linalg.norm(ends[1] - ends[0]) < 3 * region.size:
         return None
-    beam = Beam.along(ends, region)
+    beam, fields = Beam.along(ends, region), draws.throughout[1][0]
+    if np.sum((fields @ beam.path.tangents[0]) ** 2) > np.sum(fields**2) / 2:
+        return None  # The field runs along the region, as a solenoid's does.
     numbers = accelerator_numbers(draws, beam, beam.usual_radius())
     table, order = numbers.multipoles, numbers.order
     if not order and np.isnan(numbers.period.value):

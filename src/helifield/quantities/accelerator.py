@@ -83,8 +83,9 @@ def _quadrupole(series: Array, radius: float) -> dict[str, Measured]:
 
 def _effective_length(draws: Draws, beam: Beam, order: int, radius: float) -> Measured:
     """int g ds / g(centroid), where g is derivative number `order` - 1 of the transverse field."""
-    start, ((right, left), _) = beam.room(radius / 4)
-    offsets = start + beam.wide * np.linspace(-left, right, order) * (order > 1)
+    start, ((right, left), _) = beam.room(radius)
+    step = 1e-5 ** (1 / order)  # The differences are as fine as rounding allows.
+    offsets = start + beam.wide * step * np.linspace(-left, right, order) * (order > 1)
     stencil = np.array([(-1) ** k * comb(order - 1, k) for k in range(order)])
 
     def strength(field: Field, at: Places) -> Array:

@@ -19,6 +19,9 @@ MOST_ORDERS = 30
 FITTED = 40  # orders, so that those above the wanted ones cannot pass for them
 RING = 48  # lines beside the path
 INSIDE = 0.9  # A line counts as inside the region if this share of it is.
+# The evidence sees only the low orders. On random magnets, a prior that is this many times wider
+# than it asks for covers the high ones too.
+WIDER = 3
 CONVENTION = (
     "The integral of (By + i Bx) ds is the sum of (normal + i skew) ((x + i y) / radius)^(n - 1). "
     "x and y are measured from the path, and (x, y, s) is right-handed."
@@ -180,7 +183,7 @@ def expansion(offsets: ComplexArray, integrals: Array, floor: float) -> tuple[Ar
     floor = max(floor, 1e-11 * abs(data).max(), 1e-30)
     while True:
         whiten = (patterns / np.sqrt(np.maximum(variances, floor**2))).T
-        triangle = np.linalg.qr(whiten @ np.c_[design, data], mode="r")
+        triangle = np.asarray(np.linalg.qr(whiten @ np.c_[design, data], mode="r"))
         # What no series follows, as on a path that ends within the field, counts as an error too.
         if triangle[-1, -1] ** 2 <= len(data):
             break
@@ -219,4 +222,4 @@ def _prior(matrix: Array, data: Array, floor: float, largest: float) -> Array:
 
     sizes = np.log(min(floor, largest)), np.log(10 * largest)
     start = np.array([np.log(largest), np.log(largest), -0.1])
-    return widths(minimize(cost, start, method="SLSQP", bounds=[sizes, sizes, (-2, 0)]).x)
+    return WIDER * widths(minimize(cost, start, method="SLSQP", bounds=[sizes, sizes, (-2, 0)]).x)
