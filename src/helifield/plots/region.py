@@ -65,7 +65,7 @@ def cuts(draws: Draws) -> Figure | None:
     length, width, height = np.ptp(box @ region.axes.T, axis=0)
     if not width > 2e-4 * length:
         return None
-    read: list[int | None] = [] if draws.of_modulus else np.flatnonzero(known(draws)).tolist()
+    read: list[int | None] = [i for i in range(3) if known(draws)[i] and not draws.of_modulus]
     rows = [(long, wide, axis) for axis in read or [None]]
     if height > 0.01 * width:
         axis = read[0] if len(draws.seen) == 1 == len(read) else None
