@@ -7,8 +7,10 @@ import pytest
 from scipy.special import k1
 
 import helifield as hf
+from helifield.model.findings import Finding
 from helifield.model.region import Region
 from helifield.plots import magnet
+from helifield.quantities.multipoles import Beam
 from helifield.terms.base import as_triples
 from helifield.terms.charges import Charges
 
@@ -62,6 +64,12 @@ def test_a_plane_gives_the_low_orders_and_covers_the_rest():
     table = lens(w, q, PLANE, doubt=1e-4).multipoles(RADIUS)
     assert pulls(table, series(w, q)).max() < 3
     assert table.normal_sigma.sel(n=6) < 0.05 * abs(table.normal.sel(n=6))
+
+
+def test_a_surveyed_plane_is_not_left_for_the_slab_around_it():
+    slab = replace(lens(*poles(2), box(0.012, 0.004)), findings=(Finding("flat", "warning"),))
+    beam = Beam.along([[0, 0.001, -END], [0, 0.001, END]], slab)
+    np.testing.assert_allclose(beam.offsets(RADIUS).imag, -0.001)
 
 
 def test_a_line_gives_the_dipole_alone():

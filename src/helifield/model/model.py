@@ -798,7 +798,7 @@ class Model:
 
     def _beam(self, path: ArrayLike | None, radius: float | None) -> tuple[Beam, float]:
         """Check a beam's path and a radius about it, and warn if either leaves the region."""
-        beam = Beam.along(path, self.region)
+        beam = Beam.along(path, self)
         self._path(beam.path.corners, stacklevel=5)
         size = beam.usual_radius() if radius is None else as_radius(radius)
         if radius is not None and (reach := beam.room(size)[1].max()) < 0.95 * size:

@@ -162,7 +162,7 @@ def _accelerator(draws: Draws) -> dict[str, Any] | None:
     ends = central_path(region)
     if ends is None or draws.of_modulus or np.linalg.norm(ends[1] - ends[0]) < 3 * region.size:
         return None
-    beam, fields = Beam.along(ends, region), draws.throughout[1][0]
+    beam, fields = Beam.along(ends, draws.model), draws.throughout[1][0]
     if np.sum((fields @ beam.path.tangents[0]) ** 2) > np.sum(fields**2) / 2:
         return None  # The field runs along the region, as a solenoid's does.
     numbers = accelerator_numbers(draws, beam, beam.usual_radius())

@@ -10,6 +10,7 @@ from helifield.plots.style import COLOURS, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Path, resolving
+from helifield.quantities.multipoles import is_flat
 
 _WIDTH = 9.0  # inches
 _CELLS = 3000  # in a cut
@@ -67,7 +68,7 @@ def cuts(draws: Draws) -> Figure | None:
         return None
     read: list[int | None] = [i for i in range(3) if known(draws)[i] and not draws.of_modulus]
     rows = [(long, wide, axis) for axis in read or [None]]
-    if height > 0.01 * width:
+    if height > 0.01 * width and not is_flat(draws.model):
         axis = read[0] if len(draws.seen) == 1 == len(read) else None
         rows = [(long, wide, axis), (wide, thin, axis)]
     finest = _needed(draws, region.middle + np.outer(box @ long, long)) // 3

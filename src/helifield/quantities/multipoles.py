@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,9 @@ from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Field, Path, Places, as_path, integrate
 from helifield.terms.base import ComplexArray
 from helifield.threads import one_thread
+
+if TYPE_CHECKING:
+    from helifield.model.model import Model
 
 MOST_ORDERS = 30
 FITTED = 40  # orders, so that those above the wanted ones cannot pass for them
@@ -39,19 +43,28 @@ def central_path(region: Region) -> Array | None:
     return on_axis if np.ptp(on_axis @ long) > INSIDE * np.ptp(middle @ long) else middle
 
 
+def is_flat(model: "Model") -> bool:
+    """Whether the survey was a plane or a line. The region may still reach a little off it."""
+    return any(finding.kind == "flat" for finding in model.findings)
+
+
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """A `path` through a `region`. An offset from it is the complex number x + i y, in m."""
+    """A `path` through a `region`. An offset from it is the complex number x + i y, in m.
+
+    If the survey was `flat`, offsets keep to its plane, where the model is far better known.
+    """
 
     path: Path
     region: Region
+    flat: bool
 
     @classmethod
-    def along(cls, path: ArrayLike | None, region: Region) -> "Beam":
-        corners = central_path(region) if path is None else as_path(path)
+    def along(cls, path: ArrayLike | None, model: "Model") -> "Beam":
+        corners = central_path(model.region) if path is None else as_path(path)
         if corners is None or not np.ptp(corners, axis=0).any():
             raise InputError("The path has no length. Give a path with two different corners.")
-        return cls(Path.through(corners), region)
+        return cls(Path.through(corners), model.region, is_flat(model))
 
     @cached_property
     def middle(self) -> Places:
@@ -98,12 +111,12 @@ class Beam:
         way = (self.region.middle - self.middle.points[0]) @ self.across[self.middle.line[0]]
         starts = np.array([0, 1j * self.wide * np.clip((way / self.wide).imag, -radius, radius)])
         shares, steps = self.inside(starts), np.linspace(0, radius, 65)
-        start = starts[int(shares[0] < INSIDE * shares[1])]
+        start = starts[int(self.flat or shares[0] < INSIDE * shares[1])]
         reaches = [
             steps[self.inside(start + self.wide * unit * steps) >= INSIDE * shares.max()].max()
             for unit in (1, -1, 1j, -1j)
         ]
-        return start, np.reshape(reaches, (2, 2))
+        return start, np.reshape(reaches, (2, 2)) * [[1], [not self.flat]]
 
     def usual_radius(self) -> float:
         """Two thirds of the region's reach from the path (m), rounded; 10 mm if it is a line."""
@@ -160,9 +173,9 @@ def coefficients(draws: Draws, beam: Beam, radius: float) -> tuple[Array, Array]
         found = np.zeros((len(integrals), FITTED, 2))
         found[1:], found[:, 0] = np.inf, integrals[:, 0]
         return found, np.isfinite(found[1])
-    # A fit drops the terms that it finds no sign of, so its draws can be smoother than the truth.
-    # No line is taken as better known than from the noise of its own share of the readings.
-    floor = draws.faintest * beam.path.length * np.sqrt(len(offsets))
+    # A fit smooths away what stays below about three sigmas, and then its draws lack that too. So
+    # no line is taken as better known than to three times the noise of its share of the readings.
+    floor = 3 * draws.faintest * beam.path.length * np.sqrt(len(offsets))
     reach = abs(offsets).max()
     found, determined = expansion(offsets / reach, integrals, max(floor, error.min()))
     return found * (radius / reach) ** np.arange(FITTED)[:, None], determined
