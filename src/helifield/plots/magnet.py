@@ -204,9 +204,9 @@ def _line(draws: Draws, accelerator: dict[str, Any] | None) -> tuple[dict[str, A
     # On the axis of a model that was taken as symmetric, the field across it is zero by assumption.
     known = pictures.known(draws) & (sigmas > 1e-6 * sigmas.max() * draws.model.axisymmetric)
     rows = {"Integral (T m)": np.transpose(first)}
-    if accelerator and accelerator["order"]:
+    if accelerator and accelerator["order"] == 1:
         rows["Second integral (T m²)"] = np.transpose(second)
-    elif accelerator:  # An undulator's integrals are nearly zero.
+    elif accelerator:  # Only a dipole's integrals are far from zero.
         rows = {
             "Integral (G cm)": 1e6 * np.transpose(first),
             "Second integral (G cm²)": 1e8 * np.transpose(second),

@@ -57,7 +57,7 @@ def line(draws: Draws, ends: Array) -> Figure:
 def cuts(draws: Draws) -> Figure | None:
     """Maps of the field and its uncertainty, along the region and across it. None for a line.
 
-    A plane has a row for each known component.
+    A plane has a row for each known component that is not zero on it.
     """
     region = draws.model.region
     long, wide, thin = region.axes
@@ -66,7 +66,10 @@ def cuts(draws: Draws) -> Figure | None:
     length, width, height = np.ptp(box @ region.axes.T, axis=0)
     if not width > 2e-4 * length:
         return None
-    read: list[int | None] = [i for i in range(3) if known(draws)[i] and not draws.of_modulus]
+    cut = region.middle + _cells(box, long, wide, 0)[::3, ::3].reshape(-1, 3)
+    sizes = abs(draws.model.unchecked_field(cut[region.contains(cut)])).max(axis=0, initial=0)
+    shown = known(draws) & (sizes >= 1e-9 * sizes.max()) & (not draws.of_modulus)
+    read: list[int | None] = [i for i in range(3) if shown[i]]
     rows = [(long, wide, axis) for axis in read or [None]]
     if height > 0.01 * width and not is_flat(draws.model):
         axis = read[0] if len(draws.seen) == 1 == len(read) else None

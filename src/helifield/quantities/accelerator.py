@@ -125,13 +125,16 @@ def _undulator(draws: Draws, beam: Beam) -> dict[str, Any]:
             continue
         zeros = poles[0]
         at_zeros, at_summits = np.split(on_path(draws.field, np.r_[poles])[..., i], [len(zeros)], 1)
-        peak = measured(np.mean(at_summits * np.sign(at_summits[0]), axis=1))
-        if peak.value > CLEAR * measured(at_summits).sigma.mean():
-            moved = zeros - at_zeros / spline(zeros, 1)
+        # The poles differ, so the standard error of their scatter joins that of the draws.
+        heights = at_summits * np.sign(at_summits[0])
+        peak = measured(heights.mean(axis=1), heights[0].std() / np.sqrt(len(zeros) - 2))
+        if peak.value > CLEAR * measured(heights).sigma.mean():
+            moved, count = zeros - at_zeros / spline(zeros, 1), np.arange(len(zeros))
             # Zeros lie half a period apart, but a uniform field moves odd and even ones apart.
-            count = np.arange(len(zeros))
-            slope = np.linalg.pinv(np.c_[count / 2, count % 2, 1 - count % 2])[0]
-            peaks[:, i], periods[peak.value] = peak, measured(moved @ slope)
+            solver = np.linalg.pinv(design := np.c_[count / 2, count % 2, 1 - count % 2])
+            scatter = np.linalg.norm(zeros - design @ solver @ zeros) / np.sqrt(len(zeros) - 3)
+            periods[peak.value] = measured(moved @ solver[0], scatter * np.linalg.norm(solver[0]))
+            peaks[:, i] = peak
     # A faint ripple on the axis of a quadrupole or a solenoid does not make an undulator.
     if max(periods, default=0) <= 0.1 * np.sqrt(3 * np.mean(draws.throughout[1][0] ** 2)):
         return {}
