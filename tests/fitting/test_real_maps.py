@@ -29,6 +29,23 @@ def test_mice_run03_with_calibrated_probes():
     assert checked(survey, "withheld, off axis", calibrate_probes=True)[1].max() < 1.2
 
 
+def test_a_wiggler_has_its_integrals_and_period():
+    model = hf.fit(hf.read_survey(MAPS / "wiggler/line.dat"))
+    path = [[0, 0, -1.65], [0, 0, 1.65]]
+    value, sigma = 1e6 * np.array(model.field_integral(path))[:, 1]  # G cm
+    assert value == pytest.approx(103.6, abs=5) and sigma < 20
+    assert 1e8 * model.second_integral(path).value[1] == pytest.approx(66_900, abs=100)
+    assert model.accelerator().period.value == pytest.approx(0.18, rel=1e-3)
+
+
+def test_a_quadrupole_s_plane_gives_its_multipoles():
+    normal = hf.fit(hf.read_survey(MAPS / "sirius/quadrupole_q30.txt")).multipoles(0.012).normal
+    assert normal.sel(n=2).item() / 0.012 == pytest.approx(14.2735, rel=1e-4)
+    relative = 1e4 * normal / normal.sel(n=2)
+    assert relative.sel(n=6).item() == pytest.approx(-4.8, abs=0.3)
+    assert relative.sel(n=10).item() == pytest.approx(18.5, abs=1)
+
+
 def test_isolde_has_no_dead_probe():
     model, errors = checked(hf.read_survey(MAPS / "isolde/merged.csv"), calibrate_probes=True)
     assert np.linalg.norm(errors) < np.linalg.norm([14, 11, 21])

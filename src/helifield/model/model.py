@@ -413,7 +413,7 @@ class Model:
         Parameters
         ----------
         radius : float, optional
-            As for `multipoles`. By default it is about two thirds of the region's half width.
+            As for `multipoles`. By default it is up to two thirds of the region's half width.
         path : array_like of shape (k, 3), optional
             As for `multipoles`.
 

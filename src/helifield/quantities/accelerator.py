@@ -44,7 +44,7 @@ class AcceleratorNumbers:
     period : Measured
         An undulator's period (m), from where its field crosses zero.
     peak : Measured
-        The mean peaks (T) of an undulator's Bx and By. One that does not alternate is NaN.
+        The mean peaks (T) of an undulator's Bx and By. One without regular poles is NaN.
     """
 
     multipoles: xr.Dataset

@@ -123,6 +123,9 @@ class Beam:
         reach = self.room(2 * self.region.size)[1].max(axis=1)
         # The narrower way counts, unless the survey is flat.
         reach = reach.min() if reach.min() > reach.max() / 10 else reach.max()
+        # A plane may be far wider than the poles' gap, of which its slab is about a quarter.
+        if self.flat and (depth := -self.region.distance(self.region.middle[None])[0]) > reach / 50:
+            reach = min(reach, 4 * depth)
         return float(f"{2 / 3 * reach:.1g}") if reach > 1e-4 * self.path.length else 0.01
 
     def offsets(self, radius: float) -> ComplexArray:
