@@ -11,7 +11,7 @@ from helifield.coordinates import PPM, Array
 from helifield.plots import budget
 from helifield.plots import region as pictures
 from helifield.quantities import uniformity
-from helifield.quantities.accelerator import accelerator_numbers
+from helifield.quantities.accelerator import accelerator_numbers, undulator
 from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
 from helifield.quantities.multipoles import Beam, central_path
@@ -40,7 +40,7 @@ _BEAM_ROWS = {
     "center": ("Magnetic centre in <i>x</i>, <i>y</i> (mm)", 1e-3),
     "roll": ("Roll (mrad)", 1e-3),
     "period": ("Period (mm)", 1e-3),
-    "peak": ("Peak of <i>B<sub>x</sub></i>, <i>B<sub>y</sub></i> (T)", 1),
+    "peak": ("Peak of <i>B<sub>x</sub></i>, <i>B<sub>y</sub></i>, <i>B<sub>s</sub></i> (T)", 1),
 }
 _KINDS = {1: "a dipole", 2: "a quadrupole", 3: "a sextupole", 4: "an octupole"}
 
@@ -163,7 +163,8 @@ def _accelerator(draws: Draws) -> dict[str, Any] | None:
     if ends is None or draws.of_modulus or np.linalg.norm(ends[1] - ends[0]) < 3 * region.size:
         return None
     beam, fields = Beam.along(ends, draws.model), draws.throughout[1][0]
-    if np.sum((fields @ beam.path.tangents[0]) ** 2) > np.sum(fields**2) / 2:
+    along = np.sum((fields @ beam.path.tangents[0]) ** 2) > np.sum(fields**2) / 2
+    if along and not undulator(draws, beam):
         return None  # The field runs along the region, as a solenoid's does.
     numbers = accelerator_numbers(draws, beam, beam.usual_radius())
     table, order = numbers.multipoles, numbers.order

@@ -44,7 +44,7 @@ class AcceleratorNumbers:
     period : Measured
         An undulator's period (m), from where its field crosses zero.
     peak : Measured
-        The mean peaks (T) of an undulator's Bx and By. One without regular poles is NaN.
+        The mean peaks (T) of an undulator's Bx, By and Bs. One without regular poles is NaN.
     """
 
     multipoles: xr.Dataset
@@ -53,13 +53,13 @@ class AcceleratorNumbers:
     center: Measured = field(default_factory=lambda: unknown(2))
     roll: Measured = field(default_factory=unknown)
     period: Measured = field(default_factory=unknown)
-    peak: Measured = field(default_factory=lambda: unknown(2))
+    peak: Measured = field(default_factory=lambda: unknown(3))
 
 
 def accelerator_numbers(draws: Draws, beam: Beam, radius: float) -> AcceleratorNumbers:
     found, determined = coefficients(draws, beam, radius)
     table = tabulated(found, determined, beam, radius).isel(n=slice(14))
-    if periodic := _undulator(draws, beam):
+    if periodic := undulator(draws, beam):
         return AcceleratorNumbers(table, **periodic)
     values, sigmas = measured(found)
     sizes = np.where(abs(values) > CLEAR * sigmas, abs(values), 0).max(axis=1)
@@ -110,15 +110,17 @@ def _effective_length(draws: Draws, beam: Beam, order: int, radius: float) -> Me
     return measured(whole / central, shares @ [centroid, length - centroid] / 2)
 
 
-def _undulator(draws: Draws, beam: Beam) -> dict[str, Any]:
+def undulator(draws: Draws, beam: Beam) -> dict[str, Any]:
     """The period and the peaks, or nothing if the field does not alternate regularly."""
 
     def on_path(field: Field, s: Array) -> Array:
-        return beam.transverse(field, beam.path.at(s), np.zeros(1, dtype=complex))[:, :, 0, ::-1]
+        at = beam.path.at(s)
+        axes = np.array([beam.across.real, beam.across.imag, beam.path.tangents])[:, at.line]
+        return np.einsum("knc,anc->kna", field(at.points), axes)
 
     s = beam.path.rule(resolving(draws, beam.path) + 2)[0]
     fitted = on_path(lambda at: draws.model.unchecked_field(at)[None], s)[0]
-    peaks, periods = np.full((2, 2), np.nan), {}
+    peaks, periods = np.full((2, 3), np.nan), {}
     for i, values in enumerate(fitted.T):
         spline = CubicSpline(s, values, extrapolate=False)
         if (poles := _poles(spline, values)) is None:
