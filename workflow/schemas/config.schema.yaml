@@ -122,6 +122,19 @@ $defs:
             position: {$ref: "#/$defs/vector"}
             moment: {$ref: "#/$defs/vector"}
 
+  # Text is a file's path, or `exact`. helifield/surveys/mapper.py has the range of each number.
+  mapper:
+    type: [object, string]
+    minLength: 1
+    additionalProperties: false
+    properties:
+      gain: {type: number}
+      tilt: {type: number}
+      offset: {type: number}
+      position: {type: number}
+      drift: {type: number}
+      rail: {type: number}
+
   model:
     type: object
     additionalProperties: false
@@ -156,6 +169,7 @@ $defs:
           leads: {type: boolean}
           calibrate_probes: {type: boolean}
           design: {type: boolean}
+          mapper: {$ref: "#/$defs/mapper"}
 
   scanned_counts:
     type: [integer, array]
@@ -295,12 +309,18 @@ $defs:
       table: {type: string}
       sheet: {type: string}
       steps: {type: boolean}
+      where: {type: [object, string, array], items: {type: string}}
+      mirror: {type: [boolean, string, array, object], items: {type: string}}
+      sensor_offsets:
+        type: object
+        additionalProperties: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
       pitch: {$ref: "#/$defs/pitches"}
       r_max: {$ref: "#/$defs/positive"}
       z_min: {type: number}
       z_max: {type: number}
       calibrate_probes: {type: boolean}
       design: {<<: *source, type: [object, string]}
+      mapper: {$ref: "#/$defs/mapper"}
       field_direction: {type: [string, array], items: {type: number}}
       exports:
         $ref: "#/$defs/named"

@@ -40,11 +40,12 @@ class Noise:
     floor: float = 0.0
     correlation: float = 0.0
     apart: bool = False
+    copies: int = 1
 
     @classmethod
     def plain(cls, readings: Readings) -> Self:
         ones, each = np.ones(readings.values.shape), np.ones((readings.probes, 4))
-        return cls(ones, each < 0, each, 0.0, ones)
+        return cls(ones, each < 0, each, 0.0, ones, copies=readings.copies)
 
     @property
     def outliers(self) -> Mask:
@@ -54,10 +55,10 @@ class Noise:
     def redundancy(self) -> float:
         """How many readings carry one independent error, as for a series with this correlation."""
         if self.apart:  # Cartesian terms can follow any pattern in a plane, given the chance.
-            return 1.0
+            return self.copies
         c = self.correlation
         most = np.clip(self.trust.shape[1] / SETTINGS.least_points, 2, SETTINGS.max_redundancy)
-        return float(min((1 + c) / max(1 - c, 1e-9), most))
+        return self.copies * float(min((1 + c) / max(1 - c, 1e-9), most))
 
     def close_to(self, other: "Noise") -> bool:
         """Whether a fit with these weights would differ little from one with the others."""
@@ -102,7 +103,7 @@ def estimate_noise(
             own, jitter, floor = carried.own, carried.jitter, carried.floor
         else:
             terms = model.effective_parameters or 0
-            own, jitter = _variances(readings, residuals, kept, slopes * (not apart), terms)
+            own, jitter = _variances(readings, residuals, kept, slopes, terms)
             # What neighbours share is the model's error. Weights that gave way would hide it.
             floor = _correlation(residuals * kept, tree) * np.mean(residuals[kept] ** 2)
             if apart:
