@@ -113,7 +113,7 @@ def fit(
     from helifield.coordinates import GAUSS
     from helifield.fitting.fit import fit_and_check
     from helifield.plots.report import write_report
-    from helifield.surveys.residuals import residual_summary
+    from helifield.surveys.residuals import as_read, residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})
     given: dict[str, Any] = options | {"design": magnet, "mapper": mapper}
@@ -122,7 +122,8 @@ def fit(
     model.save(output, {"survey": survey.attrs["source"], **reading, **options})
 
     show(f"Model of {model.n_parameters:,} parameters in {model.region}", model.describe())
-    summary = (residual_summary(residuals) / GAUSS).dropna(how="all").dropna(how="all", axis=1)
+    summary = residual_summary(as_read(residuals)).dropna(how="all").dropna(how="all", axis=1)
+    summary /= GAUSS
     show("RMS residuals (G)", summary.to_string(float_format="{:.3g}".format).splitlines())
     if model.probes is not None:
         show("Probes, with one standard deviation", _probe_lines(model.probes))

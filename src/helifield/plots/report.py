@@ -30,7 +30,7 @@ MOST_PROBES = 48
 MOST_OUTLIERS = 100
 MOST_OUTLIER_LINES = 10_000
 
-_PLACES = {"r": 2, "theta": 1, "z": 5}  # decimals of mm, degrees and m
+_PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
 def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
@@ -48,7 +48,7 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
         figures["probes"] = diagnostics.probe_residuals(misses, shown)
     numbers = magnet.section(model)
     figures |= numbers.figures
-    summary = residual_summary(residuals)[misses.names].dropna(how="all") / GAUSS
+    summary = residual_summary(misses.dataset)[misses.names].dropna(how="all") / GAUSS
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -118,8 +118,8 @@ def _calibration_table(probes: xr.Dataset) -> dict[str, Any]:
     """Gain (%), tilts (mrad), offset (G) and any shifts (mm) of each axis that a probe read."""
 
     def with_sigma(name: str, probe: int, axis: int) -> Array:
-        pair = probes[[name, f"{name}_sigma"]].isel(probe=probe, axis=axis)
-        return pair.to_dataarray().values.T
+        names = [key for key in (name, f"{name}_sigma", f"{name}_determined") if key in probes]
+        return probes[names].isel(probe=probe, axis=axis).to_dataarray().values.T
 
     rows = [
         {
@@ -153,11 +153,12 @@ def _outlier_table(misses: Residuals) -> dict[str, Any]:
     points, components = np.nonzero(np.isfinite(outlying))
     order = np.argsort(-np.abs(outlying[points, components]), kind="stable")[:MOST_OUTLIERS]
     labels = {key: dataset[key].values for key in ("line", "probe") if key in dataset}
+    units = {key: unit for key, unit in diagnostics.UNITS.items() if key in misses.positions}
     rows = [
         {
             "labels": [values[point] for values in labels.values()],
             "position": [
-                f"{misses.positions[key][point]:z.{places}f}" for key, places in _PLACES.items()
+                f"{misses.positions[key][point]:z.{_PLACES[unit]}f}" for key, unit in units.items()
             ],
             "name": misses.names[component],
             "reading": dataset[misses.names[component]].values[point] / GAUSS,
@@ -170,6 +171,7 @@ def _outlier_table(misses: Residuals) -> dict[str, Any]:
         "rows": rows,
         "total": points.size,
         "labels": list(labels),
+        "units": units,
         "lines": lines[:MOST_OUTLIER_LINES].tolist(),
         "more_lines": max(lines.size - MOST_OUTLIER_LINES, 0),
     }
@@ -206,10 +208,11 @@ def _rounded_like(value: float, scale: float, figures: int = 3) -> str:
     return f"{value:z.{places}f}".replace("-", "\N{MINUS SIGN}")
 
 
-def _measured(pair: tuple[float, float]) -> str:
-    """A value and its sigma, both to the sigma's second figure."""
-    value, sigma = pair
+def _measured(numbers: tuple[float, ...]) -> str:
+    """A value and its sigma, to the sigma's second figure; in brackets if a third number is 0."""
+    value, sigma, *determined = numbers
     if not sigma > 0:
         return _number(value) + " (fixed)" * bool(np.isfinite(value))
     sigma = max(sigma, 1e-12)  # Rounded up to the last place that is ever shown.
-    return f"{_rounded_like(value, sigma, 2)} ± {_rounded_like(sigma, sigma, 2)}"
+    text = f"{_rounded_like(value, sigma, 2)} ± {_rounded_like(sigma, sigma, 2)}"
+    return text if all(determined) else f"[{text}]"

@@ -12,17 +12,13 @@ from helifield.model.findings import WARNING
 from helifield.model.frame import Frame
 from helifield.model.region import Region
 from helifield.quantities.axis import ALIGNED, Lines, along_field, magnetic_axis
-from helifield.quantities.draws import Draws, Measured, lacking, measured
+from helifield.quantities.draws import Draws, Measured, lacking, measured, unknown
 
 # The field has fallen off once it is below this share of the peak.
 FALLEN = 0.01
 # A peak is one only if the field drops by this many sigmas of the drop on both sides.
 CLEAR = 10
 NODES = 1025
-
-
-def _unknown(*shape: int) -> Measured:
-    return Measured(*np.full((2, *shape), np.nan)) if shape else Measured(np.nan, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +49,26 @@ class SolenoidNumbers:
     reference : Frame or None
         The coordinate axis that the magnet lies along or, failing that, the region's centre line.
         It has an `origin` (m) and three unit `axes`.
-    notes : dict of str
-        For each number that is undetermined or limited, by its name, a sentence that says how.
+    reasons : dict of tuple of str
+        For each number that is undetermined or limited, by its name, the sentences that say how.
     """
 
-    peak: Measured = field(default_factory=_unknown)
-    center: Measured = field(default_factory=lambda: _unknown(3))
-    direction: Measured = field(default_factory=lambda: _unknown(3))
-    offset: Measured = field(default_factory=lambda: _unknown(2))
-    tilt: Measured = field(default_factory=lambda: _unknown(2))
-    integral: Measured = field(default_factory=_unknown)
-    square_integral: Measured = field(default_factory=_unknown)
-    effective_length: Measured = field(default_factory=_unknown)
+    peak: Measured = field(default_factory=unknown)
+    center: Measured = field(default_factory=lambda: unknown(3))
+    direction: Measured = field(default_factory=lambda: unknown(3))
+    offset: Measured = field(default_factory=lambda: unknown(2))
+    tilt: Measured = field(default_factory=lambda: unknown(2))
+    integral: Measured = field(default_factory=unknown)
+    square_integral: Measured = field(default_factory=unknown)
+    effective_length: Measured = field(default_factory=unknown)
     span: Array = field(default_factory=lambda: np.full((2, 3), np.nan))
     reference: Frame | None = None
-    notes: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """The `reasons` of each number, joined into one text."""
+        return {name: " ".join(sentences) for name, sentences in self.reasons.items()}
 
 
 ON_AXIS = ("peak", "center", "integral", "square_integral", "effective_length")
@@ -118,7 +119,7 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         notes = dict.fromkeys(ON_AXIS, "Undetermined: the axis runs outside the region.")
         distance = 0.0
     elif span is None or bz is None or not (has_axis or _is_long(span, draws)):
-        return SolenoidNumbers(notes=dict.fromkeys(ON_AXIS + OF_AXIS, NO_SOLENOID))
+        return SolenoidNumbers(reasons=dict.fromkeys(ON_AXIS + OF_AXIS, (NO_SOLENOID,)))
     else:
         start, stop = (span - origin) @ direction
         numbers, notes = _along_axis(bz, stop - start, draws.faintest)
@@ -127,14 +128,16 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
             distance = start + middle.value
             numbers["center"] = _point_of(line, distance, middle.sigma)
 
+    reasons: dict[str, tuple[str, ...]] = {name: (note,) for name, note in notes.items()}
+
     def limit(names: tuple[str, ...], note: str) -> None:
         for name in set(names) & set(numbers):
-            notes[name] = f"{notes.get(name, '')} {note}".strip()
+            reasons[name] = (*reasons.get(name, ()), note)
 
     if axis:
         numbers |= _placed(axis, distance, model.region)
     else:
-        notes |= dict.fromkeys(OF_AXIS, f"Undetermined: the survey {why}.")
+        reasons |= dict.fromkeys(OF_AXIS, (f"Undetermined: the survey {why}.",))
         limit(ON_AXIS, OFF_AXIS)
     if line.blurred:
         limit(OF_AXIS, BLURRED)
@@ -142,7 +145,7 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         limit(("center", *OF_AXIS), CORRECTED)
     if not model.trusted:
         limit(ON_AXIS + OF_AXIS, model.verdict)
-    return SolenoidNumbers(**numbers, notes=notes)
+    return SolenoidNumbers(**numbers, reasons=reasons)
 
 
 def _axial_field(draws: Draws, span: Array, direction: Array) -> Array | None:
