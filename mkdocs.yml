@@ -49,6 +49,7 @@ nav:
   - Examples:
       - A solenoid's survey: tutorial.md
       - A ball in an imaging magnet: imaging.md
+      - The plane of an undulator: undulator.md
       - A study of your own coil: own_coil.md
   - Your magnet:
       - Reading surveys: surveys.md

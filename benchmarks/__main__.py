@@ -18,6 +18,7 @@ SECTIONS = {
     "fit": ["lmfit"],
     "model": [],
     "growth": [],
+    "undulator": [],
     "threads": [],
     "loop": [],
     "start": [],

@@ -24,6 +24,20 @@ def checked(survey, row="withheld", **options):
     return model, residual_summary(residuals).loc[row].dropna() / GAUSS
 
 
+def test_two_halves_of_mice_run03_give_one_field():
+    """Every other probe, without the one on the axis, whose listed angle is wrong."""
+    survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
+    ring = np.rint(survey.r.values / 0.03)
+    halves = [survey.isel(point=(ring > 0) & (ring % 2 == odd)) for odd in (0, 1)]
+    first, second = (hf.fit(half, calibrate_probes=True) for half in halves)
+    points = min(first.region, second.region, key=lambda region: region.r_max).fill(1000).xyz()
+    points = points[first.region.contains(points) & second.region.contains(points)]
+    one, other = first.field(points), second.field(points)
+    difference = np.sqrt(np.mean((one * np.sum(one * other) / np.sum(one * one) - other) ** 2))
+    assert difference < min(1.3 * GAUSS, np.hypot(first.accuracy, second.accuracy))
+    assert not any(each.kind == "corrected" for each in first.findings + second.findings)
+
+
 def test_mice_run03_with_calibrated_probes():
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
     assert checked(survey, "withheld, off axis", calibrate_probes=True)[1].max() < 1.2

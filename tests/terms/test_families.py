@@ -7,6 +7,7 @@ from scipy.special import iv, jv, lpmv
 import helifield as hf
 from helifield.coordinates import to_cylindrical
 from helifield.terms.base import Positions, turn_in_place
+from helifield.terms.cartesian import Cartesian
 from helifield.terms.charges import Charges
 from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.ends import EndElements, Leads
@@ -26,6 +27,7 @@ HARMONIC = [
     Walls(MODES, 0.15, 0.4, 0.05),
     Faces(MODES, 0.15, 0.3, 0.05),
     Charges(ENDS),
+    Cartesian((2, 5, 2048, 2055, 4102, 6153), (0.4, 0.9), 0.1, (0.01, -0.02, 0.03)),
 ]
 SHAPED = [HARMONIC[3], EndElements(ENDS, ENDS, 2, 0.01), EndElements(ENDS, ENDS, 3, 0.01)]
 ALL = [*HARMONIC, *SHAPED[1:], Leads(ENDS, 0.0)]

@@ -124,6 +124,7 @@ class Rival:
         enough = self.readings.count >= READINGS_PER_PROBE * self.probes.count
         # But a probe that leans reads part of the field across a plane as one with a curl in it.
         leaks = self.setting.dimension == 2 and self.tile is not None and self.probes.count == 1
+        filled &= len(self.tiles) < 2  # One tile cannot speak for the whole scan.
         possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled}
         corrected, suspects = [], []
         for block in [*blocks, *self._scan]:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from helifield.coordinates import Array
+from helifield.fitting.blocks import Part, Role
 from helifield.fitting.columns import Local
-from helifield.fitting.estimate import Estimate, Residuals
+from helifield.fitting.estimate import Residuals
 from helifield.fitting.gap import BLEND, Tile
-from helifield.fitting.noise import Noise
+from helifield.fitting.noise import Noise, estimate_noise
 from helifield.fitting.progress import Progress
-from helifield.fitting.readings import MODULUS, Readings
+from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import solve_round
 from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.fitting.solution import Solution, solve
@@ -17,7 +19,7 @@ from helifield.model.model import Model
 from helifield.quantities.budget import NOISE, PRIOR
 from helifield.terms.tiles import Tiles
 
-# The tiles' covariance is kept as so many random draws from each source, which are good to 7%.
+# The tiles' noise and prior are each kept as so many random draws, which are good to 7%.
 DRAWS = 100
 # A tile that leaves this many times the noise of the first has its prior tuned afresh.
 UNLIKE = 2.0
@@ -26,19 +28,30 @@ UNLIKE = 2.0
 def over_all_tiles(first: Solution, progress: Progress) -> Solution:
     """The solution for the whole survey. Time and memory grow in proportion to its length.
 
-    Every tile gets the prior of the `first`, and its corrections of the instrument.
+    Every tile takes the calibration of the `first`, but fits any declared errors for itself.
     """
     rival, pilot = first.rival, first.estimate
     readings = rival.readings[rival.readings.sample(len(rival.readings))]
-    corrected, frame = _corrected(readings, pilot), pilot.model.frame
-    local, random = frame.local(readings.points), np.random.default_rng(0)
+    calibration = [part for part in pilot.playing(Role.CALIBRATION) if not part.built.moves]
+    corrected = _corrected(readings, calibration, first)
+    places, random = pilot.model.frame.local(readings.points), np.random.default_rng(0)
+    models, declared = [], pilot.playing(Role.DECLARED)
+    # Summed over the tiles that hold each point: their number, trust and declared errors (4, n).
+    count, (trust, errors) = np.zeros(len(readings)), np.zeros((2, *readings.values.shape))
     progress.stage(f"fitting {len(rival.tiles)} tiles")
-    tiles = progress.track(list(rival.tiles))
-    models = [_drawn(_fitted(first, tile, corrected[tile.holds(local)]), random) for tile in tiles]
+    for tile in progress.track(list(rival.tiles)):
+        own = tile.holds(places)
+        if (some := corrected[own]).count < MIN_READINGS:
+            models.append(_drawn(_prior_alone(first, tile), declared, random))
+            continue
+        found = _fitted(first, tile, some)
+        models.append(_drawn(found.estimate.model, declared, random))
+        count[own] += 1
+        trust[:, own] = np.maximum(trust[:, own], found.residuals.noise.trust)
+        errors[:, own] += found.residuals.predicted - some.expected(found.residuals.local.field)
+
     terms = tuple(family for model in models for family in model.terms)
     edges = tuple(tile.edges for tile, m in zip(rival.tiles, models, strict=True) for _ in m.terms)
-    # Points in an overlap were fitted twice, and must count once.
-    once = len(readings) / sum(tile.holds(local).sum() for tile in rival.tiles)
     model = replace(
         pilot.model,
         terms=(Tiles(terms, edges, BLEND / rival.tiles[0].finest),),
@@ -46,67 +59,89 @@ def over_all_tiles(first: Solution, progress: Progress) -> Solution:
         covariance_root=np.vstack([model.covariance_root for model in models]),
         sources=models[0].sources,
         n_parameters=sum(len(model.coefficients) for model in models),
-        effective_parameters=once * sum(model.effective_parameters or 0 for model in models),
+        effective_parameters=sum(m.effective_parameters or 0 for m in models) / count.mean(),
     )
-    return Solution.of(
-        rival, replace(pilot, model=model, parts=pilot.effects, limits=frozenset()), readings
-    )
+    estimate = replace(pilot, model=model, parts=calibration, limits=frozenset())
+    local = estimate.local(readings)
+    predicted = estimate.predicted(local) + errors / np.maximum(count, 1)
+    # The noise changes along a magnet, so only a reading's own tiles can call it an outlier.
+    noise = replace(estimate_noise(local, predicted, model), trust=np.where(count, trust, 1))
+    estimate = replace(estimate, parts=calibration + declared)
+    return Solution(rival, estimate, Residuals(local, predicted, noise, pilot.least_noise))
 
 
-def _drawn(model: Model, random: np.random.Generator) -> Model:
-    """The model with random draws as its covariance's root, so that all tiles can share columns."""
-    draws = [
-        model.covariance_root[:, own] @ random.normal(size=(own.sum(), DRAWS)) / DRAWS**0.5
-        for own in (np.array(model.sources) == source for source in (NOISE, PRIOR))
-    ]
-    sources = (NOISE,) * DRAWS + (PRIOR,) * DRAWS
-    return replace(model, covariance_root=np.hstack(draws), sources=sources)
+def _corrected(readings: Readings, calibration: list[Part], first: Solution) -> Readings:
+    """The readings as perfect probes would have taken them."""
+    corrected = readings
+    for _ in range(3 * bool(calibration)):  # The errors follow from the true field, and are small.
+        local = _before_fit(corrected, corrected.vectors.T, first)
+        change = sum(part.built.change(local, part.values) for part in calibration)
+        corrected = replace(readings, values=(readings.values - change) * readings.read)
+    return corrected
 
 
-def _corrected(readings: Readings, pilot: Estimate) -> Readings:
-    """The readings without the probes' errors of gain and tilt."""
-    if (response := pilot.response(False)) is None:
-        return readings
-    values = readings.values.copy()
-    inverse = np.linalg.inv(np.eye(3) + response)[readings.probe]
-    values[:MODULUS] = np.einsum("nas,sn->an", inverse, values[:MODULUS]) * readings.read[:MODULUS]
-    return replace(readings, values=values)
+def _before_fit(readings: Readings, field: Array, first: Solution) -> Local:
+    return Local(readings, first.estimate.model.frame, field, np.zeros((3, *field.shape)))
 
 
-def _fitted(first: Solution, tile: Tile, readings: Readings) -> Model:
-    """One tile's model, with the first tile's prior if that suits it."""
-    given = replace(first.rival.given, calibrate_probes=False, mapper=None)
-    rival, estimate = (
-        replace(first.rival, tile=tile, given=given, shown=frozenset()),
-        first.estimate,
-    )
+def _moved(first: Solution, tile: Tile) -> Solution:
+    """The first tile's prior, for another tile."""
+    given = replace(first.rival.given, calibrate_probes=False)
+    rival = replace(first.rival, tile=tile, given=given)
     blocks = {block.name: block for block in rival.field}
-    offers = [
-        replace(o, block=blocks[o.block.name]) for o in estimate.offers if o.block.role.is_field
-    ]
-    if readings.count < MIN_READINGS:  # A hole in the survey has only the prior.
-        sigma = np.concatenate([offer.sigma for offer in offers])
-        terms = tuple(offer.built.terms for offer in offers if len(offer.indices))  # type: ignore[attr-defined]
-        return replace(
-            estimate.model,
-            terms=terms,
-            coefficients=0 * sigma,
-            covariance_root=np.diag(sigma),
-            sources=(PRIOR,) * len(sigma),
-        )
+    offers = [o for o in first.estimate.offers if o.block.role in (Role.FIELD, Role.DECLARED)]
+    offers = [replace(offer, block=blocks.get(offer.block.name, offer.block)) for offer in offers]
+    return replace(first, rival=rival, estimate=replace(first.estimate, offers=offers))
 
-    noise, count = first.residuals.noise, len(readings)
-    field = np.outer(rival.guess(readings), np.ones(count))
-    local = Local(readings, estimate.model.frame, field, np.zeros((3, 3, count)))
-    usual = np.exp(np.log(noise.factor).mean(axis=1, keepdims=True)) * np.ones(count)
+
+def _prior_alone(first: Solution, tile: Tile) -> Model:
+    """The model of a hole in the survey."""
+    offers = [o for o in _moved(first, tile).estimate.offers if o.block.role.is_field]
+    parts = [Part(offer, 0 * offer.sigma, offer.sigma) for offer in offers if len(offer.indices)]
+    sigma = np.concatenate([part.root for part in parts])
+    return replace(
+        first.estimate.model,
+        terms=tuple(part.built.terms for part in parts),
+        coefficients=0 * sigma,
+        covariance_root=np.diag(sigma),
+        sources=(PRIOR,) * len(sigma),
+    )
+
+
+def _fitted(first: Solution, tile: Tile, readings: Readings) -> Solution:
+    """One tile, with the first tile's prior if that suits it."""
+    moved, noise, ones = _moved(first, tile), first.residuals.noise, np.ones(len(readings))
+    rival, offers, scatter = moved.rival, moved.estimate.offers, first.estimate.scatter
+    usual = np.exp(np.log(noise.factor).mean(axis=1, keepdims=True)) * ones
     start = replace(Noise.plain(readings), factor=usual, correlation=noise.correlation)
-    residuals, scatter = Residuals(local, 0 * usual, start, estimate.least_noise), estimate.scatter
-    for _ in range(SETTINGS.max_refinements):
+    local = _before_fit(readings, np.outer(rival.guess(readings), ones), first)
+    residuals = Residuals(local, 0 * usual, start, first.estimate.least_noise)
+    # Readings of |B| and declared errors depend on the field, which takes a round to find.
+    linear = rival.given.direction is None and not first.estimate.playing(Role.DECLARED)
+    for number in range(SETTINGS.max_refinements):
         estimate = solve_round(rival, offers, None, residuals, scatter, tuned=False)
         last, residuals = residuals, Residuals.of(estimate, estimate.local(readings))
-        if residuals.noise.close_to(last.noise) and rival.given.direction is None:
+        if residuals.noise.close_to(last.noise) and (linear or number):
             break
         scatter = residuals.scatter
     if readings.rms(residuals.misses * readings.weights / usual) > UNLIKE * first.residuals.scatter:
-        return solve(rival, readings).estimate.model
-    return estimate.model
+        return solve(rival, readings)
+    return Solution(rival, estimate, residuals)
+
+
+def _drawn(model: Model, declared: list[Part], random: np.random.Generator) -> Model:
+    """The model with the columns of its covariance's root that all tiles share.
+
+    A declared error is the same error in every tile. The rest is independent, and is drawn.
+    """
+    root, sources = model.covariance_root, np.array(model.sources)
+    errors = [part.built.error.source for part in declared for _ in part.values]
+    own = root[:, ~np.isin(sources, [NOISE, PRIOR])]
+    columns = [
+        root[:, sources == name] @ random.normal(size=((sources == name).sum(), DRAWS)) / DRAWS**0.5
+        for name in (NOISE, PRIOR)
+    ]
+    root = np.hstack([*columns, np.pad(own, [(0, 0), (0, len(errors) - own.shape[1])])])
+    return replace(
+        model, covariance_root=root, sources=(*[NOISE] * DRAWS, *[PRIOR] * DRAWS, *errors)
+    )

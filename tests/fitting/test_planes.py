@@ -1,0 +1,93 @@
+"""Planes, lines and long boxes of accelerator magnets."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import helifield as hf
+from helifield.coordinates import GAUSS
+
+pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+INPUTS = Path(__file__).parents[1] / "reading" / "inputs"
+
+
+def fit(name, **reading):
+    model = hf.fit(hf.read_survey(INPUTS / name, **reading))
+    assert model.trusted and not model.axisymmetric
+    assert not {"cut", "swapped_columns"} & {each.kind for each in model.findings}
+    return model
+
+
+def gauss(model, millimetres):
+    return model.field(1e-3 * np.array(millimetres)) / GAUSS
+
+
+def test_a_wiggler_s_line(tmp_path):
+    fit("wiggler_line.dat").save(tmp_path / "model.nc")
+    model = hf.load_model(tmp_path / "model.nc")
+    assert gauss(model, [0, 0, 46])[1] == pytest.approx(-10_270.6, abs=0.2)
+    value, sigma = np.array(model.field_integral([[0, 0, -1.65], [0, 0, 1.65]]))[:, 1] / GAUSS
+    assert value == pytest.approx(-3.93, abs=0.02) and sigma < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "point", "field"),
+    [
+        ("undulator_plane.dat", [0, 0, -524], [288.9, 300.2, -2239.6]),
+        ("undulator_plane_short.dat", [3, 0, 10], [1706.1, -25.9, 3097.5]),
+    ],
+)
+def test_an_undulator_s_plane(name, point, field):
+    np.testing.assert_allclose(gauss(fit(name), point), field, atol=2)
+
+
+def test_a_wide_plane_is_not_cut():
+    model = fit("dipole_plane_wide.dat")
+    assert model.region.contains([[-0.076, 0, -0.228], [0.076, 0, 0.228]]).all()
+    assert gauss(model, [24, 0, 141])[1] == pytest.approx(1817.0, abs=2)
+    assert gauss(model, [60, 0, 0])[1] == pytest.approx(837.5, abs=1)
+
+
+def test_a_long_box_has_a_box_as_its_region():
+    model = fit("steerer_long_box.csv", columns="x,y,z,-,Bz", length_unit="mm", field_unit="G")
+    assert model.region.contains([[0.4, 0.04, 0.06], [0, 0.15, 0]]).tolist() == [True, False]
+    assert gauss(model, [0, 0, 0])[2] == pytest.approx(172.35, abs=0.1)
+
+
+def test_a_mirrored_octant_is_fitted_whole():
+    model, points = fit("dipole_octant.csv", mirror="auto"), [[-50, -30, 450], [-200, -60, -450]]
+    assert model.region.contains(1e-3 * np.array(points)).all()
+    np.testing.assert_allclose(gauss(model, points[0]), [-46.6, 4321.5, 649.1], atol=1)
+    np.testing.assert_allclose(gauss(model, points[1]), [-626, 3838, -1136], atol=5)
+
+
+def wiggler(points):
+    """Two harmonics of a planar wiggler with rolled-off poles, in closed form. Its axis is x."""
+    z, x, y = points.T
+    field = np.zeros_like(points)
+    for size, kx, kz in (0.8, 25.0, 2 * np.pi / 0.08), (0.004, 40.0, 6 * np.pi / 0.08):
+        k, rise = np.hypot(kx, kz), np.sinh(np.hypot(kx, kz) * y) * size
+        field[:, 0] -= kz / k * np.cos(kx * x) * rise * np.sin(kz * z)
+        field[:, 1] -= kx / k * np.sin(kx * x) * rise * np.cos(kz * z)
+        field[:, 2] += size * np.cos(kx * x) * np.cosh(k * y) * np.cos(kz * z)
+    return field
+
+
+@pytest.mark.parametrize(
+    "mapper", [None, hf.Mapper(gain=1e-4, tilt=0.02)], ids=["found", "declared"]
+)
+def test_a_leaning_probe_does_not_spoil_a_long_plane(mapper):
+    grid = np.meshgrid(np.linspace(-1, 1, 501), np.linspace(-0.015, 0.015, 7), [0])
+    points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
+    values = wiggler(points) + rng.normal(0, 0.1 * GAUSS, points.shape)
+    values[:, :2] += np.outer(wiggler(points)[:, 2], [0.01, -0.02])
+    model = hf.fit(hf.make_survey(points, values), mapper=mapper)
+    assert model.trusted and "tiles" in model.describe()[0]
+    between = rng.uniform(-1, 1, (500, 3)) * [0.99, 0.012, 0.001]
+    error = model.field(between) - wiggler(between)
+    assert np.mean(abs(error) < 3 * model.uncertainty(between)) > 0.95
+    assert np.sqrt(np.mean(error[:, 2] ** 2)) < 0.1 * GAUSS
+    # The tiles agree where they overlap, so the field has no divergence there either.
+    gradient = model.gradient(between)
+    assert abs(np.trace(gradient, axis1=1, axis2=2)).max() < 1e-4 * abs(gradient).max()
