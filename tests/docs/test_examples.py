@@ -130,6 +130,15 @@ def test_imaging_magnet(checkout, capsys):
         assert abs(term.cosine - expected) < 3 * term.cosine_sigma
 
 
+def test_undulator(checkout, capsys):
+    with pytest.warns(hf.FitWarning, match="All points lie in one plane"):
+        names = run_example("undulator.md", "undulator", capsys)
+    assert 0.5 < np.sqrt(np.mean((names["error"] / names["sigma"]) ** 2)) < 1.7
+    value, sigma = np.array(names["model"].field_integral(names["axis"]))[:, 1]
+    true = simpson(names["magnet"].field(names["line"])[:, 1], x=names["line"][:, 2])
+    assert abs(value - true) < 3 * sigma
+
+
 def test_study_of_ones_own_coil(tmp_path):
     config = Path(shutil.copy(EXAMPLES / "my_coil.yaml", tmp_path))
     assert config.read_text().endswith(*blocks("own_coil.md", "yaml"))
