@@ -31,7 +31,7 @@ shims = model.harmonics(center=[0, 0, 0], diameter=0.1, degree=4)
 print(f"Mean field: {1e3 * shims['mean']:.3f} mT")
 for n, m in (1, 0), (2, 0), (2, 2):
     term = shims.sel(n=n, m=m)
-    print(f"n = {n}, m = {m}: {term.cosine:.0f} +- {term.cosine_sigma:.0f} ppm")
+    print(f"n = {n}, m = {m}: {term.cosine:.1f} +- {term.cosine_sigma:.1f} ppm")
 
 # The picture: |B| in the plane y = 0, and how far the model is from the simulated magnet.
 r, angle = np.meshgrid(np.linspace(0, 0.05, 26), np.linspace(0, 2 * np.pi, 73))

@@ -146,7 +146,12 @@ def test_a_bdsim_time_axis_is_refused_and_one_time_is_read(read):
         ("emphatic/CylinderGrid_Section2.txt", {}, 2340, "x,y,z,Bz,By,Bx"),
         ("ild/solenoid_3.5T.root", TESLA, 5751, "r,z,Br,Bz"),
         ("isolde/merged.csv", {}, 10320, "probe,r,theta,z,Br,Btheta,Bz"),
-        ("mice-ssu/run07_polarCoordinates.dat", {}, 11514, "z,r,theta,Br,Btheta,Bz,-,probe"),
+        (
+            "mice-ssu/run07_polarCoordinates.dat",
+            {},
+            11514,
+            "z,r,theta,Br,Btheta,Bz,-,probe,date[DDMMYYY],time[24-HH:MM:SS]",
+        ),
         ("opal/M_440.T7", {"field_unit": "G"}, 3999, "r,z,Br,Bz"),
         ("openpmd/solenoid.h5", {}, 20301, "r,z,Br,Bz"),
         ("osii/ball_R120.csv", {}, 7119, "x,y,z,Bx,By,Bz"),
