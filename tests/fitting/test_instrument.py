@@ -139,6 +139,17 @@ def test_shared_noise_invents_no_error_and_is_in_the_uncertainty(group):
     assert 0.4 < np.sqrt(errors / variances) < 1.4
 
 
+def test_a_gantry_s_bent_slide_is_a_doubt_and_no_drift():
+    """The slide along z pitches the probe. A drift along x would give the very same curl."""
+    points = np.stack(np.meshgrid(*[np.linspace(-0.1, 0.1, 9)] * 3), axis=-1).reshape(-1, 3)
+    pitched = Rotation.from_rotvec(np.outer(5e-3 * points[:, 2], [0, 1, 0])).apply(magnet(points))
+    noise = np.random.default_rng(0).normal(0, 0.03 * GAUSS, points.shape)
+    model = hf.fit(hf.make_survey(points, pitched + noise))
+    assert found(model, "doubt") and not found(model, "corrected")
+    error = model.field(points) - magnet(points)
+    assert 0.3 < np.sqrt(np.mean(error**2) / np.mean(model.uncertainty(points) ** 2)) < 1.7
+
+
 def test_a_turned_probe_keeps_its_gains():
     points = np.random.default_rng(0).uniform(-0.1, 0.1, (500, 3))
     rotation = Rotation.from_rotvec([0.06, -0.08, 0])

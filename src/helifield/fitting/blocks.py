@@ -32,6 +32,7 @@ class Role(Enum):
     CALIBRATION = auto()  # an error of the probes that the user asked to have fitted
     PROBE = auto()  # an error of the probes, which is corrected only if it plainly shows
     SCAN = auto()  # a drift, or an error of the rail or the arm, likewise
+    SLIDE = auto()  # the same for a gantry, where it is only ever put in doubt
     STEP = auto()  # a Gauss-Newton step in a parameter of the field's terms
 
     @property

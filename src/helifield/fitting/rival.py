@@ -125,7 +125,10 @@ class Rival:
         # But a probe that leans reads part of the field across a plane as one with a curl in it.
         leaks = self.setting.dimension == 2 and self.tile is not None and self.probes.count == 1
         filled &= len(self.tiles) < 2  # One tile cannot speak for the whole scan.
-        possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled}
+        # An r-z table with neither times nor probes is a computed map, which has no instrument.
+        timed = np.isfinite(self.typical.time).any()
+        filled &= not given.axisymmetric or timed or self.readings.probes > 1
+        possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled, Role.SLIDE: filled}
         corrected, suspects = [], []
         for block in [*blocks, *self._scan]:
             if block.role not in possible or block.name in self.shown:

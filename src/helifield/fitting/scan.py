@@ -135,7 +135,9 @@ def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Bl
         top = min(angles - 1, MAX_WAVES) if kind.over == ARM else 2 * np.sqrt(len(levels(u)[0]))
         if degrees := list(range(1, int(min(top, MAX_DEGREE)) + 1)):
             scan = replace(scan, means=scan.functions(u).mean(axis=1))
-            blocks.append(_block(setting, replace(scan, degrees=np.array(degrees)), mapper))
+            # A gantry has three slides, and an error of any gives the same curl with another field.
+            role = Role.SCAN if angles or kind.over == CLOCK else Role.SLIDE
+            blocks.append(_block(setting, replace(scan, degrees=np.array(degrees)), mapper, role))
     return blocks
 
 
@@ -151,7 +153,7 @@ def _rail(fitted: Cylinder, points: Array) -> tuple[Cylinder, int]:
     return Cylinder.around(points, centred_frame(points, axis)), 0
 
 
-def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
+def _block(setting: Setting, scan: Scan, mapper: Mapper, role: Role) -> Block:
     kind, degree, (_, _, _, half_length, _) = scan.kind, scan.degrees, scan.cylinder
     gradient = setting.variation / max(scan.cylinder.radius, half_length / 10)
     size = np.full(len(degree), gradient if kind.does == SHIFT else setting.strength)
@@ -175,6 +177,4 @@ def _block(setting: Setting, scan: Scan, mapper: Mapper) -> Block:
     first = degree <= (6 if kind.does == DRIFT else 3)
     ceiling = np.log(5 * usual / degree)
     cost = SETTINGS.finding
-    return Block(
-        kind.words, build, size, features, degree, lambda _: first, cost, ceiling, Role.SCAN
-    )
+    return Block(kind.words, build, size, features, degree, lambda _: first, cost, ceiling, role)

@@ -20,6 +20,9 @@ from helifield.fitting.rival import Rival
 from helifield.fitting.rounds import likelihood
 from helifield.fitting.settings import SETTINGS
 
+# The points times the square of the terms, at which the search for signs takes about a second.
+WORK = 6 * 10**9
+
 
 class Sign(NamedTuple):
     """An error that the readings show, and what its parameters would do at unit value.
@@ -42,10 +45,11 @@ def sizes(signs: Sequence[Sign]) -> tuple[float, float]:
 
 
 def screen(rival: Rival, estimate: Estimate, residuals: Residuals) -> list[Sign]:
-    """The errors that raise the evidence clearly, in up to `SETTINGS.typical` points of a fit."""
+    """The errors that raise the evidence clearly, in a sample of the fitted points."""
     if not (blocks := rival.instrument(residuals)[1]):
         return []
-    residuals = residuals.at(residuals.local.readings.sample(SETTINGS.typical))
+    count = np.clip(WORK // estimate.model.n_parameters**2, SETTINGS.samples[1], SETTINGS.typical)
+    residuals = residuals.at(residuals.local.readings.sample(count))
     noise, faintest = residuals.scatter, residuals.faintest
     blocks = [replace(block, cost=SETTINGS.doubt) for block in blocks]
     suspects = [Offer.none_of(block).widened(faintest, 3 * faintest) for block in blocks]
