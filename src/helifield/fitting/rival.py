@@ -126,7 +126,7 @@ class Rival:
         leaks = self.setting.dimension == 2 and self.tile is not None and self.probes.count == 1
         filled &= len(self.tiles) < 2  # One tile cannot speak for the whole scan.
         # An r-z table with neither times nor probes is a computed map, which has no instrument.
-        timed = np.isfinite(self.typical.time).any()
+        timed = bool(np.isfinite(self.typical.time).any())
         filled &= not given.axisymmetric or timed or self.readings.probes > 1
         possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled, Role.SLIDE: filled}
         corrected, suspects = [], []

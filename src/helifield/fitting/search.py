@@ -147,7 +147,8 @@ def _cartesian(series: Solution) -> Challengers:
     if setting.dimension == 3:
         arm = 0 < arm_angles(rival.typical.points, setting.cylinder.frame) < len(rival.typical) / 20
         strained = not arm and (series.misfit > SETTINGS.doubtful or (limited and patterned))
-    if rival.design or rival.given.ends or not setting.top_order or series.exact or not strained:
+    coil = rival.given.design or rival.given.ends  # These come with the series.
+    if coil or not setting.top_order or series.exact or not strained:
         return
     readings, frame = rival.readings, gap_frame(rival.typical)
     tiles = Tile.covering(readings, frame)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from helifield.coordinates import Array
+from helifield.errors import InputError
 from helifield.fitting.blocks import Part, Role
 from helifield.fitting.columns import Local
 from helifield.fitting.estimate import Residuals
@@ -23,6 +24,7 @@ from helifield.terms.tiles import Tiles
 DRAWS = 100
 # A tile that leaves this many times the noise of the first has its prior tuned afresh.
 UNLIKE = 2.0
+MAX_TILES = 1000  # Their covariance takes 2 GB.
 
 
 def over_all_tiles(first: Solution, progress: Progress) -> Solution:
@@ -31,6 +33,11 @@ def over_all_tiles(first: Solution, progress: Progress) -> Solution:
     Every tile takes the calibration of the `first`, but fits any declared errors for itself.
     """
     rival, pilot = first.rival, first.estimate
+    if len(rival.tiles) > MAX_TILES:
+        raise InputError(
+            f"The survey needs {len(rival.tiles):,} tiles of Cartesian terms; the limit is "
+            f"{MAX_TILES:,}. Fit it in parts, with --z-min and --z-max."
+        )
     readings = rival.readings[rival.readings.sample(len(rival.readings))]
     calibration = [part for part in pilot.playing(Role.CALIBRATION) if not part.built.moves]
     corrected = _corrected(readings, calibration, first)
