@@ -21,6 +21,7 @@ from helifield.model.frame import Frame
 from helifield.model.model import Model
 from helifield.model.region import Region
 from helifield.quantities.budget import PRIOR
+from helifield.terms.base import as_triples
 from helifield.terms.solid import SolidHarmonics
 
 DEGREE, MOST_DEGREE = 7, 14  # of the patterns; the second where the azimuths could alias
@@ -46,7 +47,7 @@ def complete(model: Model, solution: Solution) -> Completed:
         # Each Cartesian component gets the error of the channels that read it, and else the mean.
         weights = np.einsum("kcn,kn->kc", local.directions**2, residuals.weights > 0) + 1e-30
         squares = residuals.shared_by_channel**2 @ weights / weights.sum(axis=0)
-        model = replace(model, shared_shape=tuple((squares**0.5 / model.shared_error).tolist()))
+        model = replace(model, shared_shape=as_triples(np.diag(squares**0.5 / model.shared_error)))
     setting, points = solution.rival.setting, local.readings.points
     dimension = principal_axes(points)[1]
     if dimension == 3 or (model.axisymmetric and dimension == 2):

@@ -1,13 +1,15 @@
 """The axes that a model's terms are written in."""
 
+import re
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_numbers
 from helifield.errors import InputError
+from helifield.surveys.units import NUMBER, find_unit, parse_length, symbols
 from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
 
 
@@ -60,6 +62,48 @@ def as_vector(values: ArrayLike, name: str) -> Array:
     if vector.shape != (3,):
         raise InputError(f"{name} has shape {vector.shape}. Give three numbers: x, y and z.")
     return vector
+
+
+def as_position(values: Any, name: str) -> Array:
+    """The same for a position (m), whose components may be text with a unit, such as "20mm"."""
+    if isinstance(values, list | tuple):
+        values = [parse_length(each) if isinstance(each, str) else each for each in values]
+    return as_vector(values, name)
+
+
+def as_rotation(rotation: Any) -> Array:
+    """The matrix (3, 3) of None, a matrix, a scipy Rotation, or text such as "y 90deg, z 2mrad".
+
+    The turns in a text are right-handed, about the fixed axes, and are made in the order given.
+    """
+    cure = (
+        f"Give axes and angles with a unit ({symbols('angle')}), such as 'y 90deg, z 2mrad', or a "
+        "rotation matrix of 3 by 3 numbers."
+    )
+    if rotation is None:
+        return np.eye(3)
+    if isinstance(rotation, str):
+        matrix = np.eye(3)
+        for text in re.split("[,;]", rotation.replace("\N{MINUS SIGN}", "-").lower()):
+            turn = re.fullmatch(rf"\s*([xyz])[\s:=]*({NUMBER})(\D+)", text)
+            unit = find_unit(turn[3]) if turn else None
+            if not (turn and unit and unit.kind == "angle" and np.isfinite(float(turn[2]))):
+                raise InputError(f"rotation is {rotation!r}. {cure}")
+            axis, angle = np.eye(3)["xyz".index(turn[1])], float(turn[2]) * unit.size
+            # Rodrigues: R = 1 + sin(angle) K + (1 - cos(angle)) K^2, with K v = axis x v.
+            cross = np.cross(np.eye(3), axis)
+            matrix += (np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross) @ matrix
+    else:
+        given = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
+        matrix = as_numbers(given, "rotation")
+    if matrix.shape != (3, 3):
+        raise InputError(f"rotation has shape {matrix.shape}. {cure}")
+    if abs(matrix @ matrix.T - np.eye(3)).max() > 1e-3 or np.linalg.det(matrix) < 0:
+        raise InputError(f"The matrix of rotation stretches or mirrors. {cure}")
+    # The nearest true rotation, since people type few digits. A quarter turn is made exact.
+    left, _, right = np.linalg.svd(matrix)
+    nearest = left @ right
+    return np.where(abs(nearest - nearest.round()) < 1e-15, nearest.round(), nearest) + 0.0
 
 
 def as_direction(values: ArrayLike, name: str) -> Array:

@@ -22,6 +22,7 @@ from helifield.coordinates import (
 )
 from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.files import PathLike
+from helifield.model import placing
 from helifield.model.findings import Finding
 from helifield.model.frame import Frame, as_vector
 from helifield.model.region import SLACK, Region
@@ -33,6 +34,7 @@ from helifield.terms.base import (
     ComplexArray,
     Positions,
     Terms,
+    Triples,
     fields_of,
     own_slices,
     turn_in_place,
@@ -53,7 +55,8 @@ BATCH = 2**18  # points in one call of terms that share their work
 class Model:
     """A sum of terms that was fitted to a survey. Get one from `fit` or `load_model`.
 
-    Every position and field that the methods take or give is in the survey's own axes.
+    Every position and field that the methods take or give is in the survey's own axes, or in those
+    that it was `placed` in.
 
     Attributes
     ----------
@@ -99,8 +102,9 @@ class Model:
         The RMS (T) by which `fit_and_check` missed withheld readings, beyond what noise explains.
     sources : tuple of str
         The source in `budget` of each column of `covariance_root`. Empty if all are "noise".
-    shared_shape : tuple of float
-        The factors on `shared_error` for Bx, By and Bz. They differ only for a plane or a line.
+    shared_shape : tuple, shape (3, 3)
+        A symmetric matrix S. The shared error of Bx, By and Bz has the covariance
+        `shared_error`^2 S^2. It is the unit matrix but for a plane or a line.
     """
 
     terms: tuple[Terms, ...]
@@ -124,7 +128,7 @@ class Model:
     measured: tuple[str, ...] = ()
     withheld_error: float = 0.0
     sources: tuple[str, ...] = ()
-    shared_shape: tuple[float, ...] = (1.0, 1.0, 1.0)
+    shared_shape: Triples = Frame().axes
 
     @property
     def accuracy(self) -> float:
@@ -295,6 +299,40 @@ class Model:
         0.020000 +- 0.000000 T/m
         """
         return Draws(self, count, seed, source).models()
+
+    def placed(
+        self, origin: ArrayLike = (0, 0, 0), rotation: Any = None, scale: float = 1
+    ) -> "Model":
+        """The model in the experiment's axes, or at another current.
+
+        It is turned about the survey's origin and then moved: B'(origin + R x) = scale R B(x). The
+        region, the uncertainty and the verdict follow. `probes` and `geometry` keep their axes.
+
+        Parameters
+        ----------
+        origin : array_like, shape (3,)
+            Where the survey's origin lies in the experiment (m). Text such as "20mm" has a unit.
+        rotation : str, array_like of shape (3, 3) or scipy Rotation, optional
+            R, whose columns are the survey's axes in the experiment. Text such as
+            "y 90deg, z 2mrad" gives right-handed turns about the experiment's axes, in that order.
+        scale : float
+            The new current over the surveyed one. It is negative for a reversed current. A magnet
+            with iron scales only roughly, and the uncertainty does not allow for that.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, [0, 0, 1] + 0 * points))
+        >>> installed = model.placed((0, 0, 5), "y 90deg", scale=0.5)
+        >>> print("{:z.4f} {:z.4f} {:z.4f}".format(*installed.field([0, 0, 5])))
+        0.5000 0.0000 0.0000
+        """
+        return placing.placed(self, *placing.checked(origin, rotation, scale))
 
     @property
     def geometry(self) -> pd.DataFrame | None:
@@ -617,7 +655,7 @@ class Model:
         variance = np.empty_like(points)
         for part, modes in self._modes(points):
             variance[part] = np.einsum("mcn,mcn->nc", modes, modes)
-        return np.sqrt(variance + np.square(self.shared_shape) * self.shared_error**2)
+        return np.sqrt(variance + budget.shared_variance(self))
 
     def cylindrical_field(self, at: Positions) -> Array:
         """The field's cylindrical components, with no check of the region.

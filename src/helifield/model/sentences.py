@@ -449,6 +449,18 @@ def design_undetermined(*, count: int, total: int, coils: Rows, more: bool) -> W
     return NOTE, text, ""
 
 
+@finding
+def placed(*, origin: Sequence[float], rotation: Sequence[Sequence[float]], scale: float) -> Words:
+    x, y, z = (_place(axis).removesuffix(" m") for axis in np.transpose(rotation))
+    text = (
+        f"The model was placed: the survey's origin lies at {_place(origin)}, its x, y and z run "
+        f"along {x}, {y} and {z}, and its field is multiplied by {scale:.9g}. The findings before "
+        "this one are in the survey's axes and at its current."
+    )
+    iron = "The uncertainty takes the field to be proportional to the current, which iron spoils."
+    return NOTE, text, iron * (scale != 1)
+
+
 def _place(point: Sequence[float]) -> str:
     return "(" + ", ".join(f"{round(part, 6):z.3g}" for part in point) + ") m"
 

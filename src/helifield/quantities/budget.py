@@ -39,6 +39,11 @@ def source_names(model: "Model") -> list[str]:
     return [*dict.fromkeys(column_sources(model).tolist()), *[MISFIT] * bool(model.shared_error)]
 
 
+def shared_variance(model: "Model") -> Array:
+    """The variance (3,) in T^2 that the misfit adds to Bx, By and Bz everywhere."""
+    return np.square(model.shared_shape).sum(axis=1) * model.shared_error**2
+
+
 @one_thread()
 def by_source(model: "Model", points: Array) -> xr.DataArray:
     """The sigmas (sources, ..., 3) in T at positions (..., 3)."""
@@ -47,7 +52,7 @@ def by_source(model: "Model", points: Array) -> xr.DataArray:
     variance = np.empty((len(names), *flat.shape))
     for part, modes in model._modes(flat):
         variance[:, part] = np.tensordot(belongs, modes**2, axes=1).transpose(0, 2, 1)
-    variance[np.array(names) == MISFIT] = np.square(model.shared_shape) * model.shared_error**2
+    variance[np.array(names) == MISFIT] = shared_variance(model)
     between = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]
     return xr.DataArray(
         np.sqrt(variance).reshape(len(names), *points.shape),

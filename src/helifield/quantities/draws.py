@@ -81,7 +81,7 @@ class Draws:
         own, shared = np.split(normal, [root.shape[1]], axis=1)
         if source is not None:
             own, shared = own * (column_sources(model) == source), shared * (source == MISFIT)
-        turned = model.frame.rotation * model.shared_shape @ model.frame.rotation.T
+        turned = model.frame.rotation @ model.shared_shape @ model.frame.rotation.T
         shared = (shared.reshape(count, extra // 3, 3) @ turned).reshape(count, extra)
         self._steps = np.hstack([own @ root.T, model.shared_error * shared])
         self._widened = model

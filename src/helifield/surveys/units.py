@@ -39,6 +39,7 @@ _SPELLINGS = {
     Unit("mrad", "angle", 1e-3): "mrad|milliradians?",
     Unit("deg", "angle", math.pi / 180): "degs?|degrees?|°|º",
 }
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 ANY_UNIT = "|".join(_SPELLINGS.values())
 
 
@@ -71,7 +72,7 @@ def parse_unit(text: str, kind: str) -> Unit:
 def parse_length(value: str | float) -> float:
     """Metres, from a bare number (which is in metres) or a number with a unit, such as "20mm"."""
     text = str(value).replace("\N{MINUS SIGN}", "-").strip()
-    match = re.fullmatch(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(\D*)", text)
+    match = re.fullmatch(rf"({NUMBER})\s*(\D*)", text)
     unit = find_unit(match[2] or "m") if match else None
     if not match or not unit or unit.kind != "length" or not math.isfinite(float(match[1])):
         raise InputError(
