@@ -77,8 +77,8 @@ def fit(
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
 
     SURVEY is delimited text (gzipped or not), xlsx, ROOT, .npy, .npz, .mat, HDF5, netCDF, or a map
-    from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA, openPMD, G4beamline or BDSIM.
-    Several files, such as one for each pass, are fitted as one survey.
+    from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA, Impact-T, elegant, openPMD,
+    G4beamline or BDSIM. Several files, such as one for each pass, are fitted as one survey.
 
     A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
     """

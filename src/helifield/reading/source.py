@@ -54,6 +54,7 @@ class Source:
     above: Sequence[str] = ()  # the text above the table, which may state units
     notes: list[str] = field(default_factory=list)
     dated: Collection[int] = ()  # the columns of timestamps, which load as seconds
+    copies: int = 1  # how many rows each of the file's readings has become
 
 
 def is_text(name: str) -> bool:

@@ -55,7 +55,7 @@ def read_survey(
 
     The format is told from the content: delimited text (compressed or not), xlsx, ROOT, .npy,
     .npz, .mat, HDF5, netCDF, or a map from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA,
-    openPMD, G4beamline or BDSIM.
+    Impact-T, elegant, openPMD, G4beamline or BDSIM.
 
     Parameters
     ----------
@@ -212,6 +212,8 @@ def _read_one(path: Path, request: Request, sideways: bool) -> tuple[xr.Dataset,
     if not isinstance(found, Table):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
     survey, notes = build_survey(found.columns)
+    if found.copies > 1:
+        survey.attrs["copies"] = found.copies
     if sideways and survey.probe_frame != "cartesian" and np.any(found.columns.get("r", 0) < 0):
         raise InputError(
             "a negative radius leaves open which way the probe points, and so where its sensors "

@@ -37,6 +37,7 @@ class Table:
     starts: list[float]  # when it begins under each order of day and month, if that is open
     has_others: bool  # whether any column is not read
     skipped: Columns  # on request, the cells of those columns, by a name that --where takes
+    copies: int
 
 
 def read_table(source: Source, request: Request) -> Table:
@@ -111,7 +112,8 @@ def read_table(source: Source, request: Request) -> Table:
         remarks.append("The time is ignored: it has a unit, but no numbers. Correct the unit.")
     notes = [f"Read {source.form}{start}.", *_describe_columns(labels, used, units), *notes]
     notes += [*source.notes, *rows.notes, *remarks]
-    return Table(columns, notes, option({}), starts, len(used) < len(labels), skipped)
+    has_others = len(used) < len(labels)
+    return Table(columns, notes, option({}), starts, has_others, skipped, source.copies)
 
 
 def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: bool) -> None:

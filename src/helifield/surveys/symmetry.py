@@ -87,10 +87,13 @@ def kind_shown(points: Array, names: tuple[str, ...], values: Array, plane: str)
 
     def shows(odd: NDArray[np.bool_]) -> bool:
         left, kept = _size(values[on], odd), _size(values[on], ~odd)
-        if left < 0.1 * _size(step, odd) and is_straight(odd):
+        # Outside a magnet everything vanishes, which shows nothing. At a true null the field is
+        # steep: its slope, kept up across the map, would reach the size that it has there.
+        has_field = kept >= 0.1 * _size(values)
+        is_steep = steps * _size(step, odd) > 0.5 * _size(values)
+        if left < 0.1 * _size(step, odd) and is_straight(odd) and (has_field or is_steep):
             return True
-        # Outside a magnet everything vanishes, which shows nothing.
-        if kept < 0.1 * _size(values) or left > TILT * kept:
+        if not has_field or left > TILT * kept:
             return False
         vanishes = left * _size(values) < 0.2 * kept * _size(values, odd)
         noise = 0 if is_straight(~odd) else 0.1 * kept / steps

@@ -53,10 +53,12 @@ class _Commands:
 
 
 def open_g4beamline(head: Sequence[str], lines: Iterator[str]) -> Source | None:
-    grid = re.search(r"^[ \t]*(grid|cylinder)\s.*\bnZ=.*", "".join(head), re.MULTILINE)
+    text = "".join(head)
+    grid = re.search(r"^[ \t]*(grid|cylinder)\s.*\bnZ=.*", text, re.MULTILINE)
     if not grid:
         return None
     commands = _Commands()
+    head, lines = list(map(_uncommented, head)), map(_uncommented, lines)
     start = next((i + 1 for i, line in enumerate(head) if line.strip() == "data"), None)
     if start is None:
         for _ in commands.rows(lines):
@@ -84,9 +86,13 @@ def open_g4beamline(head: Sequence[str], lines: Iterator[str]) -> Source | None:
         notes.append(f"This is {part} of a map: the rows are read without {', '.join(mirrors)}.")
     if "time" in commands.seen:
         notes.append("The factors of the `time` section are not applied.")
-    if shift := re.search(r"Origin shift for Mu2e:(?=.*[1-9]).*", "".join(head[:start])):
+    if shift := re.search(r"Origin shift for Mu2e:(?=.*[1-9]).*", text):
         notes.append(f"The rows are read as listed, without {shift[0].strip()}.")
     return array_source(FORM, labels, values, numbers, notes)
+
+
+def _uncommented(line: str) -> str:
+    return "\n" if line.lstrip().startswith(("#", "*")) else line
 
 
 def _blocks(commands: _Commands) -> tuple[list[Label], list[Array]]:

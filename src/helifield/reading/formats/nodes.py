@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import Label, parse_label
+from helifield.reading.labels import parse_label
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import Source, array_source
+from helifield.reading.source import Columns
 from helifield.reading.text.cells import COMMENT, END_COMMENT, count_numbers, to_numbers
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import read_all
@@ -49,19 +50,25 @@ def parse_axis(number: int, words: Sequence[str]) -> Axis | None:
     return None if steps < 0 or steps % 1 else Axis(first, last, int(steps) + 1)
 
 
-def placed_source(
-    form: str, axes: Mapping[str, Axis], field: str, start: int, lines: Iterator[str]
-) -> Source:
-    """Rows of the components `field` from line `start` + 1, on `axes` in cm, slowest first."""
+def placed_columns(
+    form: str,
+    axes: Mapping[str, Axis],
+    unit: str,
+    names: Sequence[str],
+    start: int,
+    lines: Iterator[str],
+) -> tuple[Columns, NDArray, list[str]]:
+    """The positions and the columns `names` by their labels, with the rows' lines and notes.
+
+    The rows begin on line `start` + 1. The `axes` are in `unit`, from slowest to fastest.
+    """
     nodes = grid_nodes(axes)
-    labels: list[Label] = [parse_label(name) for name in field.split(",")]
-    values, numbers, notes = read_all(Layout(form, labels, " ", start), lines)
-    names = sorted(axes)
+    values, numbers, notes = read_all(Layout(form, [*map(parse_label, names)], " ", start), lines)
     if len(numbers) != len(nodes["z"]):
-        counts = " x ".join(str(axes[name].nodes) for name in names)
+        counts = " x ".join(str(axes[name].nodes) for name in sorted(axes))
         raise InputError(
             f"the header of {form} promises {counts} = {len(nodes['z']):,} rows, but there are "
             f"{len(numbers):,}, so their positions are unknown. Copy or write the file again."
         )
-    labels = [parse_label(f"{name}[cm]") for name in names] + labels
-    return array_source(form, labels, [*(nodes[name] for name in names), *values], numbers, notes)
+    columns = {f"{name}[{unit}]": nodes[name] for name in sorted(axes)}
+    return columns | dict(zip(names, values, strict=True)), numbers, notes

@@ -8,12 +8,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from helifield.errors import InputError
-from helifield.reading.formats.nodes import filled_lines, parse_axis, placed_source
+from helifield.reading.formats.nodes import filled_lines, parse_axis, placed_columns
 from helifield.reading.labels import parse_columns
-from helifield.reading.source import Source
+from helifield.reading.source import Source, array_source
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import text_source
 
+FORM = "an OPAL map"
 # The axes as the header lists them, the axes from slowest to fastest, and the columns.
 LAYOUTS = {
     "1d": ("zr", "z", "Bz"),
@@ -30,9 +31,7 @@ def open_opal(head: Sequence[str], lines: Iterator[str]) -> Source | None:
     if not words or not (kind := _TYPE.fullmatch(words[0].lower())):
         return None
     if kind[1] == "astra" and kind[2] == "magnetostatic":
-        return text_source(
-            Layout("an OPAL map", parse_columns("z[m],Bz"), " ", number), head, lines
-        )
+        return text_source(Layout(FORM, parse_columns("z[m],Bz"), " ", number), head, lines)
     key = " ".join([kind[1], *words[1:2]]).lower() if kind[1] == "2d" else kind[1]
     if kind[2] != "magnetostatic" or kind[3] or key not in LAYOUTS:
         raise InputError(
@@ -49,5 +48,6 @@ def open_opal(head: Sequence[str], lines: Iterator[str]) -> Source | None:
                 "intervals. Mend the header of this OPAL map."
             )
         axes[name] = axis
-    start = first[len(listed)][0]
-    return placed_source("an OPAL map", {name: axes[name] for name in order}, field, start, lines)
+    axes, start = {name: axes[name] for name in order}, first[len(listed)][0]
+    columns, numbers, notes = placed_columns(FORM, axes, "cm", field.split(","), start, lines)
+    return array_source(FORM, parse_columns(list(columns)), list(columns.values()), numbers, notes)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, to_cartesian, turn
 from helifield.errors import InputError
 from helifield.reading.labels import parse_label
 from helifield.reading.limits import check_row_count
 from helifield.reading.source import WARNING, Request, Source, array_source, choose_table
 
 AXES = {"rectangular": ("x", "y", "z"), "cylindrical": ("r", "theta", "z")}
+ANGLES = 16  # at which an r-z map about another axis is listed
 
 
 def open_openpmd(members: Mapping[str, Any], request: Request) -> Source:
@@ -35,11 +36,12 @@ def open_openpmd(members: Mapping[str, Any], request: Request) -> Source:
     check_row_count(math.prod(shape))
     spacing = np.asarray(attrs["gridSpacing"], dtype=float)
     shift = spacing * attrs.get("gridLowerBound", 0) * (np.array(shape) > 1)
+    # The offset is Cartesian even for a cylinder, whose axis it moves.
+    origin = np.asarray(attrs["gridOriginOffset"], dtype=float)
+    axis = origin * [1, 1, 0] * ("r" in names)
     ticks = (
         (first + step * np.arange(count)).round(14) + 0.0
-        for first, step, count in zip(
-            attrs["gridOriginOffset"] + shift, spacing, shape, strict=True
-        )
+        for first, step, count in zip(origin - axis + shift, spacing, shape, strict=True)
     )
     columns = {
         f"{name}[{'rad' if name == 'theta' else 'm'}]": nodes
@@ -59,8 +61,37 @@ def open_openpmd(members: Mapping[str, Any], request: Request) -> Source:
             f"{WARNING}The nodes are counted from gridLowerBound, as Bmad counts them. "
             "openPMD-beamphysics counts from 0, so check the extent."
         )
+    if axis.any():
+        columns = _about(axis, columns)
+        notes.append(
+            f"{WARNING}gridOriginOffset puts the axis at x = {axis[0]:g}, y = {axis[1]:g} m, as in "
+            "the standard and in Bmad. openPMD-beamphysics means the first radius by that x. If it "
+            "wrote this file, set the x to 0, and count the first radius in gridLowerBound."
+        )
     labels = list(map(parse_label, columns))
-    return array_source("an openPMD FieldMesh", labels, list(columns.values()), notes=notes)
+    source = array_source("an openPMD FieldMesh", labels, list(columns.values()), notes=notes)
+    source.copies = ANGLES if axis.any() and shape[1] == 1 else 1
+    return source
+
+
+def _about(axis: Array, columns: Mapping[str, Array]) -> dict[str, Array]:
+    """A cylinder's columns as Cartesian ones, with its axis moved to `axis` (3,) in m.
+
+    An r-z map is round about its own axis and not about z, so it is listed at several angles.
+    """
+    theta = columns.get("theta[rad]", np.linspace(0, 2 * np.pi, ANGLES, endpoint=False)[:, None])
+    check_row_count(np.broadcast(columns["r[m]"], theta).size)
+    r, theta, z, *parts = np.broadcast_arrays(
+        columns["r[m]"],
+        theta,
+        columns["z[m]"],
+        *(columns.get(f"B{name}[T]", 0.0) for name in AXES["cylindrical"]),
+    )
+    keep = (r > 0) | (theta == theta.flat[0])  # the axis once
+    points = axis + to_cartesian(r[keep], theta[keep], z[keep])
+    field = turn(np.stack(parts, axis=-1)[keep], theta[keep])
+    labels = ("x[m]", "y[m]", "z[m]", "Bx[T]", "By[T]", "Bz[T]")
+    return dict(zip(labels, [*points.T, *field.T], strict=True))
 
 
 def text(attribute: Any) -> str:

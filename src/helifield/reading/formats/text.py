@@ -1,6 +1,7 @@
 """Text: one of the programs' formats, or else any delimited table."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
 
 from helifield.errors import InputError
@@ -11,14 +12,15 @@ from helifield.reading.formats.comsol import open_comsol
 from helifield.reading.formats.g4beamline import open_g4beamline
 from helifield.reading.formats.opal import open_opal
 from helifield.reading.formats.opera import open_opera
-from helifield.reading.formats.poisson import open_poisson
+from helifield.reading.formats.sdds import open_sdds
+from helifield.reading.formats.t7 import open_t7
 from helifield.reading.source import Request, Source
 from helifield.reading.text.layout import find_layout
 from helifield.reading.text.lines import HEAD_LINES
 from helifield.reading.text.rows import text_source
 
 # Each takes the first lines and all lines, and reads none of the latter if the format is another.
-PROGRAMS = (open_opal, open_poisson, open_opera, open_g4beamline, open_bdsim, open_ansys)
+PROGRAMS = (open_sdds, open_opal, open_opera, open_g4beamline, open_bdsim, open_ansys)
 
 
 def open_text(lines: Iterator[str], request: Request) -> Source:
@@ -26,7 +28,7 @@ def open_text(lines: Iterator[str], request: Request) -> Source:
     if not "".join(head).strip():
         raise InputError("it is empty. Check the path, or export the table again.")
     lines = chain(head, lines)
-    for open_program in PROGRAMS:
+    for open_program in (partial(open_t7, request=request), *PROGRAMS):
         if source := open_program(head, lines):
             return source
     named = request.columns is not None

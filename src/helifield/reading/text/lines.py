@@ -70,10 +70,9 @@ def _encoding(start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.01 * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
-    raise InputError(
-        "this is a binary file of a kind that helifield does not read. "
-        "Save the table as CSV or xlsx, or take it out of its archive."
-    )
+    cure = "Save the table as CSV or xlsx, or take it out of its archive."
+    cure = "Convert it with sddsconvert -ascii." if start.startswith(b"SDDS") else cure
+    raise InputError(f"this is a binary file of a kind that helifield does not read. {cure}")
 
 
 def _check_size(stream: io.BufferedIOBase) -> None:
