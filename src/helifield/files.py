@@ -1,15 +1,17 @@
-"""Atomic writes, and netCDF files that say what they hold and what made them."""
+"""Atomic writes, tables that are safe to open, and netCDF files that say what they hold and what made them."""
 
 import json
 import os
+import re
 import secrets
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from helifield.errors import InputError
@@ -24,6 +26,10 @@ PathLike = str | os.PathLike[str]
 
 # Locks fail on many shared file systems, and files that appear by renaming need none.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+# What a spreadsheet takes for a formula; a signed number is none. Text that already has
+# apostrophes before such a start gets one more, so that reading can take one off.
+_FORMULA = re.compile(r"(?![+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\Z)'*[=+\-@\t\r]")
 
 _scratch_files: set[Path] = set()
 
@@ -77,6 +83,40 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             f"{path}: cannot write here ({error.strerror or error}). "
             "Choose a folder that is writable and has room."
         ) from None
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, float_format: str = "%.7g") -> None:
+    """Write a table atomically, with an apostrophe before text that would run as a formula."""
+
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    table = _with_cells(table, guarded)
+    # Python quotes a cell for a carriage return only if lines end in one.
+    has_return = any("\r" in str(cell) for cell in [*table, *table.to_numpy().flat])
+    ending = "\r\n" if has_return else "\n"
+    with atomic_path(path) as scratch:
+        table.to_csv(scratch, index=False, float_format=float_format, lineterminator=ending)
+
+
+def read_csv(path: PathLike, texts: Iterable[str] = ()) -> pd.DataFrame:
+    """Read a table of `write_csv`. The columns `texts` stay text, even "NA" and "1"."""
+
+    def bare(cell: Any) -> Any:
+        is_guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell[1:])
+        return cell[1:] if is_guarded else cell
+
+    kinds = dict.fromkeys(texts, str)
+    return _with_cells(pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""]), bare)
+
+
+def _with_cells(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    """The table with each heading changed, and each cell of the columns that may hold text."""
+    columns = {
+        change(name): column.map(change) if column.dtype.kind == "O" else column
+        for name, column in table.items()
+    }
+    return pd.DataFrame(columns)
 
 
 def save_dataset(

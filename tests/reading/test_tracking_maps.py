@@ -1,5 +1,6 @@
 """Maps for tracking codes. Those in inputs/ hold Bz = 0.5 + 2 z and Br = -r, in T and m."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,8 @@ def test_openpmd_moves_the_axis_of_a_cylinder():
         survey = hf.read_survey(INPUTS / "openpmd_rz_shifted.h5")
     check(survey, 5 * (1 + 2 * 16), axis=(0.005, 0.003, 0))
     assert survey.attrs["copies"] == 16
-    found = hf.fit(survey).field([[0.015, 0, 0.01], [0.015, 0.003, 0.01]])
+    with warnings.catch_warnings(action="ignore", category=hf.FitWarning):  # three radii are few
+        found = hf.fit(survey).field([[0.015, 0, 0.01], [0.015, 0.003, 0.01]])
     np.testing.assert_allclose(found, [[-0.01, 0.003, 0.52], [-0.01, 0, 0.52]], atol=1e-8)
 
 
