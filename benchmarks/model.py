@@ -5,6 +5,7 @@ python -m benchmarks.model MODEL.nc ... measures stored models in the same way.
 
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -18,6 +19,7 @@ from benchmarks.timing import best_time, print_table
 from helifield.coordinates import GAUSS, Array, to_cartesian
 
 POINTS = 1_000_000
+SINGLE = 300  # points that are asked for one at a time
 NODES = (43, 43, 196)  # about as many as a validation grid has
 HEADER = [
     "Model",
@@ -63,6 +65,10 @@ def noisy(source: hf.Solenoid | hf.Magnet, points: Array) -> xr.Dataset:
     return hf.make_survey(points, source.field(points) + noise)
 
 
+def one_by_one(call: Callable[[Array], Array], points: Array) -> list[Array]:
+    return [call(point) for point in points]
+
+
 def compare(models: dict[str, hf.Model]) -> None:
     rows = ([name, *row(model)] for name, model in models.items())
     print_table("A fitted model at a million scattered points", HEADER, rows)
@@ -91,7 +97,8 @@ def row(model: hf.Model) -> list[object]:
 
     sigma = model.uncertainty(some[:5000])
     errors = [(abs(found[:5000] - exact[:5000]) / sigma).max() for found in (field, interpolated)]
-    single = [1e3 * best_time(partial(call, points[0]), 50)[0] for call in (model.field, linear)]
+    singly = [partial(one_by_one, call, points[:SINGLE]) for call in (model.field, linear)]
+    single = 1e3 / SINGLE * np.min([[best_time(f, 1)[0] for f in singly] for _ in range(9)], axis=0)
     times = [first, later, seconds * len(points) / len(some), theirs, theirs / later]
     return [len(model.coefficients), *times, *(f"{error:.0e}" for error in errors), *single]
 

@@ -11,8 +11,10 @@ from helifield.terms.cartesian import Cartesian
 from helifield.terms.charges import Charges
 from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.ends import EndElements, Leads
+from helifield.terms.misfit import Misfit
 from helifield.terms.shared import SharedSeries
 from helifield.terms.solid import SolidHarmonics
+from helifield.terms.tiles import Tiles
 from helifield.terms.waves import complete_series, helical_series
 
 ENDS = ((0.3, 0.0, -0.5), (0.1, 0.28, 0.6))
@@ -160,3 +162,16 @@ def test_a_fine_pitch_does_not_overflow():
     design = helical_series(0.0075, 3, 4, 0.9).design(at)
     assert np.isfinite(design).all()
     assert 0.5 < np.abs(design[..., :4]).max() < 1.01
+
+
+TILED = Tiles((HARMONIC[-1], HARMONIC[4]), ((-1, 1, -1, 0.05), (-1, 1, 0.05, 1)), 0.1)
+
+
+@pytest.mark.parametrize("terms", [*ALL, TILED, Misfit.between(1, 0.1)], ids=lambda t: t.name)
+def test_the_sum_at_one_point_is_that_of_the_design(terms):
+    points = np.vstack([POINTS, [[0, 0, 0.1], [0, 0, -0.2], [1e-9, 0, 0], [0.15, 0, 0.1]]])
+    coefficients = np.random.default_rng(0).normal(size=terms.size)
+    expected = np.tensordot(coefficients, fields(terms, points), axes=1).T
+    at_point = terms.at_point(coefficients)
+    found = [at_point(*point) for point in points.tolist()]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13 * abs(expected).max())

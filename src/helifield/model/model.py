@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from helifield.files import PathLike
 from helifield.model import placing
 from helifield.model.findings import Finding
 from helifield.model.frame import Frame, as_vector
+from helifield.model.pointwise import Pointwise
 from helifield.model.region import SLACK, Region
 from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from helifield.quantities.solenoid import SolenoidNumbers
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
+MOST_SINGLY = 10  # points that are quicker one by one
 BATCH = 2**18  # points in one call of terms that share their work
 
 
@@ -142,6 +144,7 @@ class Model:
     def field(self, points: ArrayLike) -> Array:
         """The field at any positions.
 
+        One point at a time, as a tracking code asks for it, is quick too, and is the exact sum.
         A call with 20,000 points or more may take the field from a table, which it builds once and
         checks against the exact sum of the terms. The two differ by under 1% of `uncertainty`.
 
@@ -165,16 +168,20 @@ class Model:
         [-0.0001, -0.0002, 1.001]
         """
         positions = as_points(points)
-        flat, inside = positions.reshape(-1, 3), self._checked(positions, stacklevel=3)
+        flat = positions.reshape(-1, 3)
+        if 0 < len(flat) <= MOST_SINGLY:
+            singly, rows = self._pointwise(), flat.tolist()
+            if all(singly.inside(*row) for row in rows):
+                self._distrust(stacklevel=3)
+                return np.array([singly.field(*row) for row in rows]).reshape(positions.shape)
+        inside = self._checked(positions, stacklevel=3)
         if len(flat) < FEWEST_POINTS:
             return self.unchecked_field(flat).reshape(positions.shape)
         from helifield.model.tables import Patch, tabulated_field  # numba is slow to load
 
-        key = self.coefficients.tobytes()  # They could have been changed in place.
-        if key not in self._tables:
-            self._tables.clear()
-            self._tables[key] = [Patch.around(self, FEWEST_POINTS, p) for p in self.region.pieces]
-        return tabulated_field(self._tables[key], flat, inside).reshape(positions.shape)
+        around = partial(Patch.around, self, FEWEST_POINTS)
+        patches = self._kept("tables", lambda: list(map(around, self.region.pieces)))
+        return tabulated_field(patches, flat, inside).reshape(positions.shape)
 
     def uncertainty(self, points: ArrayLike) -> Array:
         """One standard deviation of each component of `field`.
@@ -824,10 +831,19 @@ class Model:
         values = function(positions.reshape(-1, 3))
         return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
-    @cached_property
-    def _tables(self) -> dict[bytes, Any]:
-        """The tables that `field` has built, under the coefficients that they hold for."""
-        return {}
+    def _pointwise(self) -> Pointwise:
+        members = self.terms, self.coefficients, self.frame, self.region
+        return self._kept("pointwise", lambda: Pointwise(*members))
+
+    def _kept(self, name: str, build: Callable[[], Any]) -> Any:
+        """What `build` gives, kept until the coefficients are changed in place."""
+        kept, key = vars(self).setdefault("_built", {}), self.coefficients.tobytes()
+        if name not in kept or kept[name][0] != key:
+            kept[name] = key, build()
+        return kept[name][1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_built"}
 
     def _path(self, path: ArrayLike, stacklevel: int = 4) -> Array:
         """Check a path's corners, and warn if it leaves the region."""

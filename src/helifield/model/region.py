@@ -33,7 +33,7 @@ class Part:
         for part in chunks(len(points), 4096):
             x, y, z = local[part].T
             rows = np.array([x, y, z, np.sqrt(x * x + y * y), np.full(len(x), -1.0)])
-            distance[part] = (self._faces @ rows).max(axis=0)
+            distance[part] = (self.faces @ rows).max(axis=0)
         return distance
 
     @property
@@ -74,7 +74,8 @@ class Part:
         return inner[0], inner[1]
 
     @cached_property
-    def _faces(self) -> Array:
+    def faces(self) -> Array:
+        """The box's faces and the `cuts`, as rows (a, b, c, d, e)."""
         box = np.column_stack([np.eye(3, 4), self.high]), -np.column_stack([np.eye(3, 4), self.low])
         return np.vstack([*box, np.reshape(self.cuts, (-1, 5))])
 

@@ -1,7 +1,7 @@
 """The interface that every family of terms has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -12,6 +12,7 @@ from helifield.coordinates import Array, Indices
 
 ComplexArray = NDArray[np.complex128]
 Triples = tuple[tuple[float, ...], ...]
+PointField = Callable[[float, float, float], Array]  # x, y and z (m) -> Bx, By and Bz (T)
 
 
 def as_triples(points: Array) -> Triples:
@@ -88,6 +89,15 @@ class Terms(ABC):
     def fields(self, rows: Array, at: Positions) -> Array:
         """The same for each of the `rows` (k, size) of coefficients, shaped (k, 3, n)."""
         return np.tensordot(rows, self.design(at), axes=1)
+
+    def at_point(self, coefficients: Array) -> PointField:
+        """The terms' sum at one point, in Cartesian axes. Most families have a quicker form."""
+
+        def field(x: float, y: float, z: float) -> Array:
+            at = Positions.cartesian(np.array([[x, y, z]]))
+            return turn_in_place(self.field(coefficients, at), at.phase)[:, 0]
+
+        return field
 
 
 class Slopes(NamedTuple):

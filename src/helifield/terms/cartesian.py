@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.terms.base import Positions, Terms, powers, turn_in_place
+from helifield.terms.base import PointField, Positions, Terms, powers, turn_in_place
+from helifield.terms.exponentials import Exponentials, merged
 
 MOST_WAVES = 1024  # along one axis
 
@@ -67,6 +68,26 @@ class Cartesian(Terms, name="cartesian"):
             rows = across_slope * (table[0] @ along), across * (table[1] @ along)
             total[:, own] = np.sum([*rows, across * (table[0] @ along_slope)], axis=1)
         return turn_in_place(total, at.phase.conj())
+
+    def at_point(self, coefficients: Array) -> PointField:
+        # X Z [sinh or cosh] is the real part of four exponentials: either way in z and in y.
+        (kx, kz), (i, j, cosh) = self.wavenumbers, self._modes
+        way, side = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
+        k = np.hypot(kx, kz)
+        amplitudes = coefficients * (-1j) ** (i % 2) * (-1j * way) ** (j % 2) * side ** (1 - cosh)
+        amplitudes /= 2 * k * (1 + np.exp(-2 * k * self.half_height))
+        keys = np.array(np.broadcast_arrays(kx, side * k, way * kz)).reshape(3, -1)
+        turns = np.array([[1j], [1], [1j]])
+        keys, weights = merged(keys, turns * keys * amplitudes.ravel())
+        rates, up = turns * keys, keys[1] > 0
+        exponentials = Exponentials(np.array([rates[0], rates[1] * up, rates[1] * ~up, rates[2]]))
+        # Re(w u) = Re w Re u - Im w Im u
+        real, (x0, y0, z0), half = weights.conj().view(float), self.centre, self.half_height
+
+        def field(x: float, y: float, z: float) -> Array:
+            return real @ exponentials(x - x0, y - y0 - half, y - y0 + half, z - z0).view(float)
+
+        return field
 
     def describe(self) -> str:
         return "Cartesian series, with periods of {:.4g} m across and {:.4g} m along".format(

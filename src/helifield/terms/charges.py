@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, Terms, Triples, turn_in_place
+from helifield.terms.base import PointField, Positions, Terms, Triples, turn_in_place
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Charges(Terms, name="charges"):
         square *= np.sqrt(square)
         sums = (self._places.T * coefficients) @ np.reciprocal(square, out=square)
         return turn_in_place(points.T * sums[3] - sums[:3], at.phase.conj())
+
+    def at_point(self, coefficients: Array) -> PointField:
+        places = np.array(self.places).T.copy()
+
+        def field(x: float, y: float, z: float) -> Array:
+            d = ((x,), (y,), (z,)) - places
+            square = np.einsum("cn,cn->n", d, d)
+            return d @ (coefficients / (square * np.sqrt(square)))
+
+        return field
 
     def describe(self) -> str:
         return "point charges around the survey"

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.terms.base import Positions, Terms, powers
+from helifield.terms.base import ComplexArray, PointField, Positions, Terms, powers
+from helifield.terms.exponentials import bessel_sum
 from helifield.terms.radial import Radial
 
 
@@ -43,6 +44,18 @@ class _Separable(Terms):
         for own, products, angular in self._blocks(at):
             total += (coefficients[own] @ products) * angular
         return total
+
+    def at_point(self, coefficients: Array) -> PointField:
+        radial, pair = self._radial
+        sense, shares, ends = self._exponentials()
+        # cos(n theta) and sin(n theta) are the real parts of exp(i n theta) times 1 and -i.
+        amplitudes = shares * coefficients * (-1j) ** self._modes[2]
+        pairs = np.tile(pair, len(sense))
+        return bessel_sum(radial, pairs, sense.ravel(), amplitudes.ravel(), self.center + ends)
+
+    @abstractmethod
+    def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
+        """g = sum of share exp(sense k (z - end)): senses and shares (j, size), and both ends."""
 
     @abstractmethod
     def _radial_of(self, m: Indices, n: Indices) -> Radial: ...
@@ -90,6 +103,10 @@ class Walls(_Separable, name="walls"):
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
         return Radial(np.pi * (m + 0.5) / self.half_length, n, self.radius)
 
+    def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
+        sense = np.outer([1j, -1j], np.ones(self.size))
+        return sense, np.where(self._modes[3], -sense, 1) / 2, np.zeros(2)
+
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
         m, _, _, side = self._modes
         half = np.exp(0.5j * np.pi * z / self.half_length)
@@ -110,6 +127,10 @@ class Faces(_Separable, name="faces"):
 
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
         return Radial(np.pi * (m + n / 2 + 0.5) / self.radius, n, self.radius, modified=False)
+
+    def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
+        sense = 2 * self._modes[3:] - 1 + 0j
+        return sense, np.ones_like(sense), self.half_length * np.array([-1, 1])
 
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
         m, n, _, side = self._modes

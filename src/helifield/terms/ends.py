@@ -1,12 +1,21 @@
 """Terms for the open ends of a simulated coil, whose field has a curl that no potential fits."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, ShapedTerms, Slopes, Terms, Triples, as_triples
+from helifield.terms.base import (
+    PointField,
+    Positions,
+    ShapedTerms,
+    Slopes,
+    Terms,
+    Triples,
+    as_triples,
+)
 
 # The paper prints F x d / |d|^3. Its results come from F x d / |d|^2.
 END_POWERS = {"as_printed": 3, "as_run": 2}
@@ -30,6 +39,19 @@ class EndElements(ShapedTerms, name="end_elements"):
 
     def design(self, at: Positions) -> Array:
         return np.concatenate([self._element(d, at) for d in self._offsets(at)])
+
+    def at_point(self, coefficients: Array) -> PointField:
+        ends = np.hstack([self.positions, coefficients.reshape(-1, 3)]).tolist()
+
+        def field(x: float, y: float, z: float) -> Array:
+            total = np.zeros(3)
+            for x0, y0, z0, fx, fy, fz in ends:
+                dx, dy, dz = x - x0, y - y0, z - z0
+                crossed = fy * dz - fz * dy, fz * dx - fx * dz, fx * dy - fy * dx
+                total += np.divide(crossed, math.hypot(dx, dy, dz) ** self.power)
+            return total
+
+        return field
 
     def describe(self) -> str:
         return f"end terms F x d / |d|^{self.power} at " + _listed(self.positions)
@@ -90,6 +112,19 @@ class Leads(Terms, name="leads"):
             strength = u * 1e-7 / (distance * (distance - u * d_z))
             field[0], field[1] = -strength * d_theta, strength * d_r
         return fields
+
+    def at_point(self, coefficients: Array) -> PointField:
+        leads = np.column_stack([self.starts, coefficients]).tolist()
+
+        def field(x: float, y: float, z: float) -> Array:
+            bx = by = 0.0
+            for x0, y0, z0, current in leads:
+                u, distance = 1.0 if z0 >= self.center else -1.0, math.hypot(x - x0, y - y0, z - z0)
+                strength = u * 1e-7 * current / (distance * (distance - u * (z - z0)) or math.nan)
+                bx, by = bx - strength * (y - y0), by + strength * (x - x0)
+            return np.array([bx, by, 0.0])
+
+        return field
 
     def describe(self) -> str:
         heights = [z for _, _, z in self.starts]

@@ -1,5 +1,6 @@
 """The Bessel functions of r that the series in cylindrical coordinates share."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,14 @@ class Radial:
             radii, index = np.unique(r[beyond], return_inverse=True)
             radial[..., beyond] = self._bessel(radii)[..., index]
         return radial
+
+    def at(self, r: float) -> Array:
+        """The same at one radius, shaped (3, len(k))."""
+        if r > self.radius:
+            return self(np.array([r]))[..., 0]
+        # T_j(2 r / radius - 1) = cos(j angle), in a form that is precise near the axis too.
+        angle = 2 * math.atan2(math.sqrt(self.radius - r), math.sqrt(r))
+        return (self._table @ np.cos(np.arange(self._table.shape[1]) * angle)).reshape(3, -1)
 
     @cached_property
     def _table(self) -> Array:

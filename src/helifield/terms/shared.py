@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, ShapedTerms, Slopes
+from helifield.terms.base import PointField, Positions, ShapedTerms, Slopes
 from helifield.terms.waves import Waves, complete_series
 
 
@@ -33,8 +33,10 @@ class SharedSeries(ShapedTerms, name="shared_series"):
         return self._mixed(self._waves.design(at), np.array(self.angles))
 
     def field(self, coefficients: Array, at: Positions) -> Array:
-        mixing = self._mixed(np.eye(self._waves.size), np.array(self.angles))
-        return self._waves.field(coefficients @ mixing, at)
+        return self._waves.field(coefficients @ self._mixing, at)
+
+    def at_point(self, coefficients: Array) -> PointField:
+        return self._waves.at_point(coefficients @ self._mixing)
 
     def describe(self) -> str:
         shared = [np.sin(angle) / (np.sin(angle) + np.cos(angle)) for angle in self.angles]
@@ -62,6 +64,10 @@ class SharedSeries(ShapedTerms, name="shared_series"):
     def _waves(self) -> Waves:
         counts = (self.wavenumbers,) * (len(self.angles) + 1)
         return complete_series(self.length, counts, self.radius)
+
+    @property
+    def _mixing(self) -> Array:
+        return self._mixed(np.eye(self._waves.size), np.array(self.angles))
 
     def _mixed(self, waves: Array, angles: Array) -> Array:
         """Add up the terms of `_waves`, along the first axis, into this series' terms."""

@@ -1,13 +1,16 @@
 """Solid harmonics: the polynomial solutions of Laplace's equation, the uniform field among them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import eval_gegenbauer
 
 from helifield.coordinates import Array, Indices
-from helifield.terms.base import Positions, Terms
+from helifield.terms.base import PointField, Positions, Terms
+from helifield.terms.exponentials import merged
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,35 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
                 total[1] += around[1] * cos - around[0] * sin
                 total[2] += along_z[1] * sin
         return total
+
+    def at_point(self, coefficients: Array) -> PointField:
+        # The slopes of H(n, j) = (x + i y)^n q_j are such harmonics too. With D = d/dx + i d/dy:
+        #   dH/dz = j H(n, j - 1)
+        #   D H = -j (j - 1) / (2n + 2) H(n + 1, j - 2)
+        #   D* H = 2n H(n - 1, j), or for n = 0 the conjugate of D H, which doubles its real part.
+        every = [
+            (n, j + (n == 0), sine)
+            for n, count in enumerate(self.counts)
+            for j in range(count)
+            for sine in range(2 if n else 1)
+        ]
+        n, j, sine = np.array(every)[list(self.kept) or slice(None)].T
+        raised = -j * (j - 1) / (2 * n + 2) * np.where(n, 0.5, 1)
+        keys = np.hstack([[n, j - 1], [n + 1, j - 2], [n - 1, j]])
+        slopes = np.hstack([j, raised, n]) * np.tile(coefficients * (-1j) ** sine, 3)
+        directions = np.repeat([[0, 1, 1], [0, -1j, 1j], [1, 0, 0]], self.size, axis=1)
+        exist = keys.min(axis=0) >= 0
+        (n, j), weights = merged(keys[:, exist], (slopes * directions)[:, exist])
+        # q_j = rho^j C_j(z / rho) / C_j(1), with the Gegenbauer polynomials of index n + 1/2.
+        index = n + 0.5
+        weights /= eval_gegenbauer(j, index, 1.0)
+
+        def field(x: float, y: float, z: float) -> Array:
+            across, z = complex(x, y) / self.scale, (z - self.center) / self.scale
+            rho = math.hypot(abs(across), z) or 1e-300
+            return (weights @ (across**n * (rho**j * eval_gegenbauer(j, index, z / rho)))).real
+
+        return field
 
     def describe(self) -> str:
         if self.counts == (1,):

@@ -1,12 +1,14 @@
 """Terms that each hold in one tile of a long or wide survey, and blend into their neighbours."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, Terms, own_slices
+from helifield.terms.base import PointField, Positions, Terms, own_slices
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,23 @@ class Tiles(Terms, name="tiles"):
         return self._blended(
             lambda terms, own, some: terms.fields(rows[:, own], some), (len(rows),), at
         )
+
+    def at_point(self, coefficients: Array) -> PointField:
+        tiles, edges = own_slices(self.terms), np.multiply(self.edges, [1, -1, 1, -1])
+
+        @cache
+        def of_tile(number: int) -> PointField:
+            family, own = tiles[number]
+            return family.at_point(coefficients[own])
+
+        def field(x: float, y: float, z: float) -> Array:
+            depths, total = ((x, -x, z, -z) - edges) / self.blend, np.zeros(3)
+            for number in (depths.min(axis=1) > -1).nonzero()[0].tolist():
+                rises = (1 + math.sin(math.pi / 2 * min(d, 1)) for d in depths[number].tolist())
+                total += math.prod(rises) / 16 * of_tile(number)(x, y, z)
+            return total
+
+        return field
 
     def describe(self) -> str:
         return f"Cartesian series in {len(set(self.edges))} overlapping tiles"

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import ComplexArray, Positions, Terms, powers
+from helifield.terms.base import ComplexArray, PointField, Positions, Terms, powers
+from helifield.terms.exponentials import bessel_sum
 from helifield.terms.radial import Radial
 
 HANDS = {"right": 1, "left": -1}
@@ -45,6 +46,11 @@ class Waves(Terms, name="waves"):
         wave *= (coefficients[0::2] - 1j * coefficients[1::2])[:, None]
         parts = zip(radial, (wave.real, wave.imag, wave.imag), (1, -1, 1), strict=True)
         return np.stack([sign * np.einsum("mn,mn->n", f, part) for f, part, sign in parts])
+
+    def at_point(self, coefficients: Array) -> PointField:
+        m, amplitudes = np.array(self.modes)[:, 0], coefficients[0::2] - 1j * coefficients[1::2]
+        sense = np.where(m < 0, 1j, -1j)
+        return bessel_sum(self._radial, np.arange(len(m)), sense, amplitudes, np.zeros(2))
 
     def describe(self) -> str:
         if self.series == "helical":
