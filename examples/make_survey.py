@@ -1,4 +1,4 @@
-"""Simulate a Hall-probe survey of a short solenoid, and write it to survey.csv beside this script.
+"""Simulate Hall-probe surveys of two magnets, and write them beside this script.
 
 Four probes on a turning arm read the field with 0.3 G of noise. One reading is lost.
 """
@@ -12,12 +12,26 @@ import helifield as hf
 MAGNET = hf.Magnet(
     [hf.Coil(hf.Solenoid(length=1.0, inner_radius=0.2, pitch=0.05, current=4000), leads=True)]
 )
+# The magnet of magnet.yaml, with its second coil 2 mm from where it is drawn.
+TWO_COILS = hf.Magnet(
+    [
+        hf.Coil(
+            hf.Solenoid(length=0.3, inner_radius=0.25, pitch=0.01, current=3000, center_z=-0.25),
+            leads=True,
+        ),
+        hf.Coil(
+            hf.Solenoid(length=0.2, inner_radius=0.25, pitch=0.005, current=3000, center_z=0.252),
+            leads=True,
+        ),
+    ]
+)
+SURVEYS = {"survey.csv": MAGNET, "two_coils.csv": TWO_COILS}
 NOISE_GAUSS = 0.3
 
 
-def survey_text() -> str:
+def survey_text(magnet: hf.Magnet) -> str:
     r_mm, theta_deg, z_mm = [20, 40, 60, 80], range(0, 360, 45), range(-600, 601, 30)
-    grid = MAGNET.field_on_grid(np.divide(r_mm, 1e3), np.radians(theta_deg), np.divide(z_mm, 1e3))
+    grid = magnet.field_on_grid(np.divide(r_mm, 1e3), np.radians(theta_deg), np.divide(z_mm, 1e3))
     gauss = 1e4 * np.stack([grid.Br, grid.Btheta, grid.Bz], axis=-1)
     gauss += np.random.default_rng(1).normal(0, NOISE_GAUSS, gauss.shape)
     gauss[2, 3, 10, 0] = np.nan
@@ -33,4 +47,5 @@ def survey_text() -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("survey.csv").write_text(survey_text())
+    for name, magnet in SURVEYS.items():
+        Path(__file__).with_name(name).write_text(survey_text(magnet))

@@ -3,24 +3,28 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from helifield.version import __version__
+from helifield.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from helifield.errors import ExtrapolationWarning, FitWarning, InputError
-    from helifield.export.writing import export_model
-    from helifield.fitting.fit import fit, fit_and_check
-    from helifield.model.model import Model, load_model
-    from helifield.paper.recipes import fit_terms
-    from helifield.reading.survey import read_survey
-    from helifield.sources.coil import Coil
-    from helifield.sources.conductor import Conductor
-    from helifield.sources.dipole import Dipole
-    from helifield.sources.magnet import Magnet
-    from helifield.sources.solenoid import Solenoid
-    from helifield.sources.source import ConductorWarning
-    from helifield.study.design import read_design
-    from helifield.surveys.dataset import make_survey
-    from helifield.surveys.mapper import Mapper
+    from helifield.errors import ExtrapolationWarning as ExtrapolationWarning
+    from helifield.errors import FitWarning as FitWarning
+    from helifield.errors import InputError as InputError
+    from helifield.export.writing import export_model as export_model
+    from helifield.fitting.fit import fit as fit
+    from helifield.fitting.fit import fit_and_check as fit_and_check
+    from helifield.model.model import Model as Model
+    from helifield.model.model import load_model as load_model
+    from helifield.paper.recipes import fit_terms as fit_terms
+    from helifield.reading.memory import make_survey as make_survey
+    from helifield.reading.survey import read_survey as read_survey
+    from helifield.sources.coil import Coil as Coil
+    from helifield.sources.conductor import Conductor as Conductor
+    from helifield.sources.dipole import Dipole as Dipole
+    from helifield.sources.magnet import Magnet as Magnet
+    from helifield.sources.solenoid import Solenoid as Solenoid
+    from helifield.sources.source import ConductorWarning as ConductorWarning
+    from helifield.study.design import read_design as read_design
+    from helifield.surveys.mapper import Mapper as Mapper
 
 # Names load on first use, so that `helifield --help` and small jobs start at once.
 _HOMES = {
@@ -40,33 +44,12 @@ _HOMES = {
     "fit_and_check": "fitting.fit",
     "fit_terms": "paper.recipes",
     "load_model": "model.model",
-    "make_survey": "surveys.dataset",
+    "make_survey": "reading.memory",
     "read_design": "study.design",
     "read_survey": "reading.survey",
 }
 
-__all__ = [
-    "Coil",
-    "Conductor",
-    "ConductorWarning",
-    "Dipole",
-    "ExtrapolationWarning",
-    "FitWarning",
-    "InputError",
-    "Magnet",
-    "Mapper",
-    "Model",
-    "Solenoid",
-    "__version__",
-    "export_model",
-    "fit",
-    "fit_and_check",
-    "fit_terms",
-    "load_model",
-    "make_survey",
-    "read_design",
-    "read_survey",
-]
+__all__ = sorted([*_HOMES, "__version__"])
 
 
 def __getattr__(name: str) -> Any:

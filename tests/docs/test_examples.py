@@ -70,9 +70,31 @@ def test_a_wrong_quotation_is_noticed():
     assert not is_printed("Peak: 0.30 T", "Peak: 0.30 G")
 
 
-def test_the_example_survey_is_what_its_script_makes():
-    made = pd.read_csv(io.StringIO(SURVEY["survey_text"]()), comment="#")
-    stored = pd.read_csv(EXAMPLES / "survey.csv", comment="#")
+def test_every_file_that_the_manual_reads_is_there():
+    """A name in capitals stands for a file of the reader's own."""
+    file = (
+        r"(?<![\w./{}-])[a-z][\w./-]*\.(?:csv|yaml|py|nc|h5|root|mat|xlsx|npy|npz|txt|dat)\b(?!\()"
+    )
+    writing = r"(?:-o |> ?|(?:export_model|\.save|\.to_\w+)\([^\n\"]*\")"
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    texts = {page: page.read_text(encoding="utf-8") for page in pages}
+    written = set(re.findall(f"{writing}({file})", "".join(texts.values())))
+    missing = {
+        (page.name, name)
+        for page, text in texts.items()
+        for code in re.findall(r"```(?:sh|python)\n(.*?)```", text, re.DOTALL)
+        + re.findall(r"examples/\S+", text)
+        for name in re.findall(file, code)
+        if name not in written and "results/" not in name
+        if not any((folder / name).exists() for folder in (ROOT, EXAMPLES, ROOT / "config"))
+    }
+    assert not missing
+
+
+@pytest.mark.parametrize("name", SURVEY["SURVEYS"])
+def test_an_example_survey_is_what_its_script_makes(name):
+    made = pd.read_csv(io.StringIO(SURVEY["survey_text"](SURVEY["SURVEYS"][name])), comment="#")
+    stored = pd.read_csv(EXAMPLES / name, comment="#")
     # The last digit may round apart.
     pd.testing.assert_frame_equal(made, stored, rtol=0, atol=0.011)
 
@@ -105,6 +127,14 @@ def test_tutorial(checkout, capsys):
     assert covered.mean() == pytest.approx(0.7, abs=0.05)
     assert abs(numbers.peak.value - true.max()) < 4 * numbers.peak.sigma
     assert abs(numbers.integral.value - simpson(true, x=names["z"])) < 4 * numbers.integral.sigma
+
+
+def test_design(checkout):
+    assert Path("examples/magnet.yaml").read_text().endswith(*blocks("design.md", "yaml"))
+    names = {"hf": hf}
+    exec(*blocks("design.md", "python"), names)
+    z = names["model"].geometry.query("quantity == 'z'")
+    assert (abs(z.built - [-0.25, 0.252]) < 4 * z.sigma).all() and z.sigma.max() < 1e-5
 
 
 def test_imaging_magnet(checkout, capsys):

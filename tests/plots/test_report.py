@@ -15,7 +15,8 @@ from helifield.coordinates import AXES, COMPONENTS
 from helifield.fitting.fit import fit_and_check
 from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
-from helifield.surveys.dataset import make_survey, survey_dataset, with_columns
+from helifield.reading.memory import make_survey
+from helifield.surveys.dataset import survey_dataset, with_columns
 from helifield.surveys.mapper import Mapper
 
 MARKUP = "<b>&$x^$"

@@ -85,7 +85,8 @@ def test_a_copy_at_a_full_turn_counts_once(read, first):
 
 
 def test_degrees_called_radians_get_a_word(read):
-    assert "not in degrees" in read(csv(r=1, phi=[0, 90, 180, 270], z=0, Bz=1)).notes
+    with pytest.warns(UserWarning, match="not in degrees"):
+        read(csv(r=1, phi=[0, 90, 180, 270], z=0, Bz=1))
 
 
 def test_lone_transverse_readings_are_kept_once(read):

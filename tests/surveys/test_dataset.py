@@ -3,7 +3,8 @@ import pytest
 import xarray as xr
 
 from helifield.errors import InputError
-from helifield.surveys.dataset import READINGS, as_survey, make_survey
+from helifield.reading.memory import make_survey
+from helifield.surveys.dataset import READINGS, as_survey
 from helifield.surveys.noise import add_noise
 
 NAN = np.nan

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -92,13 +93,13 @@ def _rest(whole: Solution, given: Given, progress: Progress) -> withheld.Withhel
 
 
 def fit(
-    survey: xr.Dataset,
+    survey: xr.Dataset | pd.DataFrame,
     pitch: ArrayLike | None = None,
     *,
     ends: ArrayLike | None = None,
-    r_max: float | None = None,
-    z_min: float | None = None,
-    z_max: float | None = None,
+    r_max: float | str | None = None,
+    z_min: float | str | None = None,
+    z_max: float | str | None = None,
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
     design: Source | None = None,
@@ -107,17 +108,19 @@ def fit(
 ) -> Model:
     """Fit a current-free field to a survey, choosing the terms from the survey alone.
 
+    Each length is a number in m, or a text with its unit, such as "60mm".
+
     Parameters
     ----------
-    survey : xarray.Dataset
-        From `read_survey`, `make_survey` or `field_on_grid`. It may have any shape and any axes,
-        and hold any of the field's components or |B|.
-    pitch : float or list of float, optional
+    survey : xarray.Dataset or pandas.DataFrame
+        From `read_survey`, `make_survey` or `field_on_grid`, or a table that `make_survey` takes.
+        It may have any shape and any axes, and hold any of the field's components or |B|.
+    pitch : length or list of lengths, optional
         The winding's pitch (m). It adds helical terms, of whichever hand the readings show.
         Without it the fit looks for one pitch itself.
     ends : array_like of shape (k, 3), optional
         The positions (m) at which a simulated coil is open. A real magnet has none.
-    r_max, z_min, z_max : float, optional
+    r_max, z_min, z_max : length, optional
         Keep only the points within these limits (m). Without them, a survey that takes in coil or
         iron is cut to its largest current-free part.
     calibrate_probes : bool
@@ -154,19 +157,21 @@ def fit(
     1.001000 T
     """
     given = Given.of(pitch, ends, calibrate_probes, field_direction, design, mapper)
-    model, _ = fit_survey(survey, given, Limits(r_max, z_min, z_max), Progress(progress))
+    model, _ = fit_survey(
+        _as_dataset(survey), given, Limits.of(r_max, z_min, z_max), Progress(progress)
+    )
     _raise_warnings(model)
     return model
 
 
 def fit_and_check(
-    survey: xr.Dataset,
+    survey: xr.Dataset | pd.DataFrame,
     pitch: ArrayLike | None = None,
     *,
     ends: ArrayLike | None = None,
-    r_max: float | None = None,
-    z_min: float | None = None,
-    z_max: float | None = None,
+    r_max: float | str | None = None,
+    z_min: float | str | None = None,
+    z_max: float | str | None = None,
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
     design: Source | None = None,
@@ -203,11 +208,21 @@ def fit_and_check(
     0.0001 T
     """
     given = Given.of(pitch, ends, calibrate_probes, field_direction, design, mapper)
-    limits = Limits(r_max, z_min, z_max)
-    model, residuals = fit_survey(survey, given, limits, Progress(progress), check=True)
+    limits = Limits.of(r_max, z_min, z_max)
+    model, residuals = fit_survey(
+        _as_dataset(survey), given, limits, Progress(progress), check=True
+    )
     assert residuals is not None
     _raise_warnings(model)
     return model, residuals
+
+
+def _as_dataset(survey: xr.Dataset | pd.DataFrame) -> xr.Dataset:
+    if not isinstance(survey, pd.DataFrame):
+        return survey
+    from helifield.reading.memory import make_survey  # most fits need none of the readers
+
+    return make_survey(survey)
 
 
 def _raise_warnings(model: Model) -> None:

@@ -1,6 +1,7 @@
 """People's files -> the one survey format.
 
 survey      the public functions, and the stages in turn
+memory      `make_survey`: arrays or a DataFrame, in SI unless a name says otherwise
 options     the forms of the options that select, mirror and shift rows
 formats/    a file -> a `Source`: its columns' labels, and a way to load them
 text/       the table parser, which all text formats share

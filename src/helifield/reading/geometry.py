@@ -5,7 +5,7 @@ import xarray as xr
 
 from helifield.coordinates import Array, to_cartesian, to_cylindrical
 from helifield.reading.cleaning import TURN, drop_full_turns, drop_missing, drop_padding, sigma_of
-from helifield.reading.source import Columns
+from helifield.reading.source import WARNING, Columns
 from helifield.surveys.dataset import READINGS, assemble, transverse_readings
 
 
@@ -78,7 +78,8 @@ def _wrap(theta: Array) -> Array:
 def _doubt_angles(theta: Array) -> list[str]:
     span = np.ptp(theta)
     if span > 2 * TURN:
-        return [f"The angles span {span / TURN:.3g} turns: check that they are not in degrees."]
+        turns = f"{span / TURN:.3g} turns"
+        return [f"{WARNING}The angles span {turns}: check that they are not in degrees."]
     if 1 < np.degrees(span) <= TURN + 1e-3:
         return [
             f"The angles span only {np.degrees(span):.3g} degrees: check that they are not rad."

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from helifield.coordinates import Array, to_cartesian
@@ -38,7 +39,7 @@ from helifield.surveys.units import parse_unit
 
 
 def read_survey(
-    path: PathLike | Sequence[PathLike],
+    path: PathLike | Sequence[PathLike] | pd.DataFrame,
     *,
     length_unit: str | None = None,
     field_unit: str | None = None,
@@ -59,8 +60,9 @@ def read_survey(
 
     Parameters
     ----------
-    path : path or list of paths
+    path : path, list of paths or pandas.DataFrame
         The file, or several that are joined into one survey. Each option applies to all of them.
+        A DataFrame is read as a file with its columns would be.
     length_unit, field_unit, angle_unit : str, optional
         The units, such as "mm", "G" and "deg", of columns for which the file states none. A unit
         is never guessed.
@@ -107,26 +109,35 @@ def read_survey(
     request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
     planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
     sideways = any(any(offset[:2]) for offset in offsets.values())
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    if not paths:
+    inputs = [path] if isinstance(path, str | os.PathLike | pd.DataFrame) else list(path)
+    if not inputs:
         raise InputError("The list of survey files is empty. Give at least one.")
+    if not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in inputs):
+        raise InputError("read_survey takes files or DataFrames. Give arrays to make_survey.")
+    paths = [
+        f"DataFrame{f' {i}' * (len(inputs) > 1)}" if isinstance(one, pd.DataFrame) else str(one)
+        for i, one in enumerate(inputs, start=1)
+    ]
     names = [Path(path).name for path in paths]
     if len(set(names)) < len(names):
-        names = list(map(str, paths))
+        names = paths
+    files: list[Path] = []
     parts: list[xr.Dataset] = []
     notes = []
-    for i, (file, name) in enumerate(zip(paths, names, strict=True)):
-        with _naming(file):
-            part, remarks = _read_one(Path(file), request, sideways)
-            if any(Path(file).samefile(other) for other in paths[:i]):
-                raise InputError("this file is listed twice. List it once.")
+    for one, title, name in zip(inputs, paths, names, strict=True):
+        with _naming(title):
+            part, remarks = _read_one(one, request, sideways)
+            if not isinstance(one, pd.DataFrame):
+                if any(map(Path(one).samefile, files)):
+                    raise InputError("this file is listed twice. List it once.")
+                files.append(Path(one))
             parts.append(part.assign_attrs({"files": json.dumps([name])} | part.attrs, source=name))
             check_row_count(sum(part.sizes["point"] for part in parts))
         notes += remarks if len(paths) == 1 else [f"{name}: {remark}" for remark in remarks]
     survey, remarks = join_surveys(parts) if len(parts) > 1 else (parts[0], [])
     survey.attrs.pop("starts", None)
     notes += remarks
-    with _naming(", ".join(map(str, paths))):
+    with _naming(", ".join(paths)):
         # The points stop at a plane as they are listed, and not as the sensors lie.
         kinds = {} if planes is None else mirror_planes(survey, planes)
         if offsets:
@@ -162,7 +173,7 @@ def read_points(
     """
     units = {"length": length_unit, "angle": angle_unit}
     with _naming(path):
-        found = _read(Path(path), _request(False, units, columns, table, sheet, steps))
+        found = _read(path, _request(False, units, columns, table, sheet, steps))
         if not isinstance(found, Table):
             points = to_cartesian(*(found[name].values for name in ("r", "theta", "z")))
             return points, ["Read a helifield netCDF file."]
@@ -202,12 +213,14 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
 
 
-def _read(path: Path, request: Request) -> Table | xr.Dataset:
+def _read(path: PathLike | pd.DataFrame, request: Request) -> Table | xr.Dataset:
     with open_source(path, request) as source:
         return source if isinstance(source, xr.Dataset) else read_table(source, request)
 
 
-def _read_one(path: Path, request: Request, sideways: bool) -> tuple[xr.Dataset, list[str]]:
+def _read_one(
+    path: PathLike | pd.DataFrame, request: Request, sideways: bool
+) -> tuple[xr.Dataset, list[str]]:
     found = _read(path, request)
     if not isinstance(found, Table):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]

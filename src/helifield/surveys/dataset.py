@@ -33,7 +33,6 @@ from helifield.coordinates import (
     Array,
     as_points,
     to_cartesian,
-    to_cylindrical,
 )
 from helifield.errors import InputError
 
@@ -129,101 +128,8 @@ def points_of(survey: xr.Dataset) -> Array:
     return to_cartesian(*(survey[name].values for name in AXES))
 
 
-def make_survey(
-    points: ArrayLike,
-    field: ArrayLike | None = None,
-    sigma: ArrayLike | None = None,
-    probe: ArrayLike | None = None,
-    *,
-    time: ArrayLike | None = None,
-    modulus: ArrayLike | None = None,
-    modulus_sigma: ArrayLike | None = None,
-) -> xr.Dataset:
-    """Build a survey from arrays of Cartesian positions and readings.
-
-    Parameters
-    ----------
-    points : array_like, shape (..., 3)
-        The positions x, y and z (m).
-    field : array_like of shape (..., 3), optional
-        The readings of Bx, By and Bz (T), with NaN for any that was not taken.
-    sigma : float or array_like, optional
-        One standard deviation (T): a number, one for each point, or one for each reading of
-        `field`. In the first two forms it serves `modulus` too, unless `modulus_sigma` is given.
-        Without it, the fit finds the noise from the residuals.
-    probe : array_like of shape (...), optional
-        The name of the probe that read each point. Calibration needs it.
-    time : array_like of shape (...), optional
-        When each point was read: in s from any origin, or as numpy's dates or durations.
-    modulus : array_like of shape (...), optional
-        Readings of |B| (T), beside `field` or in its place, with NaN for any that was not taken.
-    modulus_sigma : float or array_like of shape (...), optional
-        One standard deviation (T) of `modulus`.
-
-    Returns
-    -------
-    xarray.Dataset
-        The survey, along the dimension `point`. It has the coordinates `r`, `theta` and `z`
-        (m, rad, m) and the readings `Br`, `Btheta` and `Bz` (T), with NaN where there is none. If
-        they were given, it also has the modulus `B`, `sigma_Br` and so on, `probe` and `time`.
-        A reading of `Bx` or `By` that lacks its partner may keep its own name.
-
-    Examples
-    --------
-    >>> import helifield as hf
-    >>> survey = hf.make_survey([[0, 0.1, 0], [0, 0.1, 0.2]], [[0, 0.01, 1], [0, 0.02, 0.9]])
-    >>> survey.r.values, survey.Br.values
-    (array([0.1, 0.1]), array([0.01, 0.02]))
-    """
-    positions = as_points(points)
-    shape = positions.shape[:-1]
-    if field is None and modulus is None:
-        raise InputError("The survey has no readings. Give field, modulus or both.")
-    readings = np.full(positions.shape, np.nan) if field is None else _numbers(field, "field")
-    if readings.shape != positions.shape:
-        raise InputError(
-            f"field has shape {readings.shape} and points {positions.shape}. They must agree."
-        )
-    r, theta, z = to_cylindrical(positions.reshape(-1, 3))
-    readings = readings.reshape(-1, 3)
-    variables: dict[str, ArrayLike] = {"r": r, "theta": theta, "z": z, "Bz": readings[:, 2]}
-    across = None
-    if sigma is not None:
-        spread = _sigmas(sigma, "sigma")
-        if spread.shape in ((), shape):
-            modulus_sigma = spread if modulus_sigma is None else modulus_sigma
-            spread = spread[..., None]
-        try:
-            spread = np.broadcast_to(spread, positions.shape).reshape(-1, 3)
-        except ValueError:
-            raise InputError(
-                f"sigma has shape {spread.shape}. Give a number, one for each point, or one for "
-                "each reading."
-            ) from None
-        across, variables["sigma_Bz"] = spread[:, :2], spread[:, 2]
-    variables |= transverse_readings(theta, readings[:, :2], across)
-    if modulus is not None:
-        variables["B"] = values = _one_each(_numbers(modulus, "modulus"), "modulus", r.size)
-        if (values < 0).any():
-            raise InputError("modulus holds a negative number. Give a signed reading in field.")
-        if field is not None and (sigma is None) != (modulus_sigma is None):
-            raise InputError("Only some readings have sigmas. Give both sigma and modulus_sigma.")
-        if modulus_sigma is not None:
-            spread = _sigmas(modulus_sigma, "modulus_sigma")
-            spread = spread if spread.ndim else np.full(r.size, spread)
-            variables["sigma_B"] = _one_each(spread, "modulus_sigma", r.size)
-    if time is not None:
-        variables["time"] = _one_each(_seconds(time), "time", r.size)
-    if probe is not None:
-        if np.size(probe) != r.size:
-            raise InputError(
-                f"probe has {np.size(probe)} names for {r.size} points. Give one each."
-            )
-        variables["probe"] = np.ravel(probe)
-    return assemble(variables).assign_attrs(probe_frame="cartesian")
-
-
-def _numbers(values: ArrayLike, name: str) -> Array:
+def as_readings(values: ArrayLike, name: str) -> Array:
+    """A copy of the values as floats, of which any may be NaN for a missing one."""
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -233,24 +139,14 @@ def _numbers(values: ArrayLike, name: str) -> Array:
     return numbers
 
 
-def _sigmas(values: ArrayLike, name: str) -> Array:
-    if ((numbers := _numbers(values, name)) <= 0).any():
-        raise InputError(f"{name} holds a zero or a negative number. Give positive numbers.")
-    return numbers
-
-
-def _seconds(time: ArrayLike) -> Array:
+def as_seconds(time: ArrayLike) -> Array:
     """Seconds, from numbers or from numpy's dates and durations, which count in other units."""
     stamps = np.asarray(time)
     if stamps.dtype.kind == "M":
         stamps = stamps - np.datetime64(0, "s")
-    return _numbers(stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else time, "time")
-
-
-def _one_each(values: Array, name: str, count: int) -> Array:
-    if values.size != count:
-        raise InputError(f"{name} has {values.size} values for {count} points. Give one each.")
-    return values.ravel()
+    return as_readings(
+        stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else time, "time"
+    )
 
 
 def as_survey(data: xr.Dataset) -> xr.Dataset:
@@ -275,7 +171,7 @@ def as_survey(data: xr.Dataset) -> xr.Dataset:
         )
     flat = {name: array.values.ravel() for name, array in zip(names, arrays, strict=True)}
     if "time" in flat:
-        flat["time"] = _seconds(flat["time"])
+        flat["time"] = as_seconds(flat["time"])
     for name in names:
         expected = _UNITS[name]
         if expected != "1" and data[name].attrs.get("units", expected) != expected:

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from helifield.errors import InputError
+from helifield.files import PathLike
+from helifield.reading.formats.dataframe import open_dataframe
 from helifield.reading.formats.hdf5 import open_hdf5
 from helifield.reading.formats.matlab import open_matlab
 from helifield.reading.formats.netcdf import open_netcdf
@@ -20,8 +23,12 @@ from helifield.reading.text.lines import text_lines
 
 
 @contextmanager
-def open_source(path: Path, request: Request) -> Iterator[Source | xr.Dataset]:
+def open_source(path: PathLike | pd.DataFrame, request: Request) -> Iterator[Source | xr.Dataset]:
     """Yield the file's table, or the survey itself if helifield stored it."""
+    if isinstance(path, pd.DataFrame):
+        yield open_dataframe(path)
+        return
+    path = Path(path)
     if not path.is_file():
         problem = "this is a folder or a device" if path.exists() else "no such file"
         raise InputError(f"{problem}. Check the path.")
