@@ -490,6 +490,50 @@ class Model:
 
         return accelerator_numbers(Draws(self), *self._beam(path, radius))
 
+    def track(
+        self, position: ArrayLike, momentum: ArrayLike, charge: ArrayLike = 1, z: ArrayLike = 1.0
+    ) -> tuple[Array, Array]:
+        """Follow charged particles through the field, until they first reach the plane at `z`.
+
+        The arguments are broadcast together, for up to 100,000 particles. No energy is lost, so
+        the mass does not matter. To retrace a track, reverse both its momentum and its charge.
+
+        Parameters
+        ----------
+        position : array_like, shape (..., 3)
+            Where each starts (m). A track that runs outside `region` raises an
+            `ExtrapolationWarning`.
+        momentum : array_like, shape (..., 3)
+            Its momentum there, in GeV/c and in any direction.
+        charge : float or array_like
+            In units of the proton's.
+        z : float, str or array_like
+            The plane (m), or text with a unit such as "20mm". Several give points along a track.
+
+        Returns
+        -------
+        position, momentum : ndarray, shape (..., 3)
+            On the plane, in m and GeV/c.
+
+        Raises
+        ------
+        InputError
+            If a particle curls up or flies away, or takes over 300 steps outside `region`.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, [0, 1, 0] + 0 * points))
+        >>> position, momentum = model.track([0, 0, -0.05], [0, 0, 1], z=0.05)
+        >>> print(f"{position[0]:.6f} m, {momentum[0]:.6f} GeV/c")
+        -0.001499 m, -0.029979 GeV/c
+        """
+        from helifield.quantities.tracks import track  # as for `solenoid`
+
+        self._distrust(stacklevel=3)
+        return track(self, position, momentum, charge, z)
+
     def solenoid(self) -> "SolenoidNumbers":
         """The peak field, centre, axis, integrals and effective length of a solenoid.
 
