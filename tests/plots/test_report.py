@@ -15,6 +15,7 @@ from helifield.coordinates import AXES, COMPONENTS
 from helifield.fitting.fit import fit_and_check
 from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
+from helifield.plots.tracks import plot_sagitta
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import survey_dataset, with_columns
 from helifield.surveys.mapper import Mapper
@@ -138,12 +139,13 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         ).load()
 
 
-def test_a_real_fit_of_a_half_plane_is_reported(tmp_path):
+def test_a_real_fit_of_a_half_plane_is_reported(tmp_path, readable):
     r, theta, z = LAYOUTS["half-plane"]
     noise = np.random.default_rng(0).normal(0, 1e-4, (r.size, 3)) * [1, 0, 1]
     field = np.stack([-0.05 * r, 0 * r, 1 + 0.1 * z], axis=-1) + noise
     survey = survey_dataset(r, theta, z, field).assign_attrs(axisymmetric=1)
-    write_report(*fit_and_check(survey), tmp_path / "report.html")
+    model, residuals = fit_and_check(survey)
+    write_report(model, residuals, tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
     assert "θ is zero at every point" in page.sections["survey"]
     errors = re.search(r"Fitted (\S+) (\S+) Withheld", page.sections["error"]).groups()
@@ -153,6 +155,9 @@ def test_a_real_fit_of_a_half_plane_is_reported(tmp_path):
     assert "taken as symmetric about its own axis" in page.sections["magnet"]
     integral = re.search(r"d z \(T m\) (\S+) ± (\S+)", page.sections["magnet"]).groups()
     assert float(integral[0]) == pytest.approx(2.2, abs=4 * float(integral[1]))
+    assert "ppm. ATLAS's goal" in page.sections["sagitta"]
+    texts = readable(plot_sagitta(replace(model, shared_error=1e-4), MARKUP))
+    assert {"Total", "Noise", "Misfit", "ATLAS's goal"} <= set(texts)
 
 
 @pytest.fixture(scope="module")
@@ -168,6 +173,7 @@ def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, r
     write_report(*uniform, tmp_path / "report.html")
     words = Page(tmp_path / "report.html").sections["magnet"]
     assert "As a solenoid" not in words and "could not be found" not in words
+    assert "sagitta" not in Page(tmp_path / "report.html").sections
     assert "Diameter (mm) 50 100 150 200" in words
     assert "The polar axis is x, and φ starts from y" in words
     ppm = re.search(r"Homogeneity \(ppm\)" + r" (\S+) ± \S+" * 4, words).groups()

@@ -14,23 +14,23 @@ from numpy.typing import ArrayLike, NDArray
 from helifield.coordinates import (
     Array,
     as_axes,
-    as_numbers,
     as_points,
     chunks,
     grid_dataset,
     to_cartesian,
 )
-from helifield.errors import ExtrapolationWarning, FitWarning, InputError
+from helifield.errors import ExtrapolationWarning, FitWarning
 from helifield.files import PathLike
 from helifield.model import placing
 from helifield.model.findings import Finding
-from helifield.model.frame import Frame, as_vector
+from helifield.model.frame import Frame, as_position
 from helifield.model.pointwise import Pointwise
 from helifield.model.region import SLACK, Region
 from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
-from helifield.quantities.multipoles import Beam, as_radius, multipoles
+from helifield.quantities.lengths import as_size, in_metres
+from helifield.quantities.multipoles import Beam, multipoles
 from helifield.terms.base import (
     ComplexArray,
     Positions,
@@ -58,7 +58,8 @@ class Model:
     """A sum of terms that was fitted to a survey. Get one from `fit` or `load_model`.
 
     Every position and field that the methods take or give is in the survey's own axes, or in those
-    that it was `placed` in.
+    that it was `placed` in. A radius, a diameter, a centre, a path or a z may be text with a unit,
+    such as "20mm".
 
     Attributes
     ----------
@@ -423,7 +424,7 @@ class Model:
         return integrals.field_integral(Draws(self), self._path(path), tangential, twice=True)
 
     def multipoles(
-        self, radius: float, path: ArrayLike | None = None, orders: int = 14
+        self, radius: float | str, path: ArrayLike | None = None, orders: int = 14
     ) -> xr.Dataset:
         """The normal and skew multipoles of the field that is integrated along a beam's path.
 
@@ -461,7 +462,7 @@ class Model:
         return multipoles(Draws(self), *self._beam(path, radius), orders)
 
     def accelerator(
-        self, radius: float | None = None, path: ArrayLike | None = None
+        self, radius: float | str | None = None, path: ArrayLike | None = None
     ) -> "AcceleratorNumbers":
         """The effective length, a quadrupole's centre and roll, or an undulator's period and peak.
 
@@ -518,7 +519,7 @@ class Model:
         Raises
         ------
         InputError
-            If a particle curls up or flies away, or takes over 300 steps outside `region`.
+            If a particle curls up or flies away, or takes over 200 steps outside `region`.
 
         Examples
         --------
@@ -533,6 +534,48 @@ class Model:
 
         self._distrust(stacklevel=3)
         return track(self, position, momentum, charge, z)
+
+    def sagitta_error(
+        self,
+        angles: ArrayLike | None = None,
+        center: ArrayLike | None = None,
+        axis: ArrayLike | None = None,
+    ) -> xr.Dataset:
+        """The relative error that the field's uncertainty gives a track's sagitta and momentum.
+
+        The tracks are stiff, and run from a solenoid's centre to the edge of `region`. The sagitta
+        is taken at their middle, in the direction around the axis.
+
+        Parameters
+        ----------
+        angles : array_like, optional
+            Up to 1,000 angles (rad) to the axis, between 0 and pi. By default they run from 10 to
+            170 degrees.
+        center, axis : array_like of shape (3,), optional
+            Where the tracks start (m), and a vector along the axis. By default they are the
+            magnetic centre and axis of `solenoid`, or the middle and the direction of its `span`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `error` over `source` and `angle` is one standard deviation, as an RMS over eight
+            azimuths. The sources are those of `budget`, and `total` is their sum in quadrature.
+            The tracks' `length` (m) and their `sagitta` (m), for a proton of 1 GeV/c, are means.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> survey = hf.make_survey(points, [0, 0, 1] + 0 * points)
+        >>> model = hf.fit(survey, mapper=hf.Mapper(offset=2e-4))
+        >>> table = model.sagitta_error(np.pi / 2, center=(0, 0, 0), axis=(0, 0, 1))
+        >>> print(f"{table.total.item():.4f}")
+        0.0002
+        """
+        from helifield.quantities.sagitta import sagitta_error  # as for `solenoid`
+
+        self._distrust(stacklevel=3)
+        return sagitta_error(self, angles, center, axis)
 
     def solenoid(self) -> "SolenoidNumbers":
         """The peak field, centre, axis, integrals and effective length of a solenoid.
@@ -562,7 +605,7 @@ class Model:
         self._distrust(stacklevel=3)
         return solenoid_numbers(Draws(self))
 
-    def homogeneity(self, center: ArrayLike, diameter: float) -> Measured:
+    def homogeneity(self, center: ArrayLike, diameter: float | str) -> Measured:
         """The range of |B| in a ball, from its lowest to its highest, over its mean there.
 
         For a survey of one component, the field is taken to point along that component.
@@ -592,7 +635,11 @@ class Model:
         return uniformity.homogeneity(Draws(self), *self._ball(center, diameter))
 
     def harmonics(
-        self, center: ArrayLike, diameter: float, degree: int = 6, axis: ArrayLike | None = None
+        self,
+        center: ArrayLike,
+        diameter: float | str,
+        degree: int = 6,
+        axis: ArrayLike | None = None,
     ) -> xr.Dataset:
         """The spherical harmonics of |B| on a ball's surface, as they are used for shimming.
 
@@ -654,7 +701,7 @@ class Model:
         >>> model.field_on_grid([0, 0.05], 0, np.linspace(-0.05, 0.05, 11)).Bz.shape
         (2, 1, 11)
         """
-        r, theta, z = as_axes(r, theta, z)
+        r, theta, z = as_axes(in_metres(r), theta, in_metres(z))
         mesh = np.ix_(r, theta, z)
         self._checked(to_cartesian(*mesh), stacklevel=3)
         field = self.cylindrical_field(Positions.cylindrical(*mesh))
@@ -739,7 +786,7 @@ class Model:
         return self.unchecked_uncertainty(at.xyz()).T
 
     def helical_coefficients(
-        self, pitch: float, handedness: str, count: int, radius: float
+        self, pitch: float, handedness: str, count: int, radius: float | str
     ) -> tuple[ComplexArray, Array]:
         """The fitted amplitudes of a winding's ripple.
 
@@ -765,7 +812,7 @@ class Model:
         """
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
-        at = Positions.cylindrical(np.array([radius]), np.zeros(1), np.zeros(1))
+        at = Positions.cylindrical(np.array([in_metres(radius)]), np.zeros(1), np.zeros(1))
         for family, own in own_slices(self.terms):
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue
@@ -895,11 +942,11 @@ class Model:
         self._checked(np.linspace(corners[:-1], corners[1:], 20), stacklevel)
         return corners
 
-    def _beam(self, path: ArrayLike | None, radius: float | None) -> tuple[Beam, float]:
+    def _beam(self, path: ArrayLike | None, radius: float | str | None) -> tuple[Beam, float]:
         """Check a beam's path and a radius about it, and warn if either leaves the region."""
         beam = Beam.along(path, self)
         self._path(beam.path.corners, stacklevel=5)
-        size = beam.usual_radius() if radius is None else as_radius(radius)
+        size = beam.usual_radius() if radius is None else as_size(radius, "radius")
         if radius is not None and (reach := beam.room(size)[1].max()) < 0.95 * size:
             warnings.warn(
                 f"The fitted region ({self.region}) reaches only {reach:.2g} m from the path, so "
@@ -909,11 +956,9 @@ class Model:
             )
         return beam, size
 
-    def _ball(self, center: ArrayLike, diameter: float) -> tuple[Array, float]:
+    def _ball(self, center: ArrayLike, diameter: float | str) -> tuple[Array, float]:
         """Check a ball, and warn if it leaves the region."""
-        point, size = as_vector(center, "center"), as_numbers(diameter, "diameter")
-        if size.ndim or size <= 0:
-            raise InputError(f"diameter is {diameter!r}. Give one positive number, in metres.")
+        point, size = as_position(center, "center"), as_size(diameter, "diameter")
         self._distrust(stacklevel=4)
         room = -2 * self.region.distance(point[None])[0]
         if size > room + 2 * SLACK * self.region.size:
@@ -924,7 +969,7 @@ class Model:
                 ExtrapolationWarning,
                 stacklevel=3,
             )
-        return point, float(size)
+        return point, size
 
     def _distrust(self, stacklevel: int) -> None:
         if not self.trusted:

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
-from helifield.plots import budget
+from helifield.plots import budget, tracks
 from helifield.plots import region as pictures
-from helifield.quantities import uniformity
+from helifield.quantities import sagitta, uniformity
 from helifield.quantities.accelerator import accelerator_numbers, undulator
 from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
@@ -54,6 +54,7 @@ class Section:
     accelerator: dict[str, Any] | None = None
     line: dict[str, Any] | None = None
     budget: dict[str, Any] | None = None
+    sagitta: dict[str, Any] | None = None
     figures: dict[str, Figure | None] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 
@@ -82,6 +83,8 @@ def section(model: "Model") -> Section:
         found.figures["cuts"] = attempt("The field's maps", lambda: pictures.cuts(draws))
         sources = attempt("The sources of the uncertainty", lambda: budget.sources(model))
         found.budget, found.figures["budget"] = sources or (None, None)
+        errors = attempt("The error of the sagitta", lambda: _sagitta(model, found.solenoid))
+        found.sagitta, found.figures["sagitta"] = errors or (None, None)
     return found
 
 
@@ -118,7 +121,22 @@ def _solenoid(draws: Draws) -> dict[str, Any] | None:
         "where": where,
         "center": numbers.center.value,
         "crossed": crossed,
+        "tracks": sagitta.centre_and_axis(numbers),
     }
+
+
+def _sagitta(
+    model: "Model", solenoid: dict[str, Any] | None
+) -> tuple[dict[str, Any], Figure] | None:
+    if not (solenoid and sagitta.has_room(model.region, solenoid["tracks"][0])):
+        return None
+    table = sagitta.sagitta_error(model, None, *solenoid["tracks"])
+    facts = {
+        "center": _triple(table.center),
+        "axis": _direction(table.axis),
+        "ppm": [table.total.values.min() / PPM, table.total.values.max() / PPM],
+    }
+    return facts, tracks.sagitta_curves(table, width=9.0)
 
 
 def _uniform(draws: Draws, solenoid: dict[str, Any] | None) -> dict[str, Any] | None:

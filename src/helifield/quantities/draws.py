@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
 from helifield.quantities.budget import MISFIT, NOISE, column_sources, source_names
-from helifield.terms.base import fields_of
+from helifield.terms.base import Terms, fields_of
 from helifield.terms.misfit import Misfit
 from helifield.threads import one_thread
 
@@ -74,23 +75,16 @@ class Draws:
                 raise InputError(f"{name} is {number!r}. Give a whole number from 0{limit}.")
         if source is not None and source not in (names := source_names(model)):
             raise InputError(f"source is {source!r}. This model's sources are: {', '.join(names)}.")
-        self.model, root = model, model.covariance_root
-        waves = Misfit.between(*_wavelengths(model))
-        extra = waves.size if model.shared_error else 0
-        normal = np.random.default_rng(seed).normal(size=(count, root.shape[1] + extra))
-        own, shared = np.split(normal, [root.shape[1]], axis=1)
-        if source is not None:
-            own, shared = own * (column_sources(model) == source), shared * (source == MISFIT)
-        turned = model.frame.rotation @ model.shared_shape @ model.frame.rotation.T
-        shared = (shared.reshape(count, extra // 3, 3) @ turned).reshape(count, extra)
-        self._steps = np.hstack([own @ root.T, model.shared_error * shared])
-        self._widened = model
-        if extra:
+        terms, root, sources = modes(model)
+        normal = np.random.default_rng(seed).normal(size=(count, len(sources)))
+        self._steps = (normal if source is None else normal * (sources == source)) @ root.T
+        self.model = self._widened = model
+        if extra := len(root) - len(model.coefficients):
             self._widened = replace(
                 model,
-                terms=(*model.terms, waves),
+                terms=terms,
                 coefficients=np.pad(model.coefficients, (0, extra)),
-                covariance_root=np.pad(root, ((0, extra), (0, 0))),
+                covariance_root=np.pad(model.covariance_root, ((0, extra), (0, 0))),
             )
 
     def of_source(self, source: str) -> "Draws":
@@ -164,7 +158,13 @@ class Draws:
         return float(np.sqrt(variance / max(parameters, 1)))
 
 
-def _wavelengths(model: "Model") -> tuple[float, float]:
-    """The scales (m) over which the shared error may vary: the fit tells only its size."""
+def modes(model: "Model") -> tuple[tuple[Terms, ...], Array, np.ndarray]:
+    """The terms, the covariance's root and each column's source, with waves for the misfit."""
+    if not model.shared_error:
+        return model.terms, model.covariance_root, column_sources(model)
+    # The fit tells only the size of the shared error, so it is spread over many wavelengths.
     length = max(np.subtract(part.high, part.low).max() for part in model.region.pieces) or 1.0
-    return 10 * length, max(model.region.size, length / 50)
+    waves = Misfit.between(10 * length, max(model.region.size, length / 50))
+    shape = model.frame.rotation @ model.shared_shape @ model.frame.rotation.T
+    root = block_diag(model.covariance_root, *[model.shared_error * shape] * (waves.size // 3))
+    return (*model.terms, waves), root, np.append(column_sources(model), [MISFIT] * waves.size)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_numbers
+from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.model.region import Region
 from helifield.quantities.draws import Draws, measured
@@ -137,12 +137,6 @@ class Beam:
         axis = (right - left + (right + left) * np.cos(angles)) / 2
         ellipse = axis + 0.5j * (up - down + (up + down) * np.sin(angles))
         return start + self.wide * (np.append(ellipse, axis[::2]) if up + down else axis)
-
-
-def as_radius(radius: float) -> float:
-    if (size := as_numbers(radius, "radius")).ndim or size <= 0:
-        raise InputError(f"radius is {radius!r}. Give one positive number, in metres.")
-    return float(size)
 
 
 def multipoles(draws: Draws, beam: Beam, radius: float, orders: int) -> xr.Dataset:

@@ -17,8 +17,9 @@ from helifield.threads import one_thread
 TOLERANCE = 1e-12  # of one step, in m and in rad
 BATCH = 1000  # particles that share their steps
 MOST_PARTICLES = 100_000
+LEAST_MOMENTUM = 1e-12  # GeV/c
 MOST_STEPS = 20_000
-MOST_STEPS_OUTSIDE = 300  # Beyond the region a series can grow wild, and the steps tiny.
+MOST_STEPS_OUTSIDE = 200  # Beyond the region a series can grow wild, and the steps tiny.
 # A particle is lost if it gains less than this share of its way in two turns, or in a flight as
 # long as its way and the region together.
 LEAST_GAIN = 0.01
@@ -39,8 +40,8 @@ def track(
     """The positions (m) and momenta (GeV/c), each (..., 3), on first reaching the plane at z."""
     shape, points, momenta, charges, planes = _particles(position, momentum, charge, z)
     sizes = np.hypot.reduce(momenta, axis=1, keepdims=True)
-    if not sizes.all():
-        raise InputError("momentum is zero, so the particle never moves. Give it in GeV/c.")
+    if (sizes < LEAST_MOMENTUM).any():
+        raise InputError(f"momentum is zero, or below {LEAST_MOMENTUM:g}. Give it in GeV/c.")
     states, exits = np.hstack([points, momenta / sizes]), np.full_like(points, np.nan)
     for part in chunks(len(states), BATCH):
         try:
