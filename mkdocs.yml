@@ -69,6 +69,7 @@ nav:
   - Background:
       - Method: method.md
       - Performance: performance.md
+      - Upgrading: upgrading.md
       - Contributing: contributing.md
   - Reference:
       - reference/fitting.md

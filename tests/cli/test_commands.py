@@ -96,7 +96,8 @@ def test_an_untrusted_model_says_so_once(fitted, tmp_path, monkeypatch, command)
     Path("points.csv").write_text("x (m),y (m),z (m)\n0,0,0\n0,0.01,0.02\n")
     result = run(*command.split(), "-o", "out.csv")
     assert result.stderr.startswith(f"Warning: {verdict}\n") and result.output.count(verdict) == 1
-    assert Path("out.csv").read_text().startswith(f"# {verdict}\nx (m),")
+    header = Path("out.csv").read_text().partition("\n")[0]
+    assert header.startswith("x (m),") and header.endswith(f",# {verdict}")
     assert run("evaluate", fitted[0], "out.csv", "-o", "again.csv").exit_code == 0
 
 

@@ -136,6 +136,13 @@ def test_geant4_and_topas(export, magnet):
     assert [line.split()[:1] for line in through_zero.splitlines()].count(["0"]) == 1
 
 
+def test_topas_finds_its_columns_by_name_and_unit(export, magnet):
+    header, *rows = export("topas").read_text().splitlines()
+    assert header.startswith("X [m],Y [m],Z [m],Bx [T],By [T],Bz [T],")
+    table = np.loadtxt(rows, delimiter=",").reshape(4, 3, 14, header.count(",") + 1)
+    assert_close(table[..., :6], np.concatenate([NODES, magnet.field(NODES)], axis=-1))
+
+
 def test_astra(export):
     z = np.linspace(*GRID["z"])
     assert_close(np.loadtxt(export("astra", {"z": GRID["z"]}), comments=None).T, [z, 1.5 - 0.8 * z])
@@ -157,6 +164,8 @@ def test_every_map_reads_back_as_a_survey(magnet, tmp_path, format, form):
     assert survey.sizes["point"] == np.prod([axis[2] for axis in axes.values()])
     assert survey.axisymmetric == (form != "xyz")
     r, theta, z = columns(survey, ["r", "theta", "z"]).T
+    # In these, z counts from the first plane.
+    z = z + GRID["z"][0] * (format == "bmad" or (format, form) == ("impact-t", "xyz"))
     if form == "xyz":
         true = turn(magnet.field(to_cartesian(r, theta, z)), -theta)
     else:
@@ -166,7 +175,7 @@ def test_every_map_reads_back_as_a_survey(magnet, tmp_path, format, form):
 
 
 @pytest.mark.parametrize(
-    "format", ["g4beamline", "mu2e", "bdsim", "acts", "netcdf", "openpmd", "root"]
+    "format", ["g4beamline", "mu2e", "bdsim", "acts", "netcdf", "openpmd", "bmad", "root"]
 )
 def test_the_file_states_its_interpolation_error(magnet, tmp_path, format):
     remarks = export_model(magnet.model, tmp_path / "map", format, **GRID)

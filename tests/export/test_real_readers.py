@@ -5,6 +5,7 @@ that the export stated, and not much better.
 """
 
 import os
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
@@ -26,11 +27,14 @@ def revolved(br, bz):
     return np.column_stack([br * POINTS[:, 0] / R, br * POINTS[:, 1] / R, bz])
 
 
-def acts(path, is_round):
+def import_acts():
     if not (find_spec("acts") or os.getenv("HELIFIELD_ALL_READERS")):
         pytest.skip("ACTS is not installed; it is in the extra `readers`")
-    import acts
+    return import_module("acts")
 
+
+def acts(path, is_round):
+    acts = import_acts()
     field = (acts.MagneticFieldMapRz if is_round else acts.MagneticFieldMapXyz)(path)
     # ACTS's cache of an r-z cell keeps the first point's angle, so each point has a new cache.
     context = acts.MagneticFieldContext()
@@ -106,6 +110,20 @@ def test_a_linear_field_comes_back_exactly(magnet, tmp_path, monkeypatch, reader
 def test_a_curved_field_comes_back_within_the_stated_error(coil, tmp_path, reader, form):
     field, stated = export_and_read(coil.model, tmp_path, reader, form)
     assert 0.8 * stated < np.abs(field - coil.model.field(POINTS)).max() < 1.02 * stated
+
+
+@pytest.mark.parametrize("axes", [GRID, RINGS])
+def test_acts_runs_its_line_and_ends_where_we_say(coil, tmp_path, monkeypatch, axes):
+    monkeypatch.chdir(tmp_path)
+    remarks = hf.export_model(coil.model, "map.txt", "acts", **axes)
+    assert "ACTS raises an error on the last node" in " ".join(remarks)
+    names = {"acts": (acts := import_acts())}
+    exec(remarks.element, names)
+    field, context = names["magnet"], acts.MagneticFieldContext()
+    first = field.getField(acts.Vector3(0, 0, -400), field.makeCache(context))[2]
+    assert first / acts.UnitConstants.T == pytest.approx(coil.field([0, 0, -0.4])[2], abs=1e-3)
+    with pytest.raises(RuntimeError, match="MagneticFieldError"):
+        field.getField(acts.Vector3(0, 0, 450), field.makeCache(context))
 
 
 def test_pybdsim_reads_ours_as_it_reads_its_own(magnet, tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import uproot
 
@@ -39,13 +40,16 @@ def test_the_map_holds_the_verdict_and_reads_back(magnet, tmp_path, monkeypatch,
         assert uproot.open(bad)["ntuple"].title.startswith(WRITTEN)
     elif format == "netcdf":
         assert load_dataset(bad).comment.startswith(WRITTEN)
-    elif format == "openpmd":
+    elif format in ("openpmd", "bmad"):
         with h5py.File(bad) as file:
             assert file.attrs["comment"].decode().startswith(WRITTEN)
     else:
         first, second, *rest = good.read_text().splitlines()
         top = {
-            "csv": [f"# {WRITTEN}", first, second],
+            "csv": [f"{first},# {WRITTEN.replace(',', '')}", second],
+            "topas": [f"{first} # {WRITTEN.replace(',', '')}", second],
+            "elegant": [first, f"{second} {WRITTEN}"],
+            "impact-t": [first, second.replace("/", f"/ {WRITTEN}")],
             # TOPAS takes the first line that is not blank for the counts.
             "geant4": ["", f"{second} {WRITTEN}"],
         }.get(format, [f"# {WRITTEN}{first[1:]}", second])
@@ -56,6 +60,23 @@ def test_a_long_verdict_fits_the_buffer_of_geant4(magnet, tmp_path):
     export_untrusted(magnet.model, tmp_path / "map", "geant4", VERDICT * 9, **GRID)
     counts = (tmp_path / "map").read_text().splitlines()[1]
     assert counts.startswith(f" 3 3 14 2 {WRITTEN}") and len(counts) < 256
+
+
+def test_the_columns_of_a_csv_keep_their_names(magnet, tmp_path):
+    hf.export_model(magnet.model, tmp_path / "good", "csv", **GRID)
+    export_untrusted(magnet.model, tmp_path / "bad", "csv", '"Do not", trust.', **GRID)
+    good, bad = (pd.read_csv(tmp_path / name) for name in ("good", "bad"))
+    pd.testing.assert_frame_equal(bad[good.columns], good)
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "bad", delimiter=",", skiprows=1), good)
+
+
+def test_no_verdict_stops_g4beamline_or_bdsim(magnet, tmp_path):
+    """The first takes 1,023 characters of a line; the second takes any `word > 1` for a setting."""
+    export_untrusted(
+        magnet.model, tmp_path / "map", "g4beamline", "Probe a>1 is off. " * 99, **GRID
+    )
+    first = (tmp_path / "map").read_text().splitlines()[0]
+    assert 900 < len(first) < 1024 and ">" not in first
 
 
 def test_astra_has_no_room_and_says_so(magnet, tmp_path):

@@ -19,7 +19,8 @@ def _axis(name: str, help: str) -> Any:
     "--format",
     metavar="FORMAT",
     required=True,
-    help="g4beamline, mu2e, bdsim, acts, geant4, astra, openpmd, root, csv or netcdf.",
+    help="bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra, openpmd, "
+    "root, csv or netcdf.",
 )
 @click.option(
     "-o",
@@ -47,15 +48,33 @@ def _axis(name: str, help: str) -> Any:
     show_default=True,
     help="What to do with nodes outside the fitted region.",
 )
+@click.option(
+    "--origin",
+    type=(LENGTH, LENGTH, LENGTH),
+    metavar="X Y Z",
+    help="Where the survey's origin lies in the experiment. The grid is in the experiment's axes.",
+)
+@click.option(
+    "--rotation",
+    metavar="TURNS",
+    help="Turn the magnet first, about the survey's origin, such as 'y 90deg, z 2mrad'.",
+)
+@click.option(
+    "--scale",
+    type=float,
+    default=1.0,
+    metavar="FACTOR",
+    help="The current over the surveyed one; negative if it is reversed.",
+)
 def export(model_path: Path, output: Path, **settings: Any) -> None:
     """Write the field of MODEL.nc on a regular grid, and say what is lost between its nodes.
 
     With no axes, the grid is the largest that the fitted region holds, and is fine enough for the
-    tolerance. FIRST and LAST are in metres, whatever the format's units, unless they have a unit
-    of their own:
+    tolerance. The last lines printed are the code's own input for the map. Lengths are in metres,
+    whatever the format's units, unless they have a unit of their own:
 
     \b
-        helifield export model.nc --format openpmd -o map.h5 --tolerance 0.1G
+        helifield export model.nc --format bmad -o map.h5 --tolerance 0.1G
         helifield export model.nc --format bdsim -o map.dat \\
             --x -50mm 50mm 11 --z -0.5 0.5 101
     """

@@ -3,7 +3,8 @@
 The layouts follow the codes' readers: BLFieldMap.cc (G4beamline), BFieldManagerMaker.cc (Mu2e
 Offline), BDSFieldLoaderBDSIM.cc (BDSIM), FieldMapTextIo.cpp with MagneticField.cpp (ACTS),
 PurgMagTabulatedField3D.cc (Geant4), TsMagneticFieldMap.cc (TOPAS), FieldMapXYZ.cpp and
-FieldMapBrBz.cpp (DD4hep's k4geo), and hdf5_read_grid_field.f90 (Bmad).
+FieldMapBrBz.cpp (DD4hep's k4geo), hdf5_read_grid_field.f90 (Bmad), lorentz.c (elegant) and Data.f90
+(Impact-T). People's scripts skip a fixed number of lines, so no header may ever gain or lose one.
 """
 
 import math
@@ -41,11 +42,14 @@ class Format:
     separator: str = " "
     position_style: str = "%.15g"
     comments: bool = False  # whether lines that begin with # may come first
-    # In a format without comments: the header with an untrusted model's verdict in it.
-    with_verdict: Callable[[list[str], str], list[str]] | None = None
+    # In a format without comments: the header, with a note on one of the lines that it has.
+    with_note: Callable[[list[str], str], list[str]] | None = None
+    field_rows: Mapping[str, str] | None = None  # if rows hold no position: each form's % style
+    # Whether, for this grid, the file's z must count from the first plane.
+    from_entrance: Callable[[ExportGrid], bool] = lambda grid: False
     modulus: bool = False  # whether |B| ends each row
     node_bits: int | None = None  # if the nodes must be exact in binary: in how many bits
-    number: type = np.float64  # how the field is stored
+    number: type = np.float64  # how the code holds the field
     from_axis: bool = False  # whether an r-z map must start at r = 0
     gzip: bool = False
     misread: str | None = None  # in a name, this makes the code take the file for another kind
@@ -58,7 +62,7 @@ class Format:
     @property
     def holds_verdict(self) -> bool:
         """Whether the file has a place to say that its model is not to be trusted."""
-        return self.header is None or self.comments or self.with_verdict is not None
+        return self.header is None or self.comments or self.with_note is not None
 
     def order(self, grid: ExportGrid) -> str:
         """The grid's axes, from the slowest to the fastest."""
@@ -86,8 +90,14 @@ class Format:
             axes[name] = Axis(first / scale, (first + step * (axis.nodes - 1)) / scale, axis.nodes)
         return ExportGrid(axes)
 
+    def as_written(self, grid: ExportGrid) -> ExportGrid:
+        """The grid in the file's own coordinates."""
+        first, last, nodes = grid.axes["z"]
+        moved = ExportGrid(grid.axes | {"z": Axis(0.0, last - first, nodes)})
+        return moved if self.from_entrance(grid) else grid
+
     def nodes(self, grid: ExportGrid) -> Nodes:
-        """The positions to write, for a grid that is `snapped`."""
+        """The positions to write, for a grid that is `snapped` and `as_written`."""
         nodes = {name: axis.values() * self.per_metre for name, axis in grid.axes.items()}
         for name, axis in grid.axes.items() if self.node_bits else ():
             quantum = self._quantum(axis)
@@ -131,18 +141,52 @@ def _geant4(nodes: Nodes) -> list[str]:
     return ["", f" {counts} 2", *(f" {i} {label}" for i, label in enumerate(labels, 1)), " 0"]
 
 
-def _after_counts(header: list[str], verdict: str) -> list[str]:
+def _after_counts(header: list[str], note: str) -> list[str]:
     # Both codes pass over the rest of this line, of which Geant4 can take 255 characters.
     blank, counts, *rest = header
-    return [blank, counts + " " + textwrap.shorten(verdict, 254 - len(counts)), *rest]
+    return [blank, counts + " " + textwrap.shorten(note, 254 - len(counts)), *rest]
 
 
 def _csv(nodes: Nodes) -> list[str]:
     return [",".join(_labels(nodes, "m"))]
 
 
-def _above(header: list[str], verdict: str) -> list[str]:
-    return [f"# {verdict}", *header]
+def as_heading(header: list[str], note: str) -> list[str]:
+    """A CSV's header, with the note as the heading of one more column, which stays empty."""
+    return [f"{header[0]},# {_one_cell(note)}"]
+
+
+def _topas(nodes: Nodes) -> list[str]:
+    return ["X [m],Y [m],Z [m],Bx [T],By [T],Bz [T],Bmod [T]"]
+
+
+def _after_unit(header: list[str], note: str) -> list[str]:
+    # TOPAS refuses an empty column, but ignores |B|, and what follows the unit in a heading.
+    return [f"{header[0]} # {_one_cell(note)}"]
+
+
+def _one_cell(note: str) -> str:
+    return note.replace(",", "").replace('"', "'")
+
+
+def _elegant(nodes: Nodes) -> list[str]:
+    units = dict.fromkeys(nodes, "m") | {f"B{name}": "T" for name in nodes}
+    columns = (
+        f"&column name={name}, units={unit}, type=double &end" for name, unit in units.items()
+    )
+    rows = math.prod(map(len, nodes.values()))
+    return ["SDDS1", "! A map for BMXYZ.", *columns, "&data mode=ascii &end", str(rows)]
+
+
+def _impact(nodes: Nodes) -> list[str]:
+    # Fortran reads no further than a slash. Type 3 has its axes in cm, and type 111 in m.
+    scale = 100 if "r" in nodes else 1
+    ends = [f"{scale * at[0]:.15g} {scale * at[-1]:.15g} {len(at) - 1}" for at in nodes.values()]
+    return [f"{ends[0]} / B in T.", f"{ends[1]} /", *ends[2:]]
+
+
+def _on_second_line(header: list[str], note: str) -> list[str]:
+    return [header[0], f"{header[1]} {note}", *header[2:]]
 
 
 def _acts(nodes: Nodes) -> list[str]:
@@ -154,7 +198,9 @@ def _labels(nodes: Nodes, unit: str) -> list[str]:
 
 
 FORMATS = {
-    "g4beamline": Format(".txt", ("xyz", "rz"), 1e3, _g4beamline, comments=True, from_axis=True),
+    "g4beamline": Format(
+        ".txt", ("xyz", "rz"), 1e3, _g4beamline, comments=True, number=np.float32, from_axis=True
+    ),
     "mu2e": Format(
         ".txt",
         ("xyz",),
@@ -167,7 +213,7 @@ FORMATS = {
         misread=r"\.header",
     ),
     # BDSIM and ACTS place each row by its turn in the file, so the order is everything.
-    "bdsim": Format(".dat", ("zyx",), 1e2, _bdsim, comments=True, gzip=True),
+    "bdsim": Format(".dat", ("zyx",), 1e2, _bdsim, comments=True, number=np.float32, gzip=True),
     "acts": Format(".txt", ("xyz", "zr"), 1e3, _acts, comments=True, misread=r"\.root$"),
     # TOPAS takes a row that begins with a bare 0 for the end of the header.
     "geant4": Format(
@@ -176,13 +222,34 @@ FORMATS = {
         1.0,
         _geant4,
         position_style="%.14e",
-        with_verdict=_after_counts,
+        with_note=_after_counts,
         modulus=True,
     ),
+    "topas": Format(".csv", ("xyz",), 1.0, _topas, ",", with_note=_after_unit, modulus=True),
     "astra": Format(".dat", ("z",), 1.0, lambda at: []),
     "openpmd": Format(".h5", ("xyz", "rz"), from_axis=True),
+    "bmad": Format(".h5", ("xyz", "rz"), from_axis=True, from_entrance=lambda grid: True),
+    # elegant moves the first plane to the entrance only if it lies below z = 0.
+    "elegant": Format(
+        ".sdds",
+        ("zyx",),
+        1.0,
+        _elegant,
+        with_note=_on_second_line,
+        from_entrance=lambda grid: grid.axes["z"].first > 0,
+    ),
+    "impact-t": Format(
+        ".T7",
+        ("zyx", "zr"),
+        1.0,
+        _impact,
+        with_note=_on_second_line,
+        field_rows={"xyz": "(0,0) (0,0) (0,0) (%.15g,0) (%.15g,0) (%.15g,0)", "rz": "%.15g %.15g"},
+        from_entrance=lambda grid: not grid.is_round,
+        from_axis=True,
+    ),
     "root": Format(".root", ("zyx", "zr"), 1e3, node_bits=23, number=np.float32),
-    "csv": Format(".csv", ("xyz", "rz"), 1.0, _csv, ",", with_verdict=_above, gzip=True),
+    "csv": Format(".csv", ("xyz", "rz"), 1.0, _csv, ",", with_note=as_heading, gzip=True),
     "netcdf": Format(".nc", ("xyz", "rz")),
 }
 
@@ -204,8 +271,8 @@ def format_for(name: str, grid: ExportGrid | None = None, form: str | None = Non
     return format
 
 
-def check_name(key: str, path: PathLike) -> list[str]:
-    """Refuse a name under which the code cannot read its map; warn if only some readers can."""
+def check_name(key: str, path: PathLike) -> None:
+    """Refuse a name that promises the code another kind of file."""
     format, name = FORMATS[key], Path(path).name
     cure = f"Give a name that ends in {format.suffix}"
     cure += f" or {format.suffix}.gz." if format.gzip else "."
@@ -216,6 +283,3 @@ def check_name(key: str, path: PathLike) -> list[str]:
         raise InputError(
             f"{path}: with {word[0]} in its name, {key} takes the map for a binary file. {cure}"
         )
-    if key == "acts" and not name.endswith(".txt"):
-        return ["Warning: ACTS's Python loaders need a name that ends in .txt."]
-    return []

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from helifield.coordinates import Array, chunks
+from helifield.export.formats import as_heading
 from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
 from helifield.export.text import ascii_line, open_text, write_rows
 from helifield.files import PathLike
@@ -23,11 +24,11 @@ LABELS = [
 def write_points(model: "Model", points: Array, path: PathLike, progress: bool = False) -> int:
     """Write a CSV row for each of `points` (n, 3), and return how many lie outside the region."""
     styles = ["%.15g"] * 6 + ["%.4g"] * 3 + ["%d"]
-    outside = 0
+    header, outside = [",".join(LABELS)], 0
+    if not model.trusted:
+        header = as_heading(header, ascii_line(model.verdict))
     with open_text(path) as file, progress_bar(len(points), progress) as bar, extrapolating():
-        if not model.trusted:
-            file.write(f"# {ascii_line(model.verdict)}\n")
-        file.write(",".join(LABELS) + "\n")
+        file.write(header[0] + "\n")
         for part in chunks(len(points), BLOCK_POINTS):
             block = points[part]
             inside = model.region.contains(block)

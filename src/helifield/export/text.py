@@ -26,7 +26,8 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
 
 def ascii_line(text: str) -> str:
     """Text that any header can hold. It may quote a probe's or a file's name."""
-    return " ".join(text.split()).encode("unicode_escape").decode()
+    # BDSIM takes any line with a > for a setting, even a comment.
+    return " ".join(text.split()).encode("unicode_escape").decode().replace(">", r"\x3e")
 
 
 def write_rows(file: TextIO, rows: Array, styles: Sequence[str], separator: str) -> None:

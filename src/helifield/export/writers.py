@@ -1,5 +1,6 @@
 """Put a map into its file, a block at a time: as text, netCDF, openPMD or a ROOT tree."""
 
+import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -22,11 +23,11 @@ class Map(NamedTuple):
     """All that goes into a map's file."""
 
     format: Format
-    grid: ExportGrid
+    grid: ExportGrid  # in the file's own coordinates
     blocks: Iterable[Block]
     comments: list[str]  # sentences on its accuracy
     settings: dict[str, Any]
-    verdict: str  # if the model is not to be trusted; the first comment starts with it too
+    note: str  # the verdict, if it is bad, and the placement. The first comment starts with it.
 
     def rows(self) -> Iterator[Array]:
         """Each block as rows (n, 2 d) of position, in the format's unit, and field in T."""
@@ -42,17 +43,24 @@ def write_text(path: PathLike, map: Map) -> None:
     """Write any of the text formats."""
     format, d = map.format, len(map.grid.axes)
     assert format.header is not None
-    lines = [f"# {comment}" for comment in map.comments if format.comments]
+    lines = [f"# {_shortened(comment)}" for comment in map.comments if format.comments]
     header = format.header(format.nodes(map.grid))
-    if map.verdict and format.with_verdict:
-        header = format.with_verdict(header, map.verdict)
+    if map.note and format.with_note:
+        header = format.with_note(header, _shortened(map.note))
     styles = [format.position_style] * d + ["%.15g"] * (d + format.modulus)
     with open_text(path) as file:
         file.writelines(line + "\n" for line in lines + header)
         for rows in map.rows():
             if format.modulus:
                 rows = np.column_stack([rows, np.linalg.norm(rows[:, d:], axis=1)])
+            if format.field_rows:
+                rows, styles = rows[:, d:], [format.field_rows[map.grid.form]]
             write_rows(file, rows, styles, format.separator)
+
+
+def _shortened(comment: str) -> str:
+    """G4beamline stops reading at a line of 1,024 characters."""
+    return textwrap.shorten(comment, 1000)
 
 
 def write_netcdf(path: PathLike, map: Map) -> None:
@@ -136,4 +144,5 @@ def write_root(path: PathLike, map: Map) -> None:
             tree.extend(dict(zip(names, rows.T.astype(number, order="C"), strict=True)))
 
 
-BINARY_WRITERS = {"netcdf": write_netcdf, "openpmd": write_openpmd, "root": write_root}
+# By the suffix of the format.
+BINARY_WRITERS = {".nc": write_netcdf, ".h5": write_openpmd, ".root": write_root}

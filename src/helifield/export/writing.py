@@ -1,20 +1,24 @@
 """Write a model's field on a regular grid, for a tracking code."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from helifield.coordinates import GAUSS
+from numpy.typing import ArrayLike
+
+from helifield.coordinates import GAUSS, Array
 from helifield.errors import FitWarning, InputError
 from helifield.export.accuracy import Accuracy, measure
 from helifield.export.choice import choose_grid, goal, parse_tolerance
+from helifield.export.elements import element_for
 from helifield.export.extent import fits, largest_grid
 from helifield.export.formats import Format, check_name, format_for
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
 from helifield.export.text import ascii_line
-from helifield.export.writers import BINARY_WRITERS, TREE, Map, branches, write_text
+from helifield.export.writers import BINARY_WRITERS, Map, write_text
 from helifield.files import PathLike
+from helifield.model import placing
 from helifield.version import __version__
 
 if TYPE_CHECKING:
@@ -35,12 +39,19 @@ class MapRemarks(list[str]):
     interpolation_error : float or None
         The largest error (T) of any component when the map is interpolated linearly. None if no
         cell of the grid lies wholly inside the model's region.
+    element : str or None
+        The code's own input for an element called `magnet`, which holds the map from its first
+        plane to its last and interpolates it linearly. It is also the last of the remarks. A
+        comment in it says if it is untested. None for csv and netcdf, which belong to no code.
     """
 
-    def __init__(self, remarks: Iterable[str], grid: ExportGrid, accuracy: Accuracy | None) -> None:
-        super().__init__(remarks)
+    def __init__(
+        self, remarks: list[str], grid: ExportGrid, accuracy: Accuracy | None, element: str | None
+    ) -> None:
+        super().__init__([*remarks, element] if element else remarks)
         self.axes = grid.axes
         self.interpolation_error = accuracy.largest if accuracy else None
+        self.element = element
 
 
 class Request(NamedTuple):
@@ -50,6 +61,7 @@ class Request(NamedTuple):
     form: str
     grid: ExportGrid | None  # None if it is to be chosen
     tolerance: float | None  # T
+    placement: tuple[Array, Array, float]  # the arguments of `Model.placed`
 
 
 def check_export(
@@ -62,6 +74,9 @@ def check_export(
     rz: bool = False,
     tolerance: str | float | None = None,
     outside: str = "refuse",
+    origin: ArrayLike | None = None,
+    rotation: Any = None,
+    scale: float = 1,
 ) -> Request:
     """Check those options of `export_model` that need no model, and raise InputError if bad."""
     grid = None if all(axis is None for axis in (x, y, z, r)) else ExportGrid.from_axes(x, y, z, r)
@@ -72,7 +87,8 @@ def check_export(
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Give one of {', '.join(OUTSIDE)}.")
     limit = None if tolerance is None else parse_tolerance(tolerance)
-    return Request(layout, form, layout.snapped(grid) if grid else None, limit)
+    placement = placing.checked((0, 0, 0) if origin is None else origin, rotation, scale)
+    return Request(layout, form, layout.snapped(grid) if grid else None, limit, placement)
 
 
 def export_model(
@@ -87,6 +103,9 @@ def export_model(
     rz: bool = False,
     tolerance: str | float | None = None,
     outside: str = "refuse",
+    origin: ArrayLike | None = None,
+    rotation: Any = None,
+    scale: float = 1,
     progress: bool = False,
 ) -> MapRemarks:
     """Write a field map for a tracking code, and say how much it loses between its nodes.
@@ -98,7 +117,8 @@ def export_model(
     path : path
         The file to write. It appears only once it is whole.
     format : str
-        One of g4beamline, mu2e, bdsim, acts, geant4, astra, openpmd, root, csv and netcdf.
+        One of bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra,
+        openpmd, root, csv and netcdf.
     x, y, z, r : (first, last, nodes), optional
         The axes, in m. Give x and z (and y, if it differs from x); r and z, for the field's mean
         over theta; or z alone, for astra. With no axes, the grid is the largest that the model's
@@ -111,6 +131,9 @@ def export_model(
         you give are never changed for it, but there is a warning if they miss it.
     outside : {"refuse", "extrapolate", "zero"}
         What to do with nodes outside `model.region`.
+    origin, rotation, scale : optional
+        Move, turn and scale the model first, as `Model.placed` does. The axes, the tolerance and
+        the map are then those of the placed model.
     progress : bool
         Show a progress bar.
 
@@ -118,8 +141,9 @@ def export_model(
     -------
     MapRemarks
         A list of sentences that say what the map holds. Show them to the user. It also has the
-        attributes `axes` and `interpolation_error` (T). If the model is not to be trusted, its
-        verdict comes first, is raised once as a `FitWarning`, and is written into the map.
+        attributes `axes`, `interpolation_error` (T) and `element`, the code's input for the map.
+        If the model is not to be trusted, its verdict comes first, is raised once as a
+        `FitWarning`, and is written into the map.
 
     Examples
     --------
@@ -131,10 +155,16 @@ def export_model(
     'Wrote 5 x 5 x 3 nodes in x, y, z to map.h5.'
     >>> remarks.interpolation_error < 1e-9  # This field is linear.
     True
+    >>> remarks = hf.export_model(model, "1T7.T7", "impact-t", r=(0, 0.05, 5), z=(-0.05, 0.05, 3))
+    >>> remarks.element
+    '0.1 10 20 3 0 1 7 0.05 0 0 0 0 0 / !name:magnet'
     """
-    request = check_export(format, x=x, y=y, z=z, r=r, rz=rz, tolerance=tolerance, outside=outside)
+    options: dict[str, Any] = {"origin": origin, "rotation": rotation, "scale": scale}
+    options |= {"x": x, "y": y, "z": z, "r": r, "rz": rz}
+    request = check_export(format, **options, tolerance=tolerance, outside=outside)
     key, layout = str(format).lower(), request.format
-    doubts = check_name(key, path)
+    check_name(key, path)
+    model = model.placed(*request.placement)
     if not model.trusted:
         warnings.warn(model.verdict, FitWarning, stacklevel=2)
     sampler = Sampler(model, request.form, zero_outside=outside == "zero")
@@ -146,10 +176,14 @@ def export_model(
             _check_inside(grid, model)
         accuracy = measure(sampler, grid, layout.number)
 
-    # The verdict shares a line, since people's scripts skip a fixed number of them.
-    verdict = "" if model.trusted else ascii_line(model.verdict)
+    placements = [finding for finding in model.findings if finding.kind == "placed"]
+    moves = [_placement(**each.numbers) for each in placements]
+    if (written := layout.as_written(grid)) != grid:
+        moves.append(f"The file's z counts from the first plane, at {grid.axes['z'].first:.12g} m.")
+    # These share a line, since people's scripts skip a fixed number of them.
+    note = ascii_line(" ".join([model.verdict] * (not model.trusted) + moves))
     comments = [
-        f"{verdict} Written by helifield {__version__}.".lstrip(),
+        f"{note} Written by helifield {__version__}.".lstrip(),
         *_left_out(sampler),
         _loss(accuracy),
     ]
@@ -157,10 +191,11 @@ def export_model(
     if not fits(grid, model.region):
         comments.append(f"Outside the fitted region ({model.region}) the field {fate}.")
     settings = {**grid.axes, "outside": outside, "region": str(model.region)}
+    if placements:
+        settings["placed"] = [dict(each.numbers) for each in placements]
     blocks = sampler.blocks(grid, layout.order(grid), progress)
-    BINARY_WRITERS.get(key, write_text)(
-        path, Map(layout, grid, blocks, comments, settings, verdict)
-    )
+    write = BINARY_WRITERS.get(layout.suffix, write_text)
+    write(path, Map(layout, written, blocks, comments, settings, note))
 
     counts = " x ".join(str(axis.nodes) for axis in grid.axes.values())
     remarks = [
@@ -177,8 +212,19 @@ def export_model(
             f"region ({model.region}). The field there {fate}. The interpolation error leaves "
             "out the cells that touch those nodes."
         )
-    remarks += [*_left_out(sampler), *doubts, _loss(accuracy), *_shortfall(request, grid, accuracy)]
-    return MapRemarks(remarks + _how_to_load(key, grid), grid, accuracy)
+    element = element_for(key, path, grid)
+    remarks += [*moves, *{each.advice for each in placements if each.advice}, *_left_out(sampler)]
+    remarks += [*element.warnings, _loss(accuracy), *_shortfall(request, grid, accuracy)]
+    return MapRemarks(remarks + element.advice, grid, accuracy, element.text)
+
+
+def _placement(origin: Sequence[float], rotation: Sequence[Sequence[float]], scale: float) -> str:
+    """The arguments of `Model.placed`, with the digits that it takes to repeat it."""
+    place, *rows = (" ".join(f"{part:z.10g}" for part in row) for row in (origin, *rotation))
+    return (
+        f"The model is placed with the origin ({place}) m, the rotation ({' / '.join(rows)}) and "
+        f"the scale {scale:.10g}."
+    )
 
 
 def _check_inside(grid: ExportGrid, model: "Model") -> None:
@@ -232,19 +278,3 @@ def _shortfall(request: Request, grid: ExportGrid, accuracy: Accuracy | None) ->
     if request.tolerance:
         return [f"Warning: this grid misses the tolerance of {aim / GAUSS:.3g} G. {cure}"]
     return [f"So the map is less accurate than the model. {cure}"]
-
-
-def _how_to_load(key: str, grid: ExportGrid) -> list[str]:
-    """What the code must be told, since the file cannot say it."""
-    if key == "astra":
-        return [
-            "The file states no units. To read it back, give --length-unit m --field-unit T. "
-            "ASTRA scales it to the MaxB that you set."
-        ]
-    if key != "root":
-        return []
-    mirror = "Warning: DD4hep's FieldBrBz reads z >= 0 only, and mirrors it. FieldXYZ does not."
-    return [
-        f"The tree is {TREE!r}, with the branches {', '.join(branches(grid))}.",
-        *[mirror] * (grid.is_round and grid.axes["z"].first < 0),
-    ]
