@@ -42,6 +42,8 @@ def test_noise_reaches_every_kind_of_reading():
     [
         ({}, "no readings"),
         ({"modulus": [1, -1, 1]}, "negative"),
+        ({"modulus": np.array([1, 1, 1j])}, "complex"),
+        ({"field": POINTS, "sigma": 1e200}, "overflow"),
         ({"modulus": [1, 1]}, "2 values for 3 points"),
         ({"field": POINTS, "modulus": [1, 1, 1], "modulus_sigma": 1}, "Only some readings"),
     ],

@@ -78,7 +78,8 @@ def make_survey(
     else:
         for values in points, field, sigma, modulus, modulus_sigma:
             _doubt_units(values)
-        survey = _from_arrays(as_points(points), field, sigma, probe, time, modulus, modulus_sigma)
+        positions = as_points(as_readings(points, "points"))
+        survey = _from_arrays(positions, field, sigma, probe, time, modulus, modulus_sigma)
     if turning is None:
         return survey
     if turning and "Bx" in survey:

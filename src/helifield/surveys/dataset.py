@@ -131,11 +131,13 @@ def points_of(survey: xr.Dataset) -> Array:
 def as_readings(values: ArrayLike, name: str) -> Array:
     """A copy of the values as floats, of which any may be NaN for a missing one."""
     try:
+        if np.iscomplexobj(values):
+            raise TypeError("these are complex")
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}).") from None
-    if np.isinf(numbers).any():
-        raise InputError(f"{name} holds an infinity. Give NaN for a missing reading.")
+    if (np.abs(numbers) > 1e150).any():  # its square is infinite
+        raise InputError(f"{name} holds an infinity or an overflow. Give NaN for a missing reading.")
     return numbers
 
 
