@@ -12,13 +12,16 @@ import xarray as xr
 from PIL import Image
 
 from helifield.coordinates import AXES, COMPONENTS
+from helifield.errors import InputError
 from helifield.fitting.fit import fit_and_check
+from helifield.model.model import load_model
 from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.plots.tracks import plot_sagitta
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import survey_dataset, with_columns
 from helifield.surveys.mapper import Mapper
+from helifield.terms.solid import SolidHarmonics
 
 MARKUP = "<b>&$x^$"
 
@@ -77,6 +80,7 @@ def report(path, residuals, **facts):
     model = {
         "warnings": (),
         "notes": (),
+        "findings": (),
         "probes": None,
         "region": "r <= 0.1 m",
         "verdict": "",
@@ -195,10 +199,59 @@ def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_p
 def test_an_untrusted_model_says_so_on_the_page_alone(uniform, tmp_path):
     model = replace(uniform[0], trusted=False, verdict="Do not trust this model.")
     with warnings.catch_warnings(record=True, action="always") as raised:
-        write_report(model, uniform[1], tmp_path / "report.html")
+        model.report(tmp_path / "report.html", uniform[1])
     page = Page(tmp_path / "report.html")
+    assert "Withheld" in page.sections["error"]
     assert not raised and model.verdict in page.sections["verdict"]
     assert "could not be found" not in page.sections["magnet"]
+
+
+@pytest.fixture
+def no_numbers(monkeypatch):
+    """Leave out the slow section on the magnet, which other tests cover."""
+    monkeypatch.setattr(magnet, "section", lambda _: magnet.Section())
+
+
+def test_a_loaded_model_reports_without_its_survey(uniform, tmp_path, no_numbers):
+    uniform[0].save(tmp_path / "model.nc")
+    model = load_model(tmp_path / "model.nc")
+    model.report(tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert list(page.sections) == ["head", "verdict", "warnings", "magnet", "survey", "terms"]
+    assert "the residuals and the outliers are left out" in page.sections["survey"]
+    with pytest.raises(InputError, match=r"End it in \.html"):
+        model.report(tmp_path / "model.nc")
+    with pytest.raises(InputError, match="no point in the fitted region"):
+        model.report(tmp_path / "report.html", make_survey([[0, 0, 5]], [[1, 0, 0]]))
+
+
+def test_a_placed_model_meets_its_survey_in_the_surveys_axes(uniform, tmp_path, no_numbers):
+    model = uniform[0].placed((1, 2, 3), "y 30deg", -2).placed((0, 1, 0), "z 1rad")
+    points = np.random.default_rng(0).uniform(-0.1, 0.1, (30, 3))
+    survey = make_survey(points, uniform[0].field(points) + np.array([1e-4, 2e-4, 3e-4]))
+    model.report(tmp_path / "report.html", survey)
+    page = Page(tmp_path / "report.html")
+    assert "Fitted 1.00 2.00 3.00" in page.sections["error"] and "outliers" not in page.sections
+    assert "the axes that the model was placed in" in page.sections["magnet"]
+    assert "in the survey's own axes" in page.sections["survey"]
+    assert "still hold any outliers" in page.sections["survey"]
+
+
+def test_a_notebook_shows_the_verdict_first_and_text_as_text(uniform, tmp_path):
+    model = replace(uniform[0], trusted=False, verdict=f"Do not trust {MARKUP}", notes=(MARKUP,))
+    (tmp_path / "cell.html").write_text(model._repr_html_(), encoding="utf-8")
+    page = Page(tmp_path / "cell.html")
+    words = page.sections["head"]
+    assert words.startswith(" Do not trust <b>&") and words.count("Do not trust") == 1
+    assert "solid harmonics" in words and "Notes <b>&" in words
+    assert "b" not in {tag for tag, _ in page.tags} and "$x^$" not in model._repr_html_()
+
+
+def test_a_large_model_is_described_in_a_few_short_lines(uniform):
+    large = SolidHarmonics((5,) * 300)
+    lines = replace(uniform[0], terms=(large,) * 20).describe()
+    assert lines[0] == "solid harmonics to order n = 299 (2,995 terms)"
+    assert lines[7:] == ["and 13 more families of terms"]
 
 
 def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):

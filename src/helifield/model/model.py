@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
 MOST_SINGLY = 10  # points that are quicker one by one
+MOST_LINES = 8  # of `describe`
 BATCH = 2**18  # points in one call of terms that share their work
 
 
@@ -865,7 +866,8 @@ class Model:
         Returns
         -------
         list of str
-            One line for each family, after the verdict if the model is not to be trusted.
+            A short line for each family, and eight at most, after the verdict if the model is not
+            to be trusted.
 
         Examples
         --------
@@ -876,11 +878,32 @@ class Model:
         >>> model.describe()[0].startswith("solid harmonics")
         True
         """
-        return [self.verdict] * (not self.trusted) + [
-            f"{family.describe()} ({np.count_nonzero(self.coefficients[own])} of {family.size} "
-            "terms in use)"
-            for family, own in own_slices(self.terms)
-        ]
+        lines = [f"{f.describe()} ({f.size:,} term{'s' * (f.size != 1)})" for f in self.terms]
+        if len(lines) > MOST_LINES:
+            lines[MOST_LINES - 1 :] = [f"and {len(lines) - MOST_LINES + 1} more families of terms"]
+        return [self.verdict] * (not self.trusted) + lines
+
+    def report(self, path: PathLike, survey: xr.Dataset | None = None) -> None:
+        """Write the report of `helifield fit`: one HTML file, which opens offline.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, ending in .html. One that exists is replaced only once the new one is whole.
+        survey : xarray.Dataset, optional
+            The survey that was fitted, which adds the readings and their residuals. The residuals
+            of `fit_and_check`, in its place, also add the outliers and the withheld readings.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
+        >>> hf.fit(survey).report("report.html", survey)  # doctest: +SKIP
+        """
+        from helifield.plots.report import report  # matplotlib is slow to load
+
+        report(self, path, survey)
 
     def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
         """Write the model as a netCDF file that `load_model` opens.
@@ -905,6 +928,11 @@ class Model:
     def __repr__(self) -> str:
         distrust = "" if self.trusted else f". {self.verdict}"
         return f"<Model of {self.n_parameters} parameters in {self.region}{distrust}>"
+
+    def _repr_html_(self) -> str:
+        from helifield.plots.notebook import model_html
+
+        return model_html(self)
 
     def _modes(self, points: Array) -> Iterator[tuple[slice, Array]]:
         """Some of `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there."""

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -12,13 +13,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from helifield.coordinates import GAUSS, Array, Indices
+from helifield.coordinates import GAUSS, Array, Indices, turn
+from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
+from helifield.model.placing import placed
 from helifield.plots import diagnostics, magnet
 from helifield.plots.binning import cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
+from helifield.surveys.dataset import READINGS, as_survey, points_of
 from helifield.surveys.residuals import residual_summary
 from helifield.version import __version__
 
@@ -33,22 +37,47 @@ MOST_OUTLIER_LINES = 10_000
 _PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
-def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
-    """Write the report of the model and the residuals that `fit_and_check` returned."""
-    misses = Residuals(residuals)
-    figures = {
-        "data": diagnostics.data_and_model(misses),
-        "maps": diagnostics.residual_maps(misses),
-        "histograms": diagnostics.fit_histograms(misses),
-        "withheld": diagnostics.withheld_errors(misses) if misses.has_withheld else None,
-    }
-    probes = None
-    if "probe" in residuals:
-        shown, probes = _probe_table(misses)
-        figures["probes"] = diagnostics.probe_residuals(misses, shown)
+def report(model: "Model", path: PathLike, survey: xr.Dataset | None) -> None:
+    """As `Model.report`."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: not a report's name. End it in .html.")
+    names = getattr(survey, "data_vars", ())
+    if survey is None or any(name.startswith("model_") for name in names):
+        write_report(model, survey, path)
+    else:
+        write_report(model, _beside_field(model, as_survey(survey)), path, raw=True)
+
+
+def _beside_field(model: "Model", survey: xr.Dataset) -> xr.Dataset:
+    """The survey's part within the region, with the model's field as the prediction of it."""
+    for note in reversed([each.numbers for each in model.findings if each.kind == "placed"]):
+        back = np.transpose(note["rotation"])  # to the survey's own axes and current
+        model = placed(model, -back @ note["origin"], back, 1 / note["scale"])
+    if not (inside := model.region.contains(points_of(survey))).any():
+        raise InputError(
+            f"The survey has no point in the fitted region ({model.region}). Give the survey that "
+            "the model was fitted to."
+        )
+    survey = survey.isel(point=inside)
+    field = model.unchecked_field(points_of(survey))
+    predicted = [*turn(field, -survey.theta.values).T, *field.T[:2], np.linalg.norm(field, axis=1)]
+    for name, values in zip(READINGS, predicted, strict=True):
+        if name in survey:
+            kinds = {"model": values, "withheld": np.nan * values, "outlier": 0 * values}
+            survey = survey.assign({f"{k}_{name}": ("point", each) for k, each in kinds.items()})
+    return survey
+
+
+def write_report(
+    model: "Model", residuals: xr.Dataset | None, path: PathLike, raw: bool = False
+) -> None:
+    """Write the report of a model, with the residuals of `fit_and_check` if there are any.
+
+    They are `raw` if they hold the model's field, and not what the instrument would read of it.
+    """
+    readings, figures = ({}, {}) if residuals is None else _readings(Residuals(residuals))
     numbers = magnet.section(model)
     figures |= numbers.figures
-    summary = residual_summary(misses.dataset)[misses.names].dropna(how="all") / GAUSS
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -59,22 +88,42 @@ def write_report(model: "Model", residuals: xr.Dataset, path: PathLike) -> None:
     template = files("helifield.plots").joinpath("report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         model=model,
-        source=residuals.attrs.get("source", ""),
-        notes=str(residuals.attrs.get("notes", "")).splitlines(),
-        points=misses.size,
-        names=misses.names,
-        zeros=misses.zeros,
-        summary=summary.to_dict("index"),
+        source="" if residuals is None else residuals.attrs.get("source", ""),
+        raw=raw,
         figures={name: _inline(figure) for name, figure in figures.items() if figure},
         magnet=numbers,
         geometry=_geometry_table(model),
-        probes=probes,
         calibration=None if model.probes is None else _calibration_table(model.probes),
-        outliers=_outlier_table(misses),
         version=__version__,
+        **readings,
     )
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _readings(misses: Residuals) -> tuple[dict[str, Any], dict[str, Figure | None]]:
+    """The facts and the figures of the sections that need the survey."""
+    figures = {
+        "data": diagnostics.data_and_model(misses),
+        "maps": diagnostics.residual_maps(misses),
+        "histograms": diagnostics.fit_histograms(misses),
+        "withheld": diagnostics.withheld_errors(misses) if misses.has_withheld else None,
+    }
+    probes = None
+    if "probe" in misses.dataset:
+        shown, probes = _probe_table(misses)
+        figures["probes"] = diagnostics.probe_residuals(misses, shown)
+    summary = residual_summary(misses.dataset)[misses.names].dropna(how="all") / GAUSS
+    facts = {
+        "notes": str(misses.dataset.attrs.get("notes", "")).splitlines(),
+        "points": misses.size,
+        "names": misses.names,
+        "zeros": misses.zeros,
+        "summary": summary.to_dict("index"),
+        "probes": probes,
+        "outliers": _outlier_table(misses),
+    }
+    return facts, figures
 
 
 def _geometry_table(model: "Model") -> dict[Any, list[Any]] | None:

@@ -1,7 +1,6 @@
 """The fields of sources outside a cylinder: behind its wall, or beyond its end faces."""
 
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,9 +87,8 @@ class _Separable(Terms):
         (m, n), pair = np.unique(self._modes[:2], axis=1, return_inverse=True)
         return self._radial_of(m, n), pair.ravel()
 
-    def _listed(self) -> str:
-        counts = Counter(mode[1] for mode in self.modes)
-        return ", ".join(f"{count} for n = {n}" for n, count in sorted(counts.items()))
+    def _orders(self) -> str:
+        return f"to order n = {max((mode[1] for mode in self.modes), default=0)}"
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,7 @@ class Walls(_Separable, name="walls"):
     """f = I_n, and g = cos(k z) or sin(k z), with k = pi (m + 1/2) / `half_length`."""
 
     def describe(self) -> str:
-        return f"cylindrical series, L = {self.half_length:.4g} m: {self._listed()}"
+        return f"cylindrical series {self._orders()}, L = {self.half_length:.4g} m"
 
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
         return Radial(np.pi * (m + 0.5) / self.half_length, n, self.radius)
@@ -123,7 +121,7 @@ class Faces(_Separable, name="faces"):
     """
 
     def describe(self) -> str:
-        return f"end-face series: {self._listed()}"
+        return f"end-face series {self._orders()}"
 
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
         return Radial(np.pi * (m + n / 2 + 0.5) / self.radius, n, self.radius, modified=False)

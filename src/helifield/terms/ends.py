@@ -54,7 +54,7 @@ class EndElements(ShapedTerms, name="end_elements"):
         return field
 
     def describe(self) -> str:
-        return f"end terms F x d / |d|^{self.power} at " + _listed(self.positions)
+        return f"end terms F x d / |d|^{self.power}, at {_heights(self.positions)}"
 
     def step_bounds(self) -> tuple[Array, Array]:
         centre = np.subtract(self.anchors, self.positions).ravel()
@@ -127,8 +127,7 @@ class Leads(Terms, name="leads"):
         return field
 
     def describe(self) -> str:
-        heights = [z for _, _, z in self.starts]
-        return f"half-infinite leads, starting from z = {min(heights):.4g} to {max(heights):.4g} m"
+        return f"half-infinite leads, starting from {_heights(self.starts)}"
 
 
 def _crossed(vectors: Array, at: Positions) -> Array:
@@ -144,5 +143,6 @@ def _crossed(vectors: Array, at: Positions) -> Array:
     )
 
 
-def _listed(points: Triples) -> str:
-    return ", ".join("({:.4f}, {:.4f}, {:.4f})".format(*point) for point in points) + " m"
+def _heights(points: Triples) -> str:
+    heights = [z for _, _, z in points]
+    return f"z = {min(heights):.4g} to {max(heights):.4g} m"

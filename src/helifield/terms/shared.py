@@ -39,12 +39,9 @@ class SharedSeries(ShapedTerms, name="shared_series"):
         return self._waves.at_point(coefficients @ self._mixing)
 
     def describe(self) -> str:
-        shared = [np.sin(angle) / (np.sin(angle) + np.cos(angle)) for angle in self.angles]
-        return (
-            f"cylindrical with shared C_n, L = {self.length:.4g} m: {self.wavenumbers} wavenumbers"
-            f" x {len(shared) + 1} orders"
-            + "".join(f", C_{n} = {value:.3g}" for n, value in enumerate(shared, start=1))
-        )
+        shared = [f"{np.sin(a) / (np.sin(a) + np.cos(a)):.3g}" for a in self.angles]
+        listed = ", ".join(shared[:6]) + ", ..." * (len(shared) > 6)
+        return f"cylindrical series, L = {self.length:.4g} m, with shared C_n = ({listed})"
 
     def step_bounds(self) -> tuple[Array, Array]:
         limit = np.full(len(self.angles), 20.0)

@@ -105,8 +105,7 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
     def describe(self) -> str:
         if self.counts == (1,):
             return "uniform Bz"
-        listed = ", ".join(f"{count} for n = {n}" for n, count in enumerate(self.counts) if count)
-        return f"solid harmonics from the uniform field up, degrees: {listed}"
+        return f"solid harmonics to order n = {len(self.counts) - 1}"
 
     def _orders(self, at: Positions) -> Iterator[tuple[int, np.ndarray, tuple[np.ndarray, ...]]]:
         """Yield n, its degrees, and r, the q_j of orders n and n + 1, and exp(i n theta)."""

@@ -55,16 +55,14 @@ class Waves(Terms, name="waves"):
     def describe(self) -> str:
         if self.series == "helical":
             hands = [
-                f"{hand}-handed (harmonic, order) " + " ".join(f"({m},{n})" for m, n in modes)
-                for hand, sign in HANDS.items()
-                if (modes := [(abs(m), n) for m, n in self.modes if m * sign > 0])
+                hand for hand, sign in HANDS.items() if any(m * sign > 0 for m, _ in self.modes)
             ]
-            return f"helical, pitch {2 * np.pi / self.wavenumber:.6g} m: " + "; ".join(hands)
+            pitch = 2 * np.pi / self.wavenumber
+            return f"helical series, pitch {pitch:.6g} m, {'- and '.join(hands)}-handed"
         if self.series == "sidebands":
             return "sidebands of the ripple, with which it changes along the axis"
-        counts = {n: abs(m) for m, n in sorted(self.modes, key=lambda mode: mode[::-1])}
-        listed = ", ".join(f"{count} for n = {n}" for n, count in counts.items())
-        return f"cylindrical, L = {np.pi / self.wavenumber:.4g} m, wavenumbers: {listed}"
+        order = max((n for _, n in self.modes), default=0)
+        return f"cylindrical series to order n = {order}, L = {np.pi / self.wavenumber:.4g} m"
 
     def _wave(self, at: Positions) -> ComplexArray:
         """exp(i (n theta - k z)), shaped (modes, n)."""
