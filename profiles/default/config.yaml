@@ -1,4 +1,4 @@
-# Snakemake reads this for every run, from beside the Snakefile.
+# Snakemake reads this for every run, from beside the Snakefile. So each Snakefile has a copy.
 
 # Not `code`, which goes by a script's date. Each job has a hash of its code among its params.
 rerun-triggers: [mtime, params, input, software-env]

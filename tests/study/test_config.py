@@ -112,6 +112,9 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         ("surveys: {s: {file: [mine.yaml, absent.csv]}}", "no such file: absent.csv"),
         ("surveys: {s: {file: mine.yaml, field_direction: up}}", "field_direction: 'up' is not"),
         ("surveys: {s: {file: mine.yaml, mirror: w}}", "s.mirror: --mirror is 'w'"),
+        ("surveys: {s: {file: mine.yaml, current: 0}}", "s.current: no field can be scaled"),
+        ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s]}}", "campaigns.c: .*too short"),
+        ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s, t]}}", "c: there is no survey 't'"),
         ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
         (
             "surveys: {s: {file: mine.yaml, exports: {m: {format: bdsim, "
@@ -169,6 +172,17 @@ def test_the_manual_explains_every_key_and_its_examples_work(tmp_path, monkeypat
     assert examples
     for example in examples:
         load_study([PAPER, saved(tmp_path, example)])
+
+
+def test_each_example_for_the_catalog_is_a_whole_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = (ROOT / "config/README.md").read_text()
+    surveys, coil = (
+        load_study([saved(tmp_path, example)])
+        for example in re.findall(r"```yaml\n(.*?)```", text, flags=re.DOTALL)
+    )
+    assert surveys.config["campaigns"]
+    assert coil.solenoids
 
 
 @pytest.mark.parametrize(("written", "direction"), [("-y", "-y"), ("[0, 1, 1]", [0, 1, 1])])

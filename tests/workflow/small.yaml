@@ -47,6 +47,7 @@ surveys:
     file: survey.csv
     design: {coils: [{length: 1, inner_radius: 0.201, pitch: 0.05, current: 4000, leads: true}]}
     mapper: {gain: 1e-4}
+    current: 4000
     z_min: -0.1
     z_max: 0.1
     exports:
@@ -55,3 +56,7 @@ surveys:
         format: g4beamline
         x: {first: -0.01, last: 0.01, count: 3}
         z: {first: -0.05, last: 0.05, count: 4}
+  inner: {file: survey.csv, r_max: 0.05, z_min: -0.05, z_max: 0.2, current: 3996} # truly 4000
+
+campaigns:
+  coil: [mapped, inner]

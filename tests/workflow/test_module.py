@@ -5,7 +5,10 @@ import re
 import subprocess
 import sys
 import sysconfig
+import threading
 import tomllib
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
@@ -51,6 +54,15 @@ module second:
 
 use rule * from second as second_*
 """
+DEPLOYED = """
+configfile: "mine.yaml"
+
+module helifield:
+    snakefile: "{}"
+    config: config
+
+use rule * from helifield
+"""
 # Takes away, for our Snakefile alone, all that Snakemake does not promise of `workflow`.
 FORGETFUL = """
 import sys
@@ -91,6 +103,20 @@ def test_two_modules_keep_their_own_configs_and_prefixes(folder):
     assert set(pd.read_csv(folder / "two/results/tables/grids.csv").solenoid) == set("ABC")
     assert (folder / "seen.txt").read_text() == "grids solenoids surveys\n"
     assert not (folder / "results").exists()
+
+
+def test_the_standard_snakefile_runs_from_an_address(folder, monkeypatch):
+    """That is how the workflow catalog deploys it."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
+    (folder / "mine.yaml").write_text(CONFIG)
+    files = partial(SimpleHTTPRequestHandler, directory=ROOT)
+    with ThreadingHTTPServer(("127.0.0.1", 0), files) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/workflow/Snakefile"
+        (folder / "Snakefile").write_text(DEPLOYED.format(address))
+        run(folder, "-m", "snakemake", "results/tables/grids.csv", "--cores", "1")
+        server.shutdown()
+    assert list(pd.read_csv(folder / "results/tables/grids.csv").solenoid) == ["mine"]
 
 
 def test_a_run_needs_none_of_snakemakes_internals(folder):

@@ -104,7 +104,7 @@ def test_an_edit_to_the_plots_refits_nothing(project, finished):
 def test_an_edit_to_the_simulator_reruns_all_that_depends_on_it(project, finished):
     """That includes the fit of a user's survey, which may start from a design."""
     project.edit("src/helifield/sources/integration.py")
-    untouched = {"read_survey/mapped", "tables/grids"}
+    untouched = {"read_survey/mapped", "read_survey/inner", "tables/grids"}
     assert project.planned() == finished.ran - untouched
 
 
@@ -117,6 +117,12 @@ def test_an_edited_survey_file_reruns_only_its_own_steps(project):
     project.edit("survey.csv")
     assert project.planned() == {
         *(f"{rule}/mapped" for rule in ("read_survey", "fit_survey", "report_survey")),
+        *(f"{rule}/inner" for rule in ("read_survey", "fit_survey", "report_survey")),
         *("export_map/mapped/tracking.txt", "export_map/mapped/chosen.h5"),
-        "tables/surveys",
+        *("tables/surveys", "tables/campaign_coil", "figures/campaign_coil"),
     }
+
+
+def test_a_new_current_refits_nothing(project):
+    jobs = project.planned("--config", "surveys={inner: {current: 4000}}")
+    assert jobs == {"tables/campaign_coil", "figures/campaign_coil"}

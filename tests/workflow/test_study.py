@@ -89,9 +89,31 @@ def test_a_survey_file_becomes_a_model_a_report_and_a_map(finished):
     assert "nX=3 nY=3 nZ=4" in (folder / "maps/tracking.txt").read_text()
     assert float(hf.read_survey(folder / "maps/chosen.h5").z.max()) == pytest.approx(0.09)
     assert "withheld" in set(table(finished, "surveys").readings)
-    model, last = hf.load_model(folder / "model.nc"), table(finished, "surveys").iloc[0, -2:]
+    model, last = hf.load_model(folder / "model.nc"), table(finished, "surveys").iloc[-1, -2:]
     assert last.to_dict() == {"accuracy_G": pytest.approx(model.accuracy * 1e4), "trusted": True}
     assert "gain" in model.budget([0, 0, 0]).source
+
+
+def test_a_campaign_finds_a_wrong_current(finished):
+    rows = table(finished, "campaign_coil").set_index("component")
+    assert list(rows.index) == ["Bx", "By", "Bz"]
+    row = rows.loc["Bz"]
+    assert (row["first"], row.second, row.agree) == ("mapped", "inner", "no")
+    assert row.scale == pytest.approx(4000 / 3996)
+    assert abs(row.fitted_scale - 1) < 3 * row.fitted_scale_sigma
+    assert row.rms_difference_G == pytest.approx(0.93, rel=0.15)  # a thousandth of the field
+    assert "The models differ" in (finished.results / "logs/tables/campaign_coil.log").read_text()
+
+
+def test_both_snakefiles_run_the_same_rules(project, finished):
+    """The standard one accepts the other's results, and would make them by the same jobs."""
+    standard = "--snakefile", "workflow/Snakefile"
+    assert project.planned(*standard) == set()
+    assert project.planned(*standard, "--forceall") == finished.ran
+    changed = project.planned(*standard, "--config", "solenoids={C: {noise: {seeds: 4}}}")
+    assert changed == {"ensemble/C/combined/noise_1e-3", "tables/noise"}
+    profiles = (project.folder / top / "profiles/default/config.yaml" for top in (".", "workflow"))
+    assert len({file.read_text() for file in profiles}) == 1
 
 
 def test_the_report_holds_every_figure_and_table_with_a_caption(project):

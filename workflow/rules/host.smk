@@ -15,7 +15,7 @@ from helifield.study.location import CONFIG, ROOT, local_or_bundled
 
 STARTED = time.time()
 
-# The folder of our Snakefile. If that was read from a URL, the installed copy stands in for it.
+# The project's top folder. If this file was read from a URL, the installed copy stands in for it.
 HOME = Path(inspect.currentframe().f_code.co_filename).parents[2]
 HOME = HOME if HOME.is_dir() else ROOT
 
@@ -37,7 +37,8 @@ def config_layers():
     """
     default = [local_or_bundled(CONFIG)]
     try:
-        if not (HOME / "Snakefile").samefile(workflow.main_snakefile):
+        ours = HOME / "Snakefile", HOME / "workflow/Snakefile"
+        if not any(file.samefile(workflow.main_snakefile) for file in ours):
             return [] if config else default, config, "the module's config"
         settings = workflow.config_settings
         return list(settings.configfiles) or default, dict(settings.config), "--config"

@@ -15,6 +15,9 @@ properties:
   grids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/grid"}}
   solenoids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/solenoid"}}
   surveys: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/survey"}}
+  campaigns:
+    $ref: "#/$defs/named"
+    additionalProperties: {$ref: "#/$defs/names", minItems: 2, maxItems: 12}
 
 $defs:
   # Names become parts of paths.
@@ -318,6 +321,7 @@ $defs:
       r_max: {$ref: "#/$defs/positive"}
       z_min: {type: number}
       z_max: {type: number}
+      current: {type: number}
       calibrate_probes: {type: boolean}
       design: {<<: *source, type: [object, string]}
       mapper: {$ref: "#/$defs/mapper"}

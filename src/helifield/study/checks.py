@@ -33,7 +33,7 @@ def load_study(
     with at(origin(files, overrides, called)):
         if not (study.solenoids or study.surveys):
             raise InputError("there is nothing to study. Add solenoids or surveys.")
-        for section in ("grids", "solenoids", "surveys"):
+        for section in ("grids", "solenoids", "surveys", "campaigns"):
             _check_distinct(study.config[section], section)
         _check_grids(study)
         for name in study.solenoids:
@@ -41,6 +41,10 @@ def load_study(
             _check_changes(study, name)
         for name in study.surveys:
             _check_survey(study, name)
+        for name, surveys in study.config["campaigns"].items():
+            with at(f"campaigns.{name}"):
+                for survey in surveys:
+                    _check_known(survey, study.surveys, "survey")
         _check_distinct((figure.name for figure in figures(study)), "figures")
     return study
 
@@ -250,6 +254,8 @@ def _check_survey(study: Study, name: str) -> None:
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):
             entry["field_direction"] = parse_direction(entry["field_direction"])
+    if entry.get("current") == 0:
+        raise InputError(f"{place}.current: no field can be scaled from 0. Remove the key.")
     if entry.get("z_min", -float("inf")) >= entry.get("z_max", float("inf")):
         raise InputError(f"{place}: z_min is not below z_max. Swap them.")
     with at(f"{place}.exports"):

@@ -1,7 +1,7 @@
 """The files that a study makes: their paths, and which figures and tables a config calls for."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 from helifield.export.formats import FORMATS
@@ -93,6 +93,9 @@ def figures(study: Study) -> Iterator[Product]:
     for solenoid in study.solenoids:
         for name, kind, inputs, settings in _solenoid_figures(study, solenoid):
             yield Product(f"{solenoid}_{name}", kind, inputs, settings, f"Solenoid {solenoid}")
+    for name, product in _campaigns(study):
+        title = f"Campaign {name}: each pair of surveys"
+        yield replace(product, settings=product.settings | {"title": title})
     if runs := [run for run in study.runs() if run.variant == NOMINAL]:
         settings = {
             "labels": _run_labels(study, runs),
@@ -112,6 +115,17 @@ def figures(study: Study) -> Iterator[Product]:
                 "title": "Helical coefficients, in closed form and fitted",
             },
         )
+
+
+def _campaigns(study: Study) -> Iterator[tuple[str, Product]]:
+    """Each campaign's name, and what its table and its figure have in common."""
+    for name, surveys in study.config["campaigns"].items():
+        inputs: Config = {"models": [SURVEY_MODEL.format(survey=survey) for survey in surveys]}
+        currents = {
+            s: study.surveys[s]["current"] for s in surveys if "current" in study.surveys[s]
+        }
+        settings = {"labels": surveys, "currents": currents}
+        yield name, Product(f"campaign_{name}", "campaign", inputs, settings, "Campaigns")
 
 
 def _run_labels(study: Study, runs: list[Run]) -> list[tuple[str, str]]:
@@ -207,6 +221,7 @@ def tables(study: Study) -> Iterator[Product]:
             "residuals": [SURVEY_RESIDUALS.format(survey=name) for name in study.surveys],
         }
         yield Product("surveys", "surveys", inputs, {"labels": list(study.surveys)})
+    yield from (product for _, product in _campaigns(study))
 
 
 def _solenoid_tables(study: Study) -> Iterator[Product]:

@@ -14,6 +14,7 @@ from helifield.surveys.grids import grid_axes
 
 if TYPE_CHECKING:
     from helifield.model.model import Model
+    from helifield.quantities.campaign import Comparison
     from helifield.sources.magnet import Magnet
     from helifield.sources.solenoid import Solenoid
 
@@ -189,3 +190,23 @@ def survey_rows(model: "Model", residuals: pd.DataFrame) -> Iterator[Row]:
     for readings, rms in residuals.iterrows():
         errors = {f"rms_{c}_G": rms[c] / GAUSS for c in rms.index}
         yield {"readings": readings} | errors | size | verdict
+
+
+def comparison_rows(pair: "Comparison") -> Iterator[Row]:
+    """A row for each component, or one without numbers if the models could not be compared."""
+    fitted, sigma = pair.fitted_scale
+    for component, row in pair.table.reindex(pair.components or [""]).iterrows():
+        yield {
+            "first": pair.first,
+            "second": pair.second,
+            "component": component,
+            "scale": pair.scale,
+            "fitted_scale": fitted,
+            "fitted_scale_sigma": sigma,
+            "rms_difference_G": row.rms_difference / GAUSS,
+            "max_difference_G": row.max_difference / GAUSS,
+            "rms_pull": row.rms_pull,
+            "max_pull": row.max_pull,
+            "agree": {True: "yes", False: "no", None: "not judged"}[pair.agree],
+            "message": pair.message,
+        }

@@ -1,0 +1,15 @@
+"""Tabulate the differences and pulls between the surveys of one magnet."""
+
+from job import start, tell
+
+from helifield.model.model import load_model
+from helifield.quantities.campaign import compare_models
+from helifield.study.tables import comparison_rows, save_table
+
+settings = start(snakemake)
+models = dict(zip(settings["labels"], map(load_model, snakemake.input.models), strict=True))
+pairs = compare_models(models, settings["currents"])
+for pair in pairs:
+    if not pair.agree:
+        tell(f"Warning: surveys {pair.first} and {pair.second}: {pair.message}")
+save_table([row for pair in pairs for row in comparison_rows(pair)], *snakemake.output)

@@ -1,0 +1,36 @@
+# All the rules but `all`, which each of the two Snakefiles must define for itself.
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "../report/overview.rst"
+
+
+include: "host.smk"
+include: "common.smk"
+include: "simulate.smk"
+include: "fit.smk"
+include: "validate.smk"
+include: "surveys.smk"
+include: "tables.smk"
+include: "figures.smk"
+
+
+# A target for each stage, such as fields, models, tables and figures.
+for stage, files in STAGES.items():
+
+    rule:
+        name:
+            stage
+        input:
+            files,
+
+
+onstart:
+    stop_rate_limit()
+
+
+onsuccess:
+    remove_abandoned_files()
