@@ -90,6 +90,8 @@ def test_later_files_and_overrides_change_add_and_remove(tmp_path):
         ("[1, 21]", "[1, 99]", "sizes.series.shared_cylindrical: .*can bear"),
         ("auto: {}", "auto: {auto: {}, constant: no}", "chooses all its own terms"),
         ("1.0e-4, 1.0e-3", "1e-4, 0.0001", "non-unique"),
+        ("    theta: {count: 16}\n", "", "grids.sparse: the key 'theta' is missing"),
+        ("like: validation", "like: ''", "there is no grid ''"),
         ("current: 6114.0", "current: 0", "source.*the current is zero"),
         ("density_1_9", "nominal", "two variants would be called 'nominal'"),
     ],
@@ -112,6 +114,8 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         ("surveys: {s: {file: [mine.yaml, absent.csv]}}", "no such file: absent.csv"),
         ("surveys: {s: {file: mine.yaml, field_direction: up}}", "field_direction: 'up' is not"),
         ("surveys: {s: {file: mine.yaml, mirror: w}}", "s.mirror: --mirror is 'w'"),
+        ("surveys: {s: {file: 'a{b}.csv'}}", "s.file: Snakemake cannot track 'a{b}.csv'"),
+        ("surveys: {s: {file: ['a{b}.csv']}}", "s.file.0: Snakemake cannot track"),
         ("surveys: {s: {file: mine.yaml, current: 0}}", "s.current: no field can be scaled"),
         ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s]}}", "campaigns.c: .*too short"),
         ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s, t]}}", "c: there is no survey 't'"),
@@ -139,6 +143,11 @@ def test_a_grid_may_not_reach_a_magnets_conductor():
     load_study([ROOT / "config/two_layer.yaml"])
     with pytest.raises(InputError, match=r"another conductor at 0\.1 m"):
         load_study([ROOT / "config/two_layer.yaml"], overrides)
+
+
+def test_only_a_single_coil_has_harmonics_in_closed_form():
+    with pytest.raises(InputError, match="two_layer: the closed form is for a single coil"):
+        load_study([ROOT / "config/two_layer.yaml"], {"solenoids": {"two_layer": {"harmonics": 2}}})
 
 
 def test_the_schema_keeps_step_with_the_library():

@@ -1,5 +1,6 @@
 """One real run of a small study, of which each test gets a copy."""
 
+import compileall
 import multiprocessing
 import re
 import runpy
@@ -93,6 +94,8 @@ def finished(tmp_path_factory):
     shutil.copy(ROOT / "Snakefile", project.folder)
     shutil.copy(ROOT / "examples/survey.csv", project.folder)
     shutil.copy(Path(__file__).with_name("small.yaml"), project.config_file)
+    # Where Python is told to write no bytecode, each job would compile the library anew.
+    compileall.compile_dir(project.folder / "src", quiet=1)
     project.ran = project.jobs()
     return project
 

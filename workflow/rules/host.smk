@@ -1,5 +1,5 @@
 # What depends on how Snakemake was started. Only this file looks inside the object `workflow`,
-# which Snakemake may change at any time, so every use of it has a way to do without.
+# which Snakemake may change at any time, so every undocumented use has a way to do without.
 
 import atexit
 import inspect
@@ -17,7 +17,10 @@ STARTED = time.time()
 
 # The project's top folder. If this file was read from a URL, the installed copy stands in for it.
 HOME = Path(inspect.currentframe().f_code.co_filename).parents[2]
-HOME = HOME if HOME.is_dir() else ROOT
+if not HOME.is_dir():
+    HOME = ROOT
+    # Snakemake then fetches each script alone, so fetch what they import to lie beside them.
+    workflow.source_path("../../scripts/job.py")
 
 # For the Snakemake processes of cluster jobs. Each script is given its own count of threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

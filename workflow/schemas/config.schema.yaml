@@ -1,6 +1,7 @@
 # The form of a study's config; docs/config.md says what each key means. The types here also tell
-# the reader which values are numbers, and it fills in the defaults. What no schema can see, such
-# as a grid that reaches the winding, is checked in helifield/study/checks.py.
+# the reader which values are numbers, and it fills in the defaults. A `refusal` is the message
+# for a value that breaks the rule beside it. What no schema can see, such as a grid that reaches the
+# winding, is checked in helifield/study/checks.py.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
@@ -18,13 +19,19 @@ properties:
   campaigns:
     $ref: "#/$defs/named"
     additionalProperties: {$ref: "#/$defs/names", minItems: 2, maxItems: 12}
+if: {properties: {solenoids: {maxProperties: 0}, surveys: {maxProperties: 0}}}
+then: {not: {}, refusal: there is nothing to study. Add solenoids or surveys.}
 
 $defs:
   # Names become parts of paths.
   named:
     type: object
     default: {}
-    propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}(?![\\s\\S])"}
+    propertyNames:
+      pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}(?![\\s\\S])"
+      refusal: >-
+        {!r} is not safe as a file's name. Use up to 60 letters, digits, '_', '-' and '.', starting
+        with a letter or a digit.
   names: {type: array, items: {type: string}, uniqueItems: true}
   label: {type: string, minLength: 1, maxLength: 60}
   positive: {type: number, exclusiveMinimum: 0}
@@ -67,6 +74,8 @@ $defs:
           theta: {$ref: "#/$defs/count"}
           z: {$ref: "#/$defs/count"}
       label: {$ref: "#/$defs/label"}
+    if: {required: [like]}
+    else: {required: [r, theta, z]}
 
   winding: &winding
     length: {type: number}
@@ -173,6 +182,11 @@ $defs:
           calibrate_probes: {type: boolean}
           design: {type: boolean}
           mapper: {$ref: "#/$defs/mapper"}
+    dependentSchemas:
+      auto:
+        propertyNames:
+          enum: [auto, label]
+          refusal: "`auto` chooses all its own terms. Remove {!r}."
 
   scanned_counts:
     type: [integer, array]
@@ -298,13 +312,27 @@ $defs:
                   items: {type: array, items: {$ref: "#/$defs/term_count"}, minItems: 2, maxItems: 2}
                 family: {$ref: "#/$defs/family"}
                 form: {$ref: "#/$defs/form"}
+    dependentSchemas:
+      errors:
+        not: {required: [noise]}
+        refusal: "`noise` and `errors` cannot be combined. Sweep errors.noise instead."
+      harmonics:
+        not: {properties: {source: {not: {required: [pitch]}}}}
+        refusal: the closed form is for a single coil. Remove `harmonics`.
 
   survey:
     type: object
     additionalProperties: false
     required: [file]
     properties:
-      file: {type: [string, array], minLength: 1, items: {type: string}, minItems: 1, uniqueItems: true}
+      file:
+        type: [string, array]
+        minLength: 1
+        minItems: 1
+        uniqueItems: true
+        allOf: &no_braces
+          - {pattern: "^[^{}]*$", refusal: "Snakemake cannot track {!r}. Rename it without braces."}
+        items: {type: string, allOf: *no_braces}
       length_unit: {type: string}
       field_unit: {type: string}
       angle_unit: {type: string}
@@ -321,7 +349,9 @@ $defs:
       r_max: {$ref: "#/$defs/positive"}
       z_min: {type: number}
       z_max: {type: number}
-      current: {type: number}
+      current:
+        type: number
+        allOf: [{not: {const: 0}, refusal: no field can be scaled from 0. Remove the key.}]
       calibrate_probes: {type: boolean}
       design: {<<: *source, type: [object, string]}
       mapper: {$ref: "#/$defs/mapper"}

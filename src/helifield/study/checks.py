@@ -31,8 +31,6 @@ def load_study(
     """Read a config as `read_config` does, and check that its parts fit together."""
     study = Study(read_config(files, overrides, called))
     with at(origin(files, overrides, called)):
-        if not (study.solenoids or study.surveys):
-            raise InputError("there is nothing to study. Add solenoids or surveys.")
         for section in ("grids", "solenoids", "surveys", "campaigns"):
             _check_distinct(study.config[section], section)
         _check_grids(study)
@@ -69,21 +67,11 @@ def _check_grids(study: Study) -> None:
     grids = study.config["grids"]
     for name in sorted(grids, key=lambda name: "like" in grids[name]):
         with at(f"grids.{name}"):
-            _check_grid(study, name)
-
-
-def _check_grid(study: Study, name: str) -> None:
-    grids = study.config["grids"]
-    if like := grids[name].get("like"):
-        _check_known(like, grids, "grid")
-        if "like" in grids[like]:
-            raise InputError(
-                f"{like!r} is itself like another grid. Name one that is given in full."
-            )
-    for axis in ("r", "theta", "z"):
-        if axis not in study.grid(name):
-            raise InputError(f"the key {axis!r} is missing. Add it, or name a grid in `like`.")
-    grid_axes(study.grid(name))
+            if (like := grids[name].get("like")) is not None:
+                _check_known(like, grids, "grid")
+                if "like" in grids[like]:
+                    raise InputError(f"{like!r} is itself like another grid. Name a full one.")
+            grid_axes(study.grid(name))
 
 
 def _check_solenoid(study: Study, name: str) -> None:
@@ -134,8 +122,6 @@ def _check_solenoid(study: Study, name: str) -> None:
         _read_mapper(entry["models"][model].get("auto", {}), f"{place}.models.{model}.auto")
         with at(f"{place}.models.{model}"):
             recipe = study.recipe(name, model)
-            if "auto" in recipe and len(recipe) > 1:
-                raise InputError("`auto` chooses all its own terms. Remove the other keys.")
             if "helical" in recipe and "pitch" not in recipe["helical"]:
                 raise InputError("there is no coil to take the pitch from. Set helical.pitch.")
             if recipe.get("auto", {}).get("design", False) is None:
@@ -161,10 +147,6 @@ def _check_solenoid(study: Study, name: str) -> None:
                 raise InputError("only the cylindrical series has a `form`. Remove the key.")
             for recipe in settings["recipes"]:
                 check_fit(recipe)
-    if "harmonics" in entry and "pitch" not in entry["source"]:
-        raise InputError(
-            f"{place}.harmonics: the closed form is for a single coil. Remove the key."
-        )
 
 
 def _bore_radius(source: Solenoid | Magnet, low: float, high: float) -> float:
@@ -186,8 +168,6 @@ def _bore_radius(source: Solenoid | Magnet, low: float, high: float) -> float:
 
 
 def _check_errors(study: Study, entry: Config) -> None:
-    if "noise" in entry:
-        raise InputError("`noise` and `errors` cannot be combined. Sweep errors.noise instead.")
     probes = grid_shape(study, entry["fit_grid"])[0]
     if len(gains := entry["errors"].get("probe_gains", range(probes))) != probes:
         raise InputError(
@@ -237,8 +217,6 @@ def _check_survey(study: Study, name: str) -> None:
     entry, place = study.surveys[name], f"surveys.{name}"
     with at(f"{place}.file"):
         for file in study.survey_files(name):
-            if {"{", "}"} & set(file):
-                raise InputError(f"Snakemake cannot track {file!r}. Rename it without braces.")
             if not Path(file).expanduser().is_file():
                 raise InputError(f"no such file: {file}. Give its path from the working folder.")
     for key, parse in PARSERS.items():
@@ -254,8 +232,6 @@ def _check_survey(study: Study, name: str) -> None:
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):
             entry["field_direction"] = parse_direction(entry["field_direction"])
-    if entry.get("current") == 0:
-        raise InputError(f"{place}.current: no field can be scaled from 0. Remove the key.")
     if entry.get("z_min", -float("inf")) >= entry.get("z_max", float("inf")):
         raise InputError(f"{place}: z_min is not below z_max. Swap them.")
     with at(f"{place}.exports"):

@@ -51,8 +51,8 @@ def typed(content: Config, part: str | None = None) -> Config:
     errors = list(jsonschema.Draft202012Validator(node).iter_errors(config))
     if errors:
         # A misspelt key comes first: it is the cause of the missing key that goes with it.
-        errors.sort(key=lambda error: error.validator != "additionalProperties")
-        raise InputError(_explain(errors[0]))
+        first = min(errors, key=lambda error: error.validator != "additionalProperties")
+        raise InputError(_explain(first))
     return config
 
 
@@ -184,17 +184,14 @@ def _explain(error: jsonschema.ValidationError) -> str:
     """The place, the fault and the cure."""
     place = ".".join(map(str, error.absolute_path)) or "top level"
     node: Any = error.schema
+    if "refusal" in node:
+        return f"{place}: {node['refusal'].format(error.instance)}"
     if error.validator == "additionalProperties":
         known = list(node["properties"])
         key = next(key for key in error.instance if key not in known)
         close = difflib.get_close_matches(key.lower(), known, n=1)
         hint = f"Did you mean {close[0]!r}? " if close else ""
         return f"{place}: unknown key {key!r}. {hint}The keys here are {', '.join(known)}."
-    if "propertyNames" in error.absolute_schema_path:
-        return (
-            f"{place}: {error.instance!r} is not safe as a file's name. Use up to 60 letters, "
-            "digits, '_', '-' and '.', starting with a letter or a digit."
-        )
     if error.validator == "required":
         key = next(key for key in node["required"] if key not in error.instance)
         return f"{place}: the key {key!r} is missing. Add it."

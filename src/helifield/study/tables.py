@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from math import prod
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS, PPM
-from helifield.files import PathLike, atomic_path
+from helifield.files import PathLike, atomic_path, read_csv, write_csv
 from helifield.surveys.grids import grid_axes
 
 if TYPE_CHECKING:
@@ -39,20 +40,18 @@ def save_table(rows: Iterable[Row], *paths: PathLike) -> None:
     """Write rows atomically: to .html as a page with four digits, else as CSV with seven."""
     table = pd.DataFrame(list(rows))
     for path in paths:
-        with atomic_path(path) as scratch:
-            if scratch.suffix == ".html":
-                body = table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+        if Path(path).suffix == ".html":
+            body = table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+            with atomic_path(path) as scratch:
                 scratch.write_text(PAGE_HEAD + body, encoding="utf-8")
-            else:
-                table.to_csv(scratch, index=False, float_format="%.7g")
+        else:
+            write_csv(table, path)
 
 
 def load_tables(paths: Iterable[PathLike]) -> pd.DataFrame:
     """Read tables of `save_table`, one below the other. Names stay text, even "NA" and "1"."""
-    names = dict.fromkeys((*RUN_COLUMNS, "series", "sweep", "unit"), str)
-    return pd.concat(
-        pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""]) for path in paths
-    ).reset_index(drop=True)
+    names = (*RUN_COLUMNS, "series", "sweep", "unit")
+    return pd.concat((read_csv(path, names) for path in paths), ignore_index=True)
 
 
 def run_row(run: Iterable[str]) -> Row:
