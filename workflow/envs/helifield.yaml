@@ -1,6 +1,6 @@
 # The jobs' libraries, for `--software-deployment-method conda`. helifield itself is not among them:
 # scripts/job.py takes the copy that planned the jobs, from a checkout or from an installation.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python>=3.11
   - click>=8.1
