@@ -5,5 +5,6 @@ grids:
 solenoids:
   detector:
     variants: {quarter: null, gains: null, gains_declared: null}
+    sagitta: [nominal]
     published:
       errors: [{method: with a neural network, Br: 0.071e-4, Btheta: 0.050e-4, Bz: 0.060e-4}]

@@ -24,6 +24,7 @@ solenoids:
       # A ripple of so fine a pitch dies away long before it reaches the probes.
       auto: {auto: {pitch: []}}
       with_design: {label: auto with the design, auto: {pitch: [], design: true}}
+    sagitta: [nominal, gains_declared]
     variants:
       quarter:
         label: Quarter density

@@ -97,3 +97,13 @@ def test_only_what_departs_from_the_paper_goes_unjudged():
     assert departed(study(C={"noise": {"seeds": 5}})) == {key for key in every if "ensem" in key}
     fewer = study(A={"models": {"helical": {"helical": {"orders": 2}}}})
     assert departed(fewer) == {key for key in every if "/A/helical" in key}
+
+
+def test_the_detector_study_draws_the_sagitta_of_each_automatic_fit():
+    study = load_study([Path(__file__).parents[2] / "config/detector.yaml"])
+    drawn = {one.name: one.inputs["model"] for one in figures(study) if one.kind == "sagitta"}
+    assert drawn == {
+        f"detector_sagitta_{model}{ending}": f"results/models/detector/{model}/{variant}.nc"
+        for model in ("auto", "with_design")
+        for variant, ending in (("nominal", ""), ("gains_declared", "_gains_declared"))
+    }

@@ -270,6 +270,7 @@ $defs:
         minProperties: 1
         additionalProperties: {$ref: "#/$defs/model"}
       featured: {$ref: "#/$defs/names", minItems: 1}
+      sagitta: {$ref: "#/$defs/names", default: []}
       other_grids: {$ref: "#/$defs/names", default: []}
       noise:
         type: object

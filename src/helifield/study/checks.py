@@ -95,8 +95,11 @@ def _check_solenoid(study: Study, name: str) -> None:
                 )
         if "errors" in entry:
             _check_errors(study, entry)
-        for result in entry.get("published", {}).get("errors", []):
-            _check_known(result["variant"], study.variants(name), "variant")
+        published = entry.get("published", {}).get("errors", [])
+        for variant in (*entry["sagitta"], *(result["variant"] for result in published)):
+            _check_known(variant, study.variants(name), "variant")
+        if entry["sagitta"] and not any("auto" in study.recipe(name, m) for m in entry["models"]):
+            raise InputError("`sagitta` is for automatic models. Add `auto: {}` to the models.")
         for model in (*entry.get("featured", []), *entry["scans"]):
             _check_known(model, entry["models"], "model")
         _check_distinct(entry["models"], "models")

@@ -191,6 +191,11 @@ def _solenoid_figures(study: Study, solenoid: str) -> Iterator[tuple[str, str, C
         yield f"fit{suffix}", "fit", inputs, {"title": heading}
         if model not in featured:
             yield validations(f"validation{suffix}", [model])
+        if "auto" in study.recipe(solenoid, model):
+            for variant in study.solenoids[solenoid]["sagitta"]:
+                inputs = {"model": MODEL.format(solenoid=solenoid, model=model, variant=variant)}
+                name = f"sagitta{suffix}" + f"_{variant}" * (variant != NOMINAL)
+                yield name, "sagitta", inputs, {"title": f"{heading}, {variant} survey"}
         for name, topic, variants in (
             ("density", "on other grids", densities),
             ("noise", "with noise", levels),
