@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.columns import Columns
@@ -89,9 +88,18 @@ class Block:
         rank = np.zeros(len(size), dtype=np.intp)
         return cls(name, build, size, features, rank, lambda _: rank == 0, -np.inf, role=role)
 
-    def logs(self, h: Array) -> Array:
-        """ln(amplitude) of every term."""
-        return np.clip(self.matrix @ h, -200, self.ceiling)
+    def logs(self, h: Array, indices: Indices | Mask) -> Array:
+        """ln(amplitude) of the terms at some `indices`."""
+        return np.clip(self.trend(h, indices), -200, self.ceilings[indices])
+
+    def trend(self, h: Array, indices: Indices | Mask) -> Array:
+        """F h."""
+        places, values = self.matrix
+        return np.einsum("tf,tf->t", values[indices], h.take(places[indices]))
+
+    @cached_property
+    def ceilings(self) -> Array:
+        return np.broadcast_to(self.ceiling, self.size.shape)
 
     @cached_property
     def section(self) -> Indices:
@@ -104,14 +112,13 @@ class Block:
         return self.section.max() + 1 + self.features[1].label + 0 * self.rank
 
     @cached_property
-    def matrix(self) -> sparse.csr_array:
-        """F."""
-        rows = np.arange(len(self.size))
-        blocks = [
-            sparse.csr_array((value + 0.0 * rows, (rows, label + 0 * rows)))
-            for value, _, _, label in self.features
-        ]
-        return sparse.hstack(blocks, format="csr")
+    def matrix(self) -> tuple[Indices, Array]:
+        """F, as the place in h and the value of each term's features, both (terms, features)."""
+        values, _, _, labels = zip(*self.features, strict=True)
+        places = np.column_stack(np.broadcast_arrays(*labels, self.rank)[:-1])
+        counts = places.max(axis=0) + 1
+        values = np.column_stack(np.broadcast_arrays(*values, self.rank)[:-1])
+        return places + np.cumsum(counts) - counts, values.astype(float)
 
     @cached_property
     def hyperprior(self) -> Array:
@@ -119,15 +126,16 @@ class Block:
         counts = [np.max(feature.label) + 1 for feature in self.features]
         return np.repeat([feature[1:3] for feature in self.features], counts, axis=0).T
 
-    def penalty(self, h: Array) -> tuple[Array, Array]:
-        """-ln of the hyperprior at each of h, and the variance of a Gaussian as steep there.
 
-        It is Gaussian above the mean, and Student's t with three degrees of freedom below it: a
-        symmetry can remove any terms, but little makes them far larger than the trend.
-        """
-        mean, spread = self.hyperprior
-        above, below = np.maximum(h - mean, 0) / spread, np.minimum(h - mean, 0) / spread
-        return above**2 / 2 + 1.5 * np.log1p(below**2 / 3), spread**2 * (1 + below**2 / 3)
+def penalty(h: Array, hyperprior: Array) -> tuple[Array, Array]:
+    """-ln of the hyperprior at each of h, and the variance of a Gaussian as steep there.
+
+    It is Gaussian above the mean, and Student's t with three degrees of freedom below it: a
+    symmetry can remove any terms, but little makes them far larger than the trend.
+    """
+    mean, spread = hyperprior
+    above, below = np.maximum(h - mean, 0) / spread, np.minimum(h - mean, 0) / spread
+    return above**2 / 2 + 1.5 * np.log1p(below**2 / 3), spread**2 * (1 + below**2 / 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +157,7 @@ class Offer:
     @cached_property
     def amplitude(self) -> Array:
         """The prior RMS field (T) of each term on offer."""
-        return np.exp(self.block.logs(self.h)[self.indices])
+        return np.exp(self.block.logs(self.h, self.indices))
 
     @property
     def sigma(self) -> Array:
@@ -175,18 +183,18 @@ class Offer:
         in_use = finest[block.group] >= 0
         wanted = in_use & (block.rank <= SETTINGS.growth * finest[block.group] + 3)
         if block.cost > -np.inf:
-            wanted &= block.logs(h) > np.log(SETTINGS.visible * faintest)
+            wanted[wanted] = block.logs(h, wanted) > np.log(SETTINGS.visible * faintest)
         known = np.zeros((2, len(in_use)))
         known[:, self.indices] = self.share, self.amplitude * (self.share > 0.3)
         if start is not None:
             tried = block.trial(known[1]) & ~in_use
-            fresh = ~np.isin(block.section, block.section[self.indices])
+            fresh = ~_among(block.section, self.indices)
             # The trend may say that a new group needs more than its trial, unless it was refuted.
-            hopeful = np.isin(block.group, block.group[tried & ~fresh]) & (h[block.group] > -1)
+            hopeful = _among(block.group, tried & ~fresh) & (h[block.group] > -1)
             h[block.group[tried]] = 0
             for place, own in (block.section, tried & fresh), (block.group, tried & ~fresh):
                 largest = np.full(len(h), -np.inf)
-                np.maximum.at(largest, place[own], (block.matrix @ h)[own])
+                np.maximum.at(largest, place[own], block.trend(h, own))
                 moved = np.unique(place[own])
                 mean, spread = block.hyperprior[:, moved]
                 # A new group starts on its section's trend, unless that would hide it.
@@ -194,10 +202,15 @@ class Offer:
                 h[moved] = np.clip(
                     h[moved] + np.log(start) - largest[moved], low, mean + 5 * spread
                 )
-            fine = block.rank <= max(finest[block.group].max(), 0)
-            seen = block.logs(h) > np.log(faintest)
-            wanted |= tried | hopeful & fine & seen
+            hopeful &= block.rank <= max(finest[block.group].max(), 0)
+            hopeful[hopeful] = block.logs(h, hopeful) > np.log(faintest)
+            wanted |= tried | hopeful
         return Offer(block, np.flatnonzero(wanted), h, known[0, wanted])
+
+
+def _among(labels: Indices, some: Indices | Mask) -> Mask:
+    """Which terms have the label of any of `some`."""
+    return np.bincount(labels[some], minlength=labels.max() + 1)[labels] > 0
 
 
 class Part(NamedTuple):

@@ -1,6 +1,7 @@
 """The one protocol for columns of the fit, whether they are the field's or the instrument's."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -18,7 +19,7 @@ CHANNELS = np.arange(4)
 
 @dataclass(frozen=True, eq=False)
 class Local:
-    """Readings, with the last round's `field` (3, n) and `gradient` (3, 3, n) there.
+    """Readings, with the last round's `field` (3, n) there, and what finds its `gradient`.
 
     The terms are written in `frame`. The probes read them through 1 + `response` (probes, 3, 3).
     """
@@ -26,12 +27,17 @@ class Local:
     readings: Readings
     frame: Frame
     field: Array
-    gradient: Array
+    slopes: Callable[[], Array] | None = None
     response: Array | None = None
 
     def at(self, index: slice | Indices) -> "Local":
-        field, gradient = self.field[:, index], self.gradient[..., index]
-        return replace(self, readings=self.readings[index], field=field, gradient=gradient)
+        some = replace(self, readings=self.readings[index], field=self.field[:, index])
+        return replace(some, slopes=lambda: self.gradient[..., index])
+
+    @cached_property
+    def gradient(self) -> Array:
+        """dB_i/dx_j (3, 3, n) in T/m. It takes long, so it is found only if it is asked for."""
+        return self.slopes() if self.slopes else np.zeros((3, *self.field.shape))
 
     @cached_property
     def positions(self) -> Positions:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -61,12 +61,17 @@ class Estimate:
 
         The gradient takes most of the time, so an `earlier` one stays if nothing fitted needs it.
         """
-        points, step = readings.points, 1e-6 * self.model.region.size
-        field = self.model.unchecked_field(points)
+        model, points = self.model, readings.points
+        field, step = model.unchecked_field(points), 1e-6 * model.region.size
         if earlier and not any(part.built.moves for part in self.effects):
             return replace(earlier, field=field.T)
-        slopes = [self.model.unchecked_field(points + shift) - field for shift in step * np.eye(3)]
-        return Local(readings, self.model.frame, field.T, np.transpose(slopes, (2, 0, 1)) / step)
+
+        @cache
+        def slopes() -> Array:
+            changes = [model.unchecked_field(points + shift) - field for shift in step * np.eye(3)]
+            return np.transpose(changes, (2, 0, 1)) / step
+
+        return Local(readings, model.frame, field.T, slopes)
 
     @property
     def parameters(self) -> float:

@@ -7,15 +7,17 @@ MacKay, "Bayesian interpolation", Neural Computation 4, 415 (1992).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, qr, solve_triangular
+from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array
-from helifield.fitting.blocks import Mask, Offer, Part
-from helifield.fitting.least_squares import damped, inverse
+from helifield.fitting.blocks import Mask, Offer, Part, penalty
+from helifield.fitting.least_squares import damped, damped_quickly, inverse
+from helifield.fitting.prior import Prior
 from helifield.fitting.settings import SETTINGS
 
 
@@ -38,7 +40,8 @@ class Posterior:
     """What the readings say under a prior with standard deviations `s`.
 
     In units of s, the coefficients are `mean`, with the covariance root @ root.T. `occam` is what
-    the terms' freedom takes from ln(evidence), and `loss` is -ln(evidence) as a whole.
+    the terms' freedom takes from ln(evidence), and `loss` is -ln(evidence) as a whole. `gram` is
+    the matrix that it was solved with, if any.
     """
 
     s: Array
@@ -48,20 +51,26 @@ class Posterior:
     noise: float
     occam: float
     loss: float
+    gram: Array | None = None
 
 
-def posterior(data: Likelihood, s: Array, noise: float) -> Posterior:
-    """Solve under the given prior and noise, and estimate the noise afresh."""
+def posterior(data: Likelihood, s: Array, noise: float, gram: Array | None = None) -> Posterior:
+    """Solve under the given prior and noise, and estimate the noise afresh.
+
+    It is quicker with the `gram` matrix of the data's triangle, wherever that is precise enough.
+    """
     size, shared = len(s), noise * np.sqrt(data.redundancy)
-    factor = damped(data.triangle * (np.append(s, 1) / shared), np.ones(size), triangular=True)
+    scales = np.append(s, 1) / shared
+    if gram is None or (factor := damped_quickly(gram, scales)) is None:
+        factor, gram = damped(data.triangle * scales, np.ones(size), triangular=True), None
     upper = np.asfortranarray(factor[:size, :size])
-    mean, root = solve_triangular(upper, factor[:size, -1], check_finite=False), inverse(upper)
+    mean, root = blas.dtrsv(upper, factor[:size, -1]), inverse(upper)
     share = np.clip(1 - np.einsum("ij,ij->i", root, root), 0, 1)
     square = np.sum((data.triangle @ np.append(s * mean, -1)) ** 2)
     occam = np.log(np.abs(np.diag(upper))).sum() + mean @ mean / 2
     loss = occam + square / shared**2 / 2 + data.readings / data.redundancy * np.log(noise)
     noise = max(np.sqrt(square / max(data.readings - share.sum(), 1)), data.least_noise)
-    return Posterior(s, mean, root, share, noise, occam, loss)
+    return Posterior(s, mean, root, share, noise, occam, loss, gram)
 
 
 def select(
@@ -94,73 +103,29 @@ def tune(
 ) -> tuple[list[Offer], Posterior, bool]:
     """The offers with the h of most evidence, their posterior, and whether the steps settled."""
     present = [offer for offer in offers if len(offer.indices)]
-    priors = [_Prior(offer) for offer in present]
-    size = np.concatenate([offer.block.size[offer.indices] for offer in present])
+    prior = Prior(present)
 
-    def judged(hs: list[Array], noise: float) -> tuple[Posterior, float]:
-        pairs = list(zip(priors, hs, strict=True))
-        found = posterior(
-            data, np.exp(np.hstack([prior.logs(h) for prior, h in pairs])) / size, noise
-        )
-        return found, found.loss + sum(prior.penalty(h) for prior, h in pairs)
+    def judged(h: Array, noise: float, gram: Array | None) -> tuple[Posterior, float]:
+        found = posterior(data, prior.sigmas(h), noise, gram)
+        return found, found.loss + penalty(h, prior.hyperprior)[0].sum()
 
-    hs, stride, settled = [offer.h for offer in present], 1.0, False
-    best, loss = judged(hs, noise)
+    h, stride, settled = prior.start, 1.0, False
+    best, loss = judged(h, noise, blas.dsyrk(1.0, data.triangle, trans=1))
+    found, step = best, None
     for _ in range(SETTINGS.max_steps):
-        known = split(np.column_stack([best.share, best.mean**2]), present)
-        moved = [
-            h + stride * prior.step(h, *own.T)
-            for prior, h, own in zip(priors, hs, known, strict=True)
-        ]
-        found, tried = judged(moved, best.noise)
+        step = prior.step(h, best.share, best.mean**2) if step is None else step
+        found, tried = judged(h + stride * step, best.noise, found.gram)
         settled = abs(loss - tried) < SETTINGS.step_gain * (1 + best.share.sum() / 50)
         if tried < loss or settled:
-            hs, best, loss, stride = moved, found, tried, min(1.4 * stride, 2.0)
+            h, best, loss, step = h + stride * step, found, tried, None
+            stride = min(1.4 * stride, 2.0)
         else:
             stride /= 2.5
         if settled:
             break
-    tuned = dict(zip(present, zip(hs, split(best.share, present), strict=True), strict=True))
-    offers = [Offer(o.block, o.indices, *tuned[o]) if o in tuned else o for o in offers]
-    return offers, best, settled
-
-
-class _Prior:
-    """The prior of the terms on offer, with only those of h that bear on them."""
-
-    def __init__(self, offer: Offer) -> None:
-        self.block, matrix = offer.block, offer.block.matrix[offer.indices]
-        self.free = np.unique(matrix.indices)
-        self.features = matrix[:, self.free].toarray()
-        self.ceiling = np.broadcast_to(self.block.ceiling, self.block.size.shape)[offer.indices]
-
-    def logs(self, h: Array) -> Array:
-        return np.clip(self.features @ h[self.free], -200, self.ceiling)
-
-    def penalty(self, h: Array) -> float:
-        return self.block.penalty(h)[0][self.free].sum()
-
-    def step(self, h: Array, share: Array, square: Array) -> Array:
-        """MacKay's update  s^2 <- s^2 sum(mean^2) / sum(share),  for a prior that has features.
-
-        With d = F step, it is the minimum of  sum(share d + mean^2 exp(-2 d) / 2)  and the
-        hyperprior. That has the gradient of -ln(evidence) at d = 0, and is convex.
-        """
-        features, step = self.features, np.zeros(len(self.free))
-        off, variance = (
-            (h - self.block.hyperprior[0])[self.free],
-            self.block.penalty(h)[1][self.free],
-        )
-        # A term at its ceiling does not pull the prior further up.
-        square = np.where(self.logs(h) < self.ceiling, square, np.minimum(square, share))
-        # Where the readings say next to nothing, rounding must not decide the ratio of the two.
-        share, square = share + 1e-9, square + 1e-9
-        for _ in range(4):  # Newton's steps, each short of the minimum
-            now = square * np.exp(np.minimum(-2 * features @ step, 60))
-            gradient = (share - now) @ features + (off + step) / variance
-            curvature = (features.T * (now + share)) @ features + np.diag(1 / variance)
-            step -= np.linalg.solve(curvature, gradient)
-        return np.bincount(self.free, step, len(h)).astype(float)
+    each = zip(present, prior.of_each(h), split(best.share, present), strict=True)
+    tuned = {offer: replace(offer, h=own, share=share) for offer, own, share in each}
+    return [tuned.get(offer, offer) for offer in offers], replace(best, gram=None), settled
 
 
 def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Mask:
@@ -172,23 +137,24 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
     mean, root = found.mean.copy(), np.ascontiguousarray(found.root)
     groups = []
     for offer, own in zip(offers, split(np.arange(len(mean)), offers), strict=True):
-        block, penalty = offer.block, offer.block.penalty(offer.h)[0]
+        block, paid = offer.block, penalty(offer.h, offer.block.hyperprior)[0]
         # Patterned residuals hold more chance shapes than their redundancy alone suggests.
         cost = block.cost * (max(data.redundancy / 2, 1) if block.cost > SETTINGS.clear else 1)
         section, group = block.section[offer.indices], block.group[offer.indices]
         for label in np.unique(section) if block.cost > -np.inf else []:
             inside = np.unique(group[section == label])
-            groups.append((own[section == label], cost + penalty[inside].sum()))
+            groups.append((own[section == label], cost + paid[inside].sum()))
             if len(inside) > 1:
-                groups += [(own[group == g], penalty[g] - SETTINGS.benefit) for g in inside]
+                groups += [(own[group == g], paid[g] - SETTINGS.benefit) for g in inside]
 
-    def gain(own: NDArray) -> tuple[float, Array, Array]:
-        basis, factor = qr(root[own].T, mode="economic", check_finite=False)
-        sizes = np.abs(np.diag(factor))
+    def gain(own: NDArray) -> tuple[float, Array, Array, Array]:
+        """The gain, the group's pulls, and the QR factors of its rows as LAPACK packs them."""
+        packed, scales, *_ = lapack.dgeqrf(root[own].T, 32 * len(own), overwrite_a=True)
+        sizes = np.abs(np.diag(packed))
         if not sizes.min() > 1e-30:
-            return np.inf, basis, sizes
-        pulls = solve_triangular(factor, mean[own], trans="T", check_finite=False)
-        return pulls @ pulls / 2 + np.log(sizes).sum(), basis, pulls
+            return np.inf, sizes, packed, scales
+        pulls = blas.dtrsv(packed[: len(own)], mean[own], trans=1)
+        return pulls @ pulls / 2 + np.log(sizes).sum(), pulls, packed, scales
 
     least = SETTINGS.visible * data.faintest * found.noise * np.sqrt(data.redundancy) / 2
     keep = np.concatenate([(o.amplitude > least) | (o.block.cost == -np.inf) for o in offers])
@@ -200,10 +166,11 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
             break
         if not len(own := own[present[own]]):
             continue
-        gained, basis, pulls = gain(own)
+        gained, pulls, *factors = gain(own)
         if gained < cost:
             present[own] = False
             # The posterior of the rest, given that this group is zero.
+            basis = lapack.dorgqr(*factors, 32 * len(own))[0]
             overlap = root @ basis
             mean -= overlap @ pulls
             root = blas.dgemm(-1.0, basis, overlap.T, 1.0, root.T, overwrite_c=True).T
@@ -221,4 +188,5 @@ def parts_of(offers: Sequence[Offer], found: Posterior) -> list[Part]:
 
 def split(values: NDArray, offers: Sequence[Offer]) -> list[NDArray]:
     """An array over all terms, cut into the part of each offer."""
-    return np.split(values, np.cumsum([len(offer.indices) for offer in offers])[:-1])
+    ends = accumulate((len(offer.indices) for offer in offers), initial=0)
+    return [values[start:stop] for start, stop in pairwise(ends)]

@@ -49,8 +49,9 @@ def compress(
     """
     triangle = np.zeros((width, width), order="F")
     for part in track(chunks(weights.shape[1], max(CHUNK_NUMBERS // (3 * width), 400))):
-        rows = np.concatenate(columns(part))
-        rows *= weights[:, part]
+        rows, start = np.empty((width, *weights[:, part].shape)), 0
+        for block in columns(part):
+            np.multiply(block, weights[:, part], out=rows[start : (start := start + len(block))])
         rows = rows.reshape(width, -1).T
         if rough:
             triangle = blas.dsyrk(1.0, rows, 1.0, triangle, trans=1, overwrite_c=True)
@@ -78,6 +79,21 @@ def damped(matrix: Array, ridge: Array, triangular: bool = False) -> Array:
     prior = np.zeros((matrix.shape[1],) * 2, order="F")
     np.fill_diagonal(prior[: len(ridge), : len(ridge)], ridge)
     return absorb(prior, np.array(matrix, order="F"), triangular)
+
+
+def damped_quickly(gram: Array, scales: Array) -> Array | None:
+    """As `damped`, with a ridge of one, for a matrix M diag(scales) of which `gram` is M^T M.
+
+    Cholesky's method takes a quarter of the time, but squares the condition. So this gives None if
+    any column depends on those before it so closely that fewer than six digits would be left.
+    """
+    matrix = gram * scales
+    matrix *= scales[:, None]
+    diagonal = matrix.diagonal() + 1
+    diagonal[-1] *= 2  # The last pivot, the residual, is not wanted and must not fail.
+    np.fill_diagonal(matrix, diagonal)
+    factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
+    return None if failed or (factor.diagonal() ** 2 < 1e-10 * diagonal).any() else factor
 
 
 def inverse(triangle: Array) -> Array:

@@ -98,7 +98,9 @@ def estimate_noise(
     apart = gap and principal_axes(readings.points)[1] < 3
     noise, main = replace(noise, apart=apart), np.argmax(np.sum(readings.values**2, axis=1))
     if not readings.weighted:
-        slopes = np.sum(np.einsum("kin,ijn->kjn", local.directions, local.gradient) ** 2, axis=1)
+        slopes = np.zeros(residuals.shape)
+        if not carried or carried.jitter:
+            slopes = np.sum(np.einsum("kin,ijn->kjn", local.directions, local.gradient) ** 2, 1)
         if carried:
             own, jitter, floor = carried.own, carried.jitter, carried.floor
         else:

@@ -38,7 +38,7 @@ def first_round(rival: Rival, readings: Readings) -> Estimate:
     """Fit the coarsest terms of every block to readings that are taken as they are."""
     setting, count = rival.setting, len(readings)
     field = np.outer(rival.guess(readings), np.ones(count))
-    local = Local(readings, setting.cylinder.frame, field, np.zeros((3, 3, count)))
+    local = Local(readings, setting.cylinder.frame, field)
     least_noise = max(SETTINGS.precision * setting.strength, readings.rounding)
     least_noise = 1.0 if readings.weighted else least_noise  # Stated sigmas are never shrunk.
     noise = replace(Noise.plain(readings), trust=first_trust(readings))

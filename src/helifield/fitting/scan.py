@@ -19,6 +19,7 @@ from helifield.fitting.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.spacing import levels
+from helifield.terms.base import powers
 
 MAX_DEGREE = 30
 MAX_WAVES = 12  # functions of the arm's angle
@@ -111,8 +112,9 @@ class Scan(Effect):
     def functions(self, u: Array) -> Array:
         """Waves in the angle, or else Legendre polynomials, each of RMS 1: (degrees, n)."""
         degree = self.degrees[:, None]
-        if self.kind.over == ARM:
-            return np.sqrt(2) * np.cos(np.pi * (u * ((degree + 1) // 2) - degree % 2 / 2))
+        if self.kind.over == ARM:  # 1, sin, cos, sin, cos, ...
+            waves = powers(np.exp(1j * np.pi * u), (degree.max() + 1) // 2)[(self.degrees + 1) // 2]
+            return np.sqrt(2) * np.where(degree % 2, waves.imag, waves.real)
         return np.asarray(legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1))
 
 

@@ -88,7 +88,7 @@ def _corrected(readings: Readings, calibration: list[Part], first: Solution) -> 
 
 
 def _before_fit(readings: Readings, field: Array, first: Solution) -> Local:
-    return Local(readings, first.estimate.model.frame, field, np.zeros((3, *field.shape)))
+    return Local(readings, first.estimate.model.frame, field)
 
 
 def _moved(first: Solution, tile: Tile) -> Solution:

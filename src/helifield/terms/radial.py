@@ -27,16 +27,16 @@ class Radial:
 
     def __call__(self, r: Array) -> Array:
         """The three factors at the radii r (m), shaped (3, len(k), len(r))."""
+        radii, index = np.unique(r, return_inverse=True)  # A lattice has few.
+        if 2 * len(radii) > len(r):
+            radii = r
         # Bessel functions are slow, so inside the radius a Chebyshev table stands in for them.
-        table = self._table
-        x = 2 * np.minimum(r / self.radius, 1) - 1
-        radial = table @ chebyshev.chebvander(x, table.shape[1] - 1).T
-        radial = radial.reshape(3, len(self.k), len(r))
-        beyond = r > self.radius * (1 + 1e-15)
-        if beyond.any():
-            radii, index = np.unique(r[beyond], return_inverse=True)
-            radial[..., beyond] = self._bessel(radii)[..., index]
-        return radial
+        x = 2 * np.minimum(radii / self.radius, 1) - 1
+        radial = self._table @ chebyshev.chebvander(x, self._table.shape[1] - 1).T
+        radial = radial.reshape(3, len(self.k), len(radii))
+        if (beyond := radii > self.radius * (1 + 1e-15)).any():
+            radial[..., beyond] = self._bessel(radii[beyond])
+        return radial if radii is r else radial.take(index, axis=-1)
 
     def at(self, r: float) -> Array:
         """The same at one radius, shaped (3, len(k))."""

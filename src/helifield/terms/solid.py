@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -46,24 +47,33 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         return len(self.kept) or 2 * sum(self.counts) - self.counts[0]
 
     def design(self, at: Positions) -> Array:
-        blocks = []
-        for n, degrees, (r, q, q_above, angular) in self._orders(at):
-            radial = _radial(n, degrees, np.eye(len(degrees)), r, q, q_above)
-            cos, sin = angular.real, angular.imag
-            factors = np.array([[cos, -sin, cos], [sin, cos, sin]])[: 2 if n else 1]
-            blocks.append((np.stack(radial, axis=1)[:, None] * factors).reshape(-1, 3, len(at)))
-        return np.concatenate(blocks)[list(self.kept) or slice(None)]
+        (orders, degrees, sines), fields = self._modes, np.empty((self.size, 3, len(at)))
+        for n, (r, q, q_above, angular) in self._orders(at):
+            own = np.flatnonzero(orders == n)
+            j, sine, below = degrees[own], sines[own], r ** max(n - 1, 0)
+            power = below * r if n else below
+            # With the factors of `field`, but for each term on its own.
+            around = q[j] * (n * below)
+            along_r = around - q_above[np.maximum(j - 2, 0)] * np.outer(_lowered(n, j), power * r)
+            waves = np.array([angular.real, angular.imag])[sine]
+            fields[own, 0] = along_r * waves
+            fields[own, 1] = around * np.array([-angular.imag, angular.real])[sine]
+            fields[own, 2] = q[j - 1] * np.outer(j, power) * waves
+        return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
+        # dq_j/dz = j q_(j-1), and dq_j/dr = -r j (j - 1) / (2n + 2) times q_(j-2) of order n + 1.
+        table = np.zeros((len(self.counts), max(self.counts) + 1, 2))
+        table[tuple(self._modes)] = coefficients
         total = np.zeros((3, len(at)))
-        if self.kept:
-            every = np.zeros(replace(self, kept=()).size)
-            every[list(self.kept)], coefficients = coefficients, every
-        for n, degrees, (r, q, q_above, angular) in self._orders(at):
-            own, coefficients = np.split(coefficients, [len(degrees) * (2 if n else 1)])
-            along_r, around, along_z = _radial(
-                n, degrees, own.reshape(len(degrees), -1).T, r, q, q_above
+        for n, (r, q, q_above, angular) in self._orders(at):
+            j, below = np.arange(self.counts[n] + (n == 0)), r ** max(n - 1, 0)
+            weights, power = table[n, j, : 2 if n else 1].T, below * r if n else below
+            around = (n * weights) @ q[: len(j)] * below
+            along_r = around - (weights * _lowered(n, j))[:, 2:] @ q_above[: len(j[2:])] * (
+                power * r
             )
+            along_z = (weights * j)[:, 1:] @ q[: len(j) - 1] * power
             cos, sin = angular.real, angular.imag
             total[0] += along_r[0] * cos
             total[2] += along_z[0] * cos
@@ -78,14 +88,8 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         #   dH/dz = j H(n, j - 1)
         #   D H = -j (j - 1) / (2n + 2) H(n + 1, j - 2)
         #   D* H = 2n H(n - 1, j), or for n = 0 the conjugate of D H, which doubles its real part.
-        every = [
-            (n, j + (n == 0), sine)
-            for n, count in enumerate(self.counts)
-            for j in range(count)
-            for sine in range(2 if n else 1)
-        ]
-        n, j, sine = np.array(every)[list(self.kept) or slice(None)].T
-        raised = -j * (j - 1) / (2 * n + 2) * np.where(n, 0.5, 1)
+        n, j, sine = self._modes
+        raised = -_lowered(n, j) * np.where(n, 0.5, 1)
         keys = np.hstack([[n, j - 1], [n + 1, j - 2], [n - 1, j]])
         slopes = np.hstack([j, raised, n]) * np.tile(coefficients * (-1j) ** sine, 3)
         directions = np.repeat([[0, 1, 1], [0, -1j, 1j], [1, 0, 0]], self.size, axis=1)
@@ -107,18 +111,28 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
             return "uniform Bz"
         return f"solid harmonics to order n = {len(self.counts) - 1}"
 
-    def _orders(self, at: Positions) -> Iterator[tuple[int, np.ndarray, tuple[np.ndarray, ...]]]:
-        """Yield n, its degrees, and r, the q_j of orders n and n + 1, and exp(i n theta)."""
+    @cached_property
+    def _modes(self) -> Indices:
+        """Rows of n, j and 1 for a sine, shaped (3, size)."""
+        every = [
+            (n, j + (n == 0), sine)
+            for n, count in enumerate(self.counts)
+            for j in range(count)
+            for sine in range(2 if n else 1)
+        ]
+        return np.array(every)[list(self.kept) or slice(None)].T
+
+    def _orders(self, at: Positions) -> Iterator[tuple[int, tuple[np.ndarray, ...]]]:
+        """Yield n, and r, the q_j of orders n and n + 1, and exp(i n theta)."""
         r, z = at.r / self.scale, (at.z - self.center) / self.scale
         square = r * r + z * z
         counts = (*self.counts, 0)
         q = _polynomials(0, counts[0] + 1, z, square)
         angular = np.ones(len(at), dtype=complex)
         for n, count in enumerate(self.counts):
-            degrees = np.arange(count) + (n == 0)
             q_above = _polynomials(n + 1, max(counts[n + 1], count - 1, 1), z, square)
             if count:
-                yield n, degrees, (r, q, q_above, angular)
+                yield n, (r, q, q_above, angular)
             q, angular = q_above, angular * at.phase
 
 
@@ -136,21 +150,5 @@ def _polynomials(n: int, count: int, z: Array, square: Array) -> Array:
     return q
 
 
-def _radial(
-    n: int, j: np.ndarray, weights: Array, r: Array, q: Array, q_above: Array
-) -> tuple[Array, Array, Array]:
-    """d/dr, n/r and d/dz of r^n sum_j weights[:, j] q_j, each shaped (len(weights), points).
-
-    dq_j/dz = j q_(j-1), and dq_j/dr = -r j (j - 1) / (2n + 2) times q_(j-2) of order n + 1.
-    """
-
-    def summed(factors: np.ndarray, table: Array, lowered: int) -> Array:
-        rows = j[j >= lowered] - lowered
-        first = rows[0] if len(rows) else 0
-        return (weights * factors)[:, j >= lowered] @ table[first : first + len(rows)]
-
-    below = r ** max(n - 1, 0)
-    power = below * r if n else below
-    around = summed(np.full(len(j), n), q, 0) * below
-    along_r = around - summed(j * (j - 1) / (2 * n + 2), q_above, 2) * (power * r)
-    return along_r, around, summed(j, q, 1) * power
+def _lowered(n: Indices | int, j: Indices) -> Array:
+    return j * (j - 1) / (2 * n + 2)
