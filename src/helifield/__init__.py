@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from helifield.model.model import Model as Model
     from helifield.model.model import load_model as load_model
     from helifield.paper.recipes import fit_terms as fit_terms
+    from helifield.quantities.campaign import compare_models as compare_models
     from helifield.reading.memory import make_survey as make_survey
     from helifield.reading.survey import read_survey as read_survey
     from helifield.sources.coil import Coil as Coil
@@ -39,6 +40,7 @@ _HOMES = {
     "Mapper": "surveys.mapper",
     "Model": "model.model",
     "Solenoid": "sources.solenoid",
+    "compare_models": "quantities.campaign",
     "export_model": "export.writing",
     "fit": "fitting.fit",
     "fit_and_check": "fitting.fit",

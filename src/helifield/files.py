@@ -1,4 +1,4 @@
-"""Atomic writes, tables that are safe to open, and netCDF files that say what they hold and what made them."""
+"""Atomic writes, tables that are safe to open, and netCDF files that say what made them."""
 
 import json
 import os

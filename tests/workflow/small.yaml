@@ -30,6 +30,7 @@ solenoids:
       coils: [{<<: *coil, length: 3, layers: 2, layer_gap: 0.005, leads: true}]
     fit_grid: sparse
     validation_grid: dense
+    sagitta: [nominal]
   C:
     source: {<<: *coil, length: 3, handedness: left}
     fit_grid: sparse
@@ -55,7 +56,10 @@ surveys:
       tracking:
         format: g4beamline
         x: {first: -0.01, last: 0.01, count: 3}
-        z: {first: -0.05, last: 0.05, count: 4}
+        z: {first: 0.95, last: 1.05, count: 4}
+        origin: [0, 0, 1000mm]
+        rotation: y 180deg
+        scale: 0.5
   inner: {file: survey.csv, r_max: 0.05, z_min: -0.05, z_max: 0.2, current: 3996} # truly 4000
 
 campaigns:

@@ -72,7 +72,7 @@ def test_a_change_to_one_solenoid_leaves_the_others_alone(project, finished):
     config["solenoids"]["B"]["source"]["coils"][0]["current"] = 900
     project.save(config)
     own = {job for job in finished.ran if "/B" in job}
-    assert len(own) == 7
+    assert len(own) == 8
     shared = {"tables/solenoids", "tables/summary", "figures/model_comparison"}
     assert project.planned() == own | shared
 
@@ -91,7 +91,7 @@ def test_a_new_solenoid_gets_its_own_results_and_refits_nothing(project):
     assert project.planned() == {
         *("simulate/D/sparse", "simulate/D/dense", "fit/D/auto/nominal", "validate/D/auto/nominal"),
         *("figures/D_field", "figures/D_fit", "figures/D_validation", "figures/model_comparison"),
-        *("tables/solenoids", "tables/grids", "tables/summary"),
+        *("figures/D_sagitta", "tables/solenoids", "tables/grids", "tables/summary"),
     }
 
 

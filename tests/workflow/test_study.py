@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -87,6 +88,11 @@ def test_a_survey_file_becomes_a_model_a_report_and_a_map(finished):
     assert 0.201 in set(hf.load_model(folder / "model.nc").geometry.drawn.round(6))
     assert "<html" in (folder / "report.html").read_text()
     assert "nX=3 nY=3 nZ=4" in (folder / "maps/tracking.txt").read_text()
+    rows = np.loadtxt(folder / "maps/tracking.txt", skiprows=4)  # turned over, at half the current
+    surveyed = hf.load_model(folder / "model.nc").field(
+        rows[:, :3] * [-1e-3, 1e-3, -1e-3] + [0, 0, 1]
+    )
+    assert rows[:, 3:6] == pytest.approx(surveyed * [-0.5, 0.5, -0.5], abs=1e-9)
     assert float(hf.read_survey(folder / "maps/chosen.h5").z.max()) == pytest.approx(0.09)
     assert "withheld" in set(table(finished, "surveys").readings)
     model, last = hf.load_model(folder / "model.nc"), table(finished, "surveys").iloc[-1, -2:]

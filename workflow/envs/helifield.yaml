@@ -4,19 +4,19 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11
   - click>=8.1
-  - h5py
-  - jinja2
-  - jsonschema
+  - h5py>=3.11
+  - jinja2>=3.1
+  - jsonschema>=4.18
   - matplotlib>=3.8
-  - netcdf4
+  - netcdf4>=1.7.1
   - numba>=0.60
   - numpy>=2
-  - openpyxl
+  - openpyxl>=3.1
   - pandas>=2.2
-  - pillow
-  - pyyaml
+  - pillow>=10
+  - pyyaml>=6.0.1
   - scipy>=1.13
-  - threadpoolctl
-  - tqdm
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
   - uproot>=5.6
   - xarray>=2025.7.1

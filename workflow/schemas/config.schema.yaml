@@ -364,7 +364,8 @@ $defs:
           additionalProperties: false
           required: [format]
           properties:
-            format: {enum: [g4beamline, mu2e, bdsim, acts, geant4, astra, openpmd, root, csv, netcdf]}
+            format:
+              enum: [bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra, openpmd, root, csv, netcdf]
             x: {$ref: "#/$defs/span"}
             y: {$ref: "#/$defs/span"}
             z: {$ref: "#/$defs/span"}
@@ -372,3 +373,6 @@ $defs:
             rz: {type: boolean}
             tolerance: {type: [number, string], exclusiveMinimum: 0}
             outside: {enum: [refuse, extrapolate, zero]}
+            origin: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
+            rotation: {type: [string, array], items: {$ref: "#/$defs/vector"}}
+            scale: {type: number}

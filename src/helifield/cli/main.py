@@ -34,7 +34,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="helifield")
 def main() -> None:
-    """Model a solenoid's field from a survey, and write maps for tracking codes."""
+    """Model a magnet's field from a survey, and write maps for tracking codes."""
 
 
 for command in (fit, evaluate, export, study, config):

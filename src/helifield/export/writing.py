@@ -190,7 +190,7 @@ def export_model(
     fate = "is written as zero" if outside == "zero" else "is extrapolated, and can be far off"
     if not fits(grid, model.region):
         comments.append(f"Outside the fitted region ({model.region}) the field {fate}.")
-    settings = {**grid.axes, "outside": outside, "region": str(model.region)}
+    settings: dict[str, Any] = {**grid.axes, "outside": outside, "region": str(model.region)}
     if placements:
         settings["placed"] = [dict(each.numbers) for each in placements]
     blocks = sampler.blocks(grid, layout.order(grid), progress)

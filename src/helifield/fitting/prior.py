@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.blocks import Offer, penalty
 
 
@@ -17,20 +18,20 @@ class Prior:
     """
 
     def __init__(self, offers: Sequence[Offer]) -> None:
-        self.offers, self.free = offers, []
+        self.offers = offers
+        self.free: list[Indices] = []
         width = max(len(offer.block.features) for offer in offers)
         self.size = np.concatenate([offer.block.size[offer.indices] for offer in offers])
         self.ceiling = np.concatenate([offer.block.ceilings[offer.indices] for offer in offers])
-        self.places, self.values = (
-            np.zeros((len(self.size), width), int),
-            np.zeros((len(self.size), width)),
-        )
+        self.places = np.zeros((len(self.size), width), int)
+        self.values = np.zeros(self.places.shape)
         # F^T W F has a square for each offer. They are laid end to end, and `cells` says where each
         # product of two features goes.
         self.cells = np.zeros((len(self.size), width, width), int)
         self.ends, self.squares, rows = [0], [0], slice(0)
         for offer in offers:
-            places, values = (each[offer.indices] for each in offer.block.matrix)
+            places, values = offer.block.matrix
+            places, values = places[offer.indices], values[offer.indices]
             free, own = np.unique(places, return_inverse=True)
             own, rows = own.reshape(places.shape), slice(rows.stop, rows.stop + len(places))
             used = slice(places.shape[1])
@@ -66,11 +67,8 @@ class Prior:
         With d = F step, it is the minimum of  sum(share d + mean^2 exp(-2 d) / 2)  and the
         hyperprior. That has the gradient of -ln(evidence) at d = 0, and is convex.
         """
-        step, off, variance = (
-            np.zeros(len(h)),
-            h - self.hyperprior[0],
-            penalty(h, self.hyperprior)[1],
-        )
+        step, off = np.zeros(len(h)), h - self.hyperprior[0]
+        _, variance = penalty(h, self.hyperprior)
         # A term at its ceiling does not pull the prior further up.
         square = np.where(self.trend(h) < self.ceiling, square, np.minimum(square, share))
         # Where the readings say next to nothing, rounding must not decide the ratio of the two.
@@ -80,15 +78,14 @@ class Prior:
             pulls = self.values * (share - now)[:, None]
             gradient = np.bincount(self.places.ravel(), pulls.ravel()) + (off + step) / variance
             products = np.einsum("tf,tg->tfg", self.values * (now + share)[:, None], self.values)
-            curvatures = np.bincount(self.cells.ravel(), products.ravel(), self.squares[-1])
+            squares: NDArray = np.bincount(self.cells.ravel(), products.ravel(), self.squares[-1])
             for (start, stop), first in zip(pairwise(self.ends), self.squares, strict=False):
                 own, count = slice(start, stop), stop - start
-                curvature = curvatures[first : first + count**2]
+                curvature = squares[first : first + count**2]
                 curvature[:: count + 1] += 1 / variance[own]
                 *_, change, failed = lapack.dposv(curvature.reshape(count, count), gradient[own])
-                if (
-                    failed
-                ):  # Rounding can leave it indefinite where the terms' weights differ hugely.
+                # Rounding can leave it indefinite where the terms' weights differ hugely.
+                if failed:
                     change = np.linalg.solve(curvature.reshape(count, count), gradient[own])
                 step[own] -= change
         return step

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -901,9 +903,7 @@ class Model:
         >>> survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
         >>> hf.fit(survey).report("report.html", survey)  # doctest: +SKIP
         """
-        from helifield.plots.report import report  # matplotlib is slow to load
-
-        report(self, path, survey)
+        _plots("report").report(self, path, survey)
 
     def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
         """Write the model as a netCDF file that `load_model` opens.
@@ -930,9 +930,7 @@ class Model:
         return f"<Model of {self.n_parameters} parameters in {self.region}{distrust}>"
 
     def _repr_html_(self) -> str:
-        from helifield.plots.notebook import model_html
-
-        return model_html(self)
+        return _plots("notebook").model_html(self)
 
     def _modes(self, points: Array) -> Iterator[tuple[slice, Array]]:
         """Some of `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there."""
@@ -1017,6 +1015,11 @@ class Model:
                 stacklevel=stacklevel,
             )
         return inside
+
+
+def _plots(name: str) -> ModuleType:
+    """A module of `plots`. Reruns follow import statements, and no fit depends on the plots."""
+    return import_module(f"helifield.plots.{name}")
 
 
 def load_model(path: PathLike) -> Model:

@@ -103,13 +103,12 @@ def compare_models(
     Examples
     --------
     >>> import helifield as hf, numpy as np
-    >>> from helifield.quantities.campaign import compare_models
     >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
     >>> field = [0, 0, 1] + points * [-0.01, -0.01, 0.02]
     >>> noise = np.random.default_rng(1).normal(0, 1e-5, (2, 200, 3))
     >>> high = hf.fit(hf.make_survey(points, field + noise[0]))
     >>> low = hf.fit(hf.make_survey(points, -field / 2 + noise[1]))
-    >>> [pair] = compare_models({"high": high, "low": low})
+    >>> [pair] = hf.compare_models({"high": high, "low": low})
     >>> pair.agree, round(pair.scale, 4)
     (True, -2.0)
     """

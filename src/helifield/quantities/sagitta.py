@@ -109,11 +109,10 @@ def _frame(model: "Model", center: ArrayLike | None, axis: ArrayLike | None) -> 
             )
     start = start if center is None else as_position(center, "center")
     if not has_room(model.region, start):
+        place = ", ".join(f"{part:z.4g}" for part in start.round(6))
         raise InputError(
-            "The tracks' centre ({:z.4g}, {:z.4g}, {:z.4g}) m is outside or at the edge of the "
-            "fitted region ({}). Tracks need a surveyed volume around their `center`.".format(
-                *start.round(6), model.region
-            )
+            f"The tracks' centre ({place}) m is outside or at the edge of the fitted region "
+            f"({model.region}). Tracks need a surveyed volume around their `center`."
         )
     return Frame.along(along if axis is None else as_direction(axis, "axis"), start)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.constants import c
 from scipy.integrate import DOP853
 
-from helifield.coordinates import Array, as_numbers, as_points, chunks
+from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks
 from helifield.errors import ExtrapolationWarning, InputError
 from helifield.model.model import MOST_SINGLY, Model
 from helifield.quantities.lengths import in_metres
@@ -173,7 +173,7 @@ def _field(model: Model, points: Array) -> Array:
     return model.unchecked_field(points)
 
 
-def _crossing(path: Array, planes: Array, first: Array) -> Array:
+def _crossing(path: Array, planes: Array, first: Indices) -> Array:
     """The states (n, 6) on the planes, from those at PLACES and the `first` place beyond each."""
     series = np.tensordot(TO_SERIES, path - path[0], axes=1)
     low, high, gaps = PLACES[np.maximum(first - 1, 0)], PLACES[first], planes - path[0, :, 2]

@@ -137,7 +137,9 @@ def as_readings(values: ArrayLike, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}).") from None
     if (np.abs(numbers) > 1e150).any():  # its square is infinite
-        raise InputError(f"{name} holds an infinity or an overflow. Give NaN for a missing reading.")
+        raise InputError(
+            f"{name} holds an infinity or an overflow. Give NaN for a missing reading."
+        )
     return numbers
 
 

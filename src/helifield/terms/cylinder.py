@@ -102,8 +102,8 @@ class Walls(_Separable, name="walls"):
         return Radial(np.pi * (m + 0.5) / self.half_length, n, self.radius)
 
     def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
-        sense = np.outer([1j, -1j], np.ones(self.size))
-        return sense, np.where(self._modes[3], -sense, 1) / 2, np.zeros(2)
+        sense: ComplexArray = np.repeat([[1j], [-1j]], self.size, axis=1)
+        return sense, np.where(self._modes[3], -sense, 1).astype(np.complex128) / 2, np.zeros(2)
 
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
         m, _, _, side = self._modes
@@ -127,7 +127,7 @@ class Faces(_Separable, name="faces"):
         return Radial(np.pi * (m + n / 2 + 0.5) / self.radius, n, self.radius, modified=False)
 
     def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
-        sense = 2 * self._modes[3:] - 1 + 0j
+        sense = (2 * self._modes[3:] - 1).astype(np.complex128)
         return sense, np.ones_like(sense), self.half_length * np.array([-1, 1])
 
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
