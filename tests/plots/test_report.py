@@ -19,11 +19,15 @@ from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.plots.tracks import plot_sagitta
 from helifield.reading.memory import make_survey
-from helifield.surveys.dataset import survey_dataset, with_columns
+from helifield.surveys.dataset import assemble, with_columns
 from helifield.surveys.mapper import Mapper
 from helifield.terms.solid import SolidHarmonics
 
 MARKUP = "<b>&$x^$"
+
+
+def survey_dataset(r, theta, z, field):
+    return assemble({"r": r, "theta": theta, "z": z, **dict(zip(COMPONENTS, field.T, strict=True))})
 
 
 def lattice(r, theta, z, jitter=0.0):

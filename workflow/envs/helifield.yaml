@@ -7,6 +7,7 @@ dependencies:
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.18
+  - lazy-loader>=0.4
   - matplotlib>=3.8
   - netcdf4>=1.7.1
   - numba>=0.60

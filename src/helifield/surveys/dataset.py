@@ -48,23 +48,6 @@ _UNITS = {
 }
 
 
-def survey_dataset(
-    r: Array,
-    theta: Array,
-    z: Array,
-    field: Array,
-    sigma: Array | None = None,
-    probe: ArrayLike | None = None,
-) -> xr.Dataset:
-    """Build a survey from positions (n,) and cylindrical components and sigmas (n, 3)."""
-    variables: dict[str, ArrayLike] = dict(zip(COMPONENTS, field.T, strict=True))
-    if sigma is not None:
-        variables |= zip(SIGMAS, sigma.T, strict=True)
-    if probe is not None:
-        variables["probe"] = probe
-    return assemble({"r": r, "theta": theta, "z": z, **variables})
-
-
 def assemble(variables: Mapping[str, ArrayLike]) -> xr.Dataset:
     """Build a survey from its variables (n,), with NaN for those that it must have and lacks."""
     needed = [*COMPONENTS]

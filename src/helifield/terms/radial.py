@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.fft import dct
+from numpy.polynomial.chebyshev import chebvander
 from scipy.special import ive, jv
 
 from helifield.coordinates import Array, Indices
+from helifield.sources.quadrature import chebyshev
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Radial:
             radii = r
         # Bessel functions are slow, so inside the radius a Chebyshev table stands in for them.
         x = 2 * np.minimum(radii / self.radius, 1) - 1
-        radial = self._table @ chebyshev.chebvander(x, self._table.shape[1] - 1).T
+        radial = self._table @ chebvander(x, self._table.shape[1] - 1).T
         radial = radial.reshape(3, len(self.k), len(radii))
         if (beyond := radii > self.radius * (1 + 1e-15)).any():
             radial[..., beyond] = self._bessel(radii[beyond])
@@ -51,10 +51,8 @@ class Radial:
         """Chebyshev coefficients of `_bessel` on [0, radius], good to rounding."""
         steepest = np.max(self.k * self.radius + self.n)
         count = int(12 + 6.5 * np.sqrt(steepest) + (0 if self.modified else steepest / 2))
-        nodes = self.radius * (1 + np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-        table = dct(self._bessel(nodes).reshape(-1, count)) / count
-        table[:, 0] /= 2
-        return table
+        nodes, transform = chebyshev((0, self.radius), count)
+        return self._bessel(nodes).reshape(-1, count) @ transform.T
 
     def _bessel(self, r: Array) -> Array:
         k, n = self.k[:, None], self.n[:, None]

@@ -1,0 +1,23 @@
+"""The public names."""
+
+from .errors import ExtrapolationWarning as ExtrapolationWarning
+from .errors import FitWarning as FitWarning
+from .errors import InputError as InputError
+from .export.writing import export_model as export_model
+from .fitting.fit import fit as fit
+from .fitting.fit import fit_and_check as fit_and_check
+from .model.model import Model as Model
+from .model.model import load_model as load_model
+from .paper.recipes import fit_terms as fit_terms
+from .quantities.campaign import compare_models as compare_models
+from .reading.memory import make_survey as make_survey
+from .reading.survey import read_survey as read_survey
+from .sources.coil import Coil as Coil
+from .sources.conductor import Conductor as Conductor
+from .sources.dipole import Dipole as Dipole
+from .sources.magnet import Magnet as Magnet
+from .sources.solenoid import Solenoid as Solenoid
+from .sources.source import ConductorWarning as ConductorWarning
+from .study.design import read_design as read_design
+from .surveys.mapper import Mapper as Mapper
+from .version import __version__ as __version__
