@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.coordinates import GAUSS
+from helifield.coordinates import COMPONENTS, GAUSS, turn
 from helifield.surveys.residuals import residual_summary
 
 MAPS = Path(__file__).parents[3] / "shared" / "surveys"
@@ -18,10 +18,10 @@ pytestmark = [
 ]
 
 
-def checked(survey, row="withheld", **options):
+def checked(survey, **options):
     """The model, and the RMS errors (G) on the withheld readings."""
     model, residuals = hf.fit_and_check(survey, **options)
-    return model, residual_summary(residuals).loc[row].dropna() / GAUSS
+    return model, residual_summary(residuals).loc["withheld"].dropna() / GAUSS
 
 
 def test_two_halves_of_mice_run03_give_one_field():
@@ -97,15 +97,27 @@ def test_maps_with_coil_or_iron_are_cut_to_their_bore(path, unit, radii, bound):
     assert errors.max() < bound
 
 
-@pytest.mark.parametrize(
-    ("path", "row", "bounds"),
-    [
-        ("osii/ball_R120.csv", "withheld, without outliers", [0.14] * 3),
-        ("emphatic/CylinderGrid_Section2.txt", "withheld", [4.3, 3.7, 8.2]),
-    ],
-)
-def test_the_advised_columns_mend_a_turned_probe(path, row, bounds):
+def as_advised(path):
     advice = re.search(r"--columns (\S+)", hf.fit(hf.read_survey(MAPS / path)).warnings[0])[1]
-    model, errors = checked(hf.read_survey(MAPS / path, columns=shlex.split(advice)[0]), row)
-    assert (errors < bounds).all()
+    return hf.read_survey(MAPS / path, columns=shlex.split(advice)[0])
+
+
+def test_the_advised_columns_mend_an_imaging_magnet():
+    """The probe's errors are only doubted, so its linear response is taken out of the readings."""
+    model, residuals = hf.fit_and_check(as_advised("osii/ball_R120.csv"))
+    read, field, outlier = (
+        np.column_stack([residuals[f"{kind}{name}"] for name in COMPONENTS])
+        for kind in ("", "withheld_", "outlier_")
+    )
+    unseen = np.isfinite(field).all(axis=1) & ~outlier.any(axis=1)
+    read, field = (turn(each, residuals.theta.values)[unseen] for each in (read, field))
+    design = np.c_[field, np.ones(len(field))]
+    misses = read - design @ np.linalg.lstsq(design, read)[0]
+    assert (misses.std(axis=0) < 0.14 * GAUSS).all(), misses.std(axis=0)
+    assert model.trusted
+
+
+def test_the_advised_columns_mend_a_turned_probe():
+    model, errors = checked(as_advised("emphatic/CylinderGrid_Section2.txt"))
+    assert (errors < [4.3, 3.7, 8.2]).all()
     assert model.verdict.startswith("The model can be trusted")

@@ -23,6 +23,13 @@ def test_single_points_have_the_field_of_a_batch(name):
     assert model.field(points[:4].reshape(2, 2, 3)).shape == (2, 2, 3)
 
 
+def test_far_outside_only_the_region_is_warned_of(model):
+    with pytest.warns(Warning) as raised:
+        for method in model.field, model.uncertainty, model.gradient, model.budget:
+            method([[1e200, 0, 1e5], [500, 0, 500]])
+    assert {each.category for each in raised} == {hf.ExtrapolationWarning}
+
+
 @pytest.mark.parametrize("point", [(0, 0, 0.31), (0.025, 0.025, 0)])
 def test_a_single_point_outside_is_warned_of(model, point):
     with pytest.warns(hf.ExtrapolationWarning, match="1 of 1 points"):

@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from PIL import Image
@@ -232,7 +233,8 @@ def test_a_loaded_model_reports_without_its_survey(uniform, tmp_path, no_numbers
 def test_a_placed_model_meets_its_survey_in_the_surveys_axes(uniform, tmp_path, no_numbers):
     model = uniform[0].placed((1, 2, 3), "y 30deg", -2).placed((0, 1, 0), "z 1rad")
     points = np.random.default_rng(0).uniform(-0.1, 0.1, (30, 3))
-    survey = make_survey(points, uniform[0].field(points) + np.array([1e-4, 2e-4, 3e-4]))
+    readings = uniform[0].field(points) + np.array([1e-4, 2e-4, 3e-4])
+    survey = pd.DataFrame(np.hstack([points, readings]), columns=["x", "y", "z", "Bx", "By", "Bz"])
     model.report(tmp_path / "report.html", survey)
     page = Page(tmp_path / "report.html")
     assert "Fitted 1.00 2.00 3.00" in page.sections["error"] and "outliers" not in page.sections

@@ -161,7 +161,7 @@ def test_a_bdsim_time_axis_is_refused_and_one_time_is_read(read):
 def test_public_maps_need_only_their_units(name, options, rows, recorded):
     survey = read_survey(PUBLIC / name, **options)
     assert (survey.sizes["point"], survey.attrs["columns"]) == (rows, recorded)
-    assert not {"B", "time"} & set(survey)
+    assert {"B", "time"} & set(survey) == ({"time"} if "date" in recorded else set())
 
 
 @pytest.mark.parametrize(

@@ -143,14 +143,14 @@ def _cartesian(series: Solution) -> Challengers:
     """Cartesian terms, for a plane, a line or a box that the series about an axis do not follow."""
     rival, setting = series.rival, series.rival.setting
     limited, patterned = "terms" in series.estimate.limits, series.residuals.pattern > PATTERNED
-    strained = limited or patterned
+    strained, frame = limited or patterned, gap_frame(rival.typical)
     if setting.dimension == 3:
-        arm = 0 < arm_angles(rival.typical.points, setting.cylinder.frame) < len(rival.typical) / 20
-        strained = not arm and (series.misfit > SETTINGS.doubtful or (limited and patterned))
+        strained = series.misfit > SETTINGS.doubtful or (limited and patterned)
+        strained = strained and _is_box(rival.typical, frame, setting.cylinder)
     coil = rival.given.design or rival.given.ends  # These come with the series.
     if coil or not setting.top_order or series.exact or not strained:
         return
-    readings, frame = rival.readings, gap_frame(rival.typical)
+    readings = rival.readings
     tiles = Tile.covering(readings, frame)
     tile, cylinder = hardest(tiles, readings, frame), Cylinder.around(readings.places, frame)
     own = readings[tile.holds(frame.local(readings.points))]
@@ -162,6 +162,13 @@ def _cartesian(series: Solution) -> Challengers:
         yield found, burdens.CARTESIAN
     else:
         log.info("Refused: %s. No current-free field of that kind fits.", name)
+
+
+def _is_box(readings: Readings, frame: Frame, cylinder: Cylinder) -> bool:
+    """Whether no arm took the points, and their box leaves sources less room than the cylinder."""
+    arm = 0 < arm_angles(readings.points, cylinder.frame) < len(readings) / 20
+    box = np.prod(np.ptp(frame.local(readings.points), axis=0))
+    return not arm and box < 2 * np.pi * cylinder.r_max**2 * cylinder.half_depth
 
 
 def _sharp_points(holder: Solution) -> Challengers:

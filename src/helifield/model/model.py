@@ -711,6 +711,7 @@ class Model:
         return grid_dataset(r, theta, z, field.T.reshape(len(r), len(theta), len(z), 3))
 
     @one_thread()
+    @np.errstate(all="ignore")  # Terms overflow only far outside, which has its own warning.
     def unchecked_field(self, points: Array) -> Array:
         """The exact sum of the terms, with no check of the positions or of the region.
 
@@ -885,14 +886,14 @@ class Model:
             lines[MOST_LINES - 1 :] = [f"and {len(lines) - MOST_LINES + 1} more families of terms"]
         return [self.verdict] * (not self.trusted) + lines
 
-    def report(self, path: PathLike, survey: xr.Dataset | None = None) -> None:
+    def report(self, path: PathLike, survey: xr.Dataset | pd.DataFrame | None = None) -> None:
         """Write the report of `helifield fit`: one HTML file, which opens offline.
 
         Parameters
         ----------
         path : str or Path
             The file, ending in .html. One that exists is replaced only once the new one is whole.
-        survey : xarray.Dataset, optional
+        survey : xarray.Dataset or pandas.DataFrame, optional
             The survey that was fitted, which adds the readings and their residuals. The residuals
             of `fit_and_check`, in its place, also add the outliers and the withheld readings.
 
@@ -945,7 +946,8 @@ class Model:
     def _at_points(self, points: ArrayLike, function: Callable[[Array], Array]) -> Array:
         positions = as_points(points)
         self._checked(positions, stacklevel=4)
-        values = function(positions.reshape(-1, 3))
+        with np.errstate(all="ignore"):  # as in `unchecked_field`
+            values = function(positions.reshape(-1, 3))
         return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
     def _pointwise(self) -> Pointwise:
@@ -1005,7 +1007,8 @@ class Model:
         """Warn of an untrusted model, and of points (..., 3) outside. Return which lie inside."""
         self._distrust(stacklevel + 1)
         flat = points.reshape(-1, 3)
-        inside = self.region.contains(flat)
+        with np.errstate(all="ignore"):
+            inside = self.region.contains(flat)
         outside = len(flat) - np.count_nonzero(inside)
         if outside:
             warnings.warn(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
@@ -22,6 +23,7 @@ from helifield.plots.binning import cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
+from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import READINGS, as_survey, points_of
 from helifield.surveys.residuals import residual_summary
 from helifield.version import __version__
@@ -37,10 +39,11 @@ MOST_OUTLIER_LINES = 10_000
 _PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
-def report(model: "Model", path: PathLike, survey: xr.Dataset | None) -> None:
+def report(model: "Model", path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
     """As `Model.report`."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: not a report's name. End it in .html.")
+    survey = make_survey(survey) if isinstance(survey, pd.DataFrame) else survey
     names = getattr(survey, "data_vars", ())
     if survey is None or any(name.startswith("model_") for name in names):
         write_report(model, survey, path)
