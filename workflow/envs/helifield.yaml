@@ -9,14 +9,14 @@ dependencies:
   - jsonschema>=4.18
   - lazy-loader>=0.4
   - matplotlib>=3.8
-  - netcdf4>=1.7.1
+  - netcdf4>=1.7.2
   - numba>=0.60
   - numpy>=2
   - openpyxl>=3.1
   - pandas>=2.2
   - pillow>=10
   - pyyaml>=6.0.1
-  - scipy>=1.13
+  - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - uproot>=5.6
