@@ -4,7 +4,7 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11
   - click>=8.1
-  - h5py>=3.11
+  - h5py>=3.12.1
   - jinja2>=3.1
   - jsonschema>=4.18
   - lazy-loader>=0.4
@@ -19,5 +19,5 @@ dependencies:
   - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - uproot>=5.6
+  - uproot>=5.7.2
   - xarray>=2025.7.1
