@@ -18,10 +18,10 @@ pytestmark = [
 ]
 
 
-def checked(survey, **options):
+def checked(survey, row="withheld", **options):
     """The model, and the RMS errors (G) on the withheld readings."""
     model, residuals = hf.fit_and_check(survey, **options)
-    return model, residual_summary(residuals).loc["withheld"].dropna() / GAUSS
+    return model, residual_summary(residuals).loc[row].dropna() / GAUSS
 
 
 def test_two_halves_of_mice_run03_give_one_field():

@@ -243,7 +243,8 @@ class Model:
         """
         positions = as_points(points)
         self._checked(positions, stacklevel=3)
-        return budget.by_source(self, positions)
+        with np.errstate(all="ignore"):  # as in `unchecked_field`
+            return budget.by_source(self, positions)
 
     def gradient(self, points: ArrayLike) -> Array:
         """The field's gradient, by central differences of the exact sum.
