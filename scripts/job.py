@@ -70,4 +70,4 @@ def _log_usage() -> None:
     usage = resource.getrusage(resource.RUSAGE_SELF)
     peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     used = {"cpu_s": round(usage.ru_utime + usage.ru_stime, 2), "peak_mb": round(peak)}
-    print(f"Used: {json.dumps(used | {'threads': threads})}")
+    print(f"Used: {json.dumps(used | {'threads': threads, 'python': sys.executable})}")
