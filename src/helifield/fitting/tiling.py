@@ -14,7 +14,7 @@ from helifield.fitting.noise import Noise, estimate_noise
 from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import solve_round
-from helifield.fitting.settings import MIN_READINGS, SETTINGS
+from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
 from helifield.fitting.solution import Solution, solve
 from helifield.model.model import Model
 from helifield.quantities.budget import NOISE, PRIOR
@@ -22,7 +22,7 @@ from helifield.terms.tiles import Tiles
 
 # The tiles' noise and prior are each kept as so many random draws, which are good to 7%.
 DRAWS = 100
-# A tile that leaves this many times the noise of the first has its prior tuned afresh.
+# A tile that leaves this many times the first's noise, or its pattern, has its prior tuned afresh.
 UNLIKE = 2.0
 MAX_TILES = 1000  # Their covariance takes 2 GB.
 
@@ -131,9 +131,20 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Solution:
         if residuals.noise.close_to(last.noise) and (linear or number):
             break
         scatter = residuals.scatter
-    if readings.rms(residuals.misses * readings.weights / usual) > UNLIKE * first.residuals.scatter:
+    left = readings.rms(residuals.misses * readings.weights / usual)
+    if left > UNLIKE * first.residuals.scatter or _new_pattern(residuals, first.residuals):
         return solve(rival, readings)
     return Solution(rival, estimate, residuals)
+
+
+def _new_pattern(own: Residuals, first: Residuals) -> bool:
+    """Whether neighbours share more of their residuals, in any channel, than in the first tile.
+
+    The ends of an undulator do, since they have waves that its regular poles lack.
+    """
+    noise = np.sqrt(np.mean(first.misses**2, axis=1))
+    usual = np.hypot(UNLIKE * first.shared_by_channel, PATTERNED * noise)
+    return bool((own.shared_by_channel > usual).any())
 
 
 def _drawn(model: Model, declared: list[Part], random: np.random.Generator) -> Model:
