@@ -130,23 +130,38 @@ def cartesian(setting: Setting, tile: Tile) -> Block:
 
 
 def _finest(readings: Readings, local: Array) -> float:
-    """The wavenumber (1/m) at which the spectrum of the strongest line along z sinks into noise."""
-    values = readings.values[np.argmax(np.sum(readings.values**2, axis=1))]
-    line = labels(levels(local[:, 0])[1], levels(local[:, 1])[1])
-    own = line == np.bincount(line, values**2).argmax()
-    z, place = levels(local[own, 2])
-    if len(z) < 32:  # Scattered or few points: take them to be just close enough.
+    """The wavenumber (1/m) by which the spectrum along z of each component has sunk into noise.
+
+    A harmonic can cancel in an elliptical undulator's strongest component, and not in the others.
+    """
+    line, spectra = labels(levels(local[:, 0])[1], levels(local[:, 1])[1]), []
+    for values, read in zip(readings.values, readings.read, strict=True):
+        if values.any():
+            own = read & (line == np.bincount(line, values**2).argmax())
+            z, place = levels(local[own, 2])
+            spectra += [_spectrum(z, place, values[own])] if len(z) >= 32 else []
+    if not spectra:  # Scattered or few points: take them to be just close enough.
         distinct = np.unique(local, axis=0)
         return float(2 / np.mean(KDTree(distinct).query(distinct, [2])[0]))
+    peak = max(spectrum.max() for spectrum, _ in spectra)
+    return max(2 * np.pi * _turns(spectrum, peak) / length for spectrum, length in spectra)
+
+
+def _spectrum(z: Array, place: Indices, values: Array) -> tuple[Array, float]:
+    """The amplitudes (T) of 0, 1, ... turns in `values` at z[place], and their span (m)."""
     step = max(np.median(np.diff(z)), np.ptp(z) / (10 * len(z)))
-    profile = CubicSpline(z, np.bincount(place, values[own]) / np.bincount(place))
+    profile = CubicSpline(z, np.bincount(place, values) / np.bincount(place))
     even = profile(np.arange(z[0], z[-1], step))
-    spectrum = np.abs(np.fft.rfft((even - even.mean()) * np.kaiser(len(even), 16)))
+    window = np.kaiser(len(even), 16)
+    return np.abs(np.fft.rfft((even - even.mean()) * window)) / window.sum(), len(even) * step
+
+
+def _turns(spectrum: Array, peak: float) -> float:
+    """Where a spectrum sinks into its noise, or far below the `peak` of all the spectra."""
     clear = np.flatnonzero(spectrum > 5 * np.median(spectrum[-len(spectrum) // 3 :]))
     # Far down, a spectrum has lines from the stage and from gaps. So its fall is extrapolated.
-    strong = np.flatnonzero(spectrum >= np.exp(-GAP * 5 / 6) * spectrum.max())
-    turns = max(min(clear.max(initial=0), 1.4 * strong.max()), 8)
+    strong = np.flatnonzero(spectrum >= np.exp(-GAP * 5 / 6) * peak)
+    turns = max(min(clear.max(initial=0), 1.4 * strong.max(initial=0)), 8)
     # An undulator's harmonics are lines, and the prior exp(-GAP k / finest) must reach up to each.
-    falls = np.log(LINES * spectrum.max() / (spectrum[clear] + 1e-300))
-    turns = max(turns, np.max(GAP * clear / falls, where=np.isin(clear, strong), initial=0))
-    return float(2 * np.pi * turns / (len(even) * step))
+    falls = np.log(LINES * peak / (spectrum[clear] + 1e-300))
+    return float(max(turns, np.max(GAP * clear / falls, where=np.isin(clear, strong), initial=0)))
