@@ -183,11 +183,23 @@ def shared_variances(residuals: Array, tree: KDTree) -> Array:
 
 def _correlation(pulls: Array, tree: KDTree) -> float:
     """The correlation of each residual with the nearest point's, or 0 if noise explains it."""
-    some = np.arange(0, tree.n, tree.n // ENOUGH + 1)
-    if tree.n < 2 or not pulls[:, some].any():
+    read = pulls != 0
+    # Sensors that sit apart have points of their own, and each is held against its own readings.
+    if read.sum(axis=0).max() == 1:
+        own = [(row[at][None], at) for row, at in zip(pulls, read, strict=True) if at.sum() > 1]
+        pairs = [_paired(row, tree if at.all() else KDTree(tree.data[at])) for row, at in own]
+    else:
+        pairs = [_paired(pulls, tree)] if tree.n > 1 else []
+    here, there = np.hstack([np.empty((2, 0)), *pairs])
+    if not here.any():
         return 0.0
-    pairs = tree.query(tree.data[some], 2)[1]
-    nearest = np.where(pairs[:, 0] == some, pairs[:, 1], pairs[:, 0])
-    here, there = pulls[:, some], pulls[:, nearest]
     correlation = 2 * np.sum(here * there) / (np.sum(here**2) + np.sum(there**2))
     return float(correlation) * (correlation > max(0.1, 4 / np.sqrt(np.count_nonzero(here))))
+
+
+def _paired(pulls: Array, tree: KDTree) -> Array:
+    """Some of the residuals (channels, n), and those at their nearest points, as two rows."""
+    some = np.arange(0, tree.n, tree.n // ENOUGH + 1)
+    pairs = tree.query(tree.data[some], 2)[1]
+    nearest = np.where(pairs[:, 0] == some, pairs[:, 1], pairs[:, 0])
+    return np.array([pulls[:, some].ravel(), pulls[:, nearest].ravel()])
