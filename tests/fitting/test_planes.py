@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from magpylib.core import magnet_cuboid_Bfield
 
 import helifield as hf
 from helifield.coordinates import GAUSS
@@ -91,3 +92,54 @@ def test_a_leaning_probe_does_not_spoil_a_long_plane(mapper):
     # The tiles agree where they overlap, so the field has no divergence there either.
     gradient = model.gradient(between)
     assert abs(np.trace(gradient, axis1=1, axis2=2)).max() < 1e-4 * abs(gradient).max()
+
+
+def elliptical(points):
+    """Four rows of permanent blocks, of period 50 mm, with two rows slid by 15 mm."""
+    random, field = np.random.default_rng(1), np.zeros_like(points)
+    sides = np.tile([0.04, 0.04, 0.0124], (len(points), 1))
+    for right, up in (1, 1), (-1, 1), (1, -1), (-1, -1):
+        for block in range(-20, 21):
+            centre = [0.0205 * right, 0.031 * up, 0.0125 * block + 0.0075 * right * up]
+            turned = np.array([0, np.cos(np.pi / 2 * block), up * np.sin(np.pi / 2 * block)])
+            strength = 1.24 * turned / (1 + (abs(block) == 20)) + random.normal(0, 0.008, 3)
+            field += magnet_cuboid_Bfield(points - centre, sides, strength + 0 * points)
+    return field
+
+
+@pytest.fixture(scope="module")
+def plane():
+    grid = np.meshgrid(np.linspace(-0.004, 0.004, 5), [0], np.linspace(-0.4, 0.4, 401))
+    points = np.stack(grid, axis=-1).reshape(-1, 3)
+    return points, np.random.default_rng(0).normal(0, 0.1 * GAUSS, points.shape)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2, axis=0))
+
+
+def test_an_undulator_s_ends_have_waves_that_its_middle_lacks(plane):
+    points, noise = plane
+    model = hf.fit(hf.make_survey(points, elliptical(points) + noise))
+    between = np.random.default_rng(2).uniform(-1, 1, (500, 3)) * [0.004, 0, 0.39]
+    assert (rms(model.field(between) - elliptical(between)) < 0.1 * GAUSS).all()
+
+
+def test_sensors_that_sit_apart_do_not_pass_for_a_lean(plane, tmp_path):
+    points, noise = plane
+    offsets = {"Bx": [0, 0, 1.5e-4], "By": [0, 0, 0], "Bz": [1e-4, 0, -1.5e-4]}
+    read = noise + np.transpose(
+        [elliptical(points + offset)[:, i] for i, offset in enumerate(offsets.values())]
+    )
+    true, path = elliptical(points), tmp_path / "plane.csv"
+    np.savetxt(path, np.c_[points, read], header="x[m] y[m] z[m] Bx[T] By[T] Bz[T]", comments="")
+
+    model = hf.fit(hf.read_survey(path), calibrate_probes=True)
+    assert "curl" in {each.kind for each in model.findings}
+    error = np.linalg.norm(model.field(points) - true)
+    assert error < np.linalg.norm(read - true)
+    assert error < 3 * np.linalg.norm(model.uncertainty(points))
+
+    model = hf.fit(hf.read_survey(path, sensor_offsets=offsets))
+    assert "curl" not in {each.kind for each in model.findings}
+    assert (rms(model.field(points) - true) < 0.1 * GAUSS).all()

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Role
 from helifield.fitting.contest import CORRECTION
-from helifield.fitting.probes import ENTRIES, Probes, Response
+from helifield.fitting.probes import ENTRIES, Response
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.signs import Sign, sizes
 from helifield.fitting.solution import Solution
@@ -179,7 +179,8 @@ def _shared_errors(
     probes = replace(rival.probes, measured=rival.sound(solution.residuals))
     if not probes.count:  # Each probe of |B| has one sensor, along the field.
         along = np.arange(3) == abs(rival.guess(solution.sample)).argmax()
-        probes = Probes(probes.names, along | probes.measured, False, int(along.argmax()), False)
+        measured, main = along | probes.measured, int(along.argmax())
+        probes = replace(probes, measured=measured, turning=False, main=main, anchored=False)
     parts = [part for part in solution.estimate.effects if isinstance(part.built, Response)]
     sources, sigmas = [], []
     for source, mask in probes.shared([name for name in ENTRIES if getattr(mapper, name)]):

@@ -17,7 +17,7 @@ from helifield.fitting.blocks import Block, Feature, Mask, Part, Role, undivided
 from helifield.fitting.columns import Effect, Error, Local
 from helifield.fitting.families import Setting
 from helifield.fitting.readings import MODULUS, Readings
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import PATTERNED, SETTINGS
 from helifield.surveys.mapper import Mapper
 
 MAX_PROBES = 40
@@ -39,7 +39,8 @@ class Probes:
     """The probes' `names`, and which of their axes (probes, 3) have readings that count.
 
     They are `turning` if their axes follow theta. `main` is the axis that reads the most field.
-    They are `anchored` if readings of |B| fix the scale of the field.
+    They are `anchored` if readings of |B| fix the scale of the field. The `leaking` axes (3,) read
+    a faint copy of the main one.
     """
 
     names: tuple[str, ...]
@@ -47,6 +48,7 @@ class Probes:
     turning: bool
     main: int
     anchored: bool
+    leaking: Mask
 
     @classmethod
     def of(cls, readings: Readings) -> Self:
@@ -54,7 +56,10 @@ class Probes:
         measured = [np.bincount(readings.probe, own, readings.probes) > 0 for own in read]
         main = int(np.argmax(np.sum(np.abs(readings.values[:MODULUS]) * read, axis=1)))
         anchored = bool(readings.read[MODULUS].any())
-        return cls(readings.labels, np.transpose(measured), readings.turning, main, anchored)
+        leaking = _leaking(readings.values[:MODULUS], main)
+        return cls(
+            readings.labels, np.transpose(measured), readings.turning, main, anchored, leaking
+        )
 
     @property
     def count(self) -> int:
@@ -77,6 +82,17 @@ class Probes:
             for i in range(3)
         ]
         return [(source, mask & self.measured[..., None]) for source, mask in masks]
+
+
+def _leaking(values: Array, main: int) -> Mask:
+    """Which of the readings (3, n) follow the main ones, at a ratio that a lean could give.
+
+    A plane shows a lean only as a curl, and sensors that sit a little apart give a curl too. In an
+    elliptical undulator, that would pass for a lean of several degrees.
+    """
+    power = np.sum(values**2, axis=1)
+    ratio = values @ values[main] / (power[main] + 1e-300)
+    return (ratio**2 * power[main] > PATTERNED * power) & (np.abs(ratio) < SETTINGS.faulty)
 
 
 @dataclass(frozen=True)
@@ -172,7 +188,7 @@ def probe_blocks(
             and error.source not in declared
         ):
             # Off a volume, only the main component's leak into the others shows. It stays as read.
-            entries &= (probes.main == _SOURCE) & (probes.main != _AXIS)
+            entries &= (probes.main == _SOURCE) & probes.leaking[_AXIS]
         mapping = np.zeros((*entries.shape, entries.sum()))
         mapping[entries] = np.eye(entries.sum())
         if error.source == "tilt" and probes.count == 1 and "tilt" not in declared and not flat:

@@ -158,10 +158,8 @@ def _cartesian(series: Solution) -> Challengers:
     name = f"Cartesian terms in {len(tiles)} tiles"
     rival = replace(rival, name=name, seeks_ripple=False, tiles=tuple(tiles), tile=tile)
     found = contest(solve(rival, own[own.sample(SETTINGS.samples[1])]), _calibration)
-    if found.misfit < SETTINGS.misfit:
-        yield found, burdens.CARTESIAN
-    else:
-        log.info("Refused: %s. No current-free field of that kind fits.", name)
+    # Terms that still misfit rule out a smaller part, so they must gain as much as that would.
+    yield found, burdens.CARTESIAN if found.misfit < SETTINGS.misfit else burdens.SMALLER_PART
 
 
 def _is_box(readings: Readings, frame: Frame, cylinder: Cylinder) -> bool:

@@ -56,6 +56,12 @@ class Solution:
         room = np.clip(0.05 * setting.strength, setting.variation, 12 * setting.variation)
         return self.residuals.shared / room
 
+    @property
+    def curled(self) -> bool:
+        """Whether a plane's readings have a curl: all else that is smooth, Cartesian terms fit."""
+        plane = self.residuals.noise.apart and self.rival.setting.dimension == 2
+        return plane and self.misfit > SETTINGS.doubtful
+
     @cached_property
     def signs(self) -> list[Sign]:
         """The errors that its residuals show. A map without noise has no instrument."""

@@ -54,7 +54,8 @@ def swapped_columns(survey: xr.Dataset, solution: Solution) -> Finding | None:
     values[axes], weights[axes] = matrices[best] @ values[axes], abs(matrices[best]) @ weights[axes]
     rival = replace(solution.rival, name="swapped columns", shell=0, depth=1, shown=frozenset())
     swapped = solve(rival, replace(solution.sample, values=values, weights=weights))
-    if not wins(swapped, solution, SWAPPED_COLUMNS) or swapped.misfit > SETTINGS.misfit:
+    mended = swapped.misfit <= SETTINGS.misfit and not swapped.curled
+    if not (wins(swapped, solution, SWAPPED_COLUMNS) and mended):
         return None
 
     names = [readings.names[axis] for axis in axes]

@@ -138,7 +138,19 @@ def flat(*, shape: str, reach: float, share: float) -> Words:
         "the field or three times the noise. Further out the uncertainty grows quickly."
     )
     only = "The model holds only there: the readings do not tell how the field changes across."
-    return WARNING, f"All points lie {shape}. {holds if reach else only}", ""
+    advice = "Such a survey hides most errors of its probe, so declare them with --mapper."
+    return WARNING, f"All points lie {shape}. {holds if reach else only}", advice
+
+
+@finding
+def curl(*, shared: float) -> Words:
+    text = (
+        f"The readings have a pattern of {gauss(shared)} RMS that no current-free field has, as "
+        "when a probe's sensors lean or sit apart. It is part of the uncertainty. But a plane "
+        "shows only a part of such errors, so the field may be further off."
+    )
+    advice = "Give the sensors' places with --sensor-offset, or their tolerances with --mapper."
+    return WARNING, text, advice
 
 
 @finding

@@ -95,8 +95,10 @@ def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
         yield sentences.misfit(
             left=left, share=share, component=solution.sample.names[channel], **worst
         )
-    elif _patterned(solution):
+    elif _patterned(solution) and not solution.curled:
         yield sentences.patterned(left=left, share=share, shared=residuals.shared)
+    if solution.curled and not cause:
+        yield sentences.curl(shared=residuals.shared)
 
 
 def on_survey(survey: xr.Dataset, solution: Solution, completed: Completed) -> Iterator[Finding]:
