@@ -22,7 +22,7 @@ from helifield.terms.tiles import Tiles
 
 # The tiles' noise and prior are each kept as so many random draws, which are good to 7%.
 DRAWS = 100
-# A tile that leaves this many times the first's noise, or its pattern, has its prior tuned afresh.
+# A tile that leaves this many times as much as the first has its prior tuned afresh.
 UNLIKE = 2.0
 MAX_TILES = 1000  # Their covariance takes 2 GB.
 
@@ -131,20 +131,27 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Solution:
         if residuals.noise.close_to(last.noise) and (linear or number):
             break
         scatter = residuals.scatter
-    left = readings.rms(residuals.misses * readings.weights / usual)
-    if left > UNLIKE * first.residuals.scatter or _new_pattern(residuals, first.residuals):
+    if _unlike(residuals, first.residuals, usual):
         return solve(rival, readings)
     return Solution(rival, estimate, residuals)
 
 
-def _new_pattern(own: Residuals, first: Residuals) -> bool:
-    """Whether neighbours share more of their residuals, in any channel, than in the first tile.
+def _unlike(own: Residuals, first: Residuals, usual: Array) -> bool:
+    """Whether a tile leaves more than the first: as RMS, at its worst, or as any channel's pattern.
 
-    The ends of an undulator do, since they have waves that its regular poles lack.
+    The ends of an undulator do, since they have waves that its regular poles lack. `usual` (4, n)
+    is the first tile's noise in each channel, over that of all.
     """
+    readings = own.local.readings
+    pulls = own.misses * readings.weights / usual
+    worst = np.abs(first.misses * first.weights * ~first.noise.outliers).max()
     noise = np.sqrt(np.mean(first.misses**2, axis=1))
-    usual = np.hypot(UNLIKE * first.shared_by_channel, PATTERNED * noise)
-    return bool((own.shared_by_channel > usual).any())
+    pattern = np.hypot(UNLIKE * first.shared_by_channel, PATTERNED * noise)
+    return bool(
+        readings.rms(pulls) > UNLIKE * first.scatter
+        or np.abs(pulls * ~own.noise.outliers).max() > UNLIKE * worst
+        or (own.shared_by_channel > pattern).any()
+    )
 
 
 def _drawn(model: Model, declared: list[Part], random: np.random.Generator) -> Model:
