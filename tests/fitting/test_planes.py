@@ -143,3 +143,23 @@ def test_sensors_that_sit_apart_do_not_pass_for_a_lean(plane, tmp_path):
     model = hf.fit(hf.read_survey(path, sensor_offsets=offsets))
     assert "curl" not in {each.kind for each in model.findings}
     assert (rms(model.field(points) - true) < 0.1 * GAUSS).all()
+
+
+def test_three_planes_of_a_dipole_are_fitted_below_their_noise():
+    def dipole(points):
+        """Two poles, each with a shim at one edge."""
+        parts = ([0, 0.035, 0], [0.12, 0.04, 0.5]), ([0.05, 0.014, 0], [0.01, 0.002, 0.5])
+        each = 0 * points
+        return sum(
+            magnet_cuboid_Bfield(
+                points - [x, y * up, z], each + sides, each + np.array([0, 1.3, 0])
+            )
+            for (x, y, z), sides in parts
+            for up in (1, -1)
+        )
+
+    grid = np.meshgrid(np.linspace(-0.03, 0.03, 13), [-5e-3, 0, 5e-3], np.linspace(-0.4, 0.4, 161))
+    points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
+    model = hf.fit(hf.make_survey(points, rng.normal(dipole(points), 0.1 * GAUSS)))
+    between = rng.uniform(-1, 1, (500, 3)) * [0.03, 0.005, 0.4]
+    assert (rms(model.field(between) - dipole(between)) < 0.1 * GAUSS).all()

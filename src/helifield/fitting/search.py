@@ -25,6 +25,7 @@ from helifield.terms.cylinder import Walls
 # Shells of up to so many charges are tried at once: beside the series, and where those fail.
 FEW_CHARGES, MANY_CHARGES = 160, 600
 AROUND = 0.05  # of the field: more than a leaning probe reads around a solenoid's axis
+THIN = 0.5  # A box that fills less of its cylinder is likely to have poles inside that.
 FINER = 8  # times as many wavenumbers, such as an undulator needs
 
 
@@ -145,8 +146,9 @@ def _cartesian(series: Solution) -> Challengers:
     limited, patterned = "terms" in series.estimate.limits, series.residuals.pattern > PATTERNED
     strained, frame = limited or patterned, gap_frame(rival.typical)
     if setting.dimension == 3:
-        strained = series.misfit > SETTINGS.doubtful or (limited and patterned)
-        strained = strained and _is_box(rival.typical, frame, setting.cylinder)
+        failed = series.misfit > SETTINGS.doubtful or (limited and patterned)
+        filled = _filled(rival.typical, frame, setting.cylinder)
+        strained = (failed and filled < 1) or (series.residuals.pattern > 0 and filled < THIN)
     coil = rival.given.design or rival.given.ends  # These come with the series.
     if coil or not setting.top_order or series.exact or not strained:
         return
@@ -162,11 +164,12 @@ def _cartesian(series: Solution) -> Challengers:
     yield found, burdens.CARTESIAN if found.misfit < SETTINGS.misfit else burdens.SMALLER_PART
 
 
-def _is_box(readings: Readings, frame: Frame, cylinder: Cylinder) -> bool:
-    """Whether no arm took the points, and their box leaves sources less room than the cylinder."""
-    arm = 0 < arm_angles(readings.points, cylinder.frame) < len(readings) / 20
+def _filled(readings: Readings, frame: Frame, cylinder: Cylinder) -> float:
+    """The volume of the points' box over that of their cylinder; infinite if an arm took them."""
+    if 0 < arm_angles(readings.points, cylinder.frame) < len(readings) / 20:
+        return np.inf
     box = np.prod(np.ptp(frame.local(readings.points), axis=0))
-    return not arm and box < 2 * np.pi * cylinder.r_max**2 * cylinder.half_depth
+    return float(box / (2 * np.pi * cylinder.r_max**2 * cylinder.half_depth))
 
 
 def _sharp_points(holder: Solution) -> Challengers:

@@ -15,14 +15,14 @@ from helifield.fitting.progress import Progress
 from helifield.fitting.readings import Readings
 from helifield.fitting.rounds import solve_round
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
-from helifield.fitting.solution import Solution, solve
+from helifield.fitting.solution import Solution, settle
 from helifield.model.model import Model
 from helifield.quantities.budget import NOISE, PRIOR
 from helifield.terms.tiles import Tiles
 
 # The tiles' noise and prior are each kept as so many random draws, which are good to 7%.
 DRAWS = 100
-# A tile that leaves this many times as much as the first has its prior tuned afresh.
+# A tile that leaves this many times as much as the first has its prior tuned further.
 UNLIKE = 2.0
 MAX_TILES = 1000  # Their covariance takes 2 GB.
 
@@ -131,9 +131,9 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Solution:
         if residuals.noise.close_to(last.noise) and (linear or number):
             break
         scatter = residuals.scatter
-    if _unlike(residuals, first.residuals, usual):
-        return solve(rival, readings)
-    return Solution(rival, estimate, residuals)
+    # Tuning goes on from here. From scratch, it predicted a real dipole's plane half as well.
+    found = Solution(rival, estimate, residuals)
+    return settle(found) if _unlike(residuals, first.residuals, usual) else found
 
 
 def _unlike(own: Residuals, first: Residuals, usual: Array) -> bool:
