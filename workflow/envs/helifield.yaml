@@ -3,7 +3,7 @@
 channels: [conda-forge]
 dependencies:
   - python>=3.11
-  - click>=8.1
+  - click>=8.2
   - h5py>=3.12.1
   - jinja2>=3.1
   - jsonschema>=4.18
