@@ -39,7 +39,6 @@ def config_layers():
     YAML guess the types.
     """
     default = [local_or_bundled(CONFIG)]
-    config = globals().get("config", {})  # In Snakemake 9.0, a module may have none.
     try:
         ours = HOME / "Snakefile", HOME / "workflow/Snakefile"
         if not any(file.samefile(workflow.main_snakefile) for file in ours):
