@@ -12,7 +12,7 @@ from helifield.paper.projection import fit_shapes
 from helifield.paper.recipes import fit_recipe, terms_from
 from helifield.paper.scan import diminishing_returns, scan_terms
 from helifield.paper.validation import nodes_of, summarise, validate
-from helifield.surveys.dataset import SIGMAS, as_survey, columns
+from helifield.surveys.dataset import as_survey, columns
 from helifield.surveys.noise import add_noise
 from helifield.terms.base import Positions, design_of, turn_in_place
 from helifield.terms.ends import EndElements
@@ -124,7 +124,7 @@ def test_rule_of_diminishing_returns_looks_along_the_diagonal():
 
 def test_noise_is_relative_seeded_and_floored(survey_c):
     clean, noisy = columns(as_survey(survey_c)), add_noise(survey_c, 1e-3, seed=4)
-    sigma = columns(noisy, SIGMAS)
+    sigma = columns(noisy, ["sigma_Br", "sigma_Btheta", "sigma_Bz"])
     np.testing.assert_allclose(sigma[:, 2], 1e-3 * clean[:, 2])
     assert sigma.min() == pytest.approx(1e-3 * 1e-4 * 0.0767, rel=0.01)
     assert np.std((columns(noisy) - clean) / sigma) == pytest.approx(1, abs=0.04)

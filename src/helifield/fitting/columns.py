@@ -31,8 +31,8 @@ class Local:
     response: Array | None = None
 
     def at(self, index: slice | Indices) -> "Local":
-        some = replace(self, readings=self.readings[index], field=self.field[:, index])
-        return replace(some, slopes=lambda: self.gradient[..., index])
+        some, field = self.readings[index], self.field[:, index]
+        return replace(self, readings=some, field=field, slopes=lambda: self.gradient[..., index])
 
     @cached_property
     def gradient(self) -> Array:

@@ -143,14 +143,16 @@ def _possible(solution: Solution) -> bool:
 def _cartesian(series: Solution) -> Challengers:
     """Cartesian terms, for a plane, a line or a box that the series about an axis do not follow."""
     rival, setting = series.rival, series.rival.setting
+    coil = rival.given.design or rival.given.ends  # These come with the series.
+    if coil or not setting.top_order or series.exact:
+        return
     limited, patterned = "terms" in series.estimate.limits, series.residuals.pattern > PATTERNED
     strained, frame = limited or patterned, gap_frame(rival.typical)
     if setting.dimension == 3:
         failed = series.misfit > SETTINGS.doubtful or (limited and patterned)
         filled = _filled(rival.typical, frame, setting.cylinder)
         strained = (failed and filled < 1) or (series.residuals.pattern > 0 and filled < THIN)
-    coil = rival.given.design or rival.given.ends  # These come with the series.
-    if coil or not setting.top_order or series.exact or not strained:
+    if not strained:
         return
     readings = rival.readings
     tiles = Tile.covering(readings, frame)

@@ -36,7 +36,6 @@ from helifield.coordinates import (
 )
 from helifield.errors import InputError
 
-SIGMAS = tuple(f"sigma_{name}" for name in COMPONENTS)
 READINGS = (*COMPONENTS, "Bx", "By", "B")
 MAX_ROWS = 5_000_000
 

@@ -62,7 +62,7 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
-        # dq_j/dz = j q_(j-1), and dq_j/dr = -r j (j - 1) / (2n + 2) times q_(j-2) of order n + 1.
+        # dq_j/dz = j q_(j-1), and `_lowered` gives dq_j/dr.
         table = np.zeros((len(self.counts), max(self.counts) + 1, 2))
         table[tuple(self._modes)] = coefficients
         total = np.zeros((3, len(at)))
@@ -151,4 +151,5 @@ def _polynomials(n: int, count: int, z: Array, square: Array) -> Array:
 
 
 def _lowered(n: Indices | int, j: Indices) -> Array:
+    """dq_j/dr of order n is -r times this, times q_(j-2) of order n + 1."""
     return j * (j - 1) / (2 * n + 2)
