@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.blocks import Offer, Part, Role
@@ -146,7 +145,7 @@ class Residuals:
     @cached_property
     def shared_by_channel(self) -> Array:
         """The same (4,) for each channel on its own."""
-        tree = KDTree(self.local.readings.points, balanced_tree=False)
+        tree = self.local.readings.tree
         return np.sqrt(shared_variances(self.misses * ~self.noise.outliers, tree))
 
     @cached_property

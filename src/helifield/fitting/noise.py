@@ -84,11 +84,11 @@ def estimate_noise(
     outliers are judged, and the rest is `carried` over from the readings that it was fitted to.
     """
     readings = local.readings
-    residuals, tree = readings.values - predicted, KDTree(readings.points, balanced_tree=False)
+    residuals = readings.values - predicted
     faulty = faulty_axes(readings, readings.expected(local.field))
     read = readings.read & ~faulty[readings.probe].T
     noise = replace(Noise.plain(readings), faulty=faulty)
-    noise = replace(noise, trust=trust_in(readings, predicted, read, tree, model))
+    noise = replace(noise, trust=trust_in(readings, predicted, read, model))
     kept = read & ~noise.outliers
     if readings.rms(residuals * kept) <= 10 * SETTINGS.precision * readings.strength:
         return noise
@@ -107,7 +107,7 @@ def estimate_noise(
             terms = model.effective_parameters or 0
             own, jitter = _variances(readings, residuals, kept, slopes, terms)
             # What neighbours share is the model's error. Weights that gave way would hide it.
-            floor = _correlation(residuals * kept, tree) * np.mean(residuals[kept] ** 2)
+            floor = _correlation(residuals * kept, readings.tree) * np.mean(residuals[kept] ** 2)
             if apart:
                 own, floor = _across_and_within(own, local), 0.0
         variance = own[readings.probe].T + jitter**2 * slopes + floor
@@ -115,7 +115,9 @@ def estimate_noise(
         noise = replace(noise, own=own, jitter=jitter, floor=floor, factor=factor)
     pulls = residuals * kept * readings.weights / noise.factor
     pulls = pulls[[main]] if apart else pulls
-    return replace(noise, correlation=carried.correlation if carried else _correlation(pulls, tree))
+    return replace(
+        noise, correlation=carried.correlation if carried else _correlation(pulls, readings.tree)
+    )
 
 
 def _variances(

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from helifield.coordinates import Array
 from helifield.fitting.blocks import Mask
@@ -24,11 +23,18 @@ def first_trust(readings: Readings) -> Array:
 
     A run of such rows would bend the first fit so far that it could not show them.
     """
-    ranks = range(1, min(3 * NEIGHBOURS, len(readings)) + 1)
-    near = KDTree(readings.points).query(readings.points, ranks)[1]
-    usual = np.median(readings.values[:, near], axis=-1)
-    dropped = _dropped(readings.values, usual, 0.5)
-    dropped &= readings.read & (np.abs(usual) > 0.3 * readings.strength)
+    values, strong = readings.values, 0.3 * readings.strength
+    # Neighbours are slow to find, and no reading can be either unless the extremes allow it.
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    possible = ((high > strong) & (values < 0.01 * high)) | (
+        (low < -strong) & (values > 0.01 * low)
+    )
+    some, usual = (possible & readings.read).any(axis=0), np.zeros(values.shape)
+    near = readings.tree.query(readings.points[some], range(1, min(3 * NEIGHBOURS, len(some)) + 1))[
+        1
+    ]
+    usual[:, some] = np.median(values[:, near], axis=-1)
+    dropped = _dropped(values, usual, 0.5) & readings.read & (np.abs(usual) > strong)
     return 1.0 - dropped * (dropped.sum() < MOST_DROPPED * readings.count)
 
 
@@ -57,7 +63,7 @@ def faulty_axes(readings: Readings, expected: Array) -> Mask:
     return faulty | (faulty.any(axis=1) & (faulty == judged).all(axis=1))[:, None]
 
 
-def trust_in(readings: Readings, predicted: Array, read: Mask, tree: KDTree, model: Model) -> Array:
+def trust_in(readings: Readings, predicted: Array, read: Mask, model: Model) -> Array:
     """The share (4, n) of its weight that each reading keeps: 1, unless it is an outlier.
 
     An outlier is far off, and either alone in that or plainly zero or reversed. Where
@@ -78,7 +84,7 @@ def trust_in(readings: Readings, predicted: Array, read: Mask, tree: KDTree, mod
     value, expected = values[far], predicted[far]
     dropped = _dropped(value, expected, 0.2)
     dropped &= dropped.sum() < MOST_DROPPED * read.sum()
-    near = tree.query(readings.points[point], NEIGHBOURS + 1)[1]
+    near = readings.tree.query(readings.points[point], NEIGHBOURS + 1)[1]
     outliers = np.zeros(far.shape, dtype=bool)
     outliers[far] = dropped
     for _ in range(2):  # An outlier does not vouch for the one beside it.

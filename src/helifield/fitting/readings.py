@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from helifield.coordinates import AXES, COMPONENTS, Array, Indices, to_cartesian
 from helifield.errors import InputError
@@ -133,6 +134,10 @@ class Readings:
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.weights))
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.points, balanced_tree=False)
 
     @cached_property
     def strength(self) -> float:

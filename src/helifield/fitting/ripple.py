@@ -1,7 +1,6 @@
 """A winding's ripple: its blocks of terms, and the search for a pitch that was not given."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +15,7 @@ from helifield.fitting.families import Setting, as_modes
 from helifield.fitting.frame import Cylinder
 from helifield.fitting.settings import SETTINGS
 from helifield.model.model import Model
-from helifield.terms.base import turn_in_place
+from helifield.terms.base import Positions, powers, turn_in_place
 from helifield.terms.cylinder import Walls
 from helifield.terms.radial import Radial
 from helifield.terms.waves import Waves
@@ -141,22 +140,22 @@ def find_wavenumber(
     # The radial factors change slowly, so a few radii stand for all.
     radii, ring = np.unique((at.r / cylinder.radius * 200).round(), return_inverse=True)
     radii = np.bincount(ring, at.r) / np.bincount(ring)
+    rings = Positions.cylindrical(radii, 0 * radii, 0 * radii)
     squares = np.array([np.bincount(ring, square) for square in squares])
     # This sums pull times wave over each ring. The left hand's sum is the conjugate.
     rows = ring + len(radii) * np.arange(6)[:, None]
     places = rows.ravel(), np.tile(np.arange(len(ring)), 6)
     by_ring = sparse.csr_array((np.append(pulls, pulls.conj()), places))
 
-    def gains(radial: Radial, waves: Array) -> Array:
+    def gains(k: Array, waves: Array) -> Array:
         """The chi-square (2, k) that each hand takes up, for `waves` (n, k) = exp(-i k z)."""
-        f = radial(radii)
+        f = Radial(k, np.ones(len(k), dtype=np.intp), cylinder.radius)(rings)
         norm = np.einsum("ckr,cr->k", f**2, squares) / 2 + 1e-300
         sums = np.einsum("ckr,hcrk->hck", f, (by_ring @ waves).reshape(2, 3, len(radii), -1))
         return np.abs(np.einsum("hc,hck->hk", [[1, 1j, -1j], [1, -1j, -1j]], sums)) ** 2 / norm
 
-    radial = _order_one(step, count, cylinder.radius)
-    k, waves = radial.k, np.cumprod(np.tile(np.exp(-1j * step * at.z)[:, None], count), axis=1)
-    spectrum = gains(radial, waves)
+    k = step * np.arange(1.0, count + 1, dtype=float)
+    spectrum = gains(k, powers(np.exp(-1j * step * at.z), count)[1:].T)
     lines = spectrum > LINE * median_filter(spectrum, (1, 61), mode="reflect")
     lines[:, : 4 * MIN_TURNS - 1] = False
     if not lines.any():
@@ -165,9 +164,7 @@ def find_wavenumber(
     # On a lattice the aliases peak too, and nearly as high, so each is taken to its summit.
     def summit(hand: int, near: float) -> tuple[float, float]:
         def loss(k: float) -> float:
-            return -gains(
-                _order_one.__wrapped__(k, 1, cylinder.radius), np.exp(-1j * k * at.z)[:, None]
-            )[hand, 0]
+            return -gains(np.array([k]), np.exp(-1j * k * at.z)[:, None])[hand, 0]
 
         bounds = (near - step, near + step)
         best = minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-2 * step})
@@ -177,14 +174,6 @@ def find_wavenumber(
     peaks &= spectrum > 0.7 * spectrum[lines].max()
     found = [summit(hand, k[index]) for hand, index in np.argwhere(peaks)[:12]]
     return min(found)[1] if found else None
-
-
-@lru_cache(maxsize=2)
-def _order_one(step: float, count: int, radius: float) -> Radial:
-    """The radial factors of a scan's wavenumbers. Every round asks for the same ones."""
-    return Radial(
-        step * np.arange(1.0, count + 1, dtype=float), np.ones(count, dtype=np.intp), radius
-    )
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ CORRECTIONS = _calibration, _scan_errors
 
 def _burden(holder: Solution, role: Role) -> Burden | None:
     """What a correction must prove. None if it is not worth a fit, or the mapper is declared."""
-    if holder.rival.given.mapper is not None:
+    if holder.rival.given.mapper is not None or holder.can_wait:
         return None
     explained, moved = sizes([sign for sign in holder.signs if sign.part.role is role])
     noise = min(burdens.CORRECTION.noise, float(np.hypot(1, moved / burdens.LEVERAGE)))

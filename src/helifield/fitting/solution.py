@@ -42,6 +42,13 @@ class Solution:
         return not self.estimate.playing(Role.FIELD)
 
     @property
+    def can_wait(self) -> bool:
+        """Whether it leaves white noise on a part of the readings: the rest will tell more."""
+        rival = self.rival
+        is_part = not rival.tile and len(self.sample) < len(rival.readings.places)
+        return is_part and not self.residuals.pattern
+
+    @property
     def linear(self) -> bool:
         """Whether the instrument's last step was small enough to do what its columns promised."""
         return not self.estimate.effects or self.residuals.scatter < 1.1 * self.estimate.scatter
@@ -124,6 +131,10 @@ def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> 
         calm = calm + 1 if gain < enough and solution.linear else 0
         steady = solution.residuals.noise.close_to(last.residuals.noise)
         if calm > 1 or (calm and steady) or best.residuals.rms < within:
+            return best
+        # A round that has only tuned the prior has found nothing for the next one to follow up.
+        tuned = gain - (last.estimate.occam - estimate.occam) < enough
+        if best is solution and tuned and steady and solution.linear and solution.can_wait:
             return best
     return _unsettled(best)
 

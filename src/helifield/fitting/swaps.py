@@ -94,7 +94,7 @@ def _unfitted(readings: Readings, axes: Indices, solution: Solution) -> Array:
         fields = term_columns(terms, frame, some.points, some.directions()[axes])
         return [fields, values.reshape(-1, count, len(some))]
 
-    triangle = compress(columns, size + count**2, np.ones((count, len(readings))))
+    triangle = compress(columns, size + count**2, np.ones((count, len(readings))), rough=True)
     norms = np.linalg.norm(triangle[:, :size], axis=0)
     # Damping all but the uniform field keeps a small survey from fitting in any order at all.
     ridge = 1e-3 * norms * (np.arange(size) >= terms[0].size) + 1e-12 * norms.max()

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -47,6 +48,12 @@ class Positions:
 
     def __getitem__(self, index: slice | NDArray) -> "Positions":
         return Positions(self.r[index], self.phase[index], self.z[index])
+
+    @cached_property
+    def rings(self) -> tuple[Array, Indices | slice]:
+        """The distinct radii and each point's among them, if they are as few as on a lattice."""
+        radii, index = np.unique(self.r, return_inverse=True)
+        return (radii, index) if 2 * len(radii) <= len(self) else (self.r, slice(None))
 
     def xyz(self) -> Array:
         """Cartesian positions (n, 3)."""
@@ -156,6 +163,17 @@ def powers(base: NDArray, highest: int) -> NDArray:
     """base**0 ... base**highest, shaped (highest + 1, n)."""
     table = np.empty((highest + 1, len(base)), dtype=base.dtype)
     table[0] = 1
-    for exponent in range(highest):
-        np.multiply(table[exponent], base, out=table[exponent + 1])
+    done = 1
+    while more := min(done, len(table) - done):  # Each pass doubles the table.
+        np.multiply(table[:more], table[done - 1] * base, out=table[done : done + more])
+        done += more
     return table
+
+
+def harmonics(phase: ComplexArray, highest: int) -> tuple[Array, Array]:
+    """cos(n theta) in row 2 n and sin(n theta) in row 2 n + 1, and their slopes by n theta."""
+    turns = powers(phase, highest)
+    waves, slopes = np.empty((2, 2 * len(turns), len(phase)))
+    waves[::2], waves[1::2] = turns.real, turns.imag
+    slopes[::2], slopes[1::2] = -waves[1::2], waves[::2]
+    return waves, slopes

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from helifield.coordinates import Array, Indices
-from helifield.terms.base import ComplexArray, PointField, Positions, Terms, powers
+from helifield.coordinates import Array, Indices, chunks
+from helifield.terms.base import ComplexArray, PointField, Positions, Terms, harmonics, powers
 from helifield.terms.exponentials import bessel_sum
 from helifield.terms.radial import Radial
+
+CACHED = 16_000  # numbers in an array of which a few stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,14 @@ class _Separable(Terms):
 
     def design(self, at: Positions) -> Array:
         fields = np.empty((self.size, 3, len(at)))
-        for own, products, angular in self._blocks(at):
-            for component in range(3):
-                fields[own, component] = products[component] * angular[component]
+        for own, component, radial, others in self._factors(at):
+            np.multiply(radial, others, out=fields[own, component])
         return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         total = np.zeros((3, len(at)))
-        for own, products, angular in self._blocks(at):
-            total += (coefficients[own] @ products) * angular
+        for own, component, radial, others in self._factors(at):
+            total[component] += coefficients[own] @ np.multiply(radial, others, out=radial)
         return total
 
     def at_point(self, coefficients: Array) -> PointField:
@@ -63,19 +64,16 @@ class _Separable(Terms):
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
         """Rows of g and of dg/d(k z) at z from the centre, and the row of each mode."""
 
-    def _blocks(self, at: Positions) -> Iterator[tuple[Indices, Array, Array]]:
-        """The terms that share a function of theta: f g (3, terms, n), and that function (3, n)."""
-        _, n, sine, _ = self._modes
-        table, pair = self._radial
-        radial, (g, slope, row) = table(at.r), self._axial(at.z - self.center)
-        turns = powers(at.phase, n.max())
-        for kind in np.unique(2 * n + sine):
-            own = np.flatnonzero(2 * n + sine == kind)
-            products = radial[:, pair[own]]
-            products[:2] *= g[row[own]]
-            products[2] *= slope[row[own]]
-            cos, sin = turns[kind // 2].real, turns[kind // 2].imag
-            yield own, products, np.array([sin, cos, sin] if kind % 2 else [cos, -sin, cos])
+    def _factors(self, at: Positions) -> Iterator[tuple[slice, int, Array, Array]]:
+        """Some terms, a component, and its factors (terms, n) in r and in theta and z."""
+        (_, n, sine, _), (table, pair) = self._modes, self._radial
+        radial, (g, g_slope, row) = table(at), self._axial(at.z - self.center)
+        (waves, slopes), kind = harmonics(at.phase, n.max()), 2 * n + sine
+        for own in chunks(self.size, CACHED // (len(at) + 1) + 1):
+            along, around = g[row[own]], waves[kind[own]]
+            yield own, 0, radial[0][pair[own]], along * around
+            yield own, 1, radial[1][pair[own]], np.multiply(along, slopes[kind[own]], out=along)
+            yield own, 2, radial[2][pair[own]], np.multiply(around, g_slope[row[own]], out=around)
 
     @cached_property
     def _modes(self) -> Indices:

@@ -1,16 +1,25 @@
 """Solid harmonics: the polynomial solutions of Laplace's equation, the uniform field among them."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import eval_gegenbauer
 
 from helifield.coordinates import Array, Indices
-from helifield.terms.base import PointField, Positions, Terms
+from helifield.terms.base import (
+    ComplexArray,
+    PointField,
+    Positions,
+    Terms,
+    harmonics,
+    powers,
+    turn_in_place,
+)
 from helifield.terms.exponentials import merged
 
 
@@ -47,54 +56,27 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         return len(self.kept) or 2 * sum(self.counts) - self.counts[0]
 
     def design(self, at: Positions) -> Array:
-        (orders, degrees, sines), fields = self._modes, np.empty((self.size, 3, len(at)))
-        for n, (r, q, q_above, angular) in self._orders(at):
-            own = np.flatnonzero(orders == n)
-            j, sine, below = degrees[own], sines[own], r ** max(n - 1, 0)
-            power = below * r if n else below
-            # With the factors of `field`, but for each term on its own.
-            around = q[j] * (n * below)
-            along_r = around - q_above[np.maximum(j - 2, 0)] * np.outer(_lowered(n, j), power * r)
-            waves = np.array([angular.real, angular.imag])[sine]
-            fields[own, 0] = along_r * waves
-            fields[own, 1] = around * np.array([-angular.imag, angular.real])[sine]
-            fields[own, 2] = q[j - 1] * np.outer(j, power) * waves
+        # With V = r^n q_j:  dV/dz = j V(n, j - 1),  dV/dr = n V / r - lowered V(n + 1, j - 2).
+        # A point on the axis is moved off it by less than any rounding, so that V / r is finite.
+        (n, j, sine), r = self._modes, np.maximum(at.r / self.scale, 1e-100)
+        table, (waves, slopes) = self._table(r, at), harmonics(at.phase, n.max())
+        kind, fields = 2 * n + sine, np.empty((self.size, 3, len(at)))
+        over_r, wave = table[self._row(n, j)] * np.outer(n, 1 / r), waves[kind]
+        np.multiply(over_r, slopes[kind], out=fields[:, 1])
+        over_r -= table[self._row(n + 1, j - 2)] * _lowered(n, j)[:, None]
+        np.multiply(over_r, wave, out=fields[:, 0])
+        np.multiply(table[self._row(n, j - 1)] * j[:, None], wave, out=fields[:, 2])
         return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
-        # dq_j/dz = j q_(j-1), and `_lowered` gives dq_j/dr.
-        table = np.zeros((len(self.counts), max(self.counts) + 1, 2))
-        table[tuple(self._modes)] = coefficients
-        total = np.zeros((3, len(at)))
-        for n, (r, q, q_above, angular) in self._orders(at):
-            j, below = np.arange(self.counts[n] + (n == 0)), r ** max(n - 1, 0)
-            weights, power = table[n, j, : 2 if n else 1].T, below * r if n else below
-            around = (n * weights) @ q[: len(j)] * below
-            along_r = around - (weights * _lowered(n, j))[:, 2:] @ q_above[: len(j[2:])] * (
-                power * r
-            )
-            along_z = (weights * j)[:, 1:] @ q[: len(j) - 1] * power
-            cos, sin = angular.real, angular.imag
-            total[0] += along_r[0] * cos
-            total[2] += along_z[0] * cos
-            if n:
-                total[0] += along_r[1] * sin
-                total[1] += around[1] * cos - around[0] * sin
-                total[2] += along_z[1] * sin
-        return total
+        (n, j), weights = self._slopes(coefficients)
+        table = self._table(at.r * at.phase / self.scale, at)
+        summed = np.zeros((len(table), 3), complex)
+        np.add.at(summed, self._row(n, j), weights.T)
+        return turn_in_place((summed.T @ table).real, at.phase.conj())
 
     def at_point(self, coefficients: Array) -> PointField:
-        # The slopes of H(n, j) = (x + i y)^n q_j are such harmonics too. With D = d/dx + i d/dy:
-        #   dH/dz = j H(n, j - 1)
-        #   D H = -j (j - 1) / (2n + 2) H(n + 1, j - 2)
-        #   D* H = 2n H(n - 1, j), or for n = 0 the conjugate of D H, which doubles its real part.
-        n, j, sine = self._modes
-        raised = -_lowered(n, j) * np.where(n, 0.5, 1)
-        keys = np.hstack([[n, j - 1], [n + 1, j - 2], [n - 1, j]])
-        slopes = np.hstack([j, raised, n]) * np.tile(coefficients * (-1j) ** sine, 3)
-        directions = np.repeat([[0, 1, 1], [0, -1j, 1j], [1, 0, 0]], self.size, axis=1)
-        exist = keys.min(axis=0) >= 0
-        (n, j), weights = merged(keys[:, exist], (slopes * directions)[:, exist])
+        (n, j), weights = merged(*self._slopes(coefficients))
         # q_j = rho^j C_j(z / rho) / C_j(1), with the Gegenbauer polynomials of index n + 1/2.
         index = n + 0.5
         weights /= eval_gegenbauer(j, index, 1.0)
@@ -122,32 +104,49 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         ]
         return np.array(every)[list(self.kept) or slice(None)].T
 
-    def _orders(self, at: Positions) -> Iterator[tuple[int, tuple[np.ndarray, ...]]]:
-        """Yield n, and r, the q_j of orders n and n + 1, and exp(i n theta)."""
-        r, z = at.r / self.scale, (at.z - self.center) / self.scale
-        square = r * r + z * z
-        counts = (*self.counts, 0)
-        q = _polynomials(0, counts[0] + 1, z, square)
-        angular = np.ones(len(at), dtype=complex)
-        for n, count in enumerate(self.counts):
-            q_above = _polynomials(n + 1, max(counts[n + 1], count - 1, 1), z, square)
-            if count:
-                yield n, (r, q, q_above, angular)
-            q, angular = q_above, angular * at.phase
+    def _slopes(self, coefficients: Array) -> tuple[Array, ComplexArray]:
+        """The (n, j) and the weights (3, k) that give Bx, By and Bz as Re sum of weight H(n, j)."""
+        # The slopes of H(n, j) = (x + i y)^n q_j are such harmonics too. With D = d/dx + i d/dy:
+        #   dH/dz = j H(n, j - 1)
+        #   D H = -j (j - 1) / (2n + 2) H(n + 1, j - 2)
+        #   D* H = 2n H(n - 1, j), or for n = 0 the conjugate of D H, which doubles its real part.
+        n, j, sine = self._modes
+        raised = -_lowered(n, j) * np.where(n, 0.5, 1)
+        keys = np.hstack([[n, j - 1], [n + 1, j - 2], [n - 1, j]])
+        slopes = np.hstack([j, raised, n]) * np.tile(coefficients * (-1j) ** sine, 3)
+        directions = np.repeat([[0, 1, 1], [0, -1j, 1j], [1, 0, 0]], self.size, axis=1)
+        exist = keys.min(axis=0) >= 0
+        return keys[:, exist], (slopes * directions)[:, exist]
 
+    @cached_property
+    def _starts(self) -> Indices:
+        """Where each degree j starts in `_table`, with all the orders that its slopes need."""
+        n, j, _ = self._modes
+        orders = np.zeros(j.max() + 1, dtype=np.intp)
+        np.maximum.at(orders, np.r_[j, j[j > 1] - 2], np.r_[n + 1, n[j > 1] + 2])
+        return np.cumsum([0, *np.maximum.accumulate(orders[::-1])[::-1]])
 
-def _polynomials(n: int, count: int, z: Array, square: Array) -> Array:
-    """The first q_j, by (j + 2n) q_j = (2j + 2n - 1) z q_(j-1) - (j - 1) (r^2 + z^2) q_(j-2)."""
-    q = np.empty((count, len(z)))
-    q[0] = 1
-    q[1:2] = z
-    for j in range(2, count):
-        first = np.multiply(z, q[j - 1], out=q[j])
-        second = square * q[j - 2]
-        second -= first
-        second *= (j - 1) / (j + 2 * n)
-        first -= second
-    return q
+    def _row(self, n: NDArray, j: NDArray) -> Indices:
+        """The place of (n, j) in `_table`. Any will do for j < 0, which has the factor zero."""
+        return np.where(j < 0, 0, self._starts[np.maximum(j, 0)] + n)
+
+    def _table(self, across: NDArray, at: Positions) -> NDArray:
+        """The rows of  across^n q_j,  where `across` is r or x + i y, in units of `scale`."""
+        starts, z = self._starts.tolist(), (at.z - self.center) / self.scale
+        table = np.empty((starts[-1], len(at)), across.dtype)
+        table[: starts[1]], n = powers(across, starts[1] - 1), np.arange(starts[1])[:, None]
+        # Real and imaginary parts follow the same recurrence, side by side:
+        # (j + 2n) q_j = (2j + 2n - 1) z q_(j-1) - (j - 1) (r^2 + z^2) q_(j-2)
+        q = table.view(float)
+        z, square = np.repeat([z, z * z + (at.r / self.scale) ** 2], across.itemsize // 8, axis=1)
+        for j, (start, stop) in enumerate(pairwise(starts[1:]), start=1):
+            first = np.multiply(z, q[starts[j - 1] :][: stop - start], out=q[start:stop])
+            if j > 1:
+                second = square * q[starts[j - 2] :][: stop - start]
+                second -= first
+                second *= (j - 1) / (j + 2 * n[: stop - start])
+                first -= second
+        return table
 
 
 def _lowered(n: Indices | int, j: Indices) -> Array:

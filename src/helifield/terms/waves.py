@@ -83,7 +83,7 @@ class Waves(Terms, name="waves"):
 
     def _factors(self, at: Positions) -> tuple[Array, ComplexArray]:
         """The radial factors (3, modes, n) of Br, Btheta and Bz, and the wave."""
-        radial = self._radial(at.r)
+        radial = self._radial(at)
         radial[2, np.array(self.modes)[:, 0] < 0] *= -1
         return radial, self._wave(at)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from helifield.errors import InputError
 from helifield.fitting.blind_spots import Completed
@@ -89,7 +88,8 @@ def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
         # The place is the one whose neighbours miss most, so that no lone outlier is named.
         points, squares = solution.sample.points, residuals.misses**2 * ~residuals.noise.outliers
         channel, some = squares.sum(axis=1).argmax(), solution.sample.sample(SETTINGS.typical)
-        near = KDTree(points).query(points[some], range(1, min(NEIGHBOURS, len(points)) + 1))[1]
+        ranks = range(1, min(NEIGHBOURS, len(points)) + 1)
+        near = solution.sample.tree.query(points[some], ranks)[1]
         sizes = np.sqrt(squares[channel, near].mean(axis=1))
         worst = {"size": sizes.max(), "place": points[some[sizes.argmax()]]}
         yield sentences.misfit(
