@@ -6,6 +6,7 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from helifield.coordinates import Array
 from helifield.export.grid import SMALLEST_STEP, Axis, ExportGrid
@@ -81,8 +82,6 @@ def _largest_box(part: "Part", bounds: Array) -> Array:
     The logarithm of the volume is concave, and each face bounds each corner to a convex set, so
     the maximum that sequential quadratic programming finds is the only one.
     """
-    from scipy.optimize import minimize
-
     spans, cuts = np.ptp(bounds, axis=1), np.reshape(part.cuts, (-1, 5))
 
     def ends(shares: Array) -> Array:
@@ -102,7 +101,7 @@ def _largest_box(part: "Part", bounds: Array) -> Array:
     limits = [(0.0, 1.0), (1e-9, 1.0)] * len(bounds)
     if len(bounds) == 2:
         starts[0], limits[0] = 0.0, (0.0, 0.0)  # r starts on the axis
-    best = minimize(
+    best = scipy.optimize.minimize(
         lambda shares: -_log_volume(shares[1::2]),
         np.column_stack([starts, np.full(len(starts), 0.1)]).ravel(),
         method="SLSQP",

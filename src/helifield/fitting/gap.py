@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices
@@ -150,7 +150,7 @@ def _finest(readings: Readings, local: Array) -> float:
 def _spectrum(z: Array, place: Indices, values: Array) -> tuple[Array, float]:
     """The amplitudes (T) of 0, 1, ... turns in `values` at z[place], and their span (m)."""
     step = max(np.median(np.diff(z)), np.ptp(z) / (10 * len(z)))
-    profile = CubicSpline(z, np.bincount(place, values) / np.bincount(place))
+    profile = scipy.interpolate.CubicSpline(z, np.bincount(place, values) / np.bincount(place))
     even = profile(np.arange(z[0], z[-1], step))
     window = np.kaiser(len(even), 16)
     return np.abs(np.fft.rfft((even - even.mean()) * window)) / window.sum(), len(even) * step

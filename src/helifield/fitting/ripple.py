@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.ndimage import median_filter
-from scipy.optimize import minimize_scalar
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.blocks import Block, Feature, Mask, Role, labels, undivided
@@ -156,7 +155,7 @@ def find_wavenumber(
 
     k = step * np.arange(1.0, count + 1, dtype=float)
     spectrum = gains(k, powers(np.exp(-1j * step * at.z), count)[1:].T)
-    lines = spectrum > LINE * median_filter(spectrum, (1, 61), mode="reflect")
+    lines = spectrum > LINE * scipy.ndimage.median_filter(spectrum, (1, 61), mode="reflect")
     lines[:, : 4 * MIN_TURNS - 1] = False
     if not lines.any():
         return None
@@ -167,7 +166,7 @@ def find_wavenumber(
             return -gains(np.array([k]), np.exp(-1j * k * at.z)[:, None])[hand, 0]
 
         bounds = (near - step, near + step)
-        best = minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-2 * step})
+        best = scipy.optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-2 * step})
         return best.fun, best.x
 
     peaks = lines & (spectrum >= np.roll(spectrum, 1, 1)) & (spectrum >= np.roll(spectrum, -1, 1))

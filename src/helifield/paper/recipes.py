@@ -19,7 +19,6 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array
 from helifield.errors import FitWarning, InputError
-from helifield.fitting.fit import fit
 from helifield.fitting.given import Given
 from helifield.fitting.readings import MODULUS, Readings, place
 from helifield.model.model import Model
@@ -119,6 +118,8 @@ def fit_recipe(survey: xr.Dataset, recipe: Recipe, ends: ArrayLike | None = None
 def _fit_automatically(
     survey: xr.Dataset, options: dict[str, Any], ends: ArrayLike | None
 ) -> Model:
+    from helifield.fitting.fit import fit  # Most jobs of a study fit given terms.
+
     if options.pop("leads", True):
         options["ends"] = ends
     if design := options.pop("design", None):

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
@@ -166,5 +166,6 @@ def modes(model: "Model") -> tuple[tuple[Terms, ...], Array, np.ndarray]:
     length = max(np.subtract(part.high, part.low).max() for part in model.region.pieces) or 1.0
     waves = Misfit.between(10 * length, max(model.region.size, length / 50))
     shape = model.frame.rotation @ model.shared_shape @ model.frame.rotation.T
-    root = block_diag(model.covariance_root, *[model.shared_error * shape] * (waves.size // 3))
+    shared = [model.shared_error * shape] * (waves.size // 3)
+    root = scipy.linalg.block_diag(model.covariance_root, *shared)
     return (*model.terms, waves), root, np.append(column_sources(model), [MISFIT] * waves.size)

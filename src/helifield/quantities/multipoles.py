@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -215,8 +216,6 @@ def _prior(matrix: Array, data: Array, floor: float, largest: float) -> Array:
     evidence sets the three numbers, and where it cannot, they lean to a wide prior. No order is
     taken to be below the `floor`, since the survey could not have shown that.
     """
-    from scipy.optimize import minimize  # It is slow to load.
-
     n, kind = np.arange(2 * FITTED) // 2 + 1, np.arange(2 * FITTED) % 2
     rough = np.linalg.lstsq(matrix[:, :12], data)[0]
     main = abs(rough).argmax()
@@ -232,4 +231,5 @@ def _prior(matrix: Array, data: Array, floor: float, largest: float) -> Array:
 
     sizes = np.log(min(floor, largest)), np.log(10 * largest)
     start = np.array([np.log(largest), np.log(largest), -0.1])
-    return WIDER * widths(minimize(cost, start, method="SLSQP", bounds=[sizes, sizes, (-2, 0)]).x)
+    best = scipy.optimize.minimize(cost, start, method="SLSQP", bounds=[sizes, sizes, (-2, 0)])
+    return WIDER * widths(best.x)

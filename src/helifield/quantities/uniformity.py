@@ -1,10 +1,10 @@
 """How uniform a field is in a ball: its homogeneity, and its spherical harmonics."""
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy.special import lpmv
 
 from helifield.coordinates import PPM, Array, to_cartesian
 from helifield.errors import InputError
@@ -72,7 +72,7 @@ def harmonics(
         # A survey that was taken as axisymmetric says nothing of the other orders.
         for m in range(1 if draws.model.axisymmetric else n + 1):
             for table, wave in zip(tables, (np.cos, np.sin)[: 1 + (m > 0)], strict=False):
-                pattern = (-1) ** m * lpmv(m, n, places[:, 2]) * wave(m * phi)
+                pattern = (-1) ** m * scipy.special.lpmv(m, n, places[:, 2]) * wave(m * phi)
                 square = weights @ pattern**2
                 value, sigma = measured(relative @ (weights * pattern) / square)
                 sigma = np.hypot(sigma, lacking(sigma, faintest / square**0.5))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
@@ -95,11 +96,9 @@ def drop_padding(columns: Columns, points: Array) -> tuple[Columns, list[str]]:
     zero = ~field.any(axis=1)
     if zero.all() or not zero.any():
         return columns, []
-    from scipy.spatial import KDTree
-
     # A true null, such as a quadrupole's axis, has readings on both sides that fall towards it.
     places, readings = points[~zero], field[~zero]
-    tree = KDTree(places, balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(places, balanced_tree=False, compact_nodes=False)
     nulls = np.zeros(zero.sum(), dtype=bool)
     for rank in (1, 3) if len(places) > 2 else ():  # the nearest may lie along the null
         distance, near = (found[:, 0] for found in tree.query(points[zero], [rank]))

@@ -1,6 +1,7 @@
 """Named columns -> a survey in cylindrical form."""
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from helifield.coordinates import Array, to_cartesian, to_cylindrical
@@ -93,13 +94,11 @@ def _mirror_negative_radii(r: Array, z: Array, field: Array) -> str:
     Along a diameter, Br usually points towards larger signed r and so is odd in r. Some files
     give the outward component, which is even; points on both sides tell the two apart.
     """
-    from scipy.spatial import KDTree
-
     left, right = (np.flatnonzero(side & np.isfinite(field[:, 0])) for side in (r < 0, r > 0))
     note = f"Rows with r < 0 ({(r < 0).sum():,}) are taken to lie across the axis, with Br"
     if len(left) and len(right):
         places = np.stack([np.abs(r), z], axis=-1)
-        _, nearest = KDTree(places[right]).query(places[left])
+        _, nearest = scipy.spatial.KDTree(places[right]).query(places[left])
         # Less their means, which a probe's tilt or offset shifts alike on both sides.
         here, there = (v - v.mean() for v in (field[left, 0], field[right[nearest], 0]))
         if here @ there > 0.9 * np.linalg.norm(here) * np.linalg.norm(there):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from helifield.coordinates import Array
 from helifield.sources.coil import Coil
@@ -82,7 +82,8 @@ def slopes(drawn: Magnet, departures: Array, points: Array) -> Iterator[Array]:
 
 
 def _moved(coil: Coil, departure: Array) -> Coil:
-    turned = Rotation.from_matrix(coil._rotation) * Rotation.from_rotvec([*departure[TILT], 0.0])
+    rotation = scipy.spatial.transform.Rotation
+    turned = rotation.from_matrix(coil._rotation) * rotation.from_rotvec([*departure[TILT], 0.0])
     with warnings.catch_warnings(action="ignore"):  # along y, any one of the equal choices will do
         spin, *tilt = turned.as_euler("zxy")
     layer = coil.solenoid

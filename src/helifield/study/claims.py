@@ -6,8 +6,8 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.special import ive
 
 from helifield.coordinates import COMPONENTS, GAUSS
 from helifield.files import load_dataset
@@ -231,7 +231,7 @@ def _field_of_b(results: Results) -> Iterator[Claim]:
         survey = results.load("survey/B/nominal")
         pitch = json.loads(survey.attrs["parameters"])["source"]["pitch"]
         x = 2 * np.pi * float(survey.r.max()) / pitch
-        return (np.log(ive(1, x)) + x) / np.log(10)
+        return (np.log(scipy.special.ive(1, x)) + x) / np.log(10)
 
     for name in ("Br", "Btheta"):
         yield Claim(

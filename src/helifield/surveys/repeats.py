@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 from helifield.coordinates import Indices
@@ -46,8 +47,6 @@ def _within(
     survey: xr.Dataset, group: Indices, honest: float, many: float
 ) -> Contradictions | None:
     """Those in each `group` (n,) that differ by over the share `honest` of the field."""
-    from scipy.spatial import KDTree
-
     points, (names, values) = points_of(survey), probe_readings(survey)
     pairs = _partners(group)
     gaps = np.nan_to_num(np.abs(values[pairs[:, 0]] - values[pairs[:, 1]]))
@@ -59,7 +58,7 @@ def _within(
 
     # Noise changes a gap from one place to the next by about its size, and a second field does not.
     own = np.unique(group[pairs[:, 0]], return_index=True)[1]
-    near = KDTree(at := points[pairs[own, 0]]).query(at, [min(2, len(own))])[1][:, 0]
+    near = scipy.spatial.KDTree(at := points[pairs[own, 0]]).query(at, [min(2, len(own))])[1][:, 0]
     noise = 20 * np.quantile(np.abs(gaps[own] - gaps[own[near]]), 0.25, axis=0)  # about 5 sigma
     allowed = np.maximum(honest * np.maximum(local, strength)[:, None], np.minimum(noise, strength))
     if "sigma_Bz" in survey:

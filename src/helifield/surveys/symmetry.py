@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -62,15 +63,13 @@ def mirrored(survey: xr.Dataset, kinds: Mapping[str, str]) -> xr.Dataset:
 
 def kind_shown(points: Array, names: tuple[str, ...], values: Array, plane: str) -> str | None:
     """The kind of symmetry that readings (n, 4) on one side of a plane show, if they show one."""
-    from scipy.spatial import KDTree
-
     axis = "xyz".index(plane)
     on = sides(points)[:, axis] == 0
     if on.all() or not on.any():
         return None
     # The next two points straight across from each on the plane give the slope there.
     depth, scaled = np.abs(points[~on, axis]), points * np.where(np.arange(3) == axis, 0.1, 1)
-    tree = KDTree(scaled[~on], balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(scaled[~on], balanced_tree=False, compact_nodes=False)
     first = tree.query(scaled[on])[1]
     second = tree.query(2 * scaled[~on][first] - scaled[on])[1]
     ratio = (depth[second] / depth[first])[:, None]

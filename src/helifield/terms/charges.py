@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from helifield.coordinates import Array
 from helifield.terms.base import PointField, Positions, Terms, Triples, turn_in_place
@@ -31,7 +31,7 @@ class Charges(Terms, name="charges"):
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         points = at.xyz()
-        square = cdist(self._places[:, :3], points, "sqeuclidean")
+        square = scipy.spatial.distance.cdist(self._places[:, :3], points, "sqeuclidean")
         square *= np.sqrt(square)
         sums = (self._places.T * coefficients) @ np.reciprocal(square, out=square)
         return turn_in_place(points.T * sums[3] - sums[:3], at.phase.conj())

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import scipy
 
 from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
@@ -19,12 +20,10 @@ BLOCK = 2**14
 
 
 def open_matlab(path: Path, request: Request) -> Source:
-    from scipy.io import loadmat
-
     with refusing_damage("MATLAB file"), path.open("rb") as file, warnings.catch_warnings():
         _check_size(file)
         warnings.simplefilter("ignore")  # of objects that scipy cannot decode
-        arrays = dict(_flatten(loadmat(file, simplify_cells=True)))
+        arrays = dict(_flatten(scipy.io.loadmat(file, simplify_cells=True)))
     if not any(array.ndim for array in arrays.values()):
         raise InputError(
             "it holds no matrix of numbers, and only MATLAB reads a `table` or a cell array. Save "
