@@ -25,6 +25,9 @@ os.environ.update(NUMBA_NUM_THREADS=os.getenv("OMP_NUM_THREADS", "1"), MPLBACKEN
 # Searching the libraries for garbage, as they load and at exit, takes a fifth of a short job.
 gc.disable()
 atexit.register(gc.freeze)
+# glibc keeps freed memory in proportion to the largest block that it has freed, up to 32 MiB.
+# Otherwise it hands each large array back to the system, which must clear it again for the next.
+bytes(31 * 2**20)
 
 
 def start(snakemake: Any) -> dict[str, Any]:
