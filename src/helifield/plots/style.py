@@ -128,7 +128,12 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     for path, kind in zip(paths, formats, strict=True):
         if kind not in _METADATA:
             raise InputError(f"{path}: not a figure's name. End it in .png, .pdf or .svg.")
+    shown = figure.dpi
+    figure.set_dpi(
+        _SETTINGS["savefig.dpi"]
+    )  # The layout and the image then measure each text once.
     freeze_layout(figure)
+    figure.set_dpi(shown)
     for path, kind in zip(paths, formats, strict=True):
         with atomic_path(path) as scratch:
             figure.savefig(scratch, format=kind, metadata=_METADATA[kind])
