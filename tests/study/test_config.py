@@ -204,6 +204,22 @@ def test_a_survey_takes_the_options_of_the_command(tmp_path, monkeypatch, writte
     assert study.checking_settings("s") == {"field_direction": direction}
 
 
+def test_a_surveys_lengths_take_the_units_of_the_command(tmp_path):
+    text = (
+        "surveys: {{s: {{file: s.csv, r_max: {}, z_min: {}, pitch: [{}], "
+        "exports: {{m: {{format: csv, z: {{first: 0, last: {}, count: 2}}}}}}}}}}"
+    )
+
+    def read(*lengths):
+        return read_config([saved(tmp_path, text.format(*lengths))])
+
+    assert repr(read("60mm", "-9 mm", "5cm", "1in")) == repr(read(0.06, -0.009, 0.05, 0.0254))
+    with pytest.raises(InputError, match=r"surveys.s.r_max: found '60G'. Give a length"):
+        read("60G", 0, 1, 1)
+    with pytest.raises(InputError, match=r"surveys.s.pitch.0: -0.05 is less than"):
+        read(1, 0, "-5cm", 1)
+
+
 def test_a_surveys_options_for_rows_reach_the_reader(tmp_path):
     (file := tmp_path / "map.csv").write_text("z (m),Bz (T),run\n1,5,1\n1,6,2\n")
     entry = "where: {run: 2}, mirror: {z: normal}, sensor_offsets: {Bz: [0, 0, 1mm]}"

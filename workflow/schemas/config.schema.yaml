@@ -1,7 +1,7 @@
 # The form of a study's config; docs/config.md says what each key means. The types here also tell
-# the reader which values are numbers, and it fills in the defaults. A `refusal` is the message
-# for a value that breaks the rule beside it. What no schema can see, such as a grid that reaches the
-# winding, is checked in helifield/study/checks.py.
+# the reader which values are numbers, and it fills in the defaults. A `length` may carry a unit. A
+# `refusal` is the message for a value that breaks the rule beside it. What no schema can see, such as
+# a grid that reaches the winding, is checked in helifield/study/checks.py.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
@@ -41,15 +41,17 @@ $defs:
   handedness: {enum: [right, left]}
   family: {enum: [helical, cylindrical]}
   form: {enum: [shared, complete]}
-  pitches: {type: [number, array], exclusiveMinimum: 0, items: {$ref: "#/$defs/positive"}}
+  length: {type: number, length: true}
+  size: &size {type: number, length: true, exclusiveMinimum: 0}
+  pitches: {<<: *size, type: [number, array], items: *size}
 
   span:
     type: object
     additionalProperties: false
     required: [first, last, count]
-    properties: &span
-      first: {type: number}
-      last: {type: number}
+    properties:
+      first: {$ref: "#/$defs/length"}
+      last: {$ref: "#/$defs/length"}
       count: {$ref: "#/$defs/count"}
   axis: &axis
     type: [array, object]
@@ -57,7 +59,10 @@ $defs:
     minItems: 1
     additionalProperties: false
     required: [first, last, count]
-    properties: *span
+    properties:
+      first: {type: number}
+      last: {type: number}
+      count: {$ref: "#/$defs/count"}
   grid:
     type: object
     additionalProperties: false
@@ -347,9 +352,9 @@ $defs:
         type: object
         additionalProperties: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
       pitch: {$ref: "#/$defs/pitches"}
-      r_max: {$ref: "#/$defs/positive"}
-      z_min: {type: number}
-      z_max: {type: number}
+      r_max: {$ref: "#/$defs/size"}
+      z_min: {$ref: "#/$defs/length"}
+      z_max: {$ref: "#/$defs/length"}
       current:
         type: number
         allOf: [{not: {const: 0}, refusal: no field can be scaled from 0. Remove the key.}]

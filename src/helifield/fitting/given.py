@@ -1,7 +1,7 @@
 """What a fit is told besides the readings, checked."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -20,7 +20,7 @@ from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
 from helifield.surveys.mapper import Mapper
-from helifield.surveys.units import parse_direction, parse_length
+from helifield.surveys.units import in_metres, parse_direction
 from helifield.terms.base import Triples, as_triples
 
 MAX_PITCHES = 8
@@ -39,7 +39,7 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, *limits: float | str | None) -> Self:
         """From the arguments of `fit`."""
-        return cls(*map(_in_metres, limits, cls._fields))
+        return cls(*map(in_metres, limits, cls._fields))
 
     def holds(self, r: Array, z: Array) -> NDArray[np.bool_]:
         keep = np.ones(len(r), dtype=bool)
@@ -95,14 +95,12 @@ class Given:
         mapper: Mapper | None = None,
     ) -> Self:
         """From the arguments of `fit`."""
-        pitches = np.unique(
-            as_numbers([] if pitch is None else _in_metres(pitch, "pitch"), "pitch")
-        )
+        pitches = np.unique(as_numbers([] if pitch is None else in_metres(pitch, "pitch"), "pitch"))
         if (pitches <= 0).any():
             raise InputError(
                 f"The pitch is {pitches[0]:g} m. Give a positive one: the fit finds the handedness."
             )
-        ends = _in_metres(ends, "ends")
+        ends = in_metres(ends, "ends")
         triples = as_triples(as_points(ends, "ends")) if ends is not None and np.size(ends) else ()
         if len(pitches) > MAX_PITCHES or len(triples) > MAX_ENDS:
             raise InputError(
@@ -155,16 +153,6 @@ def _check_probes(survey: str, readings: Readings, calibrate: bool) -> None:
             f"{survey} has {read} readings for {count} probes, and calibration needs "
             f"{READINGS_PER_PROBE} a probe. Use more points, or leave out --calibrate-probes."
         )
-
-
-def _in_metres(lengths: Any, name: str) -> Any:
-    """The argument with each text in it, such as "60mm", as a number."""
-    if isinstance(lengths, list | tuple) or (isinstance(lengths, np.ndarray) and lengths.ndim):
-        return [_in_metres(one, name) for one in lengths]
-    try:
-        return parse_length(lengths) if isinstance(lengths, str) else lengths
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _unit_vector(direction: ArrayLike) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_numbers
 from helifield.errors import InputError
-from helifield.surveys.units import NUMBER, find_unit, parse_length, symbols
+from helifield.surveys.units import NUMBER, find_unit, in_metres, symbols
 from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
 
 
@@ -66,9 +66,7 @@ def as_vector(values: ArrayLike, name: str) -> Array:
 
 def as_position(values: Any, name: str) -> Array:
     """The same for a position (m), whose components may be text with a unit, such as "20mm"."""
-    if isinstance(values, list | tuple):
-        values = [parse_length(each) if isinstance(each, str) else each for each in values]
-    return as_vector(values, name)
+    return as_vector(in_metres(values, name), name)
 
 
 def as_rotation(rotation: Any) -> Array:

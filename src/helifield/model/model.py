@@ -31,8 +31,8 @@ from helifield.model.region import SLACK, Region
 from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
-from helifield.quantities.lengths import as_size, in_metres
 from helifield.quantities.multipoles import Beam, multipoles
+from helifield.surveys.units import as_size, in_metres
 from helifield.terms.base import (
     ComplexArray,
     Positions,
@@ -705,7 +705,7 @@ class Model:
         >>> model.field_on_grid([0, 0.05], 0, np.linspace(-0.05, 0.05, 11)).Bz.shape
         (2, 1, 11)
         """
-        r, theta, z = as_axes(in_metres(r), theta, in_metres(z))
+        r, theta, z = as_axes(in_metres(r, "r"), theta, in_metres(z, "z"))
         mesh = np.ix_(r, theta, z)
         self._checked(to_cartesian(*mesh), stacklevel=3)
         field = self.cylindrical_field(Positions.cylindrical(*mesh))
@@ -817,7 +817,9 @@ class Model:
         """
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
-        at = Positions.cylindrical(np.array([in_metres(radius)]), np.zeros(1), np.zeros(1))
+        at = Positions.cylindrical(
+            np.array([in_metres(radius, "radius")]), np.zeros(1), np.zeros(1)
+        )
         for family, own in own_slices(self.terms):
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from helifield.coordinates import Array, Indices, as_points, chunks
 from helifield.errors import InputError
 from helifield.quantities.draws import Draws, Measured, measured
-from helifield.quantities.lengths import in_metres
+from helifield.surveys.units import in_metres
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 MOST_NODES = 200_000
@@ -22,7 +22,7 @@ Field = Callable[[Array], Array]  # from positions (n, 3) to fields (k, n, 3)
 
 def as_path(path: ArrayLike) -> Array:
     """Check the corners (k, 3) of a path."""
-    corners = as_points(in_metres(path), "path")
+    corners = as_points(in_metres(path, "path"), "path")
     if corners.ndim != 2 or not 2 <= len(corners) <= MOST_CORNERS:
         raise InputError(
             f"path has shape {corners.shape}. Give from 2 to {MOST_CORNERS:,} corners as rows "

@@ -11,7 +11,7 @@ from scipy.integrate import DOP853
 from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks
 from helifield.errors import ExtrapolationWarning, InputError
 from helifield.model.model import MOST_SINGLY, Model
-from helifield.quantities.lengths import in_metres
+from helifield.surveys.units import in_metres
 from helifield.threads import one_thread
 
 TOLERANCE = 1e-12  # of one step, in m and in rad
@@ -74,8 +74,11 @@ def _particles(
     position: ArrayLike, momentum: ArrayLike, charge: ArrayLike, z: ArrayLike
 ) -> tuple[tuple[int, ...], Array, Array, Array, Array]:
     """The shape that the arguments broadcast to, and each of them with one row for a particle."""
-    vectors = as_points(in_metres(position), "position"), as_numbers(momentum, "momentum")
-    numbers = as_numbers(charge, "charge"), as_numbers(in_metres(z), "z")
+    vectors = (
+        as_points(in_metres(position, "position"), "position"),
+        as_numbers(momentum, "momentum"),
+    )
+    numbers = as_numbers(charge, "charge"), as_numbers(in_metres(z, "z"), "z")
     if vectors[1].shape[-1:] != (3,):
         raise InputError(f"momentum has shape {vectors[1].shape}. Give px, py and pz in GeV/c.")
     shapes = [each.shape[:-1] for each in vectors] + [each.shape for each in numbers]

@@ -14,6 +14,7 @@ import yaml
 
 from helifield.errors import InputError
 from helifield.study.location import ROOT, SCHEMA
+from helifield.surveys.units import parse_length
 
 Config = dict[str, Any]
 
@@ -171,7 +172,7 @@ def _convert(value: Any, node: Config) -> Any:
         return BOOLEANS.get(str(value).lower(), value)
     if {"number", "integer"} & set(types) and not isinstance(value, bool):
         try:
-            number = float(value)
+            number = parse_length(value) if node.get("length") else float(value)
         except (TypeError, ValueError):
             return value
         if not math.isfinite(number):
@@ -197,6 +198,9 @@ def _explain(error: jsonschema.ValidationError) -> str:
         return f"{place}: the key {key!r} is missing. Add it."
     if error.validator == "type":
         found = "an empty value" if error.instance is None else f"{error.instance!r:.60}"
-        wanted = " or ".join(TYPE_NAMES[name] for name in _types(node))
+        names = TYPE_NAMES | (
+            {"number": "a length, such as 0.06 or 60mm"} if "length" in node else {}
+        )
+        wanted = " or ".join(names[name] for name in _types(node))
         return f"{place}: found {found}. Give {wanted}."
     return f"{place}: {error.message}. Change it."

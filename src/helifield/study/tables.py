@@ -106,7 +106,7 @@ def model_row(model: "Model") -> Row:
 
 
 def error_row(summary: Mapping[str, float]) -> Row:
-    """The columns for what `fitting.paper.validation.summarise` returns."""
+    """The columns for what `paper.validation.summarise` returns."""
     residuals = [f"{statistic}_{name}" for statistic in ("max", "rms") for name in COMPONENTS]
     return {f"{name}_G": summary[name] / GAUSS for name in residuals} | {
         "max_ppm": summary["max_relative"] / PPM,
