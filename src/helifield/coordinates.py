@@ -1,10 +1,13 @@
 """Cartesian and cylindrical positions and vectors, and the Dataset of a field on a grid."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from helifield.errors import InputError
+from helifield.surveys.units import parse_length
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -26,6 +29,25 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
     if not np.isfinite(numbers).all():
         raise InputError(f"{name} holds a NaN or an infinity. Give finite numbers.")
     return numbers
+
+
+def in_metres(lengths: Any, name: str) -> Any:
+    """The argument `name` with each text in it, such as "60mm", as a number."""
+    texts = isinstance(lengths, np.ndarray) and lengths.ndim and lengths.dtype.kind in "OU"
+    if texts or isinstance(lengths, list | tuple):
+        return [in_metres(one, name) for one in lengths]
+    try:
+        return parse_length(lengths) if isinstance(lengths, str) else lengths
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def as_size(value: Any, name: str) -> float:
+    """Check a radius or a diameter (m)."""
+    size = as_numbers(in_metres(value, name), name)
+    if size.ndim or size <= 0:
+        raise InputError(f"{name} is {value!r}. Give one positive number, in metres.")
+    return float(size)
 
 
 def as_points(points: ArrayLike, name: str = "points") -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from helifield.coordinates import Array, as_numbers, as_points
+from helifield.coordinates import Array, as_numbers, as_points, in_metres
 from helifield.errors import InputError
 from helifield.fitting.columns import Local
 from helifield.fitting.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
@@ -20,7 +20,7 @@ from helifield.sources.magnet import Magnet
 from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
 from helifield.surveys.mapper import Mapper
-from helifield.surveys.units import in_metres, parse_direction
+from helifield.surveys.units import parse_direction
 from helifield.terms.base import Triples, as_triples
 
 MAX_PITCHES = 8

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_numbers
+from helifield.coordinates import Array, as_numbers, in_metres
 from helifield.errors import InputError
-from helifield.surveys.units import NUMBER, find_unit, in_metres, symbols
+from helifield.surveys.units import NUMBER, find_unit, symbols
 from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
 
 

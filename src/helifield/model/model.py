@@ -17,8 +17,10 @@ from helifield.coordinates import (
     Array,
     as_axes,
     as_points,
+    as_size,
     chunks,
     grid_dataset,
+    in_metres,
     to_cartesian,
 )
 from helifield.errors import ExtrapolationWarning, FitWarning
@@ -32,7 +34,6 @@ from helifield.model.storage import read_members, write_members
 from helifield.quantities import budget, integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
 from helifield.quantities.multipoles import Beam, multipoles
-from helifield.surveys.units import as_size, in_metres
 from helifield.terms.base import (
     ComplexArray,
     Positions,

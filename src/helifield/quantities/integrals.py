@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, Indices, as_points, chunks
+from helifield.coordinates import Array, Indices, as_points, chunks, in_metres
 from helifield.errors import InputError
 from helifield.quantities.draws import Draws, Measured, measured
-from helifield.surveys.units import in_metres
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 MOST_NODES = 200_000

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.constants import c
 from scipy.integrate import DOP853
 
-from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks
+from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks, in_metres
 from helifield.errors import ExtrapolationWarning, InputError
 from helifield.model.model import MOST_SINGLY, Model
-from helifield.surveys.units import in_metres
 from helifield.threads import one_thread
 
 TOLERANCE = 1e-12  # of one step, in m and in rad

@@ -4,11 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from helifield.coordinates import as_numbers
 from helifield.errors import InputError
 
 
@@ -84,25 +81,6 @@ def parse_length(value: str | float) -> float:
         )
     # Rounded, so that 9mm is the same number as 0.009.
     return float(f"{float(match[1]) * unit.size:.15g}") if match[2] else float(match[1])
-
-
-def in_metres(lengths: Any, name: str) -> Any:
-    """The argument `name` with each text in it, such as "60mm", as a number."""
-    texts = isinstance(lengths, np.ndarray) and lengths.ndim and lengths.dtype.kind in "OU"
-    if texts or isinstance(lengths, list | tuple):
-        return [in_metres(one, name) for one in lengths]
-    try:
-        return parse_length(lengths) if isinstance(lengths, str) else lengths
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def as_size(value: Any, name: str) -> float:
-    """Check a radius or a diameter (m)."""
-    size = as_numbers(in_metres(value, name), name)
-    if size.ndim or size <= 0:
-        raise InputError(f"{name} is {value!r}. Give one positive number, in metres.")
-    return float(size)
 
 
 def parse_direction(value: str | Sequence[float]) -> str | list[float]:
