@@ -12,6 +12,8 @@ from helifield.model.model import Model
 NEIGHBOURS = 8
 # A probe's axis needs this many readings to be judged on its own.
 FEW = 30
+# A reading below this share of the expected one counts as zero.
+ZERO = 0.01
 # More zero or reversed readings than this share are no dropouts, but a place with another field.
 MOST_DROPPED = 0.05
 # Statistics of the noise are taken from no more points than this.
@@ -26,13 +28,11 @@ def first_trust(readings: Readings) -> Array:
     values, strong = readings.values, 0.3 * readings.strength
     # Neighbours are slow to find, and no reading can be either unless the extremes allow it.
     low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
-    possible = ((high > strong) & (values < 0.01 * high)) | (
-        (low < -strong) & (values > 0.01 * low)
-    )
+    possible = (high > strong) & (values < ZERO * high)
+    possible |= (low < -strong) & (values > ZERO * low)
     some, usual = (possible & readings.read).any(axis=0), np.zeros(values.shape)
-    near = readings.tree.query(readings.points[some], range(1, min(3 * NEIGHBOURS, len(some)) + 1))[
-        1
-    ]
+    ranks = range(1, min(3 * NEIGHBOURS, len(readings)) + 1)
+    near = readings.tree.query(readings.points[some], ranks)[1]
     usual[:, some] = np.median(values[:, near], axis=-1)
     dropped = _dropped(values, usual, 0.5) & readings.read & (np.abs(usual) > strong)
     return 1.0 - dropped * (dropped.sum() < MOST_DROPPED * readings.count)
@@ -103,4 +103,4 @@ def trust_in(readings: Readings, predicted: Array, read: Mask, model: Model) -> 
 def _dropped(values: Array, expected: Array, within: float) -> Mask:
     """Which values are next to zero, or the reverse of those `expected` `within` this share."""
     size = np.abs(expected)
-    return (np.abs(values) < 0.01 * size) | (np.abs(values + expected) < within * size)
+    return (np.abs(values) < ZERO * size) | (np.abs(values + expected) < within * size)

@@ -128,10 +128,9 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     for path, kind in zip(paths, formats, strict=True):
         if kind not in _METADATA:
             raise InputError(f"{path}: not a figure's name. End it in .png, .pdf or .svg.")
+    # At the image's resolution, the layout and the image can share the measures of each text.
     shown = figure.dpi
-    figure.set_dpi(
-        _SETTINGS["savefig.dpi"]
-    )  # The layout and the image then measure each text once.
+    figure.set_dpi(_SETTINGS["savefig.dpi"])
     freeze_layout(figure)
     figure.set_dpi(shown)
     for path, kind in zip(paths, formats, strict=True):

@@ -27,6 +27,7 @@ TYPE_NAMES = {
     "object": "keys with values",
     "string": "text",
 }
+LENGTH_NAMES = TYPE_NAMES | {"number": "a length, such as 0.06 or 60mm"}
 
 
 def read_config(
@@ -198,9 +199,7 @@ def _explain(error: jsonschema.ValidationError) -> str:
         return f"{place}: the key {key!r} is missing. Add it."
     if error.validator == "type":
         found = "an empty value" if error.instance is None else f"{error.instance!r:.60}"
-        names = TYPE_NAMES | (
-            {"number": "a length, such as 0.06 or 60mm"} if "length" in node else {}
-        )
+        names = LENGTH_NAMES if node.get("length") else TYPE_NAMES
         wanted = " or ".join(names[name] for name in _types(node))
         return f"{place}: found {found}. Give {wanted}."
     return f"{place}: {error.message}. Change it."

@@ -149,6 +149,6 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
         return table
 
 
-def _lowered(n: Indices | int, j: Indices) -> Array:
+def _lowered(n: Indices, j: Indices) -> Array:
     """dq_j/dr of order n is -r times this, times q_(j-2) of order n + 1."""
     return j * (j - 1) / (2 * n + 2)
