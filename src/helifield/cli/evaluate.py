@@ -1,15 +1,12 @@
 """`helifield evaluate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from helifield.cli.options import FILE, check_output, show, table_options
 from helifield.errors import InputError
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 
 @click.command(short_help="Give a model's field at a list of points.")
@@ -28,9 +25,19 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
     check_output(output, model_path, points_path)
 
     from helifield.export.points import write_points
+    from helifield.model.model import load_model
     from helifield.reading.survey import read_points
 
-    model = _load_first(model_path, points_path)
+    try:
+        model = load_model(model_path)
+    except InputError as error:
+        try:
+            load_model(points_path)
+        except InputError:
+            raise error from None
+        raise InputError(
+            f"The model comes first, and then the points. Give {points_path} before {model_path}."
+        ) from None
     if not model.trusted:
         click.echo(f"Warning: {model.verdict}", err=True)
     points, notes = read_points(points_path, **reading)
@@ -44,17 +51,3 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
             err=True,
         )
     show("Warnings from the model's fit", model.warnings, err=True)
-
-
-def _load_first(first: Path, second: Path) -> "Model":
-    """The model, which must be the first of the two files."""
-    from helifield.model.model import load_model
-
-    try:
-        return load_model(first)
-    except InputError as error:
-        try:
-            load_model(second)
-        except InputError:
-            raise error from None
-    raise InputError(f"The model comes first, and then the points. Give {second} before {first}.")

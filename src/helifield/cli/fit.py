@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helifield.cli.options import (
-    DIRECTION,
-    FILE,
-    LENGTH,
-    check_output,
-    row_options,
-    show,
-    table_options,
-)
+from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
 from helifield.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,15 +17,36 @@ if TYPE_CHECKING:
 
 MOST_PROBES = 24
 PRIOR_MARK = "*"
-_READING = ("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps")
-_ROWS = ("where", "mirror", "sensor_offsets")
 
 
 @click.command(short_help="Fit a model to a survey, and write a report.")
 @click.argument("paths", metavar="SURVEY...", type=FILE, nargs=-1, required=True)
 @click.option("-o", "--output", metavar="MODEL.nc", type=FILE, required=True, help="The model.")
 @table_options("length", "field", "angle")
-@row_options
+@click.option(
+    "--where",
+    metavar="COLUMN=VALUE",
+    multiple=True,
+    help="Read only the rows with this value. Repeat it for other columns or further values.",
+)
+@click.option(
+    "--mirror",
+    metavar="[PLANES]",
+    is_flag=False,
+    flag_value="auto",
+    help="Mirror a half, a quadrant or an octant: auto, planes such as x,z, or planes with the "
+    "field's direction on them, such as y=normal,z=tangential.",
+)
+@click.option(
+    "--sensor-offset",
+    "sensor_offsets",
+    type=(str, LENGTH, LENGTH, LENGTH),
+    metavar="SENSOR X Y Z",
+    multiple=True,
+    callback=lambda context, option, given: {name: offset for name, *offset in given},
+    help="How far a sensor lies from the listed position, along the probe's axes, such as "
+    "Bx 2mm 0 0. Repeat it for each.",
+)
 @click.option("--r-max", type=LENGTH, help="Fit only the points within this radius.")
 @click.option("--z-min", type=LENGTH, help="Fit only the points from this z.")
 @click.option("--z-max", type=LENGTH, help="Fit only the points up to this z.")
@@ -103,9 +116,10 @@ def fit(
     if verbose:
         _show_log()
 
+    from helifield.reading.options import READING_KEYS
     from helifield.reading.survey import read_survey
 
-    reading = {name: options.pop(name) for name in (*_READING, *_ROWS)}
+    reading = {name: options.pop(name) for name in READING_KEYS}
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes hold them
         survey = read_survey(paths, **reading)
     show(f"Survey {', '.join(map(str, paths))}", survey.attrs["notes"].splitlines())

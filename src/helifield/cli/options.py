@@ -14,28 +14,21 @@ from helifield.surveys.units import parse_direction, parse_length, symbols
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class _Length(click.ParamType):
-    name = "length"
+class _Parsed(click.ParamType):
+    """A value that `parse` reads. Click puts the option's name before any refusal."""
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+    def __init__(self, name: str, parse: Callable[[Any], Any]) -> None:
+        self.name, self.parse = name, parse
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         try:
-            return parse_length(value)
+            return self.parse(value)
         except InputError as error:
             self.fail(str(error), param, ctx)
 
 
-class _Direction(click.ParamType):
-    name = "direction"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> str | list[float]:
-        try:
-            return parse_direction(value)
-        except InputError as error:
-            self.fail(str(error), param, ctx)
-
-
-DIRECTION = _Direction()
-LENGTH = _Length()
+DIRECTION = _Parsed("direction", parse_direction)
+LENGTH = _Parsed("length", parse_length)
 FILE = click.Path(path_type=Path)
 
 
@@ -66,35 +59,6 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
         return command
 
     return decorate
-
-
-def row_options(command: Command) -> Command:
-    """The options that select, mirror and shift a survey's rows."""
-    where = click.option(
-        "--where",
-        metavar="COLUMN=VALUE",
-        multiple=True,
-        help="Read only the rows with this value. Repeat it for other columns or further values.",
-    )
-    mirror = click.option(
-        "--mirror",
-        metavar="[PLANES]",
-        is_flag=False,
-        flag_value="auto",
-        help="Mirror a half, a quadrant or an octant: auto, planes such as x,z, or planes with the "
-        "field's direction on them, such as y=normal,z=tangential.",
-    )
-    offsets = click.option(
-        "--sensor-offset",
-        "sensor_offsets",
-        type=(str, LENGTH, LENGTH, LENGTH),
-        metavar="SENSOR X Y Z",
-        multiple=True,
-        callback=lambda context, option, given: {name: offset for name, *offset in given},
-        help="How far a sensor lies from the listed position, along the probe's axes, such as "
-        "Bx 2mm 0 0. Repeat it for each.",
-    )
-    return where(mirror(offsets(command)))
 
 
 def check_output(output: Path, *inputs: Path) -> None:

@@ -9,6 +9,12 @@ import numpy as np
 from helifield.errors import InputError
 from helifield.surveys.units import parse_length
 
+# The options of `read_survey`, which the command and a study's config have under the same names.
+READING_KEYS = (
+    *("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps"),
+    *("where", "mirror", "sensor_offsets"),
+)
+
 Where = str | Sequence[str] | Mapping[str, Any] | None
 Mirror = bool | str | Sequence[str] | Mapping[str, str | None] | None
 Offsets = Mapping[str, Sequence[float | str]] | None

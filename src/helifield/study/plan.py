@@ -8,13 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from helifield.paper.capacity import SERIES
+from helifield.reading.options import READING_KEYS
 from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"
-READING_KEYS = (
-    *("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps"),
-    *("where", "mirror", "sensor_offsets"),
-)
 LIMIT_KEYS = ("r_max", "z_min", "z_max")
 FITTING_KEYS = (*LIMIT_KEYS, "pitch", "calibrate_probes", "field_direction", "design", "mapper")
 # What a variant or a sweep may change in its solenoid, besides the grids.
