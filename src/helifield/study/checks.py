@@ -93,8 +93,11 @@ def _check_solenoid(study: Study, name: str) -> None:
                     f"grid {grid!r} goes out to r = {radius:g} m, and so reaches the winding or "
                     f"another conductor at {bore:g} m. Keep it inside the bore."
                 )
-        if "errors" in entry:
-            _check_errors(study, entry)
+        probes = grid_shape(study, entry["fit_grid"])[0]
+        if len(gains := entry.get("errors", {}).get("probe_gains", range(probes))) != probes:
+            raise InputError(
+                f"errors.probe_gains has {len(gains)} gains for {probes} radii. Give one for each."
+            )
         published = entry.get("published", {}).get("errors", [])
         for variant in (*entry["sagitta"], *(result["variant"] for result in published)):
             _check_known(variant, study.variants(name), "variant")
@@ -137,7 +140,6 @@ def _check_solenoid(study: Study, name: str) -> None:
         with at(f"{place}.scans.{model}"):
             settings = study.scan_settings(name, model)
             scan, recipe = settings["scan"], settings["recipe"]
-            _check_family(scan["family"])
             largest = {key: scan[key][-1] for key in ("wavenumbers", "orders")}
             check_fit(recipe | {scan["family"]: recipe[scan["family"]] | largest})
     series = study.series(name)
@@ -145,7 +147,6 @@ def _check_solenoid(study: Study, name: str) -> None:
         with at(f"{place}.sizes.series.{key}"):
             _check_known(series[key]["model"], entry["models"], "model")
             settings = study.size_settings(name, key)
-            _check_family(settings["family"])
             if "form" in series[key] and settings["family"] != "cylindrical":
                 raise InputError("only the cylindrical series has a `form`. Remove the key.")
             for recipe in settings["recipes"]:
@@ -170,14 +171,6 @@ def _bore_radius(source: Solenoid | Magnet, low: float, high: float) -> float:
     return min((part.bore_radius for part in within), default=inf)
 
 
-def _check_errors(study: Study, entry: Config) -> None:
-    probes = grid_shape(study, entry["fit_grid"])[0]
-    if len(gains := entry["errors"].get("probe_gains", range(probes))) != probes:
-        raise InputError(
-            f"errors.probe_gains has {len(gains)} gains for {probes} radii. Give one for each."
-        )
-
-
 def _check_changes(study: Study, name: str) -> None:
     """Check each variant, and each value of each sweep, as a study of its own."""
     entry = study.solenoids[name]
@@ -199,14 +192,6 @@ def _check_changes(study: Study, name: str) -> None:
                 raise InputError(f"its change has no {VALUE}. Put that where the values belong.")
             if seeds > 1 and "errors" not in study.entry(name, variant):
                 raise InputError("nothing in it is random. Remove `seeds`, or add `errors`.")
-
-
-def _check_family(family: str | None) -> None:
-    if family is None:
-        raise InputError(
-            "it is not clear which series to vary. Name a model that has a helical or a "
-            "cylindrical series, and set `family` if it has both."
-        )
 
 
 def _read_mapper(entry: Config, place: str) -> None:
@@ -235,7 +220,7 @@ def _check_survey(study: Study, name: str) -> None:
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):
             entry["field_direction"] = parse_direction(entry["field_direction"])
-    if entry.get("z_min", -float("inf")) >= entry.get("z_max", float("inf")):
+    if entry.get("z_min", -inf) >= entry.get("z_max", inf):
         raise InputError(f"{place}: z_min is not below z_max. Swap them.")
     with at(f"{place}.exports"):
         _check_distinct((map_name(study, name, export) for export in entry["exports"]), "maps")

@@ -5,7 +5,7 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,6 @@ from helifield.surveys.units import parse_length
 
 Config = dict[str, Any]
 
-BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 TYPE_NAMES = {
     "array": "a list",
     "boolean": "true or false",
@@ -39,11 +38,9 @@ def read_config(
 
     Messages say that the overrides are `called` so.
     """
-    merged: Config = {}
-    for layer in (*map(read_yaml, files), _with_nulls(overrides or {})):
-        merged = merge(merged, layer)
+    layers = [*map(read_yaml, files), _with_nulls(overrides or {})]
     with at(origin(files, overrides, called)):
-        return typed(merged)
+        return typed(reduce(merge, layers, {}))
 
 
 def typed(content: Config, part: str | None = None) -> Config:
@@ -170,7 +167,7 @@ def _convert(value: Any, node: Config) -> Any:
     if "array" in types and isinstance(value, list):
         return [_convert(item, node.get("items", {})) for item in value]
     if "boolean" in types:
-        return BOOLEANS.get(str(value).lower(), value)
+        return yaml.SafeLoader.bool_values.get(str(value).lower(), value)
     if {"number", "integer"} & set(types) and not isinstance(value, bool):
         try:
             number = parse_length(value) if node.get("length") else float(value)

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from helifield.errors import InputError
 from helifield.paper.capacity import SERIES
 from helifield.reading.options import READING_KEYS
 from helifield.study.config import Config, merge, typed
@@ -34,7 +35,6 @@ class Point(NamedTuple):
     value: float
 
 
-@dataclass(frozen=True)
 class Study:
     """Answers questions about a config.
 
@@ -42,16 +42,11 @@ class Study:
     others. They decide when it is made again, and are recorded in its file.
     """
 
-    config: Config
-    _cases: dict[tuple[str, str], "Study"] = field(default_factory=dict, compare=False, repr=False)
-
-    @property
-    def solenoids(self) -> dict[str, Config]:
-        return self.config["solenoids"]
-
-    @property
-    def surveys(self) -> dict[str, Config]:
-        return self.config["surveys"]
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.solenoids: dict[str, Config] = config["solenoids"]
+        self.surveys: dict[str, Config] = config["surveys"]
+        self.case = cache(self._case)
 
     def grid(self, name: str) -> Config:
         """A grid's description, with what it takes from the grid that it is `like`."""
@@ -94,13 +89,8 @@ class Study:
             for value in sorted(entry["values"])
         ]
 
-    def case(self, solenoid: str, variant: str) -> "Study":
+    def _case(self, solenoid: str, variant: str) -> "Study":
         """The study in which a variant, or a point of a sweep, is the solenoid's nominal one."""
-        if (solenoid, variant) not in self._cases:
-            self._cases[solenoid, variant] = self._changed(solenoid, variant)
-        return self._cases[solenoid, variant]
-
-    def _changed(self, solenoid: str, variant: str) -> "Study":
         entry = self.solenoids[solenoid]
         if point := dict(self.points(solenoid)).get(variant):
             change = with_value(entry["sweeps"][point.sweep]["change"], point.value)
@@ -248,11 +238,16 @@ class Study:
         ]
         return settings | {"family": family, "recipes": recipes, "nodes": sizes["nodes"]}
 
-    def _family(self, solenoid: str, model: str, entry: Config) -> str | None:
+    def _family(self, solenoid: str, model: str, entry: Config) -> str:
         """The series whose counts vary: the one named, else the model's only one."""
         present = [name for name in SERIES if name in self.recipe(solenoid, model)]
         chosen = [name for name in present if entry.get("family", name) == name]
-        return chosen[0] if len(chosen) == 1 else None
+        if len(chosen) != 1:
+            raise InputError(
+                "it is not clear which series to vary. Name a model that has a helical or a "
+                "cylindrical series, and set `family` if it has both."
+            )
+        return chosen[0]
 
     def survey_files(self, survey: str) -> list[str]:
         files = self.surveys[survey]["file"]

@@ -307,6 +307,7 @@ def _coefficient_runs(study: Study) -> list[Run]:
 def _claims(study: Study) -> Product:
     """The claims table reads those results that were made with the paper's settings."""
     departures = departures_from_paper(study)
+    patterns = {"fit": MODEL, "validation": VALIDATION, "ensemble": ENSEMBLE, "scan": SCAN}
     files = {}
     for key, departure in departures.items():
         if not departure:
@@ -318,12 +319,6 @@ def _claims(study: Study) -> Product:
             elif stage == "survey":
                 files[key] = survey_path(study, solenoid, *rest)
             else:
-                pattern = {
-                    "fit": MODEL,
-                    "validation": VALIDATION,
-                    "ensemble": ENSEMBLE,
-                    "scan": SCAN,
-                }
-                files[key] = paths(pattern[stage], [Run(solenoid, *rest)])[0]
+                files[key] = paths(patterns[stage], [Run(solenoid, *rest)])[0]
     settings = {"labels": list(files), "departures": departures}
     return Product("claims", "claims", {"results": list(files.values())}, settings)
