@@ -99,9 +99,8 @@ def _from_table(
 ) -> xr.Dataset:
     table = with_si_units(table)
     further = {"sigma (T)": sigma, "probe": probe, "sigma_Bmod (T)": modulus_sigma}
-    for name, values in (
-        further | {"time (s)": None if time is None else as_seconds(time)}
-    ).items():
+    further["time (s)"] = None if time is None else as_seconds(time)
+    for name, values in further.items():
         if values is not None:
             if np.shape(values) not in ((), (len(table),)) or name in table:
                 raise InputError(
@@ -177,11 +176,7 @@ def _from_arrays(
     if time is not None:
         variables["time"] = _one_each(as_seconds(time), "time", r.size)
     if probe is not None:
-        if np.size(probe) != r.size:
-            raise InputError(
-                f"probe has {np.size(probe)} names for {r.size} points. Give one each."
-            )
-        variables["probe"] = np.ravel(probe)
+        variables["probe"] = _one_each(np.asarray(probe), "probe", r.size)
     return assemble(variables).assign_attrs(probe_frame="cartesian")
 
 
@@ -191,7 +186,7 @@ def _sigmas(values: ArrayLike, name: str) -> Array:
     return numbers
 
 
-def _one_each(values: Array, name: str, count: int) -> Array:
+def _one_each(values: np.ndarray, name: str, count: int) -> np.ndarray:
     if values.size != count:
         raise InputError(f"{name} has {values.size} values for {count} points. Give one each.")
     return values.ravel()

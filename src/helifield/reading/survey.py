@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from helifield.coordinates import Array, to_cartesian
+from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.files import PathLike
 from helifield.reading.coverage import describe_coverage, mirror_planes
@@ -32,6 +33,7 @@ from helifield.reading.options import (
 from helifield.reading.selection import separating
 from helifield.reading.source import WARNING, Request, some_lines
 from helifield.reading.tables import Table, read_table
+from helifield.surveys.dataset import points_of
 from helifield.surveys.repeats import contradictions
 from helifield.surveys.sensors import at_sensors
 from helifield.surveys.symmetry import mirrored
@@ -105,8 +107,8 @@ def read_survey(
     >>> survey.z.values, survey.Bz.values
     (array([0.  , 0.01, 0.02]), array([0.05  , 0.0498, 0.0492]))
     """
-    units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
-    request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
+    request = _request(True, length_unit, field_unit, angle_unit, columns, table, sheet, steps)
+    request = replace(request, where=parse_where(where))
     planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
     sideways = any(any(offset[:2]) for offset in offsets.values())
     inputs = [path] if isinstance(path, str | os.PathLike | pd.DataFrame) else list(path)
@@ -157,26 +159,16 @@ def read_survey(
     return survey.assign_attrs(notes="\n".join(notes))
 
 
-def read_points(
-    path: PathLike,
-    *,
-    length_unit: str | None = None,
-    angle_unit: str | None = None,
-    columns: str | Sequence[str] | None = None,
-    table: str | None = None,
-    sheet: str | None = None,
-    steps: bool = False,
-) -> tuple[Array, list[str]]:
+def read_points(path: PathLike, **options: Any) -> tuple[Array, list[str]]:
     """Read Cartesian positions (n, 3) in m from any file that `read_survey` takes, with notes.
 
-    Field columns are not needed. The points keep the file's order, and none is left out.
+    The `options` are its units, `columns`, `table`, `sheet` and `steps`. Field columns are not
+    needed. The points keep the file's order, and none is left out.
     """
-    units = {"length": length_unit, "angle": angle_unit}
     with _naming(path):
-        found = _read(path, _request(False, units, columns, table, sheet, steps))
+        found = _read(path, _request(False, **options))
         if not isinstance(found, Table):
-            points = to_cartesian(*(found[name].values for name in ("r", "theta", "z")))
-            return points, ["Read a helifield netCDF file."]
+            return points_of(found), ["Read a helifield netCDF file."]
         points, assumed = positions(found.columns)
         if (unplaced := np.isnan(points).any(axis=1)).any():
             lines = found.columns.get("line", np.arange(len(points)) + 1)[unplaced]
@@ -188,15 +180,18 @@ def read_points(
 
 def _request(
     readings: bool,
-    units: dict[str, str | None],
-    columns: str | Sequence[str] | None,
-    table: str | None,
-    sheet: str | None,
-    steps: bool,
+    length_unit: str | None = None,
+    field_unit: str | None = None,
+    angle_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    table: str | None = None,
+    sheet: str | None = None,
+    steps: bool = False,
 ) -> Request:
     names = {str(name) for name in (table, sheet) if name is not None}
     if len(names) > 1:
         raise InputError("--table and --sheet are two names for one option. Give one of them.")
+    units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
     given = {kind: parse_unit(text, kind) for kind, text in units.items() if text is not None}
     labels = None if columns is None else parse_columns(columns)
     return Request(readings, given, labels, next(iter(names), None), steps)

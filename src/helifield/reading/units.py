@@ -8,6 +8,8 @@ from helifield.reading.text.layout import row_of_units
 from helifield.reading.titles import Statement, stated_units
 from helifield.surveys.units import Unit, find_unit, symbols
 
+_EXAMPLES = {"length": "mm", "field": "G", "angle": "deg"}
+
 
 def settle_units(
     labels: Mapping[str, Label], above: Sequence[str], options: Mapping[str, Unit]
@@ -43,7 +45,7 @@ def settle_units(
                 raise InputError(
                     f"column {label.text!r} is in {label.unit!r}, which is not a known {kind} unit "
                     f"({symbols(kind)}). Convert the column, or state its unit with --{kind}-unit "
-                    f"or within --columns, as in {quantity}[{_example(kind)}]."
+                    f"or within --columns, as in {quantity}[{_EXAMPLES[kind]}]."
                 )
             units[quantity] = option
             notes.append(f"--{kind}-unit stands in for {label.unit!r}, which is not a known unit.")
@@ -60,10 +62,6 @@ def settle_units(
         else:
             raise _missing_units(labels, quantity, said, statements, options)
     return units, list(dict.fromkeys(notes))
-
-
-def _example(kind: str) -> str:
-    return {"length": "mm", "field": "G", "angle": "deg"}[kind]
 
 
 def _contradiction(option: Unit, fact: str, quantity: str) -> InputError:

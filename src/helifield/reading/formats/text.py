@@ -1,5 +1,6 @@
 """Text: one of the programs' formats, or else any delimited table."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice
@@ -8,7 +9,6 @@ from helifield.errors import InputError
 from helifield.reading.formats.ansys import open_ansys
 from helifield.reading.formats.astra import open_astra
 from helifield.reading.formats.bdsim import open_bdsim
-from helifield.reading.formats.comsol import open_comsol
 from helifield.reading.formats.g4beamline import open_g4beamline
 from helifield.reading.formats.opal import open_opal
 from helifield.reading.formats.opera import open_opera
@@ -35,4 +35,8 @@ def open_text(lines: Iterator[str], request: Request) -> Source:
     if request.readings and not named and (source := open_astra(head, lines)):
         return source
     layout = find_layout(head, named)
-    return open_comsol(layout, head, lines) or text_source(layout, head, lines)
+    # COMSOL's export is such a table under `%` lines, one of which counts the rows.
+    above = "".join(head[: layout.start])
+    if nodes := re.search(r"^% Nodes[:,;\s]+(\d{1,12})\b", above, re.MULTILINE):
+        layout.form, layout.promised_rows = "a COMSOL export", int(nodes[1])
+    return text_source(layout, head, lines)
