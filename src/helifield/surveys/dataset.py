@@ -71,18 +71,19 @@ def transverse_readings(theta: Array, field: Array, sigma: Array | None) -> dict
     A pair becomes Br and Btheta. So does a lone reading on the plane x = 0 or y = 0, unless some
     lone reading lies off those planes: then all lone readings stay Bx and By.
     """
-    values = dict(zip(("Br", "Btheta"), _turned(field, -theta, 1), strict=True))
+    values = dict(zip(("Br", "Btheta"), turned_pairs(field, -theta, 1), strict=True))
     lone = np.isnan(field).sum(axis=1) == 1
     if (lone & np.isnan(values["Br"]) & np.isnan(values["Btheta"])).any():
         values = {name: np.where(lone, np.nan, value) for name, value in values.items()}
         values |= zip(("Bx", "By"), np.where(lone, field.T, np.nan), strict=True)
     if sigma is not None:
-        spreads = zip(list(values), [*np.sqrt(_turned(sigma, -theta, 2)), *sigma.T], strict=False)
+        turned = np.sqrt(turned_pairs(sigma, -theta, 2))
+        spreads = zip(list(values), [*turned, *sigma.T], strict=False)
         values |= {f"sigma_{name}": spread for name, spread in spreads}
     return values
 
 
-def _turned(pairs: Array, angle: Array, power: int) -> Array:
+def turned_pairs(pairs: Array, angle: Array, power: int) -> Array:
     """Pairs (n, 2) turned, as values or variances (2, n). A NaN spoils only what needs it."""
     cos, sin = np.cos(angle), np.sin(angle)
     rotation = np.array([[cos, -sin], [sin, cos]])
@@ -100,7 +101,7 @@ def probe_readings(survey: xr.Dataset, prefix: str = "") -> tuple[tuple[str, ...
         values[(survey["r"].values == 0) & (not prefix), :2] = np.nan
         return (*COMPONENTS, "B"), values[:, [0, 1, 2, 5]]
     power = 2 if prefix else 1
-    pair = _turned(values[:, :2], survey["theta"].values, power).T ** (1 / power)
+    pair = turned_pairs(values[:, :2], survey["theta"].values, power).T ** (1 / power)
     values[:, :2] = np.where(np.isnan(values[:, 3:5]), pair, values[:, 3:5])
     return ("Bx", "By", "Bz", "B"), values[:, [0, 1, 2, 5]]
 

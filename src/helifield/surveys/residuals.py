@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from helifield.surveys.dataset import READINGS, columns
+from helifield.surveys.dataset import READINGS, columns, turned_pairs
 
 # Of two components that were flagged together, one this far below the other is sound.
 SOUND = 0.1
@@ -14,19 +14,16 @@ def as_read(survey: xr.Dataset) -> xr.Dataset:
     """A survey or its residuals, with Bx and By for Br and Btheta if that is what was read."""
     if survey.attrs.get("probe_frame") != "cartesian":
         return survey
-    cos, sin = np.cos(survey["theta"].values), np.sin(survey["theta"].values)
-    rotation = np.array([[cos, -sin], [sin, cos]])
 
-    def turned(prefix: str, matrix: np.ndarray) -> np.ndarray:
-        """Bx and By (2, n). A missing component spoils only the one that needs it."""
-        pair = columns(survey, [f"{prefix}Br", f"{prefix}Btheta"]).T
-        return np.where(abs(matrix) < 1e-12, 0.0, matrix * pair).sum(axis=1)
+    def turned(prefix: str, power: int) -> np.ndarray:
+        pair = columns(survey, [f"{prefix}Br", f"{prefix}Btheta"])
+        return turned_pairs(pair, survey["theta"].values, power)
 
     kinds = [prefix for prefix in ("", "model_", "withheld_") if f"{prefix}Br" in survey]
-    pairs = {prefix: turned(prefix, rotation) for prefix in kinds}
+    pairs = {prefix: turned(prefix, 1) for prefix in kinds}
     if "outlier_Br" in survey:  # One wild Bx is stored as a wild Br and a wild Btheta.
         misses = np.nan_to_num(abs(pairs[""] - pairs["model_"]))
-        flagged = turned("outlier_", abs(rotation)) > 0
+        flagged = turned("outlier_", 2) > 0
         pairs["outlier_"] = flagged & (misses >= SOUND * (misses * flagged).max(axis=0))
     variables = {}
     for prefix, pair in pairs.items():
