@@ -174,11 +174,9 @@ class Model:
         """
         positions = as_points(points)
         flat = positions.reshape(-1, 3)
-        if 0 < len(flat) <= MOST_SINGLY:
-            singly, rows = self._pointwise(), flat.tolist()
-            if all(singly.inside(*row) for row in rows):
-                self._distrust(stacklevel=3)
-                return np.array([singly.field(*row) for row in rows]).reshape(positions.shape)
+        if (field := self._singly(flat)) is not None:
+            self._distrust(stacklevel=3)
+            return field.reshape(positions.shape)
         inside = self._checked(positions, stacklevel=3)
         if len(flat) < FEWEST_POINTS:
             return self.unchecked_field(flat).reshape(positions.shape)
@@ -603,9 +601,7 @@ class Model:
         >>> numbers.effective_length.value  # The field has not fallen off.
         nan
         """
-        from helifield.quantities.solenoid import (
-            solenoid_numbers,  # scipy's splines are slow to load
-        )
+        from helifield.quantities.solenoid import solenoid_numbers  # splines are slow to load
 
         self._distrust(stacklevel=3)
         return solenoid_numbers(Draws(self))
@@ -728,10 +724,8 @@ class Model:
             Bx, By and Bz (T).
         """
         field = np.empty_like(points)
-        families = [(f, self.coefficients[own]) for f, own in own_slices(self.terms)]
-        families = [
-            (family, coefficients) for family, coefficients in families if coefficients.any()
-        ]
+        every = ((family, self.coefficients[own]) for family, own in own_slices(self.terms))
+        families = [(family, coefficients) for family, coefficients in every if coefficients.any()]
         shared = any(family.shares_work for family, _ in families)
         for part in chunks(len(points), BATCH) if shared else self._chunks(len(points)):
             at = self.frame.positions(points[part])
@@ -954,9 +948,14 @@ class Model:
             values = function(positions.reshape(-1, 3))
         return values.reshape(*positions.shape[:-1], *values.shape[1:])
 
-    def _pointwise(self) -> Pointwise:
-        members = self.terms, self.coefficients, self.frame, self.region
-        return self._kept("pointwise", lambda: Pointwise(*members))
+    def _singly(self, points: Array) -> Array | None:
+        """The exact sum (n, 3), point by point. None unless they are few, and all in the region."""
+        if not 0 < len(points) <= MOST_SINGLY:
+            return None
+        members, rows = (self.terms, self.coefficients, self.frame, self.region), points.tolist()
+        singly = self._kept("pointwise", lambda: Pointwise(*members))
+        inside = all(singly.inside(*row) for row in rows)
+        return np.array([singly.field(*row) for row in rows]) if inside else None
 
     def _kept(self, name: str, build: Callable[[], Any]) -> Any:
         """What `build` gives, kept until the coefficients are changed in place."""

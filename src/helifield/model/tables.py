@@ -10,16 +10,19 @@ model and on the call's own points, and never on earlier calls.
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.model.lookup import ORDER, RUN, Cells, look_up
-from helifield.model.region import SLACK, Part, Region
+from helifield.model.region import SLACK, Part
 from helifield.sources.quadrature import chebyshev
 from helifield.threads import one_thread
+
+if TYPE_CHECKING:
+    from helifield.model.model import Model
 
 # The promise is 1% of the uncertainty. The rest is a margin for the places that were not checked.
 TOLERANCE = 0.005
@@ -29,17 +32,6 @@ MOST_NODES = 2_000_000  # in a patch, and
 MOST_ALONG = 1100  # along one axis
 MOST_CELLS = 10_000
 MOST_HALVINGS = 6
-
-
-class Exact(Protocol):
-    """What the tables need of a model."""
-
-    @property
-    def region(self) -> Region: ...
-
-    def unchecked_field(self, points: Array) -> Array: ...
-
-    def unchecked_uncertainty(self, points: Array) -> Array: ...
 
 
 class Axis(NamedTuple):
@@ -84,7 +76,7 @@ class Patch:
     Calls with fewer than `fewest` points in it keep the exact sum.
     """
 
-    model: Exact
+    model: "Model"
     fewest: int
     part: Part
     round: bool
@@ -93,7 +85,7 @@ class Patch:
     halvings: int = 0
 
     @classmethod
-    def around(cls, model: Exact, fewest: int, part: Part) -> "Patch":
+    def around(cls, model: "Model", fewest: int, part: Part) -> "Patch":
         """The patch that holds all of the region's `part`."""
         slack = SLACK * model.region.size
         low, high = np.subtract(part.low, slack), np.add(part.high, slack)

@@ -10,7 +10,7 @@ from scipy.integrate import DOP853
 
 from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks, in_metres
 from helifield.errors import ExtrapolationWarning, InputError
-from helifield.model.model import MOST_SINGLY, Model
+from helifield.model.model import Model
 from helifield.threads import one_thread
 
 TOLERANCE = 1e-12  # of one step, in m and in rad
@@ -114,7 +114,8 @@ def _follow(model: Model, states: Array, bends: Array, planes: Array, exits: Arr
     def slopes(_: float, flat: Array) -> Array:
         x, u = flat.reshape(-1, 6)[:, :3], flat.reshape(-1, 6)[:, 3:]
         field, charged = np.zeros_like(u), bends[rows] != 0
-        field[charged] = _field(model, x[charged])
+        singly = model._singly(x[charged])
+        field[charged] = model.unchecked_field(x[charged]) if singly is None else singly
         force = u[:, [1, 2, 0]] * field[:, [2, 0, 1]] - u[:, [2, 0, 1]] * field[:, [1, 2, 0]]
         return np.hstack([u, bends[rows, None] * force]).ravel()
 
@@ -165,14 +166,6 @@ def _follow(model: Model, states: Array, bends: Array, planes: Array, exits: Arr
         rows = rows[~arrived]
     if len(rows):
         raise lost(0, f"it had taken the {MOST_STEPS:,} steps that are allowed")
-
-
-def _field(model: Model, points: Array) -> Array:
-    """The exact sum (n, 3) in T, by the quickest way that holds."""
-    singly = model._pointwise()
-    if len(points) <= MOST_SINGLY and all(singly.inside(*row) for row in points.tolist()):
-        return np.reshape([singly.field(*row) for row in points.tolist()], (-1, 3))
-    return model.unchecked_field(points)
 
 
 def _crossing(path: Array, planes: Array, first: Indices) -> Array:
