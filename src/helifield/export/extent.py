@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -11,21 +10,19 @@ import scipy
 from helifield.coordinates import Array
 from helifield.export.grid import SMALLEST_STEP, Axis, ExportGrid
 from helifield.export.sampling import RING_ANGLES, revolve
-
-if TYPE_CHECKING:
-    from helifield.model.region import Part, Region
+from helifield.model.region import Part, Region
 
 THINNEST = 100 * SMALLEST_STEP  # m: a region with less room than this is a plane or a line
 
 
-def fits(grid: ExportGrid, region: "Region") -> bool:
+def fits(grid: ExportGrid, region: Region) -> bool:
     """Whether all of the grid is inside. Each part of a region is convex, so corners decide."""
     corners = _corners(np.array([axis[:2] for axis in grid.axes.values()]))
     parts = [replace(region, parts=(part,)) for part in region.parts] or [region]
     return any(part.contains(corners).all() for part in parts)
 
 
-def largest_grid(region: "Region", form: str, like: ExportGrid | None = None) -> ExportGrid | None:
+def largest_grid(region: Region, form: str, like: ExportGrid | None = None) -> ExportGrid | None:
     """The grid of the greatest volume (or length) that fits, if there is room for any.
 
     It has two nodes on each axis. Given `like`, it has that grid's counts, and keeps within its
@@ -68,7 +65,7 @@ def _log_volume(widths: Array) -> float:
     return float(np.log(np.maximum(widths, 1e-12)) @ ([2, 1] if len(widths) == 2 else widths**0))
 
 
-def _longest_line(region: "Region", bounds: Array) -> Array:
+def _longest_line(region: Region, bounds: Array) -> Array:
     """The ends (1, 2) of the stretch of the z axis that lies in a convex region."""
     z = np.linspace(bounds[0, 0], bounds[0, 1], 10_001)
     points = revolve(z[:, None], 1)[:, 0]
@@ -76,7 +73,7 @@ def _longest_line(region: "Region", bounds: Array) -> Array:
     return inside[None, [0, -1]] if inside.size else np.zeros((1, 2))
 
 
-def _largest_box(part: "Part", bounds: Array) -> Array:
+def _largest_box(part: Part, bounds: Array) -> Array:
     """The ends (d, 2) of the largest box, or cylinder about z, in a convex part and in `bounds`.
 
     The logarithm of the volume is concave, and each face bounds each corner to a convex set, so

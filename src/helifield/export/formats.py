@@ -255,11 +255,11 @@ FORMATS = {
 
 
 def format_for(name: str, grid: ExportGrid | None = None, form: str | None = None) -> Format:
-    """The named format, if it can hold the `grid`, or a grid of that `form`."""
+    """The named format, if it can hold a grid of this `form`, and the `grid` itself."""
     key = str(name).lower()
     if key not in FORMATS:
         raise InputError(f"There is no format {name!r}. Give one of {', '.join(FORMATS)}.")
-    format, form = FORMATS[key], grid.form if grid else form
+    format = FORMATS[key]
     if form and form not in format.forms:
         options = ", or ".join(_FORMS[other][1] for other in format.forms)
         raise InputError(

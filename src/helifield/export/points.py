@@ -1,7 +1,5 @@
 """Write a model's field and its uncertainty at a list of points."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from helifield.coordinates import Array, chunks
@@ -9,9 +7,7 @@ from helifield.export.formats import as_heading
 from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
 from helifield.export.text import ascii_line, open_text, write_rows
 from helifield.files import PathLike
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.model.model import Model
 
 LABELS = [
     *(f"{axis} (m)" for axis in "xyz"),
@@ -21,7 +17,7 @@ LABELS = [
 ]
 
 
-def write_points(model: "Model", points: Array, path: PathLike, progress: bool = False) -> int:
+def write_points(model: Model, points: Array, path: PathLike, progress: bool = False) -> int:
     """Write a CSV row for each of `points` (n, 3), and return how many lie outside the region."""
     styles = ["%.15g"] * 6 + ["%.4g"] * 3 + ["%d"]
     header, outside = [",".join(LABELS)], 0

@@ -10,16 +10,12 @@ from helifield.coordinates import Array
 from helifield.files import PathLike, atomic_path
 
 
-def is_gzip_name(path: PathLike) -> bool:
-    return str(path).endswith(".gz")
-
-
 @contextmanager
 def open_text(path: PathLike) -> Iterator[TextIO]:
     """Write a text file atomically, and compress it if its name ends in .gz."""
     with atomic_path(path) as scratch, scratch.open("wb") as raw:
         # With no name and no time in its header, the same map is the same bytes.
-        stream = gzip.GzipFile("", "wb", 4, raw, mtime=0) if is_gzip_name(path) else raw
+        stream = gzip.GzipFile("", "wb", 4, raw, mtime=0) if str(path).endswith(".gz") else raw
         with io.TextIOWrapper(stream, encoding="ascii", newline="") as file:
             yield file
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
+from helifield.model.model import Model
 from helifield.plots import budget, tracks
 from helifield.plots import region as pictures
 from helifield.quantities import sagitta, uniformity
@@ -16,9 +17,6 @@ from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
 from helifield.quantities.multipoles import Beam, central_path
 from helifield.quantities.solenoid import solenoid_numbers
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 # A field counts as uniform if it varies by less than this in the largest ball. Any solenoid is
 # roughly uniform at its centre, so more is asked of one.
@@ -59,7 +57,7 @@ class Section:
     failures: list[str] = field(default_factory=list)
 
 
-def section(model: "Model") -> Section:
+def section(model: Model) -> Section:
     """The parts that suit the magnet. One that fails is named, and takes no other with it."""
     found = Section()
 
@@ -125,9 +123,7 @@ def _solenoid(draws: Draws) -> dict[str, Any] | None:
     }
 
 
-def _sagitta(
-    model: "Model", solenoid: dict[str, Any] | None
-) -> tuple[dict[str, Any], Figure] | None:
+def _sagitta(model: Model, solenoid: dict[str, Any] | None) -> tuple[dict[str, Any], Figure] | None:
     if not (solenoid and sagitta.has_room(model.region, solenoid["tracks"][0])):
         return None
     table = sagitta.sagitta_error(model, None, *solenoid["tracks"])

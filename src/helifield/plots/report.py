@@ -5,7 +5,7 @@ import io
 import warnings
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -17,6 +17,7 @@ from PIL import Image
 from helifield.coordinates import GAUSS, Array, Indices, turn
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
+from helifield.model.model import Model
 from helifield.model.placing import placed
 from helifield.plots import diagnostics, magnet
 from helifield.plots.binning import cell_means
@@ -28,9 +29,6 @@ from helifield.surveys.dataset import READINGS, as_survey, points_of
 from helifield.surveys.residuals import residual_summary
 from helifield.version import __version__
 
-if TYPE_CHECKING:
-    from helifield.model.model import Model
-
 # The page stays small whatever the survey's size. It says so when it leaves something out.
 MOST_PROBES = 48
 MOST_OUTLIERS = 100
@@ -39,7 +37,7 @@ MOST_OUTLIER_LINES = 10_000
 _PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
-def report(model: "Model", path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
+def report(model: Model, path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
     """As `Model.report`."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: not a report's name. End it in .html.")
@@ -51,7 +49,7 @@ def report(model: "Model", path: PathLike, survey: xr.Dataset | pd.DataFrame | N
         write_report(model, _beside_field(model, as_survey(survey)), path, raw=True)
 
 
-def _beside_field(model: "Model", survey: xr.Dataset) -> xr.Dataset:
+def _beside_field(model: Model, survey: xr.Dataset) -> xr.Dataset:
     """The survey's part within the region, with the model's field as the prediction of it."""
     for note in reversed([each.numbers for each in model.findings if each.kind == "placed"]):
         back = np.transpose(note["rotation"])  # to the survey's own axes and current
@@ -72,7 +70,7 @@ def _beside_field(model: "Model", survey: xr.Dataset) -> xr.Dataset:
 
 
 def write_report(
-    model: "Model", residuals: xr.Dataset | None, path: PathLike, raw: bool = False
+    model: Model, residuals: xr.Dataset | None, path: PathLike, raw: bool = False
 ) -> None:
     """Write the report of a model, with the residuals of `fit_and_check` if there are any.
 
@@ -129,7 +127,7 @@ def _readings(misses: Residuals) -> tuple[dict[str, Any], dict[str, Figure | Non
     return facts, figures
 
 
-def _geometry_table(model: "Model") -> dict[Any, list[Any]] | None:
+def _geometry_table(model: Model) -> dict[Any, list[Any]] | None:
     """Each coil's quantities as built, and their departures from the drawing, in handy units."""
     if (table := model.geometry) is None or table.empty:
         return None
