@@ -226,3 +226,11 @@ def test_a_surveys_options_for_rows_reach_the_reader(tmp_path):
     study = load_study([saved(tmp_path, f"surveys: {{s: {{file: {file}, {entry}}}}}")])
     survey = read_survey(file, **study.reading_settings("s"))
     assert survey.z.values.tolist() == [1.001, -1.001] and (survey.Bz == 6).all()
+
+
+@pytest.mark.parametrize("key", ["file", "design", "mapper"])
+@pytest.mark.parametrize("path", ["~no_such_user/a", "a" * 300], ids=["unknown home", "too long"])
+def test_a_path_that_cannot_exist_is_refused_with_its_key(tmp_path, key, path):
+    entry = {"file": str(PAPER), key: path}
+    with pytest.raises(InputError, match=f"surveys.mine.{key}: .*(no such file|cannot read it)"):
+        load_study([saved(tmp_path, f"surveys: {{mine: {entry}}}")])

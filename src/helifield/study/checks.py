@@ -1,5 +1,6 @@
 """Refuse a study that cannot work, before any of its jobs starts."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from math import inf, prod
@@ -205,7 +206,7 @@ def _check_survey(study: Study, name: str) -> None:
     entry, place = study.surveys[name], f"surveys.{name}"
     with at(f"{place}.file"):
         for file in study.survey_files(name):
-            if not Path(file).expanduser().is_file():
+            if not os.path.isfile(os.path.expanduser(file)):
                 raise InputError(f"no such file: {file}. Give its path from the working folder.")
     for key, parse in PARSERS.items():
         with at(f"{place}.{key}"):

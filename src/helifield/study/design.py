@@ -1,6 +1,6 @@
 """A magnet's design, from a YAML file."""
 
-from pathlib import Path
+import os
 
 from helifield.files import PathLike
 from helifield.sources.description import source_from
@@ -37,7 +37,7 @@ def read_design(path: PathLike) -> Solenoid | Magnet:
 
 def read_description(path: PathLike) -> Config:
     """The checked content of a design file, which may be wrapped in `source`."""
-    content = read_yaml(Path(path).expanduser())
+    content = read_yaml(os.path.expanduser(path))
     with at(str(path)):
         description = typed(content["source"] if [*content] == ["source"] else content, "source")
         source_from(description)  # so that a fault in the geometry names the file too

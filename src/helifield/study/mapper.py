@@ -1,6 +1,6 @@
 """A mapper's tolerances, as the config and the command line give them."""
 
-from pathlib import Path
+import os
 
 from helifield.errors import InputError
 from helifield.study.config import Config, at, read_yaml, typed
@@ -17,7 +17,7 @@ def read_tolerances(given: str | Config) -> Config:
         return tolerances
     if given == EXACT:
         return {}
-    if not (path := Path(given).expanduser()).is_file():
+    if not os.path.isfile(path := os.path.expanduser(given)):
         raise InputError(
             f"{given}: no such file. Give the path of a YAML file of the mapper's tolerances, "
             f"or the word {EXACT}."
