@@ -23,7 +23,7 @@ from helifield.coordinates import (
     in_metres,
     to_cartesian,
 )
-from helifield.errors import ExtrapolationWarning, FitWarning
+from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.files import PathLike
 from helifield.model import placing
 from helifield.model.findings import Finding
@@ -810,6 +810,10 @@ class Model:
         sigmas : ndarray, shape (count,)
             Their standard deviations (T).
         """
+        if handedness not in HANDS:
+            raise InputError(f"handedness is {handedness!r}. Give 'right' or 'left'.")
+        if not (isinstance(count, int | np.integer) and count >= 0):
+            raise InputError(f"count is {count!r}. Give a whole number from 0 up.")
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
         at = Positions.cylindrical(
