@@ -20,7 +20,7 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
     POINTS has the columns x, y, z or r, theta, z, in any form that `helifield fit` reads. OUT.csv
     has a row for each, in the same order: Cartesian position (m), field (T) and one standard
     deviation (T), and `inside`, which is 0 where the model extrapolates. If the model is not to
-    be trusted, a first line that starts with # says so.
+    be trusted, the heading of one more column, which stays empty, says so.
     """
     check_output(output, model_path, points_path)
 
