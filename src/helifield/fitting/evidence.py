@@ -16,7 +16,7 @@ from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array
 from helifield.fitting.blocks import Mask, Offer, Part, penalty
-from helifield.fitting.least_squares import damped, damped_quickly, inverse
+from helifield.fitting.least_squares import damped, damped_quickly, gram_of, inverse, thinned
 from helifield.fitting.prior import Prior
 from helifield.fitting.settings import SETTINGS
 
@@ -25,7 +25,7 @@ class Likelihood(NamedTuple):
     """The factor of the weighted [A | y] of `readings`; `redundancy` of them count as one.
 
     The noise of a weighted reading is at least `least_noise`. Readings with unit noise could just
-    show a term of amplitude `faintest` (T).
+    show a term of amplitude `faintest` (T). A `rough` factor came from the normal equations.
     """
 
     triangle: Array
@@ -33,6 +33,7 @@ class Likelihood(NamedTuple):
     redundancy: float
     least_noise: float
     faintest: float
+    rough: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def posterior(data: Likelihood, s: Array, noise: float, gram: Array | None = Non
     """
     size, shared = len(s), noise * np.sqrt(data.redundancy)
     scales = np.append(s, 1) / shared
-    if gram is None or (factor := damped_quickly(gram, scales)) is None:
+    if gram is None or (factor := damped_quickly(gram, scales, data.rough)) is None:
         factor, gram = damped(data.triangle * scales, np.ones(size), triangular=True), None
     upper = np.asfortranarray(factor[:size, :size])
     mean, root = blas.dtrsv(upper, factor[:size, -1]), inverse(upper)
@@ -84,7 +85,7 @@ def select(
             break
         masks = split(keep, offers)
         offers = [offer.keeping(mask) for offer, mask in zip(offers, masks, strict=True)]
-        data = data._replace(triangle=damped(data.triangle[:, np.append(keep, True)], np.empty(0)))
+        data = data._replace(triangle=thinned(data.triangle, np.append(keep, True)))
         lost = found.share[~keep].sum() / max(found.share.sum(), 1e-300)
         if not keep.any():
             return (
@@ -110,7 +111,7 @@ def tune(
         return found, found.loss + penalty(h, prior.hyperprior)[0].sum()
 
     h, stride, settled = prior.start, 1.0, False
-    best, loss = judged(h, noise, blas.dsyrk(1.0, data.triangle, trans=1))
+    best, loss = judged(h, noise, gram_of(data.triangle))
     found, step = best, None
     for _ in range(SETTINGS.max_steps):
         step = prior.step(h, best.share, best.mean**2) if step is None else step
@@ -159,6 +160,10 @@ def supported(data: Likelihood, offers: Sequence[Offer], found: Posterior) -> Ma
     least = SETTINGS.visible * data.faintest * found.noise * np.sqrt(data.redundancy) / 2
     keep = np.concatenate([(o.amplitude > least) | (o.block.cost == -np.inf) for o in offers])
     present = np.ones(len(mean), dtype=bool)
+    # Most groups are plainly needed. A group's pulls are at least its best term's, and its volume
+    # at least that which the root's diagonal gives, since that is conditional on more terms.
+    alone, logs = mean**2 / np.einsum("ij,ij->i", root, root) / 2, np.log(np.abs(root.diagonal()))
+    groups = [(own, cost) for own, cost in groups if alone[own].max() + logs[own].sum() < cost]
     margins = [gain(own)[0] - cost for own, cost in groups]
     for number in np.argsort(margins):
         own, cost = groups[number]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array, chunks
@@ -81,11 +82,23 @@ def damped(matrix: Array, ridge: Array, triangular: bool = False) -> Array:
     return absorb(prior, np.array(matrix, order="F"), triangular)
 
 
-def damped_quickly(gram: Array, scales: Array) -> Array | None:
+def thinned(triangle: Array, keep: NDArray[np.bool_]) -> Array:
+    """The triangular factor of the columns to `keep`. Their own rows already form a triangle."""
+    columns = triangle.T[keep]
+    return absorb(columns.compress(keep, axis=1).T, columns.compress(~keep, axis=1).T)
+
+
+def gram_of(triangle: Array) -> Array:
+    """The upper half of R^T R. LAPACK multiplies only lower triangles in this order."""
+    return np.asfortranarray(lapack.dlauum(triangle[::-1, ::-1], lower=True)[0][::-1, ::-1])
+
+
+def damped_quickly(gram: Array, scales: Array, rough: bool) -> Array | None:
     """As `damped`, with a ridge of one, for a matrix M diag(scales) of which `gram` is M^T M.
 
     Cholesky's method takes a quarter of the time, but squares the condition. So this gives None if
-    any column depends on those before it so closely that fewer than six digits would be left.
+    any column depends on those before it so closely that fewer than six digits would be left. An M
+    that is `rough` has been through that once, and has no more digits to lose.
     """
     matrix = gram * scales
     matrix *= scales[:, None]
@@ -93,7 +106,8 @@ def damped_quickly(gram: Array, scales: Array) -> Array | None:
     diagonal[-1] *= 2  # The last pivot, the residual, is not wanted and must not fail.
     np.fill_diagonal(matrix, diagonal)
     factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
-    return None if failed or (factor.diagonal() ** 2 < 1e-10 * diagonal).any() else factor
+    loses = not rough and (factor.diagonal() ** 2 < 1e-10 * diagonal).any()
+    return None if failed or loses else factor
 
 
 def inverse(triangle: Array) -> Array:

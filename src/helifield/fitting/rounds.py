@@ -99,7 +99,7 @@ def likelihood(
     triangle = compress(columns, width, weights[channels], track, rough)
     faintest = float(np.sqrt(3 / np.sum(weights**2)))
     redundancy = residuals.noise.redundancy
-    return Likelihood(triangle, residuals.noisy, redundancy, residuals.least_noise, faintest)
+    return Likelihood(triangle, residuals.noisy, redundancy, residuals.least_noise, faintest, rough)
 
 
 def _unread(rival: Rival, offers: Sequence[Offer], local: Local) -> Array:

@@ -154,8 +154,12 @@ def fields_of(terms: Sequence[Terms], rows: Array, at: Positions) -> Array:
 
 def turn_in_place(vectors: Array, phase: ComplexArray) -> Array:
     """Turn vectors (..., 3, n) about z. The phase exp(i theta) takes cylindrical to Cartesian."""
-    across = (vectors[..., 0, :] + 1j * vectors[..., 1, :]) * phase
-    vectors[..., 0, :], vectors[..., 1, :] = across.real, across.imag
+    u, v, cos, sin = vectors[..., 0, :], vectors[..., 1, :], phase.real.copy(), phase.imag.copy()
+    added = u * sin
+    u *= cos
+    u -= v * sin
+    v *= cos
+    v += added
     return vectors
 
 

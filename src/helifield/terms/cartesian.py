@@ -34,7 +34,7 @@ class Cartesian(Terms, name="cartesian"):
         i, j, _ = self._modes
         x, y, z = (at.xyz() - self.centre).T
         (across, across_slope), (along, along_slope) = self._waves(0, x), self._waves(1, z)
-        heights, level = np.unique(y, return_inverse=True)
+        heights, level = _heights(y)
         value, slope = (
             each[:, level] if len(heights) > 1 else each for each in self._rise(heights)
         )
@@ -51,7 +51,7 @@ class Cartesian(Terms, name="cartesian"):
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         x, y, z = (at.xyz() - self.centre).T
-        heights, level = np.unique(y, return_inverse=True)
+        heights, level = _heights(y)
         if 20 * len(heights) > len(at):
             return super().field(coefficients, at)
         # At one height the sum is X^T C Z, which is far quicker than its terms one by one.
@@ -125,3 +125,9 @@ class Cartesian(Terms, name="cartesian"):
             for side in (1, -1)
         )
         return (up + sign * down) / k[each], up - sign * down
+
+
+def _heights(y: Array) -> tuple[Array, Indices]:
+    """The distinct y (m) and each point's among them. Those that rounding has parted are one."""
+    _, first, level = np.unique(y.round(14), return_index=True, return_inverse=True)
+    return y[first], level
