@@ -82,18 +82,17 @@ class Scan(Effect):
 
     def columns(self, local: Local, channels: Indices) -> Array:
         frame = self.cylinder.frame
-        rotation, at = frame.rotation, frame.positions(local.readings.points)
-        radial = np.column_stack([at.phase.real, at.phase.imag]) @ rotation[:2]
-        unit = [*rotation, radial, np.cross(rotation[2], radial)][self.kind.axis]
-        unit = np.broadcast_to(unit, radial.shape)
+        at = local.positions if frame == local.frame else frame.positions(local.readings.points)
+        (x, y, z), cos, sin = frame.rotation[..., None], at.phase.real, at.phase.imag
+        radial = x * cos + y * sin
+        unit = [x, y, z, radial, y * cos - x * sin][self.kind.axis]
         if self.kind.does == DRIFT:
             change = local.field
         elif self.kind.does == SHIFT:
-            change = np.einsum("ijn,nj->in", local.gradient, unit)
+            change = np.einsum("ijn,jn->in", local.gradient, unit)
         else:  # The probe swings about the axis on its arm, and sees the field turned back.
-            swing = np.cross(unit, at.r[:, None] * radial)
-            change = np.einsum("ijn,nj->in", local.gradient, swing)
-            change -= np.cross(unit, local.field.T).T
+            change = np.einsum("ijn,jn->in", local.gradient, _cross(unit, at.r * radial))
+            change -= _cross(unit, local.field)
         shapes = self.functions(self.coordinate(local.readings)) - self.means[self.degrees, None]
         return shapes[:, None] * np.einsum("kcn,cn->kn", local.directions[channels], change)
 
@@ -118,6 +117,11 @@ class Scan(Effect):
         return np.asarray(legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1))
 
 
+def _cross(a: Array, b: Array) -> Array:
+    """a x b for vectors shaped (3, n), for which NumPy's own takes several times as long."""
+    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
+
+
 def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Block]:
     """A block for each kind of error that belongs to such a mapper and could show in `readings`."""
     known = readings.time[np.isfinite(readings.time)]
@@ -128,18 +132,21 @@ def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Bl
     if mapper.rail or (setting.top_order and readings.read[:MODULUS].all(axis=0).mean() > 0.1):
         kinds = kinds + MOTIONS
     (cylinder, angles), blocks = _rail(setting.cylinder, readings.points), []
+    means: dict[int, Array] = {}  # Kinds that are over the same coordinate share its functions.
     for kind in kinds:
         usual = USUAL[kind.does] * (cylinder.radius if kind.does == SHIFT else 1)
         error = Error(kind.words, kind.source, kind.does, usual, MOST * usual)
         scan = Scan(kind, error, cylinder, times, np.arange(MAX_DEGREE + 1), np.empty(0))
-        u = scan.coordinate(readings)
-        # Higher degrees would swing between the planes, or alias.
-        top = min(angles - 1, MAX_WAVES) if kind.over == ARM else 2 * np.sqrt(len(levels(u)[0]))
-        if degrees := list(range(1, int(min(top, MAX_DEGREE)) + 1)):
-            scan = replace(scan, means=scan.functions(u).mean(axis=1))
+        if kind.over not in means:
+            u = scan.coordinate(readings)
+            # Higher degrees would swing between the planes, or alias.
+            top = min(angles - 1, MAX_WAVES) if kind.over == ARM else 2 * len(levels(u)[0]) ** 0.5
+            means[kind.over] = scan.functions(u).mean(axis=1)[: max(int(top), 0) + 1]
+        if len(degrees := np.arange(1, len(means[kind.over]))):
+            scan = replace(scan, degrees=degrees, means=means[kind.over])
             # A gantry has three slides, and an error of any gives the same curl with another field.
             role = Role.SCAN if angles or kind.over == CLOCK else Role.SLIDE
-            blocks.append(_block(setting, replace(scan, degrees=np.array(degrees)), mapper, role))
+            blocks.append(_block(setting, scan, mapper, role))
     return blocks
 
 

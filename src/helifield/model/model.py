@@ -730,9 +730,10 @@ class Model:
         for part in chunks(len(points), BATCH) if shared else self._chunks(len(points)):
             at = self.frame.positions(points[part])
             local = np.zeros((3, len(at)))
+            pieces = [(some, at[some]) for some in self._chunks(len(at))]
             for family, coefficients in families:
-                for some in [slice(None)] if family.shares_work else self._chunks(len(at)):
-                    local[:, some] += family.field(coefficients, at[some])
+                for some, here in [(slice(None), at)] if family.shares_work else pieces:
+                    local[:, some] += family.field(coefficients, here)
             field[part] = self.frame.to_user(local, at).T
         return field
 
