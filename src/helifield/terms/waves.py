@@ -72,7 +72,7 @@ class Waves(Terms, name="waves"):
             wave = np.exp(-1j * self.wavenumber * np.outer(some, at.z))[which]
         else:
             wave = powers(np.exp(-1j * self.wavenumber * at.z), np.abs(m).max())[np.abs(m)]
-        wave[m < 0] = wave[m < 0].conj()
+        wave.imag *= np.sign(m)[:, None]
         wave *= powers(at.phase, n.max())[n]
         return wave
 
