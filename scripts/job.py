@@ -9,6 +9,7 @@ import resource
 import sys
 import traceback
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,8 @@ atexit.register(gc.freeze)
 # glibc keeps freed memory in proportion to the largest block that it has freed, up to 32 MiB.
 # Otherwise it hands each large array back to the system, which must clear it again for the next.
 bytes(31 * 2**20)
+# scipy asks NumPy for all its names, and so would load its compiler of Fortran wrappers.
+import_module("numpy").f2py = None
 
 
 def start(snakemake: Any) -> dict[str, Any]:
@@ -35,6 +38,7 @@ def start(snakemake: Any) -> dict[str, Any]:
     from helifield.errors import FitWarning
 
     gc.freeze()
+    gc.set_threshold(20_000)
     gc.enable()
     with open(snakemake.log[0], "w") as log:
         os.dup2(log.fileno(), 1)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import sys
 from pathlib import Path
@@ -101,7 +102,7 @@ def truth_file(wildcards):
 
 def survey_sources(wildcards):
     """A user's files. `local` keeps a module's `prefix:` off their paths."""
-    return [local(str(Path(file).expanduser())) for file in study.survey_files(wildcards.survey)]
+    return [local(os.path.expanduser(file)) for file in study.survey_files(wildcards.survey)]
 
 
 def export_settings(survey, map):

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
-from scipy.optimize import least_squares
 
 from helifield.coordinates import Array
 from helifield.fitting.least_squares import along, compress, damped, inverse
@@ -113,7 +113,7 @@ class _Linearised:
             jacobian[: len(change)] -= change
             return values - q @ explained, jacobian
 
-        result = least_squares(
+        result = scipy.optimize.least_squares(
             lambda step: projected(tuple(step))[0],
             np.clip(0.0, self.lower, self.upper),
             jac=lambda step: projected(tuple(step))[1],

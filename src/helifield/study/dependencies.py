@@ -2,11 +2,14 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+import os
+import re
 from functools import cache
 from pathlib import Path
 
 from helifield.study.location import PACKAGE
+
+BLOCKS = ast.stmt, ast.excepthandler, ast.match_case  # what can hold an import
 
 
 def code_hash(script: Path) -> str:
@@ -33,8 +36,9 @@ def _digest(file: Path) -> bytes:
 
 @cache
 def _uses(file: Path) -> list[Path]:
+    code = file.read_bytes()
     try:
-        nodes = _running_nodes(ast.parse(file.read_bytes()))
+        nodes = _running_statements(ast.parse(code))
     except SyntaxError:
         return []  # The job that imports it reports the error, and other jobs can still run.
     modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
@@ -45,34 +49,42 @@ def _uses(file: Path) -> list[Path]:
             )
             parents = [*package, *filter(None, [node.module])]
             modules += [".".join([*parents, alias.name]) for alias in node.names]
-    texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
-    named = [path for path in file.parent.iterdir() if path.name in texts and path.suffix != ".py"]
+    texts = {os.fsdecode(text) for text in re.findall(rb"""(?<=["'])[^"'\n]+(?=["'])""", code)}
+    named = [file.parent / name for name in _other_names(file.parent) & texts]
     data = [item for path in named for item in (path, *path.rglob("*")) if _is_data(item)]
     return data + [path for module in modules for path in _module_files(module, file.parent)]
+
+
+@cache
+def _other_names(folder: Path) -> set[str]:
+    return {path.name for path in folder.iterdir() if path.suffix != ".py"}
 
 
 def _is_data(path: Path) -> bool:
     return path.is_file() and path.suffix != ".py" and "__pycache__" not in path.parts
 
 
-def _running_nodes(tree: ast.AST) -> list[ast.AST]:
-    """Every node but those under `if TYPE_CHECKING:`, which never run."""
+def _running_statements(tree: ast.AST) -> list[ast.AST]:
+    """Every statement but those under `if TYPE_CHECKING:`, which never run."""
     nodes = [tree]
     for node in nodes:
         if isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING":
             nodes += node.orelse
         else:
-            nodes += ast.iter_child_nodes(node)
+            nodes += [child for child in ast.iter_child_nodes(node) if isinstance(child, BLOCKS)]
     return nodes
 
 
-def _module_files(module: str, folder: Path) -> Iterator[Path]:
+@cache
+def _module_files(module: str, folder: Path) -> list[Path]:
     """The files that importing `module` runs: in the package, or beside a script in `folder`."""
     parts = module.split(".")
     if parts[0] == PACKAGE.name:
         folder = PACKAGE.parent
     elif (folder / "__init__.py").exists():
-        return
+        return []
+    files: list[Path] = []
     for part in parts:
-        yield from filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
+        files += filter(Path.is_file, (folder / f"{part}.py", folder / part / "__init__.py"))
         folder /= part
+    return files
