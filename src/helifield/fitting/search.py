@@ -222,10 +222,14 @@ def _may_be_round(readings: Readings, cylinder: Cylinder) -> bool:
 
 
 def _sharp(residuals: Residuals) -> Mask:
-    """The points whose residuals stand far above nearly all others, and are no outliers."""
+    """The points whose residuals stand far above nearly all others, and are no outliers.
+
+    A residual that no instrument could read is rounding, however it stands out.
+    """
     pulls = np.abs(residuals.misses * residuals.weights) * ~residuals.noise.outliers
     usual = max(np.quantile(pulls[residuals.weights > 0], 0.995), residuals.least_noise)
-    return pulls.max(axis=0) > 2.5 * usual
+    readable = np.abs(residuals.misses) > SETTINGS.exact * residuals.local.readings.strength
+    return (pulls * readable).max(axis=0) > 2.5 * usual
 
 
 def _wants_charges(solution: Solution) -> bool:

@@ -157,10 +157,10 @@ def ratio_row(ensemble: xr.Dataset, reference: xr.Dataset) -> Row:
     errors = np.stack([ensemble.median_relative.values, reference.median_relative.values])
     random, seeds = np.random.default_rng(0), errors.shape[1]
 
-    def ratio(pairs: np.ndarray) -> float:
-        return np.divide(*np.median(pairs, axis=1))
+    def ratio(pairs: np.ndarray) -> np.ndarray:
+        return np.divide(*np.median(pairs, axis=-1))
 
-    resampled = [ratio(errors[:, random.integers(seeds, size=seeds)]) for _ in range(2000)]
+    resampled = ratio(errors[:, random.integers(seeds, size=(2000, seeds))])
     low, high = np.percentile(resampled, [2.5, 97.5])
     return {"ratio": ratio(errors), "ratio_low": low, "ratio_high": high}
 
