@@ -66,11 +66,11 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "helifield",
 }
 
-# The formats, each with the metadata that keeps the time of writing out of the file.
-_METADATA: dict[str, dict[str, None]] = {
-    "png": {},
-    "pdf": {"CreationDate": None},
-    "svg": {"Date": None},
+# The formats, with their options. The metadata keep the time of writing out of the file.
+_FORMATS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},  # far quicker, and hardly larger
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
 }
 
 # Decorates whatever makes or draws a figure. "default" sets aside the user's matplotlibrc.
@@ -126,7 +126,7 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     """Write the figure atomically to each path: .png, .pdf or .svg. Equal figures, equal bytes."""
     formats = [Path(path).suffix[1:].lower() for path in paths]
     for path, kind in zip(paths, formats, strict=True):
-        if kind not in _METADATA:
+        if kind not in _FORMATS:
             raise InputError(f"{path}: not a figure's name. End it in .png, .pdf or .svg.")
     # At the image's resolution, the layout and the image can share the measures of each text.
     shown = figure.dpi
@@ -135,4 +135,4 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
     figure.set_dpi(shown)
     for path, kind in zip(paths, formats, strict=True):
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, format=kind, metadata=_METADATA[kind])
+            figure.savefig(scratch, format=kind, **_FORMATS[kind])
