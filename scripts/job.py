@@ -38,7 +38,6 @@ def start(snakemake: Any) -> dict[str, Any]:
     from helifield.errors import FitWarning
 
     gc.freeze()
-    gc.set_threshold(20_000)
     gc.enable()
     with open(snakemake.log[0], "w") as log:
         os.dup2(log.fileno(), 1)

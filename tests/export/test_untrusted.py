@@ -65,9 +65,7 @@ def test_a_long_verdict_fits_the_buffer_of_geant4(magnet, tmp_path):
 def test_the_columns_of_a_csv_keep_their_names(magnet, tmp_path):
     hf.export_model(magnet.model, tmp_path / "good", "csv", **GRID)
     export_untrusted(magnet.model, tmp_path / "bad", "csv", '"Do not", trust.', **GRID)
-    good, bad = (
-        pd.read_csv(tmp_path / name, float_precision="round_trip") for name in ("good", "bad")
-    )
+    good, bad = (pd.read_csv(tmp_path / name, dtype=str).map(float) for name in ("good", "bad"))
     pd.testing.assert_frame_equal(bad[good.columns], good)
     np.testing.assert_array_equal(np.loadtxt(tmp_path / "bad", delimiter=",", skiprows=1), good)
 

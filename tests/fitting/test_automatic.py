@@ -26,8 +26,10 @@ def rms(values):
 
 @pytest.mark.filterwarnings("ignore:Aliasing")
 @pytest.mark.parametrize("pitch", [0.1, None])
-def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c):
-    model = hf.fit(survey_c, pitch, ends=coil_c.ends)
+def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c, caplog):
+    with caplog.at_level("INFO", "helifield"):
+        model = hf.fit(survey_c, pitch, ends=coil_c.ends)
+    assert "charges" not in caplog.text  # Rounding is no sharp feature.
     assert summarise(validate(model, truth_c))["max_relative"] < 1e-10
     assert "right-handed ripple of pitch 0.1 m" in model.notes[0]
     fitted, _ = model.helical_coefficients(0.1, "right", 3, 0.15)

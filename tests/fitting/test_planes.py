@@ -94,6 +94,19 @@ def test_a_leaning_probe_does_not_spoil_a_long_plane(mapper):
     assert abs(np.trace(gradient, axis1=1, axis2=2)).max() < 1e-4 * abs(gradient).max()
 
 
+def test_a_hole_in_a_long_plane_is_not_claimed():
+    """The hole is wider than a tile, yet too narrow to part the region."""
+    along = np.linspace(-2, 2, 1001)
+    grid = np.meshgrid(along[abs(along - 0.2) > 0.45], np.linspace(-0.015, 0.015, 7), [0])
+    points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
+    model = hf.fit(hf.make_survey(points, rng.normal(wiggler(points), 0.1 * GAUSS)))
+    between = rng.uniform(-1, 1, (2000, 3)) * [1.99, 0.012, 0]
+    hole = abs(between[:, 0] - 0.2) < 0.45
+    error, sigma = model.field(between) - wiggler(between), model.uncertainty(between)
+    assert (rms(error[~hole]) < 0.1 * GAUSS).all()
+    assert np.mean(abs(error[hole]) < 3 * sigma[hole]) > 0.95
+
+
 def elliptical(points):
     """Four rows of permanent blocks, of period 50 mm, with two rows slid by 15 mm."""
     random, field = np.random.default_rng(1), np.zeros_like(points)

@@ -117,6 +117,12 @@ def test_scan_gains_at_the_orders_that_equal_their_harmonic(coil_c, survey_c):
     assert scan.attrs["chosen"] == [2, 3]
 
 
+def test_a_scan_ends_where_a_fresh_fit_does(coil_c, survey_c):
+    scan = scan_terms(survey_c, COMBINED, "cylindrical", [5], [1, 2, 3], coil_c.ends)
+    fresh = fit_recipe(survey_c, COMBINED, coil_c.ends)
+    assert scan["chi_square"].values[0, -1] == pytest.approx(fresh.chi_square, rel=1e-3, abs=0)
+
+
 def test_rule_of_diminishing_returns_looks_along_the_diagonal():
     chi_square = np.array([[100, 99.5, 99], [99.5, 10, 9.9], [99, 9.9, 9.85]])
     assert diminishing_returns(chi_square, np.outer([1, 2, 3], [1, 2, 3])) == (1, 1)

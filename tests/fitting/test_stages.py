@@ -10,7 +10,7 @@ from helifield.coordinates import to_cartesian
 from helifield.fitting.blocks import Block, Feature, Offer, undivided, within_limit
 from helifield.fitting.evidence import Likelihood, posterior, select
 from helifield.fitting.frame import magnetic_axis, principal_axes
-from helifield.fitting.least_squares import compress
+from helifield.fitting.least_squares import compress, gram_of, thinned
 from helifield.fitting.outliers import faulty_axes
 from helifield.fitting.readings import Readings
 from helifield.fitting.shape import region_around
@@ -38,6 +38,32 @@ def test_the_factor_keeps_every_sum_of_squares(rough):
     triangle = compress(lambda part: [matrix[..., part]], 900, weights, rough=rough)
     rows = (matrix * weights).reshape(900, -1)
     np.testing.assert_allclose(triangle.T @ triangle, rows @ rows.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9, 1.0])
+def test_a_factor_without_some_columns_keeps_the_sums_of_the_others(share):
+    rng = np.random.default_rng(0)
+    matrix, keep = rng.normal(size=(200, 70)), rng.random(70) < share
+    triangle = thinned(np.linalg.qr(matrix, mode="r"), keep)
+    assert not np.tril(triangle, -1).any()
+    expected = np.triu(matrix[:, keep].T @ matrix[:, keep])
+    np.testing.assert_allclose(gram_of(triangle), expected, atol=1e-11)
+
+
+def test_a_rough_factor_loses_nothing_more_by_cholesky():
+    """Two columns agree to 1e-7, so the quick way is refused for a factor that is exact."""
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(500, 10))
+    matrix[:, 1] = matrix[:, 0] + 1e-7 * matrix[:, 1]
+    values, s = matrix.sum(axis=1) + 1e-4 * rng.normal(size=500), np.full(10, 100.0)
+    exact = likelihood(matrix, values)
+    rows = np.c_[matrix, values].T[:, None]
+    triangle = compress(lambda part: [rows[..., part]], 11, np.ones((1, 500)), rough=True)
+    rough = exact._replace(triangle=triangle, rough=True)
+    slow, quick = (posterior(each, s, 1e-4, gram_of(each.triangle)) for each in (exact, rough))
+    assert slow.gram is None and quick.gram is not None
+    # The fitted readings agree to a small part of their noise.
+    assert abs(matrix @ (s * (slow.mean - quick.mean))).max() < 2e-5
 
 
 @pytest.mark.parametrize("seed", range(3))

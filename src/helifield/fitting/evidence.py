@@ -25,7 +25,7 @@ class Likelihood(NamedTuple):
     """The factor of the weighted [A | y] of `readings`; `redundancy` of them count as one.
 
     The noise of a weighted reading is at least `least_noise`. Readings with unit noise could just
-    show a term of amplitude `faintest` (T). A `rough` factor came from the normal equations.
+    show a term of amplitude `faintest` (T). It is `rough` if the normal equations would do for it.
     """
 
     triangle: Array

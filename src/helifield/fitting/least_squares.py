@@ -97,8 +97,8 @@ def damped_quickly(gram: Array, scales: Array, rough: bool) -> Array | None:
     """As `damped`, with a ridge of one, for a matrix M diag(scales) of which `gram` is M^T M.
 
     Cholesky's method takes a quarter of the time, but squares the condition. So this gives None if
-    any column depends on those before it so closely that fewer than six digits would be left. An M
-    that is `rough` has been through that once, and has no more digits to lose.
+    any column depends on those before it so closely that fewer than six digits would be left. A
+    `rough` M has come from the normal equations, and has no more digits to lose.
     """
     matrix = gram * scales
     matrix *= scales[:, None]
