@@ -65,6 +65,8 @@ def test_times_of_any_kind(frame):
     stamps = pd.Series(pd.date_range("2024-03-31 01:50", periods=30, freq="min", tz="CET"))
     for time in stamps, stamps - stamps[0], stamps.astype(str), stamps.dt.tz_convert(None):
         np.testing.assert_allclose(np.diff(hf.make_survey(frame.assign(time=time)).time), 60)
+    for arguments in [frame], [np.ones((30, 3))] * 2:
+        np.testing.assert_allclose(np.diff(hf.make_survey(*arguments, time=stamps).time), 60)
     packed = {"z": [0, 1], "Bz": 1, "Date (DDMMYYYY)": 5032024, "time": [231005, 231105]}
     assert np.diff(hf.make_survey(pd.DataFrame(packed)).time) == 60
 

@@ -128,7 +128,8 @@ def as_readings(values: ArrayLike, name: str) -> Array:
 
 def as_seconds(time: ArrayLike) -> Array:
     """Seconds, from numbers or from numpy's dates and durations, which count in other units."""
-    stamps = np.asarray(time)
+    zoned = getattr(getattr(time, "dtype", None), "tz", None)  # pandas' dates with a time zone
+    stamps = np.asarray(time, "datetime64[us]" if zoned else None)
     if stamps.dtype.kind == "M":
         stamps = stamps - np.datetime64(0, "s")
     return as_readings(
