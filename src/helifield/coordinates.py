@@ -1,5 +1,7 @@
 """Cartesian and cylindrical positions and vectors, and the Dataset of a field on a grid."""
 
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -50,6 +52,19 @@ def as_size(value: Any, name: str) -> float:
     return float(size)
 
 
+def doubt_order(vectors: object, name: str, stacklevel: int) -> None:
+    """Warn if a DataFrame's headings say that its columns are not along x, y and z in turn."""
+    for heading, axis in zip(getattr(vectors, "columns", ()), "xyz", strict=False):
+        said = re.match(r"(?:b_?)?([xyzr]|rho|theta|phi)(?![a-z])", str(heading).lower())
+        if said and said[1] != axis:
+            warnings.warn(
+                f"Column {heading!r} of {name} is taken to be along {axis}. Give Cartesian "
+                "columns in the order x, y, z, or an array if you mean this.",
+                stacklevel=stacklevel + 1,
+            )
+            return
+
+
 def as_points(points: ArrayLike, name: str = "points") -> Array:
     """Check Cartesian positions (m) of shape (..., 3)."""
     positions = as_numbers(points, name)
@@ -57,6 +72,7 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
         raise InputError(
             f"{name} has shape {positions.shape}. Give x, y, z in metres along the last axis."
         )
+    doubt_order(points, name, stacklevel=3)
     return positions
 
 

@@ -120,3 +120,15 @@ def test_fit_takes_a_dataframe_and_lengths_with_units():
     )
     with pytest.raises(hf.InputError, match="r_max: '60 G' is not a length"):
         hf.fit(frame, r_max="60 G")
+
+
+def test_columns_given_as_arrays_warn_of_another_order(table):
+    bare = pd.DataFrame(table.si, columns=BARE)
+    points, field = bare[BARE[:3]], bare[BARE[3:]]
+    table.check(hf.make_survey(points, field))
+    with pytest.warns(UserWarning, match="'z' of points is taken to be along x"):
+        hf.make_survey(points[["z", "x", "y"]], field)
+    with pytest.warns(UserWarning, match="'Br' of field is taken to be along x"):
+        hf.make_survey(points, field.set_axis(["Br", "Btheta", "Bz"], axis=1))
+    with pytest.warns(UserWarning, match="'r' of points is taken to be along x"):
+        hf.Dipole([0, 0, 9], [0, 0, 1]).field(points.set_axis(["r", "theta", "z"], axis=1))

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_points, to_cylindrical
+from helifield.coordinates import Array, as_points, doubt_order, to_cylindrical
 from helifield.errors import InputError
 from helifield.reading.formats.dataframe import with_si_units
 from helifield.reading.labels import parse_label
@@ -78,6 +78,8 @@ def make_survey(
     else:
         for values in points, field, sigma, modulus, modulus_sigma:
             _doubt_units(values)
+        doubt_order(points, "points", stacklevel=2)
+        doubt_order(field, "field", stacklevel=2)
         positions = as_points(as_readings(points, "points"))
         survey = _from_arrays(positions, field, sigma, probe, time, modulus, modulus_sigma)
     if turning is None:
