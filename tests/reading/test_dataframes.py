@@ -132,3 +132,13 @@ def test_columns_given_as_arrays_warn_of_another_order(table):
         hf.make_survey(points, field.set_axis(["Br", "Btheta", "Bz"], axis=1))
     with pytest.warns(UserWarning, match="'r' of points is taken to be along x"):
         hf.Dipole([0, 0, 9], [0, 0, 1]).field(points.set_axis(["r", "theta", "z"], axis=1))
+
+
+def test_a_series_beside_a_dataframe_warns_of_its_order_and_its_unit(frame):
+    sigma = pd.Series(np.linspace(1e-5, 2e-5, 30))
+    hf.make_survey(frame[::-1], sigma=sigma[::-1])
+    hf.make_survey(frame.set_axis(range(100, 130)), sigma=sigma)
+    with pytest.warns(UserWarning, match="paired by position"):
+        hf.make_survey(frame[::-1], sigma=sigma)
+    with pytest.warns(UserWarning, match="taken to be in SI"):
+        hf.make_survey(frame, sigma=sigma.rename("sigma (G)"))

@@ -73,11 +73,13 @@ def make_survey(
     >>> hf.make_survey(pd.DataFrame({"z (mm)": [0, 10], "Bz (G)": [500, 498]})).Bz.values
     array([0.05  , 0.0498])
     """
+    _doubt_rows(points, field, sigma, probe, time, modulus, modulus_sigma)
+    for values in field, sigma, modulus, modulus_sigma:
+        _doubt_units(values)
     if isinstance(points, pd.DataFrame) and field is None and modulus is None:
         survey = _from_table(points, sigma, probe, time, modulus_sigma)
     else:
-        for values in points, field, sigma, modulus, modulus_sigma:
-            _doubt_units(values)
+        _doubt_units(points)
         doubt_order(points, "points", stacklevel=2)
         doubt_order(field, "field", stacklevel=2)
         positions = as_points(as_readings(points, "points"))
@@ -115,6 +117,17 @@ def _from_table(
     except InputError as error:
         cure = " Or rename the columns, as in 'z (mm)'. read_survey takes those options."
         raise InputError(f"{error}{cure * (' --' in str(error))}") from None
+
+
+def _doubt_rows(*arguments: object) -> None:
+    """Rows are paired by position, where pandas would pair them by their labels."""
+    rows = [one.index for one in arguments if isinstance(one, pd.Series | pd.DataFrame)]
+    if any(not one.equals(rows[0]) and set(one) == set(rows[0]) for one in rows[1:]):
+        warnings.warn(
+            "The arguments have the same index in different orders, but their rows are paired by "
+            "position. Sort them alike, or give arrays if you mean this.",
+            stacklevel=3,
+        )
 
 
 def _doubt_units(values: object) -> None:
