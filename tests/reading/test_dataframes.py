@@ -1,5 +1,6 @@
 """Surveys from pandas, and the arguments of a fit as a notebook gives them."""
 
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -142,3 +143,21 @@ def test_a_series_beside_a_dataframe_warns_of_its_order_and_its_unit(frame):
         hf.make_survey(frame[::-1], sigma=sigma)
     with pytest.warns(UserWarning, match="taken to be in SI"):
         hf.make_survey(frame, sigma=sigma.rename("sigma (G)"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"path": None}, "or DataFrames"),
+        ({"path": StringIO("z,Bz")}, "or DataFrames"),
+        ({"path": xr.Dataset({"Bz": 1})}, "or DataFrames"),
+        ({"where": {"a": [1, [2]]}}, "flat list"),
+        ({"where": pd.Series([True, False])}, "a column and its value"),
+        ({"mirror": 3}, "Give auto"),
+        ({"sensor_offsets": {"Bx": [1, [2], 3]}}, "not a length"),
+        ({"sensor_offsets": {"Bx": [1, [2]]}}, "three lengths"),
+    ],
+)
+def test_an_argument_of_the_wrong_form_is_refused(frame, options, words):
+    with pytest.raises(hf.InputError, match=words):
+        hf.read_survey(**{"path": frame} | options)

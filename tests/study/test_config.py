@@ -234,3 +234,9 @@ def test_a_path_that_cannot_exist_is_refused_with_its_key(tmp_path, key, path):
     entry = {"file": str(PAPER), key: path}
     with pytest.raises(InputError, match=f"surveys.mine.{key}: .*(no such file|cannot read it)"):
         load_study([saved(tmp_path, f"surveys: {{mine: {entry}}}")])
+
+
+def test_a_ragged_where_is_refused_with_its_place(tmp_path):
+    entry = f"file: {ROOT / 'examples/survey.csv'}, where: {{a: [1, [2]]}}"
+    with pytest.raises(InputError, match=r"surveys\.s\.where.*flat list"):
+        load_study([saved(tmp_path, f"surveys: {{s: {{{entry}}}}}")])

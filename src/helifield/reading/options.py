@@ -1,10 +1,12 @@
 """The options `where`, `mirror` and `sensor_offsets`, from each form that users may give them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from io import IOBase
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from helifield.errors import InputError
 from helifield.surveys.units import parse_length
@@ -20,12 +22,23 @@ Mirror = bool | str | Sequence[str] | Mapping[str, str | None] | None
 Offsets = Mapping[str, Sequence[float | str]] | None
 
 
+def listed(value: Any) -> list[Any]:
+    """The items of an argument that may be one thing or several."""
+    is_one = isinstance(value, str | Mapping | pd.DataFrame | IOBase)
+    return list(value) if isinstance(value, Iterable) and not is_one else [value]
+
+
 def parse_where(where: Where) -> dict[str, list[str]]:
     """The values that each named column may have."""
     if isinstance(where, Mapping):
-        return {str(name): list(map(str, np.ravel(values))) for name, values in where.items()}
+        try:
+            return {str(name): list(map(str, np.ravel(values))) for name, values in where.items()}
+        except ValueError:
+            raise InputError(
+                f"where is {where!r}. Give each column one value, or a flat list of values."
+            ) from None
     wanted: dict[str, list[str]] = {}
-    for text in [where] if isinstance(where, str) else where or ():
+    for text in () if where is None else listed(where):
         if not (match := re.fullmatch(r"\s*([^=<>!]+?)\s*==?\s*(.*?)\s*", str(text))):
             raise InputError(f"--where is {text!r}. Give a column and its value, as in Current=80.")
         wanted.setdefault(match[1], []).append(match[2])
@@ -40,7 +53,7 @@ def parse_mirror(mirror: Mirror) -> dict[str, str | None] | None:
         return {}
     if isinstance(mirror, Mapping):
         mirror = [f"{plane}={kind}" if kind else plane for plane, kind in mirror.items()]
-    text = (mirror if isinstance(mirror, str) else ",".join(map(str, mirror))).lower()
+    text = ",".join(map(str, listed(mirror))).lower()
     entry = r"([xyz])(?:\s*[=:]\s*(normal|tangential))?[\s,]*"
     kinds = re.findall(entry, text)
     if not re.fullmatch(rf"\s*(?:{entry})+", text) or len(dict(kinds)) < len(kinds):
@@ -55,7 +68,7 @@ def parse_offsets(offsets: Offsets) -> dict[str, list[float]]:
     """Each named sensor's offset in m."""
     if offsets is None:
         return {}
-    if not isinstance(offsets, Mapping) or any(np.shape(one) != (3,) for one in offsets.values()):
+    if not isinstance(offsets, Mapping) or any(len(listed(one)) != 3 for one in offsets.values()):
         raise InputError(
             "sensor_offsets needs three lengths for each sensor that it names, as in "
             "{'Bx': ['2mm', 0, 0], 'By': [0, '-2mm', 0]}."

@@ -26,6 +26,7 @@ from helifield.reading.options import (
     Mirror,
     Offsets,
     Where,
+    listed,
     parse_mirror,
     parse_offsets,
     parse_where,
@@ -111,11 +112,11 @@ def read_survey(
     request = replace(request, where=parse_where(where))
     planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
     sideways = any(any(offset[:2]) for offset in offsets.values())
-    inputs = [path] if isinstance(path, str | os.PathLike | pd.DataFrame) else list(path)
+    inputs = listed(path)
     if not inputs:
         raise InputError("The list of survey files is empty. Give at least one.")
     if not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in inputs):
-        raise InputError("read_survey takes files or DataFrames. Give arrays to make_survey.")
+        raise InputError("read_survey takes paths or DataFrames. Give arrays to make_survey.")
     paths = [
         f"DataFrame{f' {i}' * (len(inputs) > 1)}" if isinstance(one, pd.DataFrame) else str(one)
         for i, one in enumerate(inputs, start=1)
