@@ -50,3 +50,12 @@ class ExtrapolationWarning(UserWarning):
     Traceback (most recent call last):
     helifield.errors.ExtrapolationWarning: 1 of 1 points lie outside the fitted region ...
     """
+
+
+def check_model(model: object, name: str) -> None:
+    """Refuse what is not a `Model`, without the cost of importing that class."""
+    if not hasattr(model, "covariance_root"):
+        raise InputError(
+            f"{name} is a {type(model).__name__}. Give a Model, from `fit` or, for a file, from "
+            "`load_model`."
+        )

@@ -155,3 +155,8 @@ def test_a_stopped_export_leaves_no_file(magnet, tmp_path, stop, format):
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == -stop
     assert [file.name for file in tmp_path.iterdir()] == ["model.nc"]
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_path_is_no_model(tmp_path):
+    with pytest.raises(InputError, match=r"model is a str.*load_model"):
+        export_model("model.nc", tmp_path / "map.csv", "csv")

@@ -135,3 +135,11 @@ def test_what_cannot_be_judged_gets_a_row_and_a_reason_but_no_pull(models, tmp_p
 def test_bad_currents_are_refused(models, currents, message):
     with pytest.raises(hf.InputError, match=message):
         compare_models(models, currents)
+
+
+def test_a_path_is_no_model_and_currents_need_names(models):
+    with pytest.raises(hf.InputError, match=r"models\['other'\] is a str.*load_model"):
+        against_full(models, "model.nc")
+    with pytest.raises(hf.InputError, match="currents by name"):
+        against_full(models, models["half"], [200, 100])
+    assert against_full(models, models["half"], pd.Series({"full": 2, "other": 1})).scale == 2

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import GAUSS, Array
-from helifield.errors import FitWarning, InputError
+from helifield.errors import FitWarning, InputError, check_model
 from helifield.export.accuracy import Accuracy, measure
 from helifield.export.choice import choose_grid, goal, parse_tolerance
 from helifield.export.elements import element_for
@@ -159,6 +159,7 @@ def export_model(
     >>> remarks.element
     '0.1 10 20 3 0 1 7 0.05 0 0 0 0 0 / !name:magnet'
     """
+    check_model(model, "model")
     options: dict[str, Any] = {"origin": origin, "rotation": rotation, "scale": scale}
     options |= {"x": x, "y": y, "z": z, "r": r, "rz": rz}
     request = check_export(format, **options, tolerance=tolerance, outside=outside)

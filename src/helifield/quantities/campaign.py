@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helifield.coordinates import Array, as_numbers
-from helifield.errors import InputError
+from helifield.errors import InputError, check_model
 from helifield.model.model import Model
 from helifield.quantities.draws import Draws, Measured, unknown
 
@@ -111,7 +111,11 @@ def compare_models(
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more models by name, as in {"low": one, "high": other}.')
-    currents = dict(currents or {})
+    for name, model in models.items():
+        check_model(model, f"models[{name!r}]")
+    if not isinstance(currents, Mapping | pd.Series | None):
+        raise InputError('Give the currents by name, as in {"low": 100, "high": 200}.')
+    currents = {} if currents is None else dict(currents)
     for name, current in currents.items():
         if name not in models:
             raise InputError(f"currents names {name!r}, which is not one of the models.")
