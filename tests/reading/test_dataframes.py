@@ -161,3 +161,17 @@ def test_a_series_beside_a_dataframe_warns_of_its_order_and_its_unit(frame):
 def test_an_argument_of_the_wrong_form_is_refused(frame, options, words):
     with pytest.raises(hf.InputError, match=words):
         hf.read_survey(**{"path": frame} | options)
+
+
+@pytest.mark.parametrize("kind", [object, float, "Int64", "string"])
+def test_rows_without_a_probes_name_get_a_warning(frame, tmp_path, kind):
+    probe = pd.Series([None] * 3 + [1] * 27, dtype=object).astype(kind)
+    frame.assign(probe=probe).to_csv(file := tmp_path / "survey.csv", index=False)
+    for read in (
+        lambda: hf.read_survey(file),
+        lambda: hf.make_survey(frame.assign(probe=probe)),
+        lambda: hf.make_survey(np.ones((30, 3)), np.ones((30, 3)), probe=probe),
+    ):
+        with pytest.warns(UserWarning, match="name is missing in 3 of 30 rows"):
+            read()
+    hf.make_survey(frame.assign(probe=None))

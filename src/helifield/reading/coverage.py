@@ -7,11 +7,24 @@ import pandas as pd
 import xarray as xr
 
 from helifield.errors import InputError
+from helifield.reading.source import WARNING
 from helifield.surveys.dataset import READINGS, columns, points_of, probe_readings
 from helifield.surveys.residuals import as_read
 from helifield.surveys.symmetry import kind_shown, sides
 
 PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}
+NO_NAMES = ("", "unnamed", "nan", "None", "<NA>")  # what an empty cell becomes as text
+
+
+def doubt_probes(survey: xr.Dataset) -> list[str]:
+    """Rows of several probes that pass for one spoil a calibration."""
+    nameless = np.isin(survey.get("probe", []), NO_NAMES)
+    if nameless.all() or not nameless.any():
+        return []
+    return [
+        f"The probe's name is missing in {nameless.sum():,} of {nameless.size:,} rows, which are "
+        "taken as one more probe. Fill in the names, or leave those rows out."
+    ]
 
 
 def describe_coverage(survey: xr.Dataset) -> list[str]:
@@ -27,6 +40,7 @@ def describe_coverage(survey: xr.Dataset) -> list[str]:
         names = pd.unique(survey["probe"].values)
         more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
         notes.append(f"Probes: {', '.join(names[:12])}{more}.")
+        notes += [WARNING + doubt for doubt in doubt_probes(survey)]
     if kinds := {plane: kind for plane, kind in _edges(survey).items() if kind}:
         above = dict(zip("xyz", sides(points_of(survey)).max(axis=0) > 0, strict=True))
         has = " and ".join(f"{plane} {'>=' if above[plane] else '<='} 0" for plane in kinds)

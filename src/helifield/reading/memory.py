@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_points, doubt_order, to_cylindrical
 from helifield.errors import InputError
+from helifield.reading.coverage import doubt_probes
 from helifield.reading.formats.dataframe import with_si_units
 from helifield.reading.labels import parse_label
 from helifield.reading.survey import read_survey
@@ -84,6 +85,8 @@ def make_survey(
         doubt_order(field, "field", stacklevel=2)
         positions = as_points(as_readings(points, "points"))
         survey = _from_arrays(positions, field, sigma, probe, time, modulus, modulus_sigma)
+        for doubt in doubt_probes(survey):
+            warnings.warn(doubt, stacklevel=2)
     if turning is None:
         return survey
     if turning and "Bx" in survey:
