@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from io import IOBase
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from helifield.errors import InputError
-from helifield.surveys.units import parse_length
+from helifield.surveys.units import parse_length, parse_unit
 
 # The options of `read_survey`, which the command and a study's config have under the same names.
 READING_KEYS = (
@@ -77,6 +78,7 @@ def parse_offsets(offsets: Offsets) -> dict[str, list[float]]:
 
 
 PARSERS: dict[str, Callable[[Any], object]] = {
+    **{f"{kind}_unit": partial(parse_unit, kind=kind) for kind in ("length", "field", "angle")},
     "where": parse_where,
     "mirror": parse_mirror,
     "sensor_offsets": parse_offsets,

@@ -209,8 +209,9 @@ def _check_survey(study: Study, name: str) -> None:
             if not os.path.isfile(os.path.expanduser(file)):
                 raise InputError(f"no such file: {file}. Give its path from the working folder.")
     for key, parse in PARSERS.items():
-        with at(f"{place}.{key}"):
-            parse(entry.get(key))
+        if key in entry:
+            with at(f"{place}.{key}"):
+                parse(entry[key])
     if "design" in entry:
         with at(f"{place}.design"):
             # The file's content takes its place, so that a change to it reruns the fit.
