@@ -118,7 +118,10 @@ def test_a_bad_config_is_refused_with_the_file_and_the_place(tmp_path, old, new,
         ("surveys: {s: {file: 'a{b}.csv'}}", "s.file: Snakemake cannot track 'a{b}.csv'"),
         ("surveys: {s: {file: ['a{b}.csv']}}", "s.file.0: Snakemake cannot track"),
         ("surveys: {s: {file: mine.yaml, current: 0}}", "s.current: no field can be scaled"),
-        ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s]}}", "campaigns.c: .*too short"),
+        (
+            "{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s]}}",
+            "campaigns.c: .*too short. List at least 2",
+        ),
         ("{surveys: {s: {file: mine.yaml}}, campaigns: {c: [s, t]}}", "c: there is no survey 't'"),
         ("surveys: {s: {file: mine.yaml, z_min: 1, z_max: 0}}", "z_min is not below z_max"),
         (

@@ -199,4 +199,6 @@ def _explain(error: jsonschema.ValidationError) -> str:
         names = LENGTH_NAMES if node.get("length") else TYPE_NAMES
         wanted = " or ".join(names[name] for name in _types(node))
         return f"{place}: found {found}. Give {wanted}."
-    return f"{place}: {error.message}. Change it."
+    bound = {"minItems": "at least", "maxItems": "at most"}.get(str(error.validator))
+    cure = f"List {bound} {error.validator_value}" if bound else "Change it"
+    return f"{place}: {error.message}. {cure}."
