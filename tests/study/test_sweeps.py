@@ -135,7 +135,7 @@ def sweep(change, **keys):
         (sweep({"source": {"inner_radius": "$value"}}), "s, at 0.01: .*reaches the winding"),
         (sweep({"source": {"pitch": 0.1}}), r"sweeps.s: its change has no \$value"),
         (sweep({"source": {"pitch": "$value"}}, seeds=3), "nothing in it is random"),
-        (sweep({"source": {"pitch": "$value"}}, unit="=1+1"), "sweeps.s.unit"),
+        (sweep({"source": {"pitch": "$value"}}, unit="=1+1"), "sweeps.s.unit: .*formula"),
         (sweep({"models": {"new": {"end_freedom": "$value"}}}), "cannot add or remove a model"),
         (sweep({"scans": "$value"}), "change: unknown key 'scans'"),
         ({"variants": {"v": {"change": {"fit_grid": "no"}}}}, "variants.v: .*no grid 'no'"),

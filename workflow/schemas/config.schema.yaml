@@ -201,8 +201,13 @@ $defs:
     minItems: 1
     maxItems: 100
     uniqueItems: true
-  # A spreadsheet would take text that starts with = + - or @ for a formula.
-  unit: {type: string, pattern: "^([^=+@\\s-]|$)", maxLength: 20, default: ""}
+  unit:
+    type: string
+    maxLength: 20
+    default: ""
+    allOf:
+      - pattern: "^([^=+@\\s-]|$)"
+        refusal: a spreadsheet could take {!r} for a formula. Start it with a letter, or remove the key.
   errors:
     type: object
     additionalProperties: false
