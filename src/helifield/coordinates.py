@@ -123,6 +123,11 @@ def turn(vectors: Array, angle: ArrayLike) -> Array:
     return np.stack(np.broadcast_arrays(u * cos - v * sin, u * sin + v * cos, w), axis=-1)
 
 
+def cross(a: Array, b: Array) -> Array:
+    """a x b for vectors shaped (3, n), for which NumPy's own takes several times as long."""
+    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
+
+
 def grid_dataset(r: Array, theta: Array, z: Array, field: Array) -> xr.Dataset:
     """Wrap cylindrical components (T) of shape (r, theta, z, 3) as Br, Btheta and Bz."""
     return xr.Dataset(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from helifield.coordinates import Array, Indices
+from helifield.coordinates import Array, Indices, cross
 from helifield.fitting.blocks import Block, Feature, Role, undivided
 from helifield.fitting.columns import Effect, Error, Local
 from helifield.fitting.families import Setting
@@ -91,8 +91,8 @@ class Scan(Effect):
         elif self.kind.does == SHIFT:
             change = np.einsum("ijn,jn->in", local.gradient, unit)
         else:  # The probe swings about the axis on its arm, and sees the field turned back.
-            change = np.einsum("ijn,jn->in", local.gradient, _cross(unit, at.r * radial))
-            change -= _cross(unit, local.field)
+            change = np.einsum("ijn,jn->in", local.gradient, cross(unit, at.r * radial))
+            change -= cross(unit, local.field)
         shapes = self.functions(self.coordinate(local.readings)) - self.means[self.degrees, None]
         return shapes[:, None] * np.einsum("kcn,cn->kn", local.directions[channels], change)
 
@@ -115,11 +115,6 @@ class Scan(Effect):
             waves = powers(np.exp(1j * np.pi * u), (degree.max() + 1) // 2)[(self.degrees + 1) // 2]
             return np.sqrt(2) * np.where(degree % 2, waves.imag, waves.real)
         return np.asarray(legvander(u, degree.max()).T[self.degrees] * np.sqrt(2 * degree + 1))
-
-
-def _cross(a: Array, b: Array) -> Array:
-    """a x b for vectors shaped (3, n), for which NumPy's own takes several times as long."""
-    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
 
 
 def scan_blocks(setting: Setting, readings: Readings, mapper: Mapper) -> list[Block]:

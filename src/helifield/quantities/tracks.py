@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.constants import c
 from scipy.integrate import DOP853
 
-from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks, in_metres
+from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks, cross, in_metres
 from helifield.errors import ExtrapolationWarning, InputError
 from helifield.model.model import Model
 from helifield.threads import one_thread
@@ -116,8 +116,7 @@ def _follow(model: Model, states: Array, bends: Array, planes: Array, exits: Arr
         field, charged = np.zeros_like(u), bends[rows] != 0
         singly = model._singly(x[charged])
         field[charged] = model.unchecked_field(x[charged]) if singly is None else singly
-        force = u[:, [1, 2, 0]] * field[:, [2, 0, 1]] - u[:, [2, 0, 1]] * field[:, [1, 2, 0]]
-        return np.hstack([u, bends[rows, None] * force]).ravel()
+        return np.hstack([u, bends[rows, None] * cross(u.T, field.T).T]).ravel()
 
     def lost(which: int, why: str) -> Lost:
         return Lost(rows[which], states[rows[which], :3], why)
