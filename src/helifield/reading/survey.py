@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,8 +107,8 @@ def read_survey(
     >>> survey.z.values, survey.Bz.values
     (array([0.  , 0.01, 0.02]), array([0.05  , 0.0498, 0.0492]))
     """
-    request = _request(True, length_unit, field_unit, angle_unit, columns, table, sheet, steps)
-    request = replace(request, where=parse_where(where))
+    units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
+    request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
     planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
     sideways = any(any(offset[:2]) for offset in offsets.values())
     inputs = listed(path)
@@ -160,14 +159,23 @@ def read_survey(
     return survey.assign_attrs(notes="\n".join(notes))
 
 
-def read_points(path: PathLike, **options: Any) -> tuple[Array, list[str]]:
+def read_points(
+    path: PathLike,
+    *,
+    length_unit: str | None = None,
+    angle_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    table: str | None = None,
+    sheet: str | None = None,
+    steps: bool = False,
+) -> tuple[Array, list[str]]:
     """Read Cartesian positions (n, 3) in m from any file that `read_survey` takes, with notes.
 
-    The `options` are its units, `columns`, `table`, `sheet` and `steps`. Field columns are not
-    needed. The points keep the file's order, and none is left out.
+    Field columns are not needed. The points keep the file's order, and none is left out.
     """
+    units = {"length": length_unit, "angle": angle_unit}
     with _naming(path):
-        found = _read(path, _request(False, **options))
+        found = _read(path, _request(False, units, columns, table, sheet, steps))
         if not isinstance(found, Table):
             return points_of(found), ["Read a helifield netCDF file."]
         points, assumed = positions(found.columns)
@@ -181,18 +189,15 @@ def read_points(path: PathLike, **options: Any) -> tuple[Array, list[str]]:
 
 def _request(
     readings: bool,
-    length_unit: str | None = None,
-    field_unit: str | None = None,
-    angle_unit: str | None = None,
-    columns: str | Sequence[str] | None = None,
-    table: str | None = None,
-    sheet: str | None = None,
-    steps: bool = False,
+    units: dict[str, str | None],
+    columns: str | Sequence[str] | None,
+    table: str | None,
+    sheet: str | None,
+    steps: bool,
 ) -> Request:
     names = {str(name) for name in (table, sheet) if name is not None}
     if len(names) > 1:
         raise InputError("--table and --sheet are two names for one option. Give one of them.")
-    units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
     given = {kind: parse_unit(text, kind) for kind, text in units.items() if text is not None}
     labels = None if columns is None else parse_columns(columns)
     return Request(readings, given, labels, next(iter(names), None), steps)

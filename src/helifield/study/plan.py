@@ -9,7 +9,7 @@ import numpy as np
 
 from helifield.errors import InputError
 from helifield.paper.capacity import SERIES
-from helifield.reading.options import READING_KEYS
+from helifield.reading.options import READING_KEYS, listed
 from helifield.study.config import Config, merge, typed
 
 NOMINAL = "nominal"
@@ -250,8 +250,7 @@ class Study:
         return chosen[0]
 
     def survey_files(self, survey: str) -> list[str]:
-        files = self.surveys[survey]["file"]
-        return [files] if isinstance(files, str) else files
+        return listed(self.surveys[survey]["file"])
 
     def reading_settings(self, survey: str) -> Config:
         """The arguments of `read_survey`."""
