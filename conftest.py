@@ -8,6 +8,10 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
 @pytest.fixture(autouse=True)
 def _folder_for_examples(request):
     """Each example in a docstring runs in an empty folder of its own."""
@@ -16,11 +20,16 @@ def _folder_for_examples(request):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Keep the tests that share fixtures in one process, and start with the slowest of them."""
+def pytest_collection_modifyitems(config, items):
+    """Leave out the slow tests unless asked, and keep those that share fixtures in one process."""
+    if not config.getoption("--slow"):
+        slow = [item for item in items if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
     for item in items:
         whole_folder = item.path.parent.name in ("workflow", "model")
         group = item.path.parent if whole_folder else item.path
         item.add_marker(pytest.mark.xdist_group("-".join(group.parts[-2:])))
+    # The slowest folders start first, so that no process is left to finish alone.
     rank = {"workflow": 0, "fitting": 1, "docs": 2}
     items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))

@@ -9,7 +9,7 @@ import xarray as xr
 from benchmarks.cases import STUDY, axes_of, coil_of
 from benchmarks.timing import best_time, print_table
 from helifield.coordinates import GAUSS, Array, turn
-from helifield.fitting.readings import Readings
+from helifield.fitting.inputs.readings import Readings
 from helifield.paper.recipes import fit_recipe, terms_from
 from helifield.paper.validation import nodes_of
 from helifield.surveys.dataset import as_survey, columns
@@ -39,8 +39,8 @@ def with_lmfit(survey: xr.Dataset, ends: Array) -> lmfit.minimizer.MinimizerResu
     constant, helical, series, end_terms = terms_from(RECIPE, readings, ends)
     orders, each = len(series.angles), 2 * series.wavenumbers
     # The series' terms with cos(n theta) and with sin(n theta), which C_n mixes.
-    cosines, sines = (replace(series, angles=(x,) * orders).design(at) for x in (0, np.pi / 2))
-    design = np.concatenate([constant.design(at), helical.design(at), cosines, sines[each:]])
+    cosines, sines = (replace(series, angles=(x,) * orders).basis(at) for x in (0, np.pi / 2))
+    design = np.concatenate([constant.basis(at), helical.basis(at), cosines, sines[each:]])
     design = design.reshape(len(design), -1)
     linear, mixed = len(design) - orders * each, orders * each
     offsets = turn(at.xyz(), -survey.theta.values)

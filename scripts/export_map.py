@@ -3,8 +3,8 @@
 from job import start, tell
 
 from helifield.export.writing import export_model
-from helifield.model.model import load_model
+from helifield.posterior.storage import load_posterior
 
 settings = start(snakemake)
-for remark in export_model(load_model(snakemake.input.model), snakemake.output.map, **settings):
+for remark in export_model(load_posterior(snakemake.input.model), snakemake.output.map, **settings):
     tell(f"{snakemake.output.map}: {remark}")

@@ -4,9 +4,10 @@ from job import start
 
 from helifield.files import load_dataset
 from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.posterior.storage import save_posterior
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "field", "survey")
 model = fit_recipe(survey, settings["recipe"], drawn_ends(settings))
 print(*model.describe(), *model.notes, *model.warnings, sep="\n")
-model.save(snakemake.output.model, settings)
+save_posterior(model, snakemake.output.model, settings)

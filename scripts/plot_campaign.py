@@ -2,12 +2,12 @@
 
 from job import start
 
-from helifield.model.model import load_model
 from helifield.plots.campaign import campaign_figure
 from helifield.plots.style import save_figure
+from helifield.posterior.storage import load_posterior
 from helifield.quantities.campaign import compare_models
 
 settings = start(snakemake)
-models = dict(zip(settings["labels"], map(load_model, snakemake.input.models), strict=True))
+models = dict(zip(settings["labels"], map(load_posterior, snakemake.input.models), strict=True))
 pairs = compare_models(models, settings["currents"])
 save_figure(campaign_figure(pairs, settings["title"]), *snakemake.output)

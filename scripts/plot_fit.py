@@ -3,10 +3,10 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.model.model import load_model
 from helifield.plots.slices import fit_slices
 from helifield.plots.style import save_figure
+from helifield.posterior.storage import load_posterior
 
 settings = start(snakemake)
-field, model = load_dataset(snakemake.input.field, "field"), load_model(snakemake.input.model)
+field, model = load_dataset(snakemake.input.field, "field"), load_posterior(snakemake.input.model)
 save_figure(fit_slices(field, model, settings["title"]), *snakemake.output)

@@ -2,10 +2,10 @@
 
 from job import start
 
-from helifield.model.model import load_model
 from helifield.plots.style import save_figure
 from helifield.plots.tracks import plot_sagitta
+from helifield.posterior.storage import load_posterior
 
 settings = start(snakemake)
-figure = plot_sagitta(load_model(snakemake.input.model), title=settings["title"])
+figure = plot_sagitta(load_posterior(snakemake.input.model), title=settings["title"])
 save_figure(figure, *snakemake.output)

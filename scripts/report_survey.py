@@ -3,9 +3,9 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.model.model import load_model
 from helifield.plots.report import write_report
+from helifield.posterior.storage import load_posterior
 
 start(snakemake)
 residuals = load_dataset(snakemake.input.residuals, "residuals")
-write_report(load_model(snakemake.input.model), residuals, snakemake.output.page)
+write_report(load_posterior(snakemake.input.model), residuals, snakemake.output.page)

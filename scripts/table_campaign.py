@@ -2,12 +2,12 @@
 
 from job import start, tell
 
-from helifield.model.model import load_model
+from helifield.posterior.storage import load_posterior
 from helifield.quantities.campaign import compare_models
 from helifield.study.tables import comparison_rows, save_table
 
 settings = start(snakemake)
-models = dict(zip(settings["labels"], map(load_model, snakemake.input.models), strict=True))
+models = dict(zip(settings["labels"], map(load_posterior, snakemake.input.models), strict=True))
 pairs = compare_models(models, settings["currents"])
 for pair in pairs:
     if not pair.agree:

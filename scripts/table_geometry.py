@@ -2,12 +2,12 @@
 
 from job import start
 
-from helifield.model.model import load_model
+from helifield.posterior.storage import load_posterior
 from helifield.study.tables import run_row, save_table
 
 settings = start(snakemake)
 rows = []
 for run, file in zip(settings["runs"], snakemake.input.models, strict=True):
-    if (geometry := load_model(file).geometry) is not None:  # A useless design is left out.
+    if (geometry := load_posterior(file).geometry) is not None:  # A useless design is left out.
         rows += [run_row(run) | row for row in geometry.to_dict("records")]
 save_table(rows, *snakemake.output)

@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.model.model import load_model
 from helifield.paper.validation import pull
+from helifield.posterior.storage import load_posterior
 from helifield.study.tables import component_row, published_row, run_row, save_table
 
 settings = start(snakemake)
@@ -12,7 +12,7 @@ files = zip(settings["runs"], snakemake.input.models, snakemake.input.validation
 rows = []
 for run, model, file in files:
     validation = load_dataset(file, "validation")
-    errors = component_row(validation, pull(load_model(model), validation))
+    errors = component_row(validation, pull(load_posterior(model), validation))
     rows.append(run_row(run) | errors | {"data": "This study's simulated survey."})
 for solenoid, published in settings["published"].items():
     rows += [published_row(solenoid, entry, published["caveat"]) for entry in published["errors"]]

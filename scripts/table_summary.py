@@ -3,15 +3,15 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.model.model import load_model
 from helifield.paper.validation import summarise
+from helifield.posterior.storage import load_posterior
 from helifield.study.tables import error_row, model_row, run_row, save_table
 
 settings = start(snakemake)
 files = zip(settings["runs"], snakemake.input.models, snakemake.input.validations, strict=True)
 rows = [
     run_row(run)
-    | model_row(load_model(model))
+    | model_row(load_posterior(model))
     | error_row(summarise(load_dataset(validation, "validation")))
     for run, model, validation in files
 ]

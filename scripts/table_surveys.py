@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.model.model import load_model
+from helifield.posterior.storage import load_posterior
 from helifield.study.tables import save_table, survey_rows
 from helifield.surveys.residuals import residual_summary
 
@@ -13,7 +13,7 @@ rows = [
     {"survey": name} | row
     for name, model, residuals in files
     for row in survey_rows(
-        load_model(model), residual_summary(load_dataset(residuals, "residuals"))
+        load_posterior(model), residual_summary(load_dataset(residuals, "residuals"))
     )
 ]
 save_table(rows, *snakemake.output)

@@ -3,12 +3,12 @@
 from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
-from helifield.model.model import load_model
 from helifield.paper.validation import validate
+from helifield.posterior.storage import load_posterior
 
 settings = start(snakemake)
 residuals = validate(
-    load_model(snakemake.input.model), load_dataset(snakemake.input.truth, "field")
+    load_posterior(snakemake.input.model), load_dataset(snakemake.input.truth, "field")
 )
 if residuals.attrs["outside"] > 0.1:
     tell(

@@ -1,14 +1,14 @@
 """The public names."""
 
+from .api.fits import fit as fit
+from .api.fits import fit_and_check as fit_and_check
+from .api.fits import fit_terms as fit_terms
+from .api.model import Model as Model
+from .api.model import load_model as load_model
 from .errors import ExtrapolationWarning as ExtrapolationWarning
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .export.writing import export_model as export_model
-from .fitting.fit import fit as fit
-from .fitting.fit import fit_and_check as fit_and_check
-from .model.model import Model as Model
-from .model.model import load_model as load_model
-from .paper.recipes import fit_terms as fit_terms
 from .quantities.campaign import compare_models as compare_models
 from .reading.memory import make_survey as make_survey
 from .reading.survey import read_survey as read_survey

@@ -9,10 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from helifield.errors import InputError
-from helifield.surveys.units import parse_length
+from helifield.units import parse_length
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 AXES = ("r", "theta", "z")
 COMPONENTS = ("Br", "Btheta", "Bz")

@@ -15,8 +15,8 @@ from helifield.export.accuracy import measure
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
 from helifield.files import load_dataset
-from helifield.model.frame import Frame
-from helifield.model.region import Region
+from helifield.posterior.frame import Frame
+from helifield.posterior.region import Region
 from helifield.surveys.dataset import columns
 
 

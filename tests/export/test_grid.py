@@ -11,9 +11,9 @@ from helifield.export import sampling
 from helifield.export.extent import fits, largest_grid
 from helifield.export.grid import ExportGrid
 from helifield.export.writing import export_model
-from helifield.fitting.shape import region_around
-from helifield.model.frame import Frame
-from helifield.model.region import Part, Region
+from helifield.fitting.inputs.hull import region_around
+from helifield.posterior.frame import Frame
+from helifield.posterior.region import Part, Region
 
 # Its edges are within r = 0.1 m, but its four corners are not.
 SQUARE = {"x": (-0.09, 0.09, 3), "z": (-0.5, 0.5, 2)}

@@ -9,7 +9,7 @@ from scipy.special import ellipe, ellipk
 
 import helifield as hf
 from helifield.coordinates import GAUSS, to_cartesian
-from helifield.fitting import solution
+from helifield.fitting.iteration import solution
 
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 NOISE = 0.3 * GAUSS

@@ -8,7 +8,7 @@ import pytest
 
 import helifield as hf
 from helifield.coordinates import GAUSS, to_cartesian
-from helifield.fitting import search
+from helifield.fitting.selection import search
 from helifield.paper.validation import summarise, validate
 from helifield.surveys.dataset import as_survey
 

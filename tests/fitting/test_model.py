@@ -7,13 +7,18 @@ import pytest
 import xarray as xr
 
 import helifield as hf
+from helifield.api.model import as_model
 from helifield.coordinates import to_cartesian, turn
 from helifield.files import atomic_path, save_dataset
-from helifield.paper.recipes import fit_recipe
+from helifield.paper import recipes
 from helifield.surveys.dataset import columns
 from helifield.surveys.noise import add_noise
 
 DATA = Path(__file__).parent / "data"
+
+
+def fit_recipe(*arguments, **options):
+    return as_model(recipes.fit_recipe(*arguments, **options))
 
 
 @pytest.fixture(scope="module")

@@ -5,22 +5,28 @@ import pytest
 from scipy.optimize import least_squares
 
 import helifield as hf
-from helifield.fitting.readings import Readings
+from helifield.api.model import as_model
+from helifield.fitting.inputs.readings import Readings
+from helifield.paper import recipes
 from helifield.paper.capacity import check_recipe, count_parameters
 from helifield.paper.ensemble import noise_ensemble
 from helifield.paper.projection import fit_shapes
-from helifield.paper.recipes import fit_recipe, terms_from
+from helifield.paper.recipes import terms_from
 from helifield.paper.scan import diminishing_returns, scan_terms
 from helifield.paper.validation import nodes_of, summarise, validate
 from helifield.surveys.dataset import as_survey, columns
 from helifield.surveys.noise import add_noise
-from helifield.terms.base import Positions, design_of, turn_in_place
+from helifield.terms.base import Positions, basis_of, turn_in_place
 from helifield.terms.ends import EndElements
 from helifield.terms.shared import SharedSeries
 
 HELICAL = {"pitch": 0.1, "wavenumbers": 2, "orders": 3}
 CYLINDRICAL = {"length": 9.2, "wavenumbers": 5, "orders": 3}
 COMBINED = {"helical": HELICAL, "cylindrical": CYLINDRICAL, "end_terms": "as_run"}
+
+
+def fit_recipe(*arguments, **options):
+    return as_model(recipes.fit_recipe(*arguments, **options))
 
 
 def test_combined_model_reaches_the_papers_accuracy_only_as_run(coil_c, survey_c, truth_c):
@@ -40,7 +46,7 @@ def test_shapes_come_back_and_the_ends_keep_their_bounds(scatter):
 
     def fitted(positions):
         true = [SharedSeries(0.5, 2, (-0.9, 2.3), 0.1), EndElements(anchors, positions, 2, 0.01)]
-        field = np.tensordot(np.random.default_rng(0).normal(size=18), design_of(true, at), 1)
+        field = np.tensordot(np.random.default_rng(0).normal(size=18), basis_of(true, at), 1)
         start = [SharedSeries(0.5, 2, (0.8, 0.8), 0.1), EndElements(anchors, anchors, 2, 0.01)]
         return fit_shapes(
             Readings.of(hf.make_survey(points, turn_in_place(field, at.phase).T)), start
@@ -61,7 +67,7 @@ def test_a_plain_search_of_all_parameters_finds_nothing_better(coil_c, survey_c)
     *fixed, series, ends = model.terms
 
     def residuals(x):
-        design = design_of([*fixed, series.moved(x[:2]), ends.moved(x[2:8])], at)
+        design = basis_of([*fixed, series.moved(x[:2]), ends.moved(x[2:8])], at)
         misses = np.tensordot(model.coefficients + x[8:], design, 1) - values
         return misses.ravel() / np.sqrt(model.chi_square)
 

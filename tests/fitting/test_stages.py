@@ -7,15 +7,15 @@ from scipy.stats import multivariate_normal
 
 import helifield as hf
 from helifield.coordinates import to_cartesian
-from helifield.fitting.blocks import Block, Feature, Offer, undivided, within_limit
-from helifield.fitting.evidence import Likelihood, posterior, select
-from helifield.fitting.frame import magnetic_axis, principal_axes
-from helifield.fitting.least_squares import compress, gram_of, thinned
-from helifield.fitting.outliers import faulty_axes
-from helifield.fitting.readings import Readings
-from helifield.fitting.shape import region_around
-from helifield.fitting.shells import shell
-from helifield.model.frame import Frame
+from helifield.fitting.bases.charges import shell
+from helifield.fitting.inputs.axes import axis_of_field_lines, principal_axes
+from helifield.fitting.inputs.hull import region_around
+from helifield.fitting.inputs.readings import Readings
+from helifield.fitting.noise.outliers import faulty_axes
+from helifield.fitting.solver.blocks import ActiveSet, Block, Feature, undivided, within_limit
+from helifield.fitting.solver.evidence import Likelihood, select, solve_posterior
+from helifield.fitting.solver.least_squares import compress, gram_of, thinned
+from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import levels
 
 
@@ -60,7 +60,9 @@ def test_a_rough_factor_loses_nothing_more_by_cholesky():
     rows = np.c_[matrix, values].T[:, None]
     triangle = compress(lambda part: [rows[..., part]], 11, np.ones((1, 500)), rough=True)
     rough = exact._replace(triangle=triangle, rough=True)
-    slow, quick = (posterior(each, s, 1e-4, gram_of(each.triangle)) for each in (exact, rough))
+    slow, quick = (
+        solve_posterior(each, s, 1e-4, gram_of(each.triangle)) for each in (exact, rough)
+    )
     assert slow.gram is None and quick.gram is not None
     # The fitted readings agree to a small part of their noise.
     assert abs(matrix @ (s * (slow.mean - quick.mean))).max() < 2e-5
@@ -70,13 +72,15 @@ def test_a_rough_factor_loses_nothing_more_by_cholesky():
 def test_the_evidence_and_the_posterior_are_the_gaussian_ones(seed):
     rng = np.random.default_rng(seed)
     matrix, values, s = rng.normal(size=(40, 6)), rng.normal(size=40), rng.uniform(0.01, 3, 6)
-    found = posterior(likelihood(matrix, values), s, 0.7)
+    found = solve_posterior(likelihood(matrix, values), s, 0.7)
     covariance = (matrix * s**2) @ matrix.T + 0.7**2 * np.eye(40)
     expected = -multivariate_normal.logpdf(values, cov=covariance) - 20 * np.log(2 * np.pi)
     assert found.loss == pytest.approx(expected)
     inverse = np.linalg.inv(matrix.T @ matrix / 0.7**2 + np.diag(s**-2))
     np.testing.assert_allclose(s * found.mean, inverse @ matrix.T @ values / 0.7**2)
-    np.testing.assert_allclose(np.outer(s, s) * (found.root @ found.root.T), inverse, atol=1e-14)
+    np.testing.assert_allclose(
+        np.outer(s, s) * (found.covariance_factor @ found.covariance_factor.T), inverse, atol=1e-14
+    )
 
 
 def test_tuning_finds_the_decay_and_the_noise_and_drops_an_empty_section():
@@ -84,21 +88,21 @@ def test_tuning_finds_the_decay_and_the_noise_and_drops_an_empty_section():
     matrix = rng.normal(size=(2000, 80))
     coefficients = np.append(rng.normal(size=40) * 5 * np.exp(-0.2 * np.arange(40)), np.zeros(40))
     data = likelihood(matrix, matrix @ coefficients + 0.1 * rng.normal(size=2000))
-    start = Offer(family, np.arange(80), family.hyperprior[0], np.zeros(80))
-    (offer,), found, settled = select(data, [start], 1.0)
+    start = ActiveSet(family, np.arange(80), family.hyperprior[0], np.zeros(80))
+    (active,), found, settled = select(data, [start], 1.0)
     assert settled
-    assert offer.indices.max() < 40
-    assert offer.h[-1] == pytest.approx(0.2, abs=0.04)
+    assert active.indices.max() < 40
+    assert active.h[-1] == pytest.approx(0.2, abs=0.04)
     assert found.noise == pytest.approx(0.1, rel=0.05)
 
 
 def test_the_offer_grows_to_what_could_be_seen_and_keeps_its_limit():
-    offer = Offer.none_of(series(1, 100)).widened(1e-6, 1.0)
-    assert offer.indices.tolist() == [0, 1, 2, 3]
+    active = ActiveSet.none_of(series(1, 100)).widened(1e-6, 1.0)
+    assert active.indices.tolist() == [0, 1, 2, 3]
     for _ in range(8):
-        offer = offer.widened(1e-6, None)
-    assert offer.indices.max() == int(-np.log(0.3e-6) / 0.5)
-    (cut,), limited = within_limit([offer], 10)
+        active = active.widened(1e-6, None)
+    assert active.indices.max() == int(-np.log(0.3e-6) / 0.5)
+    (cut,), limited = within_limit([active], 10)
     assert limited
     assert cut.indices.tolist() == list(range(10))
 
@@ -118,7 +122,7 @@ def test_the_magnetic_axis_of_a_moved_field(scatter):
     turn, local = Rotation.random(random_state=1).as_matrix(), scatter(200, 0.1, -0.3, 0.3)
     field = local * [1, 1, -2] + [0, 0, 1]
     readings = Readings.of(hf.make_survey(local @ turn.T + 1, field @ turn.T))
-    (frame,) = magnetic_axis(readings)
+    (frame,) = axis_of_field_lines(readings)
     on_axis = np.outer([-1, 1], turn[:, 2]) + 1
     np.testing.assert_allclose(frame.local(on_axis)[:, :2], 0, atol=1e-10)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.fitting.frame import to_withhold
-from helifield.fitting.readings import Readings
-from helifield.model.frame import Frame
+from helifield.fitting.inputs.axes import to_withhold
+from helifield.fitting.inputs.readings import Readings
 from helifield.paper.validation import summarise, validate
+from helifield.posterior.frame import Frame
 from helifield.surveys.dataset import as_survey, columns, with_columns
 from helifield.surveys.residuals import residual_summary
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.special import k1
 
 import helifield as hf
-from helifield.model.findings import Finding
-from helifield.model.region import Region
 from helifield.plots import magnet
+from helifield.posterior.findings import Finding
+from helifield.posterior.region import Region
 from helifield.quantities.multipoles import Beam
 from helifield.terms.base import as_triples
 from helifield.terms.charges import Charges

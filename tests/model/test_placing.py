@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import helifield as hf
-from helifield.model.frame import as_rotation
+from helifield.posterior.frame import as_rotation
 
 DATA = Path(__file__).parents[1] / "fitting" / "data"
 STORED = ["auto_v1", "combined_v1", "ball_v2", "design_v2", "modulus_v2", "mapper_v3"]

@@ -1,6 +1,6 @@
 import pytest
 
-from helifield.model.region import Region
+from helifield.posterior.region import Region
 
 
 @pytest.mark.parametrize(

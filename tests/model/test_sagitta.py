@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 
 import helifield as hf
 from helifield.coordinates import to_cartesian
-from helifield.model.frame import Frame
+from helifield.posterior.frame import Frame
 
 PHI = np.arange(8) * np.pi / 4
 ALONG_Z = {"center": (0, 0, "10mm"), "axis": (0, 0, 1)}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.model.frame import Frame
-from helifield.model.region import Part, Region
+from helifield.posterior.frame import Frame
+from helifield.posterior.region import Part, Region
 from helifield.terms.charges import Charges
 
 TURNED = Frame.along(np.array([1.0, 2, 2]), np.array([0.5, -1, 2]))

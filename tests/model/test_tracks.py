@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.model.region import Region
+from helifield.posterior.region import Region
 from helifield.terms.solid import SolidHarmonics
 
 BEND = 0.299792458  # GeV/c per T m

@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 from PIL import Image
 
+from helifield.api.fits import fit_and_check
+from helifield.api.model import load_model
 from helifield.coordinates import AXES, COMPONENTS
 from helifield.errors import InputError
-from helifield.fitting.fit import fit_and_check
-from helifield.model.model import load_model
 from helifield.plots import budget, diagnostics, magnet
 from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.plots.tracks import plot_sagitta

@@ -3,7 +3,7 @@ import pytest
 
 from helifield.errors import InputError
 from helifield.reading.labels import parse_label
-from helifield.surveys.units import find_unit, parse_length
+from helifield.units import find_unit, parse_length
 
 BARE = "x y z Bx By Bz\n"
 

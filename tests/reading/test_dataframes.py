@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import helifield as hf
-from helifield.fitting.given import Given
-from helifield.fitting.readings import Readings
+from helifield.fitting.inputs.options import Options
+from helifield.fitting.inputs.readings import Readings
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "survey.csv"
 BARE = ["x", "y", "z", "Bx", "By", "Bz"]
@@ -116,7 +116,7 @@ def test_fit_takes_a_dataframe_and_lengths_with_units():
     r, z = np.hypot(frame.x, frame.y), frame.z
     assert model.n_readings == 3 * np.sum((r <= 0.09) & (z >= -0.08) & (z <= 0.07))
     np.testing.assert_allclose(model.field([0.01, 0, 0.02]), [-0.01, 0, 1.04], atol=1e-9)
-    assert Given.of(["5mm", 0.01], [["1cm", 0, "2mm"]]) == Given.of(
+    assert Options.of(["5mm", 0.01], [["1cm", 0, "2mm"]]) == Options.of(
         [0.005, 0.01], [[0.01, 0, 0.002]]
     )
     with pytest.raises(hf.InputError, match="r_max: '60 G' is not a length"):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import helifield as hf
-from helifield.model.region import Region
 from helifield.plots.campaign import campaign_figure
 from helifield.plots.style import save_figure
+from helifield.posterior.region import Region
 from helifield.quantities.campaign import compare_models
 from helifield.study.tables import comparison_rows
 

@@ -7,12 +7,17 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.paper.recipes import fit_recipe
+from helifield.api.model import as_model
+from helifield.paper import recipes
 from helifield.study.checks import load_study
 from helifield.study.config import schema
 from helifield.study.mapper import read_tolerances
 
 ROOT = Path(__file__).parents[2]
+
+
+def fit_recipe(*arguments, **options):
+    return as_model(recipes.fit_recipe(*arguments, **options))
 
 
 @pytest.fixture(autouse=True)

@@ -39,7 +39,7 @@ POINTS = np.random.default_rng(1).uniform([-0.12, -0.12, -0.3], [0.12, 0.12, 0.3
 
 def fields(terms, points=POINTS):
     at = Positions.cartesian(points)
-    return turn_in_place(terms.design(at), at.phase)
+    return turn_in_place(terms.basis(at), at.phase)
 
 
 def gradient(function, step=1e-6):
@@ -139,7 +139,7 @@ class TestEveryFamily:
     def test_sum_equals_the_design(self, terms):
         at = Positions.cartesian(POINTS)
         coefficients = np.random.default_rng(2).normal(size=terms.size)
-        expected = np.tensordot(coefficients, terms.design(at), axes=1)
+        expected = np.tensordot(coefficients, terms.basis(at), axes=1)
         np.testing.assert_allclose(terms.field(coefficients, at), expected, atol=1e-12)
 
     def test_axis_is_an_ordinary_place(self, terms):
@@ -153,13 +153,13 @@ def test_slopes_are_derivatives(terms):
     step = 1e-6 * np.random.default_rng(3).normal(size=len(terms.step_bounds()[0]))
     slopes, change = terms.slopes(at), np.zeros((terms.size, 3, len(at)))
     np.add.at(change, slopes.term, slopes.fields * step[slopes.parameter, None, None])
-    expected = (terms.moved(step).design(at) - terms.moved(-step).design(at)) / 2
+    expected = (terms.moved(step).basis(at) - terms.moved(-step).basis(at)) / 2
     np.testing.assert_allclose(change, expected, atol=1e-6 * np.abs(expected).max())
 
 
 def test_a_fine_pitch_does_not_overflow():
     at = Positions.cylindrical(np.array([0, 0.15, 0.899, 0.9, 5.0]), np.zeros(1), np.zeros(1))
-    design = helical_series(0.0075, 3, 4, 0.9).design(at)
+    design = helical_series(0.0075, 3, 4, 0.9).basis(at)
     assert np.isfinite(design).all()
     assert 0.5 < np.abs(design[..., :4]).max() < 1.01
 

@@ -71,7 +71,7 @@ def moved_points(wildcards):
 def searched_points(wildcards):
     """An automatic fit chooses its terms on a sample of the points, with up to 1,800 of them."""
     automatic = "auto" in study.fit_settings(**wildcards)["recipe"]
-    return automatic * min(survey_points(wildcards), SETTINGS.typical)
+    return automatic * min(survey_points(wildcards), SETTINGS.typical_points)
 
 
 def design_points(wildcards):

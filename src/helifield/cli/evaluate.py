@@ -24,8 +24,8 @@ def evaluate(model_path: Path, points_path: Path, output: Path, **reading: Any) 
     """
     check_output(output, model_path, points_path)
 
+    from helifield.api.model import load_model
     from helifield.export.points import write_points
-    from helifield.model.model import load_model
     from helifield.reading.survey import read_points
 
     try:

@@ -80,8 +80,8 @@ def export(model_path: Path, output: Path, **settings: Any) -> None:
     """
     check_output(output, model_path)
 
+    from helifield.api.model import load_model
     from helifield.export.writing import export_model
-    from helifield.model.model import load_model
 
     model = load_model(model_path)
     for remark in export_model(model, output, **settings, progress=True):

@@ -13,7 +13,7 @@ from helifield.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from helifield.model.model import Model
+    from helifield.api.model import Model
 
 MOST_PROBES = 24
 PRIOR_MARK = "*"
@@ -124,8 +124,8 @@ def fit(
         survey = read_survey(paths, **reading)
     show(f"Survey {', '.join(map(str, paths))}", survey.attrs["notes"].splitlines())
 
+    from helifield.api.fits import fit_and_check
     from helifield.coordinates import GAUSS
-    from helifield.fitting.fit import fit_and_check
     from helifield.plots.report import write_report
     from helifield.surveys.residuals import as_read, residual_summary
 
@@ -167,7 +167,7 @@ def _show_log() -> None:
 def _budget_lines(model: "Model") -> list[str]:
     """A table of the sources, the largest first, and their sum in quadrature."""
     from helifield.coordinates import GAUSS
-    from helifield.quantities.budget import typical
+    from helifield.posterior.budget import typical
 
     squares = (typical(model) / GAUSS) ** 2
     table = squares.sortby(-squares.sum("component")).to_series().unstack(sort=False)

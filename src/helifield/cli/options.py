@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from helifield.errors import InputError
-from helifield.surveys.units import parse_direction, parse_length, symbols
+from helifield.units import parse_direction, parse_length, symbols
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

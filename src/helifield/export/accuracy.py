@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from helifield.coordinates import Array, chunks
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import BLOCK_POINTS, Sampler, extrapolating, revolve
+from helifield.posterior.evaluation import uncertainty_at
 
 CELLS = 1000  # how many are tried throughout the grid, and how many again on its surface
 CLIMBS = 12  # rounds of trying the cells near the worst so far
@@ -63,7 +64,7 @@ def measure(sampler: Sampler, grid: ExportGrid, number: type = np.float64) -> Ac
     some = spread.cells[rng.integers(0, len(spread.cells), UNCERTAINTY_POINTS)]
     with extrapolating():
         points = revolve(_places(grid, some + rng.random(some.shape)), 1)
-        uncertainty = np.median(sampler.model.uncertainty(points)[..., -d:])
+        uncertainty = np.median(uncertainty_at(sampler.model, points)[..., -d:])
     largest = errors.max(axis=0)
     return Accuracy(
         float(largest[0]),

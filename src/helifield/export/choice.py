@@ -13,7 +13,7 @@ from helifield.export.extent import largest_grid
 from helifield.export.formats import Format
 from helifield.export.grid import MAX_AXIS_NODES, MAX_NODES, SMALLEST_STEP, ExportGrid
 from helifield.export.sampling import Sampler
-from helifield.surveys.units import find_unit, symbols
+from helifield.units import find_unit, symbols
 
 # Without a tolerance, a very good model would ask for gigabytes. This is about 200 MB of text.
 MAX_UNASKED_NODES = 2_000_000

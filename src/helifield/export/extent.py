@@ -10,7 +10,7 @@ import scipy
 from helifield.coordinates import Array
 from helifield.export.grid import SMALLEST_STEP, Axis, ExportGrid
 from helifield.export.sampling import RING_ANGLES, revolve
-from helifield.model.region import Part, Region
+from helifield.posterior.region import Part, Region
 
 THINNEST = 100 * SMALLEST_STEP  # m: a region with less room than this is a plane or a line
 

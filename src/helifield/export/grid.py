@@ -10,7 +10,7 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.surveys.units import parse_length
+from helifield.units import parse_length
 
 MAX_NODES = 50_000_000
 MAX_AXIS_NODES = 1_000_000

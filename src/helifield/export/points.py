@@ -7,7 +7,8 @@ from helifield.export.formats import as_heading
 from helifield.export.sampling import BLOCK_POINTS, extrapolating, progress_bar
 from helifield.export.text import ascii_line, open_text, write_rows
 from helifield.files import PathLike
-from helifield.model.model import Model
+from helifield.posterior.evaluation import field_at, uncertainty_at
+from helifield.posterior.posterior import Posterior
 
 LABELS = [
     *(f"{axis} (m)" for axis in "xyz"),
@@ -17,7 +18,7 @@ LABELS = [
 ]
 
 
-def write_points(model: Model, points: Array, path: PathLike, progress: bool = False) -> int:
+def write_points(model: Posterior, points: Array, path: PathLike, progress: bool = False) -> int:
     """Write a CSV row for each of `points` (n, 3), and return how many lie outside the region."""
     styles = ["%.15g"] * 6 + ["%.4g"] * 3 + ["%d"]
     header, outside = [",".join(LABELS)], 0
@@ -28,7 +29,9 @@ def write_points(model: Model, points: Array, path: PathLike, progress: bool = F
         for part in chunks(len(points), BLOCK_POINTS):
             block = points[part]
             inside = model.region.contains(block)
-            rows = np.column_stack([block, model.field(block), model.uncertainty(block), inside])
+            rows = np.column_stack(
+                [block, field_at(model, block), uncertainty_at(model, block), inside]
+            )
             write_rows(file, rows, styles, ",")
             outside += int((~inside).sum())
             bar.update(len(block))

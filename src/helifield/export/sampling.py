@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,8 @@ from tqdm import tqdm
 from helifield.coordinates import Array, to_cartesian, turn
 from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.export.grid import ExportGrid
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.posterior.evaluation import field_at
+from helifield.posterior.posterior import Posterior
 
 BLOCK_POINTS = 65_536
 RING_ANGLES = 64  # the mean over these is exact for every azimuthal order below 64
@@ -29,7 +28,7 @@ class Block(NamedTuple):
 class Sampler:
     """Gives the field as a map of one `form` holds it, and notes what such a map leaves out."""
 
-    def __init__(self, model: "Model", form: str, zero_outside: bool) -> None:
+    def __init__(self, model: Posterior, form: str, zero_outside: bool) -> None:
         self.model, self.form, self.zero_outside = model, form, zero_outside
         # A model may be symmetric about an axis of its own, which is not the map's.
         about_z = not any([*model.frame.origin[:2], *model.frame.axes[2][:2]])
@@ -69,7 +68,7 @@ class Sampler:
         wanted = inside | (not self.zero_outside)
         field = np.zeros_like(points)
         with extrapolating():
-            field[wanted] = self.model.field(points[wanted])
+            field[wanted] = field_at(self.model, points[wanted])
         if not np.isfinite(field).all():
             raise InputError(
                 f"The model overflows this far outside its region ({self.model.region}). "

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -18,11 +18,9 @@ from helifield.export.sampling import Sampler
 from helifield.export.text import ascii_line
 from helifield.export.writers import BINARY_WRITERS, Map, write_text
 from helifield.files import PathLike
-from helifield.model import placing
+from helifield.posterior import placing
+from helifield.posterior.posterior import Posterior
 from helifield.version import __version__
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 OUTSIDE = ("refuse", "extrapolate", "zero")
 
@@ -92,7 +90,7 @@ def check_export(
 
 
 def export_model(
-    model: "Model",
+    model: Posterior,
     path: PathLike,
     format: str,
     *,
@@ -165,7 +163,7 @@ def export_model(
     request = check_export(format, **options, tolerance=tolerance, outside=outside)
     key, layout = str(format).lower(), request.format
     check_name(key, path)
-    model = model.placed(*request.placement)
+    model = placing.placed(model, *request.placement)
     if not model.trusted:
         warnings.warn(model.verdict, FitWarning, stacklevel=2)
     sampler = Sampler(model, request.form, zero_outside=outside == "zero")
@@ -228,7 +226,7 @@ def _placement(origin: Sequence[float], rotation: Sequence[Sequence[float]], sca
     )
 
 
-def _check_inside(grid: ExportGrid, model: "Model") -> None:
+def _check_inside(grid: ExportGrid, model: Posterior) -> None:
     if not fits(grid, model.region):
         smaller = largest_grid(model.region, grid.form, like=grid)
         raise InputError(
@@ -239,7 +237,7 @@ def _check_inside(grid: ExportGrid, model: "Model") -> None:
         )
 
 
-def _distrust(model: "Model", key: str, layout: Format) -> list[str]:
+def _distrust(model: Posterior, key: str, layout: Format) -> list[str]:
     if model.trusted:
         return []
     unsaid = f"Warning: the format {key} has no place for that verdict. Pass it on with the map."

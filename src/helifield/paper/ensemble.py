@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import chunks, turn
-from helifield.fitting.readings import Readings
+from helifield.fitting.inputs.readings import Readings
 from helifield.paper.projection import fit_coefficients
 from helifield.paper.recipes import Recipe, fit_recipe
 from helifield.paper.validation import nodes_of, relative_error

@@ -8,12 +8,12 @@ import scipy
 from scipy.linalg import solve_triangular
 
 from helifield.coordinates import Array
-from helifield.fitting.least_squares import along, compress, damped, inverse
-from helifield.fitting.readings import MODULUS, Readings
-from helifield.model.frame import Frame
-from helifield.model.model import Model
-from helifield.model.region import Region
-from helifield.terms.base import Positions, ShapedTerms, Terms, design_of
+from helifield.fitting.inputs.readings import MODULUS, Readings
+from helifield.fitting.solver.least_squares import along, compress, damped, inverse
+from helifield.posterior.frame import Frame
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.region import Region
+from helifield.terms.base import Positions, ShapedTerms, Terms, basis_of
 from helifield.threads import one_thread
 
 # Relative to a term's own size: the least damping, which only settles what rounding leaves open.
@@ -24,7 +24,7 @@ MAX_PASSES = 10
 
 
 @one_thread()
-def fit_shapes(readings: Readings, terms: Sequence[Terms]) -> Model:
+def fit_shapes(readings: Readings, terms: Sequence[Terms]) -> Posterior:
     """Fit the coefficients and the shape parameters to the readings of components.
 
     Each pass goes through the survey once, for the terms and their slopes. That leaves a problem
@@ -46,10 +46,10 @@ def fit_shapes(readings: Readings, terms: Sequence[Terms]) -> Model:
     return _models(readings, best.terms, best.factor(np.zeros(len(best.lower))))[0]
 
 
-def fit_coefficients(readings: Readings, terms: Sequence[Terms], sets: Array) -> list[Model]:
+def fit_coefficients(readings: Readings, terms: Sequence[Terms], sets: Array) -> list[Posterior]:
     """Fit each of `sets` (k, 4, n) of values in place of the readings' own. The shapes are held."""
     size = sum(family.size for family in terms)
-    triangle = _factor(lambda at: design_of(terms, at), size, readings, sets)
+    triangle = _factor(lambda at: basis_of(terms, at), size, readings, sets)
     return _models(readings, tuple(terms), damped(triangle, _rounding_ridge(triangle[:, :size])))
 
 
@@ -79,7 +79,7 @@ class _Linearised:
 
         def design(at: Positions) -> Array:
             return np.concatenate(
-                [family.design(at) for family in terms] + [f.slopes(at).fields for f in shaped]
+                [family.basis(at) for family in terms] + [f.slopes(at).fields for f in shaped]
             )
 
         triangle = _factor(design, self.size + len(term), readings, readings.values[None])
@@ -131,14 +131,14 @@ class _Linearised:
         )
 
 
-def _models(readings: Readings, terms: tuple[Terms, ...], triangle: Array) -> list[Model]:
+def _models(readings: Readings, terms: tuple[Terms, ...], triangle: Array) -> list[Posterior]:
     size = sum(family.size for family in terms)
     parameters = size + sum(len(f.step_bounds()[0]) for f in terms if isinstance(f, ShapedTerms))
     coefficients, chi_squares = _solve(triangle, size)
     root = inverse(triangle[:size, :size])
     region = Region.around(Positions.cartesian(readings.points), axisymmetric=False)
     return [
-        Model(
+        Posterior(
             terms,
             own,
             root * _noise_scale(chi_square, parameters, readings),

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array
-from helifield.fitting.readings import Readings
+from helifield.fitting.inputs.readings import Readings
 from helifield.paper.projection import fit_shapes
 from helifield.paper.recipes import Recipe, terms_from
 from helifield.terms.base import Terms

@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import AXES, COMPONENTS, Array, turn
-from helifield.model.model import Model
+from helifield.posterior.posterior import Posterior
 from helifield.surveys.dataset import as_survey, columns
 from helifield.terms.base import Positions
 
 
-def validate(model: Model, truth: xr.Dataset) -> xr.Dataset:
+def validate(model: Posterior, truth: xr.Dataset) -> xr.Dataset:
     """Truth minus model at every node of a grid, or every point of a survey.
 
     The variables are Br, Btheta, Bz and `magnitude` (T), and `relative`, the magnitude's residual
@@ -39,7 +39,7 @@ def validate(model: Model, truth: xr.Dataset) -> xr.Dataset:
     )
 
 
-def pull(model: Model, validation: xr.Dataset, nodes: int = 2000) -> float:
+def pull(model: Posterior, validation: xr.Dataset, nodes: int = 2000) -> float:
     """The RMS error over the RMS uncertainty, in the Cartesian component where that is largest.
 
     It is near 1 for an honest model. It is taken on a fixed sample of the validation's `nodes`.

@@ -1,6 +1,6 @@
 """The report's section on where a model's uncertainty comes from, and what would lessen it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from helifield.coordinates import GAUSS
 from helifield.plots.style import COLOURS, add_legend, new_figure, plain, styled
 from helifield.plots.ticks import few_ticks, unit_for
-from helifield.quantities import budget
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.posterior import budget
+from helifield.posterior.posterior import Posterior
 
 ADVICE = {
     budget.NOISE: "Take more readings, or average each for longer.",
@@ -30,7 +28,7 @@ ADVICE = {
 }
 
 
-def sources(model: "Model") -> tuple[dict[str, Any], Figure]:
+def sources(model: Posterior) -> tuple[dict[str, Any], Figure]:
     """Each source's sigma (G), share and advice, the largest first, and a chart of the sigmas."""
     counted = list(budget.summary(model).sigmas)
     table = pd.DataFrame(budget.typical(model).to_pandas())[counted]

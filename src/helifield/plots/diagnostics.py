@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices, to_cartesian
-from helifield.fitting.readings import probe_numbers
+from helifield.fitting.inputs.readings import probe_numbers
 from helifield.plots.binning import Cells, cell_means, cells_along, thinned
 from helifield.plots.maps import colour_map
 from helifield.plots.residuals import signed_histogram
@@ -127,7 +127,7 @@ def data_and_model(residuals: Residuals) -> Figure:
             left.plot(along[shown], data[shown] / size, color=colour, zorder=3, **dots)
         if not tracks:
             shown = thinned(np.flatnonzero(read), 400)
-            (keys["Model"],) = left.plot(
+            (keys["Posterior"],) = left.plot(
                 along[shown], model[shown] / size, "o", color=GREEN, mfc="none", mew=0.7
             )
             left.plot(along[shown], data[shown] / size, "k.", ms=3, mew=0)

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
-from helifield.model.model import Model
 from helifield.plots import budget, tracks
 from helifield.plots import region as pictures
+from helifield.posterior.posterior import Posterior
 from helifield.quantities import sagitta, uniformity
 from helifield.quantities.accelerator import accelerator_numbers, undulator
 from helifield.quantities.draws import Draws
@@ -57,7 +57,7 @@ class Section:
     failures: list[str] = field(default_factory=list)
 
 
-def section(model: Model) -> Section:
+def section(model: Posterior) -> Section:
     """The parts that suit the magnet. One that fails is named, and takes no other with it."""
     found = Section()
 
@@ -123,7 +123,9 @@ def _solenoid(draws: Draws) -> dict[str, Any] | None:
     }
 
 
-def _sagitta(model: Model, solenoid: dict[str, Any] | None) -> tuple[dict[str, Any], Figure] | None:
+def _sagitta(
+    model: Posterior, solenoid: dict[str, Any] | None
+) -> tuple[dict[str, Any], Figure] | None:
     if not (solenoid and sagitta.has_room(model.region, solenoid["tracks"][0])):
         return None
     table = sagitta.sagitta_error(model, None, *solenoid["tracks"])

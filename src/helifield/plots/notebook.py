@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.posterior.posterior import Posterior
 
 # Only a border is coloured, so that the text suits a light theme and a dark one.
 _BOX = '<div style="border-left: 4px solid {}; padding-left: .8em">{}</div>'
 
 
-def model_html(model: "Model") -> str:
+def model_html(model: Posterior) -> str:
     """The verdict and the warnings, with the terms and the notes folded away below them."""
     size = f"{model.n_parameters:,} parameters, fitted to {model.n_readings:,} readings"
     parts = [

@@ -17,13 +17,13 @@ from PIL import Image
 from helifield.coordinates import GAUSS, Array, Indices, turn
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
-from helifield.model.model import Model
-from helifield.model.placing import placed
 from helifield.plots import diagnostics, magnet
 from helifield.plots.binning import cell_means
 from helifield.plots.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
+from helifield.posterior.placing import placed
+from helifield.posterior.posterior import Posterior
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import READINGS, as_survey, points_of
 from helifield.surveys.residuals import residual_summary
@@ -37,7 +37,7 @@ MOST_OUTLIER_LINES = 10_000
 _PLACES = {"mm": 2, "degrees": 1, "m": 5}  # decimals of a position
 
 
-def report(model: Model, path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
+def report(model: Posterior, path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
     """As `Model.report`."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: not a report's name. End it in .html.")
@@ -49,7 +49,7 @@ def report(model: Model, path: PathLike, survey: xr.Dataset | pd.DataFrame | Non
         write_report(model, _beside_field(model, as_survey(survey)), path, raw=True)
 
 
-def _beside_field(model: Model, survey: xr.Dataset) -> xr.Dataset:
+def _beside_field(model: Posterior, survey: xr.Dataset) -> xr.Dataset:
     """The survey's part within the region, with the model's field as the prediction of it."""
     for note in reversed([each.numbers for each in model.findings if each.kind == "placed"]):
         back = np.transpose(note["rotation"])  # to the survey's own axes and current
@@ -70,7 +70,7 @@ def _beside_field(model: Model, survey: xr.Dataset) -> xr.Dataset:
 
 
 def write_report(
-    model: Model, residuals: xr.Dataset | None, path: PathLike, raw: bool = False
+    model: Posterior, residuals: xr.Dataset | None, path: PathLike, raw: bool = False
 ) -> None:
     """Write the report of a model, with the residuals of `fit_and_check` if there are any.
 
@@ -127,7 +127,7 @@ def _readings(misses: Residuals) -> tuple[dict[str, Any], dict[str, Figure | Non
     return facts, figures
 
 
-def _geometry_table(model: Model) -> dict[Any, list[Any]] | None:
+def _geometry_table(model: Posterior) -> dict[Any, list[Any]] | None:
     """Each coil's quantities as built, and their departures from the drawing, in handy units."""
     if (table := model.geometry) is None or table.empty:
         return None

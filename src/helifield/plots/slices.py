@@ -1,7 +1,7 @@
 """A field, or a fit and its residuals, on one half-plane of constant theta."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,8 @@ from helifield.errors import ExtrapolationWarning
 from helifield.plots.maps import colour_map
 from helifield.plots.style import BLUE, GREEN, SYMBOLS, VERMILION, add_legend, new_figure, styled
 from helifield.plots.ticks import MILLIMETRE, cell_edges, few_ticks, padded_range, unit_for
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.posterior.evaluation import field_on_grid
+from helifield.posterior.posterior import Posterior
 
 _LABELS = {"r": "$r$ (mm)", "z": "$z$ (m)"}
 
@@ -49,7 +48,7 @@ def field_slices(grid: xr.Dataset, title: str = "") -> Figure:
 
 
 @styled
-def fit_slices(sparse_grid: xr.Dataset, model: "Model", title: str = "") -> Figure:
+def fit_slices(sparse_grid: xr.Dataset, model: Posterior, title: str = "") -> Figure:
     """Data and fit in 3D, and a map of data minus fit, for each component at the angle nearest 0.
 
     The mesh joins the fit's values at the data's nodes. It does not show the fit between them,
@@ -58,7 +57,7 @@ def fit_slices(sparse_grid: xr.Dataset, model: "Model", title: str = "") -> Figu
     plane, r, z = _half_plane(sparse_grid)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ExtrapolationWarning)  # the map shows what it costs
-        fitted = model.field_on_grid(plane.r.values, plane.theta.values, plane.z.values)
+        fitted = field_on_grid(model, plane.r.values, plane.theta.values, plane.z.values)
     figure = new_figure(8.4, title)
     panels = figure.subplots(3, 2, width_ratios=[2.25, 1])
     for (left, right), (name, symbol) in zip(panels, SYMBOLS.items(), strict=True):

@@ -1,7 +1,5 @@
 """The figure by which a detector's map is judged: the error that it gives a track's sagitta."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -16,17 +14,16 @@ from helifield.plots.style import (
     styled,
 )
 from helifield.plots.ticks import decades, log_axis
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
+from helifield.posterior.posterior import Posterior
+from helifield.quantities.sagitta import sagitta_error
 
 ATLAS_GOAL = 5e-4  # for the map of its solenoid
 FAINT = 0.03  # A source that stays below this share of the total adds under 0.1% to it.
 
 
-def plot_sagitta(model: "Model", title: str = "") -> Figure:
+def plot_sagitta(model: Posterior, title: str = "") -> Figure:
     """The relative error of the sagitta against the track's angle, in all and by its sources."""
-    return sagitta_curves(model.sagitta_error(), title)
+    return sagitta_curves(sagitta_error(model, None, None, None), title)
 
 
 @styled

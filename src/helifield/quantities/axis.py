@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.model.frame import Frame
+from helifield.posterior.frame import Frame
 from helifield.quantities.draws import Draws, lacking
 
 # An axis shows only where the azimuthal field, with its uncertainty, is below this share of the

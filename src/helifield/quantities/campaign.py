@@ -9,7 +9,7 @@ import pandas as pd
 
 from helifield.coordinates import Array, as_numbers
 from helifield.errors import InputError, check_model
-from helifield.model.model import Model
+from helifield.posterior.posterior import Posterior
 from helifield.quantities.draws import Draws, Measured, unknown
 
 POINTS = 600  # at which two models are compared
@@ -77,7 +77,7 @@ class Comparison:
 
 
 def compare_models(
-    models: Mapping[str, Model], currents: Mapping[str, float] | None = None
+    models: Mapping[str, Posterior], currents: Mapping[str, float] | None = None
 ) -> list[Comparison]:
     """Compare the models of several surveys of one magnet, each with each, where both hold.
 
@@ -171,14 +171,14 @@ def _compare(pair: dict[str, Draws], ratio: float) -> Comparison:
     )
 
 
-def _shared_points(one: Model, other: Model) -> Array:
+def _shared_points(one: Posterior, other: Posterior) -> Array:
     """Positions (n, 3) in both regions. Each region offers some, as either may have no volume."""
     points = np.vstack([one.region.fill(TRIED).xyz(), other.region.fill(TRIED).xyz()])
     points = np.unique(points[one.region.contains(points) & other.region.contains(points)], axis=0)
     return np.random.default_rng(0).permutation(points)[:POINTS]
 
 
-def _shared_components(*models: Model) -> tuple[str, ...]:
+def _shared_components(*models: Posterior) -> tuple[str, ...]:
     """What all the surveys read. A model may hold more, but then from its prior or a symmetry."""
     shared = [*CARTESIAN, "Br", "Btheta", "|B|"]
     for model in models:

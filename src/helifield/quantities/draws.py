@@ -2,20 +2,18 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from helifield.coordinates import Array, chunks
 from helifield.errors import InputError
-from helifield.quantities.budget import MISFIT, NOISE, column_sources, source_names
+from helifield.posterior.budget import MISFIT, NOISE, column_sources, source_names
+from helifield.posterior.posterior import Posterior
 from helifield.terms.base import Terms, fields_of
 from helifield.terms.misfit import Misfit
 from helifield.threads import one_thread
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 DRAWS = 400  # A sigma from these is itself good to 3.5%.
 MOST_SAMPLES = 100_000
@@ -67,7 +65,7 @@ class Draws:
 
     @one_thread()
     def __init__(
-        self, model: "Model", count: int = DRAWS, seed: int = 0, source: str | None = None
+        self, model: Posterior, count: int = DRAWS, seed: int = 0, source: str | None = None
     ) -> None:
         for name, number, most in ("count", count, MOST_SAMPLES), ("seed", seed, np.inf):
             if not (isinstance(number, int | np.integer) and 0 <= number <= most):
@@ -93,7 +91,7 @@ class Draws:
         draws.seen = self.seen
         return draws
 
-    def models(self) -> "list[Model]":
+    def models(self) -> list[Posterior]:
         """Each draw as a Model."""
         mean = self._widened
         return [replace(mean, coefficients=mean.coefficients + step) for step in self._steps]
@@ -158,7 +156,7 @@ class Draws:
         return float(np.sqrt(variance / max(parameters, 1)))
 
 
-def modes(model: "Model") -> tuple[tuple[Terms, ...], Array, np.ndarray]:
+def modes(model: Posterior) -> tuple[tuple[Terms, ...], Array, np.ndarray]:
     """The terms, the covariance's root and each column's source, with waves for the misfit."""
     if not model.shared_error:
         return model.terms, model.covariance_root, column_sources(model)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -11,14 +10,12 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.model.region import Region
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Field, Path, Places, as_path, integrate
 from helifield.terms.base import ComplexArray
 from helifield.threads import one_thread
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 MOST_ORDERS = 30
 FITTED = 40  # orders, so that those above the wanted ones cannot pass for them
@@ -44,7 +41,7 @@ def central_path(region: Region) -> Array | None:
     return on_axis if np.ptp(on_axis @ long) > INSIDE * np.ptp(middle @ long) else middle
 
 
-def is_flat(model: "Model") -> bool:
+def is_flat(model: Posterior) -> bool:
     """Whether the survey was a plane or a line. The region may still reach a little off it."""
     return any(finding.kind == "flat" for finding in model.findings)
 
@@ -61,7 +58,7 @@ class Beam:
     flat: bool
 
     @classmethod
-    def along(cls, path: ArrayLike | None, model: "Model") -> "Beam":
+    def along(cls, path: ArrayLike | None, model: Posterior) -> "Beam":
         corners = central_path(model.region) if path is None else as_path(path)
         if corners is None or not np.ptp(corners, axis=0).any():
             raise InputError("The path has no length. Give a path with two different corners.")

@@ -1,7 +1,5 @@
 """The error that a solenoid's map gives the sagitta of a track, and so its measured momentum."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -9,16 +7,14 @@ from scipy.constants import c
 
 from helifield.coordinates import Array, as_numbers, chunks, to_cartesian
 from helifield.errors import InputError
-from helifield.model.frame import Frame, as_direction, as_position
-from helifield.model.region import Region
-from helifield.quantities.budget import source_names
+from helifield.posterior.budget import source_names
+from helifield.posterior.frame import Frame, as_direction, as_position
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, modes
 from helifield.quantities.solenoid import SolenoidNumbers, solenoid_numbers
-from helifield.terms.base import design_of
+from helifield.terms.base import basis_of
 from helifield.threads import one_thread
-
-if TYPE_CHECKING:
-    from helifield.model.model import Model
 
 ANGLES = np.radians(np.arange(10, 171, 5))
 MOST_ANGLES = 1000
@@ -49,7 +45,7 @@ def has_room(region: Region, center: Array) -> bool:
 
 @one_thread()
 def sagitta_error(
-    model: "Model", angles: ArrayLike | None, center: ArrayLike | None, axis: ArrayLike | None
+    model: Posterior, angles: ArrayLike | None, center: ArrayLike | None, axis: ArrayLike | None
 ) -> xr.Dataset:
     """The table of `Model.sagitta_error`.
 
@@ -74,7 +70,7 @@ def sagitta_error(
     for part in chunks(len(u), 32):
         points = start + (lengths[part, None] * u[part])[:, None] * NODES[:, None]
         at = model.frame.positions(points.reshape(-1, 3))
-        fields = model.frame.to_user(design_of(terms, at), at).reshape(len(root), 3, -1, len(NODES))
+        fields = model.frame.to_user(basis_of(terms, at), at).reshape(len(root), 3, -1, len(NODES))
         of_terms[part] = np.einsum("kct,tc->tk", fields @ WEIGHTS, bending[part])
     of_terms *= 1e-9 * c * lengths[:, None] ** 2
     sagittas = of_terms[:, : len(model.coefficients)] @ model.coefficients
@@ -98,7 +94,7 @@ def sagitta_error(
     )
 
 
-def _frame(model: "Model", center: ArrayLike | None, axis: ArrayLike | None) -> Frame:
+def _frame(model: Posterior, center: ArrayLike | None, axis: ArrayLike | None) -> Frame:
     """The axes in which the tracks start from the origin."""
     if center is None or axis is None:
         start, along = centre_and_axis(solenoid_numbers(Draws(model)))

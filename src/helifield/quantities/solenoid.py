@@ -8,9 +8,9 @@ from scipy.integrate import simpson
 from scipy.interpolate import CubicSpline
 
 from helifield.coordinates import Array
-from helifield.model.findings import WARNING
-from helifield.model.frame import Frame
-from helifield.model.region import Region
+from helifield.posterior.findings import WARNING
+from helifield.posterior.frame import Frame
+from helifield.posterior.region import Region
 from helifield.quantities.axis import ALIGNED, Lines, along_field, magnetic_axis
 from helifield.quantities.draws import Draws, Measured, lacking, measured, unknown
 

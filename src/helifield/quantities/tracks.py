@@ -10,7 +10,8 @@ from scipy.integrate import DOP853
 
 from helifield.coordinates import Array, Indices, as_numbers, as_points, chunks, cross, in_metres
 from helifield.errors import ExtrapolationWarning, InputError
-from helifield.model.model import Model
+from helifield.posterior.evaluation import field_of_few
+from helifield.posterior.posterior import Posterior
 from helifield.threads import one_thread
 
 TOLERANCE = 1e-12  # of one step, in m and in rad
@@ -34,7 +35,7 @@ class Lost(Exception):
 
 @one_thread()
 def track(
-    model: Model, position: ArrayLike, momentum: ArrayLike, charge: ArrayLike, z: ArrayLike
+    model: Posterior, position: ArrayLike, momentum: ArrayLike, charge: ArrayLike, z: ArrayLike
 ) -> tuple[Array, Array]:
     """The positions (m) and momenta (GeV/c), each (..., 3), on first reaching the plane at z."""
     shape, points, momenta, charges, planes = _particles(position, momentum, charge, z)
@@ -98,7 +99,7 @@ def _particles(
     return shape, points, momenta, charges, planes
 
 
-def _follow(model: Model, states: Array, bends: Array, planes: Array, exits: Array) -> None:
+def _follow(model: Posterior, states: Array, bends: Array, planes: Array, exits: Array) -> None:
     """Move the `states` (n, 6) to their planes, and note in `exits` where each first is outside.
 
     A state is the position x and the direction u. Along the path,  dx/ds = u  and
@@ -114,7 +115,7 @@ def _follow(model: Model, states: Array, bends: Array, planes: Array, exits: Arr
     def slopes(_: float, flat: Array) -> Array:
         x, u = flat.reshape(-1, 6)[:, :3], flat.reshape(-1, 6)[:, 3:]
         field, charged = np.zeros_like(u), bends[rows] != 0
-        singly = model._singly(x[charged])
+        singly = field_of_few(model, x[charged])
         field[charged] = model.unchecked_field(x[charged]) if singly is None else singly
         return np.hstack([u, bends[rows, None] * cross(u.T, field.T).T]).ravel()
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import PPM, Array, to_cartesian
 from helifield.errors import InputError
-from helifield.model.frame import Frame, as_direction
-from helifield.quantities.budget import PRIOR, source_names
+from helifield.posterior.budget import PRIOR, source_names
+from helifield.posterior.frame import Frame, as_direction
 from helifield.quantities.draws import Draws, Measured, lacking, measured
 
 MOST_DEGREE = 20

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from helifield.errors import InputError
 from helifield.reading.labels import MODULI, SECONDS, Label, kind_of, time_unit
 from helifield.reading.source import CLOCKS
-from helifield.surveys.units import Unit, find_unit
+from helifield.units import Unit, find_unit
 
 _WRITTEN = {"modulus": "|B|", "sigma_B": "sigma_Bmod", "clock": "time"}
 _NAME_THEM = "Name the columns in order with --columns, with - for one to skip."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from helifield.errors import InputError
 from helifield.reading.text.cells import SEPARATORS, split
-from helifield.surveys.units import find_unit
+from helifield.units import find_unit
 
 POSITIONS = ("x", "y", "z", "r", "theta")
 COMPONENTS = ("Bx", "By", "Bz", "Br", "Btheta")

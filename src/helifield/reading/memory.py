@@ -14,7 +14,7 @@ from helifield.reading.formats.dataframe import with_si_units
 from helifield.reading.labels import parse_label
 from helifield.reading.survey import read_survey
 from helifield.surveys.dataset import as_readings, as_seconds, assemble, transverse_readings
-from helifield.surveys.units import find_unit
+from helifield.units import find_unit
 
 
 def make_survey(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from helifield.errors import InputError
-from helifield.surveys.units import parse_length, parse_unit
+from helifield.units import parse_length, parse_unit
 
 # The options of `read_survey`, which the command and a study's config have under the same names.
 READING_KEYS = (

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from helifield.errors import InputError
 from helifield.reading.labels import Label
 from helifield.reading.limits import check_row_count
-from helifield.surveys.units import Unit
+from helifield.units import Unit
 
 WARNING = "Warning: "  # begins a note that casts doubt on the reading
 

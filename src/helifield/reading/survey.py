@@ -37,7 +37,7 @@ from helifield.surveys.dataset import points_of
 from helifield.surveys.repeats import contradictions
 from helifield.surveys.sensors import at_sensors
 from helifield.surveys.symmetry import mirrored
-from helifield.surveys.units import parse_unit
+from helifield.units import parse_unit
 
 
 def read_survey(

@@ -22,7 +22,7 @@ from helifield.reading.source import CELLS, CLOCKS, Columns, Request, Source
 from helifield.reading.steps import doubt_positions, find_steps, sum_steps
 from helifield.reading.times import name_clocks, settle_time
 from helifield.reading.units import settle_units
-from helifield.surveys.units import Unit
+from helifield.units import Unit
 
 # No magnet or survey reaches this many metres, teslas or radians; instruments' overload codes do.
 LARGEST_VALUE = 1e6

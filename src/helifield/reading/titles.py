@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from helifield.reading.labels import kind_of, quantity_of
-from helifield.surveys.units import ANY_UNIT, Unit, find_unit
+from helifield.units import ANY_UNIT, Unit, find_unit
 
 
 class Statement(NamedTuple):

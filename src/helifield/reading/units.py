@@ -6,7 +6,7 @@ from helifield.errors import InputError
 from helifield.reading.labels import POSITIONS, Label, is_scaled, kind_of
 from helifield.reading.text.layout import row_of_units
 from helifield.reading.titles import Statement, stated_units
-from helifield.surveys.units import Unit, find_unit, symbols
+from helifield.units import Unit, find_unit, symbols
 
 _EXAMPLES = {"length": "mm", "field": "G", "angle": "deg"}
 

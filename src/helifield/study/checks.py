@@ -21,7 +21,7 @@ from helifield.study.plan import VALUE, Study, labels, with_value
 from helifield.study.products import figures, grid_shape, map_name
 from helifield.surveys.dataset import MAX_ROWS
 from helifield.surveys.grids import grid_axes
-from helifield.surveys.units import parse_direction
+from helifield.units import parse_direction
 
 
 def load_study(

@@ -11,8 +11,8 @@ import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS
 from helifield.files import load_dataset
-from helifield.model.model import load_model
 from helifield.paper.validation import summarise, validate
+from helifield.posterior.storage import load_posterior
 from helifield.study.tables import Row, error_row, noise_row
 from helifield.study.verdicts import (
     Rule,
@@ -67,11 +67,11 @@ class Results:
     def largest_on_slice(self, model: str) -> np.ndarray:
         """The same at the fitted points of the slice theta = 0, which the paper's figures show."""
         survey = self.load(f"survey/{model.split('/')[0]}/nominal").isel(theta=[0])
-        summary = summarise(validate(load_model(self.path(f"fit/{model}/nominal")), survey))
+        summary = summarise(validate(load_posterior(self.path(f"fit/{model}/nominal")), survey))
         return np.array([summary[f"max_{name}"] for name in COMPONENTS]) / GAUSS
 
     def parameters(self, model: str) -> int:
-        return load_model(self.path(f"fit/{model}/nominal")).n_parameters
+        return load_posterior(self.path(f"fit/{model}/nominal")).n_parameters
 
     def noise(self, level: str) -> Row:
         return noise_row(self.load(f"ensemble/{C}/noise_{level}"))

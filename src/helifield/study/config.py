@@ -14,7 +14,7 @@ import yaml
 
 from helifield.errors import InputError
 from helifield.study.location import ROOT, SCHEMA
-from helifield.surveys.units import parse_length
+from helifield.units import parse_length
 
 Config = dict[str, Any]
 

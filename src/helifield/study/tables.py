@@ -11,10 +11,11 @@ import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS, PPM
 from helifield.files import PathLike, atomic_path, read_csv, write_csv
+from helifield.posterior import budget
 from helifield.surveys.grids import grid_axes
 
 if TYPE_CHECKING:
-    from helifield.model.model import Model
+    from helifield.posterior.posterior import Posterior
     from helifield.quantities.campaign import Comparison
     from helifield.sources.magnet import Magnet
     from helifield.sources.solenoid import Solenoid
@@ -95,7 +96,7 @@ def grid_row(grid: Mapping[str, Any], validation_grid: Mapping[str, Any]) -> Row
     }
 
 
-def model_row(model: "Model") -> Row:
+def model_row(model: "Posterior") -> Row:
     """Chi-square is the sum of squared residuals: over sigma if the survey has one, else in G."""
     return {
         "parameters": model.n_parameters,
@@ -165,7 +166,9 @@ def ratio_row(ensemble: xr.Dataset, reference: xr.Dataset) -> Row:
     return {"ratio": ratio(errors), "ratio_low": low, "ratio_high": high}
 
 
-def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float) -> Iterator[Row]:
+def coefficient_rows(
+    coil: "Solenoid", model: "Posterior", count: int, radius: float
+) -> Iterator[Row]:
     """The ripple of Bz at `radius`, by harmonic. Fitted cells are NaN where there is no term."""
     exact = coil.helical_coefficients(count, radius)
     fitted, sigma = model.helical_coefficients(coil.pitch, coil.handedness, count, radius)
@@ -182,10 +185,10 @@ def coefficient_rows(coil: "Solenoid", model: "Model", count: int, radius: float
         }
 
 
-def survey_rows(model: "Model", residuals: pd.DataFrame) -> Iterator[Row]:
+def survey_rows(model: "Posterior", residuals: pd.DataFrame) -> Iterator[Row]:
     """A row for each of `surveys.residuals.residual_summary`."""
     size = {"parameters": model.n_parameters, "warnings": len(model.warnings)}
-    verdict = {"accuracy_G": model.accuracy / GAUSS, "trusted": model.trusted}
+    verdict = {"accuracy_G": budget.summary(model).accuracy / GAUSS, "trusted": model.trusted}
     for readings, rms in residuals.iterrows():
         errors = {f"rms_{c}_G": rms[c] / GAUSS for c in rms.index}
         yield {"readings": readings} | errors | size | verdict

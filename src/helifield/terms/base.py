@@ -82,7 +82,7 @@ class Terms(ABC):
         """The number of terms, each of which takes one coefficient."""
 
     @abstractmethod
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         """Br, Btheta and Bz of each term at unit coefficient, shaped (size, 3, n)."""
 
     @abstractmethod
@@ -91,11 +91,11 @@ class Terms(ABC):
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         """Br, Btheta and Bz (T) of the sum of the terms, shaped (3, n)."""
-        return np.tensordot(coefficients, self.design(at), axes=1)
+        return np.tensordot(coefficients, self.basis(at), axes=1)
 
     def fields(self, rows: Array, at: Positions) -> Array:
         """The same for each of the `rows` (k, size) of coefficients, shaped (k, 3, n)."""
-        return np.tensordot(rows, self.design(at), axes=1)
+        return np.tensordot(rows, self.basis(at), axes=1)
 
     def at_point(self, coefficients: Array) -> PointField:
         """The terms' sum at one point, in Cartesian axes. Most families have a quicker form."""
@@ -131,9 +131,9 @@ class ShapedTerms(Terms):
         """The terms that `design + step * slopes` stands for."""
 
 
-def design_of(terms: Sequence[Terms], at: Positions) -> Array:
+def basis_of(terms: Sequence[Terms], at: Positions) -> Array:
     """The designs of several families, one after the other: (total size, 3, n)."""
-    return np.concatenate([family.design(at) for family in terms])
+    return np.concatenate([family.basis(at) for family in terms])
 
 
 def own_slices(terms: Sequence[Terms]) -> list[tuple[Terms, slice]]:

@@ -30,7 +30,7 @@ class Cartesian(Terms, name="cartesian"):
     def size(self) -> int:
         return len(self.codes)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         i, j, _ = self._modes
         x, y, z = (at.xyz() - self.centre).T
         (across, across_slope), (along, along_slope) = self._waves(0, x), self._waves(1, z)

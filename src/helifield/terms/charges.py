@@ -20,7 +20,7 @@ class Charges(Terms, name="charges"):
     def size(self) -> int:
         return len(self.places)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         cos, sin, zero = at.phase.real, at.phase.imag, np.zeros(len(at))
         # Each component of d is linear in the place, so one product of matrices gives them all.
         rows = [[-cos, sin, zero], [-sin, -cos, zero], [zero, zero, zero - 1], [at.r, zero, at.z]]

@@ -33,7 +33,7 @@ class _Separable(Terms):
     def size(self) -> int:
         return len(self.modes)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         fields = np.empty((self.size, 3, len(at)))
         for own, component, radial, others in self._factors(at):
             np.multiply(radial, others, out=fields[own, component])

@@ -58,7 +58,7 @@ class Design(Terms, name="design"):
         """The magnet with the departures `built`."""
         return as_built(self.drawn, np.reshape(self.built, (-1, len(QUANTITIES))))
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         points = self.place(at)
         columns = np.concatenate([self.base(points)[None], *self.slopes(points)])
         columns[0] -= np.tensordot(self.built, columns[1:], axes=1)

@@ -37,7 +37,7 @@ class EndElements(ShapedTerms, name="end_elements"):
     def size(self) -> int:
         return 3 * len(self.anchors)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         return np.concatenate([self._element(d, at) for d in self._offsets(at)])
 
     def at_point(self, coefficients: Array) -> PointField:
@@ -102,7 +102,7 @@ class Leads(Terms, name="leads"):
     def size(self) -> int:
         return len(self.starts)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         cos, sin = at.phase.real, at.phase.imag
         fields = np.zeros((self.size, 3, len(at)))
         for field, (x, y, z) in zip(fields, self.starts, strict=True):

@@ -33,7 +33,7 @@ class Misfit(Terms, name="misfit"):
     def size(self) -> int:
         return 6 * len(self.wavevectors)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         phase = np.array(self.wavevectors) @ at.xyz().T
         waves = np.vstack([np.cos(phase), np.sin(phase)]) / np.sqrt(len(phase))
         units = turn_in_place(np.repeat(np.eye(3)[..., None], len(at), axis=-1), at.phase.conj())

@@ -29,8 +29,8 @@ class SharedSeries(ShapedTerms, name="shared_series"):
     def size(self) -> int:
         return 2 * self.wavenumbers * (len(self.angles) + 1)
 
-    def design(self, at: Positions) -> Array:
-        return self._mixed(self._waves.design(at), np.array(self.angles))
+    def basis(self, at: Positions) -> Array:
+        return self._mixed(self._waves.basis(at), np.array(self.angles))
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         return self._waves.field(coefficients @ self._mixing, at)
@@ -49,7 +49,7 @@ class SharedSeries(ShapedTerms, name="shared_series"):
 
     def slopes(self, at: Positions) -> Slopes:
         each = 2 * self.wavenumbers
-        turned = self._mixed(self._waves.design(at), np.array(self.angles) + np.pi / 2)
+        turned = self._mixed(self._waves.basis(at), np.array(self.angles) + np.pi / 2)
         term = np.arange(each, self.size)
         return Slopes(turned[each:], term, term // each - 1)
 

@@ -55,7 +55,7 @@ class SolidHarmonics(Terms, name="solid_harmonics"):
     def size(self) -> int:
         return len(self.kept) or 2 * sum(self.counts) - self.counts[0]
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         # With V = r^n q_j:  dV/dz = j V(n, j - 1),  dV/dr = n V / r - lowered V(n + 1, j - 2).
         # A point on the axis is moved off it by less than any rounding, so that V / r is finite.
         (n, j, sine), r = self._modes, np.maximum(at.r / self.scale, 1e-100)

@@ -28,7 +28,7 @@ class Tiles(Terms, name="tiles"):
     def size(self) -> int:
         return sum(family.size for family in self.terms)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         return self.fields(np.eye(self.size), at)
 
     def field(self, coefficients: Array, at: Positions) -> Array:

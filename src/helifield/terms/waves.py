@@ -32,7 +32,7 @@ class Waves(Terms, name="waves"):
     def size(self) -> int:
         return 2 * len(self.modes)
 
-    def design(self, at: Positions) -> Array:
+    def basis(self, at: Positions) -> Array:
         radial, wave = self._factors(at)
         cos, sin = wave.real, wave.imag
         fields = np.empty((len(self.modes), 2, 3, len(at)))

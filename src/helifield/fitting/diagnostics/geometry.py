@@ -4,25 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from helifield.fitting.as_built import design_part
-from helifield.fitting.drawing import without_design
-from helifield.fitting.solution import Solution
-from helifield.model import sentences
-from helifield.model.findings import Finding
-from helifield.model.model import Model
+from helifield.fitting.bases.design import without_design
+from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.selection.as_built import design_part
+from helifield.posterior import sentences
+from helifield.posterior.findings import Finding
+from helifield.posterior.posterior import Posterior
 
 LISTED = 6
 # A design is called wrong if it is off by this share of a radius, of a radian or of the field.
 WRONG = 0.01
 
 
-def on_design(model: Model, solution: Solution) -> Iterator[Finding]:
+def on_design(model: Posterior, solution: Solution) -> Iterator[Finding]:
     if (table := model.geometry) is None:
-        yield from [sentences.design_unused()] * bool(solution.rival.given.design)
+        yield from [sentences.design_unused()] * bool(solution.candidate.options.design)
         return
     part = design_part(solution)
     design, scale = part.built.terms, part.values[0]
-    if rescaled := abs(scale - 1) > max(WRONG, 3 * np.linalg.norm(part.root[0])):
+    if rescaled := abs(scale - 1) > max(WRONG, 3 * np.linalg.norm(part.covariance_factor[0])):
         yield sentences.design_scaled(scale=scale)
     is_current = table.quantity == "current"
     off = table.built - table.drawn * np.where(is_current, scale if rescaled else 1, 1)
@@ -37,7 +37,7 @@ def on_design(model: Model, solution: Solution) -> Iterator[Finding]:
 
     field = without_design(model).unchecked_field(model.region.fill(300).xyz())
     size = float(np.sqrt(np.mean(np.sum(field**2, axis=1))))
-    yield sentences.design_lacks(size=size, large=size > WRONG * solution.rival.setting.strength)
+    yield sentences.design_lacks(size=size, large=size > WRONG * solution.candidate.domain.strength)
 
     if len(unknown := table[~table.determined]):
         coils = unknown.groupby("coil").quantity.agg(list).reset_index().to_dict("records")

@@ -7,17 +7,16 @@ import numpy as np
 import xarray as xr
 
 from helifield.errors import InputError
-from helifield.fitting.blind_spots import Completed
-from helifield.fitting.outliers import NEIGHBOURS
-from helifield.fitting.probes import response_table
-from helifield.fitting.readings import MODULUS, line_of, place
+from helifield.fitting.inputs.readings import MODULUS, line_of, place
+from helifield.fitting.instrument.probes import response_table
+from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.noise.outliers import NEIGHBOURS
 from helifield.fitting.settings import PATTERNED, SETTINGS
-from helifield.fitting.solution import Solution
-from helifield.model import sentences
-from helifield.model.findings import FAULT, NOTE, Finding
-from helifield.model.frame import Frame
-from helifield.model.model import Model
-from helifield.quantities import budget
+from helifield.fitting.uncertainty.null_space import Completed
+from helifield.posterior import budget, sentences
+from helifield.posterior.findings import FAULT, NOTE, Finding
+from helifield.posterior.frame import Frame
+from helifield.posterior.posterior import Posterior
 from helifield.surveys.dataset import points_of
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.repeats import contradictions
@@ -26,16 +25,18 @@ from helifield.surveys.symmetry import wrong_signs
 LISTED = 5
 
 
-def attached(model: Model, findings: Sequence[Finding], solution: Solution) -> Model:
+def attached(model: Posterior, findings: Sequence[Finding], solution: Solution) -> Posterior:
     """The model with its findings, its verdict, its probes and its chi-square."""
-    rival, residuals, readings = solution.rival, solution.residuals, solution.sample
+    candidate, residuals, readings = solution.candidate, solution.residuals, solution.sample
     kept = (residuals.weights > 0) & ~residuals.noise.outliers
-    probes = replace(rival.probes, measured=rival.sound(residuals))
+    probes = replace(candidate.probes, measured=candidate.sound(residuals))
     model = replace(
         model,
         n_readings=int(kept.sum()),
         chi_square=float(np.sum((residuals.misses * readings.weights)[kept] ** 2)),
-        probes=response_table(probes, solution.estimate.effects, rival.given.mapper or Mapper()),
+        probes=response_table(
+            probes, solution.estimate.nuisances, candidate.options.mapper or Mapper()
+        ),
         findings=tuple(findings),
         warnings=tuple(str(each) for each in findings if each.severity != NOTE),
         notes=tuple(str(each) for each in findings if each.severity == NOTE),
@@ -81,13 +82,16 @@ def on_rows(survey: xr.Dataset, swap: Finding | None) -> Iterator[Finding]:
 def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
     """What the residuals of a finished fit say, if they are more than noise."""
     residuals = solution.residuals
-    left, share = residuals.rms, residuals.rms / solution.rival.setting.variation
+    left, share = residuals.rms, residuals.rms / solution.candidate.domain.variation
     if cause:
         yield cause
-    elif solution.misfit > SETTINGS.misfit:
+    elif solution.misfit > SETTINGS.max_misfit:
         # The place is the one whose neighbours miss most, so that no lone outlier is named.
         points, squares = solution.sample.points, residuals.misses**2 * ~residuals.noise.outliers
-        channel, some = squares.sum(axis=1).argmax(), solution.sample.sample(SETTINGS.typical)
+        channel, some = (
+            squares.sum(axis=1).argmax(),
+            solution.sample.sample(SETTINGS.typical_points),
+        )
         ranks = range(1, min(NEIGHBOURS, len(points)) + 1)
         near = solution.sample.tree.query(points[some], ranks)[1]
         sizes = np.sqrt(squares[channel, near].mean(axis=1))
@@ -106,22 +110,22 @@ def on_survey(survey: xr.Dataset, solution: Solution, completed: Completed) -> I
     faulty, limits = solution.residuals.noise.faulty.any(axis=1), solution.estimate.limits
     if faulty.any():
         names = np.array(solution.sample.labels)[faulty].tolist()
-        yield sentences.faulty_probes(names=names, share=SETTINGS.faulty)
+        yield sentences.faulty_probes(names=names, share=SETTINGS.faulty_gain)
     yield from _on_shape(completed, solution)
     yield from _on_unseen(completed, solution)
     yield from _on_outliers(survey, solution)
-    if "terms" in limits and not solution.rival.tile:
+    if "terms" in limits and not solution.candidate.tile:
         # White residuals show that the terms that were left out are too faint to matter.
         yield sentences.term_limit(most=SETTINGS.max_terms, matters=_patterned(solution))
     if limits & {"rounds", "steps"}:
         yield sentences.unsettled(rounds="rounds" in limits)
 
-    model, given = completed.model, solution.rival.given
+    model, options = completed.model, solution.candidate.options
     for family, coefficients in model.ripples():
         m, n = family.modes[np.argmax(np.hypot(coefficients[0::2], coefficients[1::2]))]
         hand, pitch = None if not n else "right" if m > 0 else "left", 2 * np.pi / family.wavenumber
-        yield sentences.ripple(pitch=pitch, handedness=hand, given=bool(given.pitches))
-    if (given.pitches and not model.ripples()) or (given.ends and model.axisymmetric):
+        yield sentences.ripple(pitch=pitch, handedness=hand, given=bool(options.pitches))
+    if (options.pitches and not model.ripples()) or (options.ends and model.axisymmetric):
         yield sentences.pitch_unused(axisymmetric=model.axisymmetric)
 
 
@@ -152,11 +156,13 @@ def _on_shape(completed: Completed, solution: Solution) -> Iterator[Finding]:
     model, points = completed.model, solution.sample.points
     if completed.reach is not None:
         shape = "in one z plane" if not np.ptp(points[:, 2]).round(9) else "in one plane"
-        if solution.rival.setting.dimension < 2:
+        if solution.candidate.domain.dimension < 2:
             shape = (
                 "on the axis" if model.axisymmetric or not points[:, :2].any() else "on one line"
             )
-        yield sentences.flat(shape=shape, reach=completed.reach, share=SETTINGS.reach)
+        yield sentences.flat(
+            shape=shape, reach=completed.reach, share=SETTINGS.off_plane_uncertainty
+        )
     if len(model.region.parts) > 1:
         yield sentences.clusters(count=len(model.region.parts))
     if model.axisymmetric:
@@ -174,7 +180,7 @@ def _on_unseen(completed: Completed, solution: Solution) -> Iterator[Finding]:
     sigma = replace(model, covariance_root=model.covariance_root[:, own]).unchecked_uncertainty(
         inside
     )
-    floor = max(3 * rms, SETTINGS.exact * solution.rival.setting.strength)
+    floor = max(3 * rms, SETTINGS.exact_residual * solution.candidate.domain.strength)
     poor = np.quantile(sigma, 0.95, axis=0) > floor
     if readings.read[:MODULUS].any(axis=1).sum() < 3 and not model.axisymmetric and poor.any():
         sizes = np.sqrt(np.mean(sigma**2, axis=0))

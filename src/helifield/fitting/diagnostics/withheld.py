@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from helifield.coordinates import Array
-from helifield.fitting.blocks import Mask
-from helifield.fitting.estimate import Estimate
-from helifield.fitting.readings import MODULUS, turned
+from helifield.coordinates import Array, Mask
+from helifield.fitting.inputs.readings import MODULUS, turned
+from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solution import Solution
-from helifield.model import sentences
-from helifield.model.findings import Finding
+from helifield.posterior import sentences
+from helifield.posterior.findings import Finding
 from helifield.surveys.dataset import READINGS
 from helifield.surveys.residuals import residual_summary
 
@@ -30,7 +29,7 @@ class Withheld(NamedTuple):
 
 def residuals_of(survey: xr.Dataset, whole: Solution, check: Withheld | None) -> xr.Dataset:
     """The survey with the variables that `fit_and_check` describes."""
-    readings, local, noise = whole.rival.readings, whole.residuals.local, whole.residuals.noise
+    readings, local, noise = whole.candidate.readings, whole.residuals.local, whole.residuals.noise
     model, withheld, outlier = np.full((3, *readings.values.shape), np.nan)
     model[:, local.readings.index] = whole.residuals.predicted
     outlier[:, local.readings.index] = noise.outliers | noise.faulty[local.readings.probe].T
@@ -57,13 +56,13 @@ def _by_name(survey: xr.Dataset, channels: Array, angle: Array) -> Iterator[tupl
 
 def judged(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Finding]]:
     """The RMS error (T) on withheld readings that noise does not explain, and any warning of it."""
-    summary, setting = residual_summary(residuals), solution.rival.setting
+    summary, domain = residual_summary(residuals), solution.candidate.domain
     withheld = summary.loc[[row for row in summary.index if row != "withheld, off axis"][-1]]
     if withheld.isna().all():
         return 0.0, [sentences.none_withheld()]
     fitted, missed = (float(np.sqrt(np.mean(row**2))) for row in (summary.loc["fitted"], withheld))
-    if missed > max(FAR * fitted, 1e-6 * setting.strength):
-        useless = missed > 10 * SETTINGS.misfit * setting.variation
+    if missed > max(FAR * fitted, 1e-6 * domain.strength):
+        useless = missed > 10 * SETTINGS.max_misfit * domain.variation
         return missed, [sentences.withheld(missed=missed, fitted=fitted, useless=useless)]
     # The fitted residuals lack the noise that the terms took, and any fifth scatters by chance.
     count = solution.sample.count

@@ -16,7 +16,7 @@ from helifield.reading.labels import Label, parse_label
 from helifield.reading.source import Source, array_source
 from helifield.reading.text.layout import fixed_layout, row_shape
 from helifield.reading.text.rows import read_all
-from helifield.surveys.units import Unit, parse_length, units_of
+from helifield.units import Unit, parse_length, units_of
 
 _HEADER = re.compile(r'[\s#%]*(.*?),\s*(Vector|Scalar) data\s*"(.*)"')
 

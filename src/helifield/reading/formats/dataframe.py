@@ -8,7 +8,7 @@ from helifield.errors import InputError
 from helifield.reading.labels import STEPS, kind_of, parse_label
 from helifield.reading.source import CLOCKS, Source, array_source
 from helifield.reading.times import name_clocks
-from helifield.surveys.units import find_unit
+from helifield.units import find_unit
 
 SI = {"length": "m", "angle": "rad", "field": "T", "time": "s"}
 

@@ -11,7 +11,7 @@ from helifield.reading.labels import Label, kind_of, names_columns, parse_label
 from helifield.reading.source import Source
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import text_source
-from helifield.surveys.units import Unit, find_unit
+from helifield.units import Unit, find_unit
 
 
 def open_opera(head: Sequence[str], lines: Iterator[str]) -> Source | None:

@@ -27,7 +27,7 @@ from helifield.reading.text.cells import (
     part_numbers,
     split,
 )
-from helifield.surveys.units import Unit, find_unit
+from helifield.units import Unit, find_unit
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Fit one candidate, by iterating until its terms and weights settle."""

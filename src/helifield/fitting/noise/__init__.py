@@ -1,0 +1,1 @@
+"""The variance, the outliers and the correlation of the readings."""

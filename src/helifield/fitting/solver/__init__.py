@@ -1,0 +1,1 @@
+"""Bayesian linear regression: least squares, the prior, the evidence and the active set."""

@@ -1,0 +1,1 @@
+"""The null space of the survey, and the systematic errors."""

@@ -1,1 +1,0 @@
-"""A fitted field: the Model, its frame and region, and its file."""

@@ -1,0 +1,72 @@
+"""A model's uncertainty, split by its sources and summed up in one figure."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from helifield.coordinates import Array
+from helifield.posterior.posterior import Posterior, mode_fields, shared_variance
+from helifield.threads import one_thread
+
+# The sources that are no error of the instrument. `Model.budget` explains them.
+NOISE, PRIOR, MISFIT, SHARED = "noise", "prior", "misfit", "shared noise"
+# A component that was not measured is undetermined if it is this many times less certain.
+UNDETERMINED = 10
+POINTS = 300  # that stand for the region
+
+
+class Summary(NamedTuple):
+    """The `accuracy` (T), whether it is mostly the prior's, and each component's sigma.
+
+    The `undetermined` components are left out of the others.
+    """
+
+    accuracy: float
+    guessed: bool
+    sigmas: dict[str, float]
+    undetermined: dict[str, float]
+
+
+def column_sources(model: Posterior) -> np.ndarray:
+    """The source of each column of the covariance's root."""
+    return np.array(model.sources or [NOISE] * model.covariance_root.shape[1])
+
+
+def source_names(model: Posterior) -> list[str]:
+    return [*dict.fromkeys(column_sources(model).tolist()), *[MISFIT] * bool(model.shared_error)]
+
+
+@one_thread()
+def by_source(model: Posterior, points: Array) -> xr.DataArray:
+    """The sigmas (sources, ..., 3) in T at positions (..., 3)."""
+    names, flat = source_names(model), points.reshape(-1, 3)
+    belongs = (np.array(names)[:, None] == column_sources(model)).astype(float)
+    variance = np.empty((len(names), *flat.shape))
+    for part, modes in mode_fields(model, flat):
+        variance[:, part] = np.tensordot(belongs, modes**2, axes=1).transpose(0, 2, 1)
+    variance[np.array(names) == MISFIT] = shared_variance(model)
+    between = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]
+    return xr.DataArray(
+        np.sqrt(variance).reshape(len(names), *points.shape),
+        {"source": names, "component": ["Bx", "By", "Bz"]},
+        ["source", *between, "component"],
+        "sigma",
+        {"units": "T"},
+    )
+
+
+def typical(model: Posterior) -> xr.DataArray:
+    """The RMS (T) over the region of each source's sigma, shaped (sources, 3)."""
+    return (by_source(model, model.region.fill(POINTS).xyz()) ** 2).mean("point") ** 0.5
+
+
+def summary(model: Posterior) -> Summary:
+    variance = typical(model) ** 2
+    sigma = variance.sum("source").to_series() ** 0.5
+    partial = 0 < len(set(model.measured) - {"|B|"}) < 3 or model.measured == ("|B|",)
+    left_out = (sigma > UNDETERMINED * sigma.min()) & (partial and not model.axisymmetric)
+    shares = variance[:, ~left_out.values].mean("component").to_series()
+    accuracy = max(float(shares.sum()), model.withheld_error**2) ** 0.5
+    guessed = bool(shares.get(PRIOR, 0) > accuracy**2 / 2)
+    return Summary(accuracy, guessed, sigma[~left_out].to_dict(), sigma[left_out].to_dict())

@@ -1,0 +1,48 @@
+"""A model's field at one point after another, as a tracking code asks for it.
+
+For one point, the time goes into the calls of array operations and not into arithmetic. So each
+family of terms folds its coefficients into a sum that takes only a few. It is exact.
+"""
+
+import math
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.posterior.frame import Frame
+from helifield.posterior.region import SLACK, Region
+from helifield.terms.base import Terms, own_slices
+
+
+class Pointwise:
+    """The sum of `terms`, which are written in `frame`, within a `region`."""
+
+    def __init__(
+        self, terms: tuple[Terms, ...], coefficients: Array, frame: Frame, region: Region
+    ) -> None:
+        self._sums = [
+            family.at_point(coefficients[own])
+            for family, own in own_slices(terms)
+            if coefficients[own].any()
+        ]
+        self._frame, self._rotation = frame, frame.rotation
+        self._pieces, self._slack = region.pieces, SLACK * region.size
+
+    def inside(self, x: float, y: float, z: float) -> bool:
+        """As `Region.contains`."""
+        for part in self._pieces:
+            u, v, w = _local(part.frame, x, y, z)
+            if max((part.faces @ (u, v, w, math.hypot(u, v), -1.0)).tolist()) <= self._slack:
+                return True
+        return False
+
+    def field(self, x: float, y: float, z: float) -> Array:
+        """Bx, By and Bz (T) at a position (m) that is `inside`. Far outside it could overflow."""
+        local = _local(self._frame, x, y, z)
+        return sum((field(*local) for field in self._sums), np.zeros(3)) @ self._rotation
+
+
+def _local(frame: Frame, x: float, y: float, z: float) -> list[float]:
+    """`Frame.local`, in plain numbers."""
+    x0, y0, z0 = frame.origin
+    return [a * (x - x0) + b * (y - y0) + c * (z - z0) for a, b, c in frame.axes]

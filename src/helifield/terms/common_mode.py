@@ -1,0 +1,40 @@
+"""The errors that all of a survey's sensors could share, each of which is itself a valid field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from helifield.coordinates import Array
+from helifield.terms.base import Positions, Terms, own_slices, turn_in_place
+
+
+@dataclass(frozen=True)
+class CommonModeErrors(Terms, name="copies"):
+    """Seven terms that follow from the field B of some `terms` with their `coefficients`.
+
+    They are B itself, for a gain; a uniform field along x, y and z, for an offset; and dB/dx, dB/dy
+    and dB/dz, for a shift. The derivatives are differences over `step` (m).
+    """
+
+    terms: tuple[Terms, ...]
+    coefficients: tuple[float, ...]
+    step: float
+
+    @property
+    def size(self) -> int:
+        return 7
+
+    def basis(self, at: Positions) -> Array:
+        field, *moved = (self._sum(at.xyz() + shift) for shift in self.step * np.eye(4, 3, -1))
+        uniform = np.repeat(np.eye(3)[..., None], len(at), axis=-1)
+        fields = np.concatenate([field[None], uniform, (np.array(moved) - field) / self.step])
+        return turn_in_place(fields, at.phase.conj())
+
+    def describe(self) -> str:
+        return "the field's scale, offset and place, for the mapper's tolerances"
+
+    def _sum(self, points: Array) -> Array:
+        """Bx, By and Bz (3, n) at `points` (n, 3)."""
+        at, values = Positions.cartesian(points), np.array(self.coefficients)
+        fields = [family.field(values[own], at) for family, own in own_slices(self.terms)]
+        return turn_in_place(np.sum(fields, axis=0), at.phase)
