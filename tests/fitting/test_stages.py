@@ -12,7 +12,8 @@ from helifield.fitting.inputs.axes import axis_of_field_lines, principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.noise.outliers import faulty_axes
-from helifield.fitting.solver.blocks import ActiveSet, Block, Feature, undivided, within_limit
+from helifield.fitting.solver.active_set import ActiveSet, within_limit
+from helifield.fitting.solver.blocks import Block, Feature, undivided
 from helifield.fitting.solver.evidence import Likelihood, select, solve_posterior
 from helifield.fitting.solver.least_squares import compress, gram_of, thinned
 from helifield.posterior.frame import Frame

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import helifield as hf
-from helifield.fitting.inputs.axes import to_withhold
 from helifield.fitting.inputs.readings import Readings
+from helifield.fitting.inputs.withholding import to_withhold
 from helifield.paper.validation import summarise, validate
 from helifield.posterior.frame import Frame
 from helifield.surveys.dataset import as_survey, columns, with_columns

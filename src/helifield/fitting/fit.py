@@ -7,9 +7,9 @@ import xarray as xr
 
 from helifield.errors import InputError
 from helifield.fitting.diagnostics import geometry, instrument, remarks, withheld
-from helifield.fitting.inputs.axes import to_withhold
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings, place
+from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.instrument.probes import check_probes
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.progress import Progress

@@ -6,7 +6,8 @@ import numpy as np
 
 from helifield.fitting.instrument.probes import Probes
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.solver.blocks import FittedBlock, Role
+from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 

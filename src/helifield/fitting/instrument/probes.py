@@ -17,8 +17,9 @@ from helifield.errors import InputError
 from helifield.fitting.bases.cylindrical import Domain
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import PATTERNED, SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, FittedBlock, Role, undivided
+from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import ErrorKind, LocalField, Nuisance
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.surveys.mapper import Mapper
 
 MAX_PROBES = 40

@@ -10,8 +10,10 @@ from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.noise.groups import Grouping, groupings
 from helifield.fitting.noise.variance import Noise, estimate_noise, shared_variances
-from helifield.fitting.solver.blocks import ActiveSet, FittedBlock, Role
+from helifield.fitting.solver.active_set import ActiveSet
+from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import Columns, LocalField
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior.posterior import Posterior
 
 

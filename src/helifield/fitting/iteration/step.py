@@ -17,7 +17,7 @@ from helifield.fitting.iteration.estimate import Estimate, FitResiduals
 from helifield.fitting.noise.outliers import first_trust
 from helifield.fitting.noise.variance import Noise
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import ActiveSet, within_limit
+from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.columns import FieldColumns, LocalField
 from helifield.fitting.solver.declared import select_around_declared
 from helifield.fitting.solver.evidence import Likelihood, fitted_blocks_of, solve_posterior

@@ -16,8 +16,9 @@ from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate, FitResiduals
 from helifield.fitting.iteration.step import likelihood
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import ActiveSet, FittedBlock
+from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.evidence import fitted_blocks_of, select, split
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import damped
 
 # The points times the square of the terms, at which the search for signs takes about a second.

@@ -14,8 +14,9 @@ from helifield.fitting.iteration.step import solve_iteration
 from helifield.fitting.noise.variance import Noise, estimate_noise
 from helifield.fitting.progress import Progress
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
-from helifield.fitting.solver.blocks import FittedBlock, Role
+from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import LocalField
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior.budget import NOISE, PRIOR
 from helifield.posterior.posterior import Posterior
 from helifield.terms.tiles import Tiles

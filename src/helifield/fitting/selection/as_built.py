@@ -27,7 +27,8 @@ from helifield.fitting.selection.criteria import (
 )
 from helifield.fitting.selection.search import improved
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import FittedBlock, Role
+from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior.posterior import Posterior
 from helifield.sources.building import CURRENT
 from helifield.terms.design import Design

@@ -8,9 +8,10 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.inputs.axes import Cylinder, to_withhold
+from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.inputs.options import Limits
 from helifield.fitting.inputs.readings import MODULUS, Readings
+from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.solution import Solution, begin, settle
 from helifield.fitting.selection.criteria import SMALLER_PART, Proposals

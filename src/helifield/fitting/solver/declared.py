@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import ActiveSet, Role
+from helifield.fitting.solver.active_set import ActiveSet
+from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.evidence import (
     Likelihood,
     ScaledPosterior,

@@ -16,7 +16,9 @@ from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array, Mask
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import ActiveSet, FittedBlock, penalty
+from helifield.fitting.solver.active_set import ActiveSet
+from helifield.fitting.solver.blocks import penalty
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import damped, damped_quickly, gram_of, inverse, thinned
 from helifield.fitting.solver.prior import Prior
 

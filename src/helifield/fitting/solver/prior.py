@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.solver.blocks import ActiveSet, penalty
+from helifield.fitting.solver.active_set import ActiveSet
+from helifield.fitting.solver.blocks import penalty
 
 
 class Prior:
