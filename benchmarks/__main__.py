@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from helifield.sources.threads import thread_count
+from helifield.sources.numerics.threads import thread_count
 
 # Each section's module, and the peers that it needs.
 SECTIONS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.timing import best_time, print_table
 from helifield.coordinates import Array
-from helifield.sources.integration import OPTIONS, sum_columns
+from helifield.sources.ideal.integration import OPTIONS, sum_columns
 
 COLUMNS = 48  # as in a typical piece of the winding
 SOURCES = 200_000

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.start import HELIFIELD
 from benchmarks.timing import best_time, print_table
-from helifield.sources.threads import thread_count
+from helifield.sources.numerics.threads import thread_count
 
 
 def measure() -> None:

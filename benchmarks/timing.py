@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from helifield.sources.threads import thread_count
+from helifield.sources.numerics.threads import thread_count
 
 Result = TypeVar("Result")
 

@@ -9,7 +9,7 @@ import pytest
 
 from helifield import ConductorWarning, Solenoid
 from helifield.coordinates import COMPONENTS, GAUSS, to_cartesian, turn
-from helifield.sources.quadrature import gauss_rules
+from helifield.sources.numerics.quadrature import gauss_rules
 
 MU0 = 4e-7 * np.pi
 

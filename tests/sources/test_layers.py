@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from helifield import Coil, Conductor, ConductorWarning, Magnet, Solenoid
 from helifield.coordinates import COMPONENTS, to_cartesian, turn
-from helifield.sources import evaluation
+from helifield.sources.ideal import evaluation
 
 FINE = Solenoid(0.2012, 0.258, 1.75e-3, 250, 1e-3, 1.6e-3)
 COARSE = Solenoid(2.03, 0.25, 0.1, 900, 5e-3, 2e-3, handedness="left", start_angle=1, center_z=0.1)

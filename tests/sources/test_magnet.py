@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from helifield import Coil, Conductor, ConductorWarning, Dipole, InputError, Magnet, Solenoid
 from helifield.coordinates import COMPONENTS, to_cartesian, turn
-from helifield.sources import evaluation
 from helifield.sources.description import source_from
+from helifield.sources.ideal import evaluation
 
 MU0 = 4e-7 * np.pi
 WINDING = {"length": 0.53, "inner_radius": 0.2, "pitch": 0.1, "current": 900.0}

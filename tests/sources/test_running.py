@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 from helifield import Solenoid
-from helifield.sources import integration, tables
-from helifield.sources.compiling import compiled
-from helifield.sources.threads import thread_count
+from helifield.sources.ideal import integration, tables
+from helifield.sources.numerics.compiling import compiled
+from helifield.sources.numerics.threads import thread_count
 
 COIL = Solenoid(9.2, 0.25, 0.1, 6114, 5.25e-3, 2.34e-3, tolerance=1e-8)
 POINTS = np.random.default_rng(0).uniform([-0.1, -0.1, 0], [0.1, 0.1, 5], (20_000, 3))

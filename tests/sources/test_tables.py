@@ -7,8 +7,9 @@ import pytest
 
 from helifield import ConductorWarning, Solenoid
 from helifield.coordinates import COMPONENTS, to_cartesian, turn
-from helifield.sources import evaluation, source, tables
-from helifield.sources.cells import plan_cells
+from helifield.sources import source
+from helifield.sources.ideal import evaluation, tables
+from helifield.sources.ideal.cells import plan_cells
 
 
 @pytest.fixture

@@ -103,7 +103,7 @@ def test_an_edit_to_the_plots_refits_nothing(project, finished):
 
 def test_an_edit_to_the_simulator_reruns_all_that_depends_on_it(project, finished):
     """That includes the fit of a user's survey, which may start from a design."""
-    project.edit("src/helifield/sources/integration.py")
+    project.edit("src/helifield/sources/ideal/integration.py")
     untouched = {"read_survey/mapped", "read_survey/inner", "tables/grids"}
     assert project.planned() == finished.ran - untouched
 

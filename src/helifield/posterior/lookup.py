@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
-from helifield.sources.compiling import compiled
+from helifield.sources.numerics.compiling import compiled
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 

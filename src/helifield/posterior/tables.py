@@ -19,7 +19,7 @@ from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.posterior.lookup import ORDER, RUN, Cells, look_up
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import SLACK, Part
-from helifield.sources.quadrature import chebyshev
+from helifield.sources.numerics.quadrature import chebyshev
 from helifield.threads import one_thread
 
 # The promise is 1% of the uncertainty. The rest is a margin for the places that were not checked.

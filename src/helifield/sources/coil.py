@@ -10,7 +10,7 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.sources.checks import Vector, count_up_to, number, vector
 from helifield.sources.conductor import Conductor
-from helifield.sources.imperfect import Flaws, ImperfectLayer
+from helifield.sources.imperfect.layer import Flaws, ImperfectLayer
 from helifield.sources.solenoid import Layers, Solenoid
 from helifield.sources.source import Source
 

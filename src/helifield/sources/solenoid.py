@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from helifield.coordinates import Array, to_cartesian
 from helifield.errors import InputError
 from helifield.sources.checks import count_up_to, number
-from helifield.sources.helix import Helix
+from helifield.sources.ideal.helix import Helix
 from helifield.sources.source import MU0, Source
 
 MAX_TURNS = 10_000_000
@@ -165,7 +165,7 @@ class Solenoid(Source):
         >>> print(f"{abs(coil.helical_coefficients(1, 0.15)[0]):.1e} T")
         1.9e-04 T
         """
-        from helifield.sources.ripple import ripple_amplitudes
+        from helifield.sources.ideal.ripple import ripple_amplitudes
 
         count, radius = count_up_to(count, "count", MAX_HARMONICS), number(radius, "radius")
         if not 0 <= radius < self.inner_radius:
@@ -213,7 +213,7 @@ class Solenoid(Source):
     def _field_of(self, helix: Helix, r: Array, theta: Array, z: Array) -> Array:
         """`_on_rings` of a helix whose first layer is this coil."""
         # Imported here, so that building and checking a coil does not wait for numba.
-        from helifield.sources.evaluation import helix_field
+        from helifield.sources.ideal.evaluation import helix_field
 
         unit, sense = self.outer_radius, self._sense
         angles = np.subtract(theta, self.start_angle, order="F")

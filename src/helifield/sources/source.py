@@ -18,7 +18,7 @@ from helifield.coordinates import (
     to_cylindrical,
     turn,
 )
-from helifield.sources.threads import in_threads
+from helifield.sources.numerics.threads import in_threads
 
 MU0 = 4e-7 * np.pi  # T m / A
 CHUNK = 2**19  # points worked on at once

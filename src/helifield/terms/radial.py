@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ive, jv
 
 from helifield.coordinates import Array, Indices
-from helifield.sources.quadrature import chebyshev
+from helifield.sources.numerics.quadrature import chebyshev
 from helifield.terms.base import Positions, powers
 
 

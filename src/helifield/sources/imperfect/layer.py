@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, to_cartesian, to_cylindrical
-from helifield.sources.quadrature import MAX_ORDER, gauss_rules
+from helifield.sources.numerics.quadrature import MAX_ORDER, gauss_rules
 from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import MU0, Source
 
@@ -63,7 +63,7 @@ class ImperfectLayer(Source):
         return np.array([radius, angle, z]), np.array(slopes)
 
     def _at_points(self, points: Array) -> Array:
-        from helifield.sources.elements import add_elements, distances
+        from helifield.sources.imperfect.elements import add_elements, distances
 
         coil, flat = self.ideal, np.ascontiguousarray(points.reshape(-1, 3))
         field = np.zeros(flat.shape)

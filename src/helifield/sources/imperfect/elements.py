@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.sources.compiling import compiled
+from helifield.sources.numerics.compiling import compiled
 
 
 @compiled(nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})

@@ -23,8 +23,8 @@ from numpy.typing import NDArray
 from scipy.special import i0e, ive, k0e, k1e
 
 from helifield.coordinates import Array, chunks
-from helifield.sources.helix import Helix
-from helifield.sources.quadrature import MAX_ORDER, Span, chebyshev, gauss_rules
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.numerics.quadrature import MAX_ORDER, Span, chebyshev, gauss_rules
 from helifield.threads import one_thread
 
 Complex = NDArray[np.complex128]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from helifield.coordinates import Array, to_cartesian
-from helifield.sources.cells import plan_cells
 from helifield.sources.conductor import Conductor
-from helifield.sources.helix import Helix
-from helifield.sources.integration import integrate
+from helifield.sources.ideal.cells import plan_cells
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.ideal.integration import integrate
+from helifield.sources.ideal.tables import look_up, tabulate
 from helifield.sources.source import MU0
-from helifield.sources.tables import look_up, tabulate
 
 
 def helix_field(helix: Helix, r: Array, theta: Array, z: Array) -> Array:

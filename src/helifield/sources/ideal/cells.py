@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.sources.helix import Helix
-from helifield.sources.quadrature import Span
-from helifield.sources.ripple import ripple_decay
-from helifield.sources.spectrum import panel_count
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.ideal.ripple import ripple_decay
+from helifield.sources.ideal.spectrum import panel_count
+from helifield.sources.numerics.quadrature import Span
 
 MARGIN = 20.0  # for the constant in front of each rate of convergence
 MAX_ORDER = 100

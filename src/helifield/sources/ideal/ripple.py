@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ive, kve
 
 from helifield.coordinates import Array
-from helifield.sources.helix import Helix
-from helifield.sources.quadrature import gauss_rules
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.numerics.quadrature import gauss_rules
 
 NEGLIGIBLE = 40.0  # e-folds
 

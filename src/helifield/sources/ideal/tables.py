@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
-from helifield.sources.cells import Cell
-from helifield.sources.compiling import compiled
-from helifield.sources.helix import Helix
-from helifield.sources.integration import integrate
-from helifield.sources.quadrature import Span, chebyshev
-from helifield.sources.ripple import ripple_amplitudes
-from helifield.sources.spectrum import Complex, field_modes, ripple_modes
-from helifield.sources.threads import in_threads
+from helifield.sources.ideal.cells import Cell
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.ideal.integration import integrate
+from helifield.sources.ideal.ripple import ripple_amplitudes
+from helifield.sources.ideal.spectrum import Complex, field_modes, ripple_modes
+from helifield.sources.numerics.compiling import compiled
+from helifield.sources.numerics.quadrature import Span, chebyshev
+from helifield.sources.numerics.threads import in_threads
 
 OPTIONS: dict[str, Any] = {
     "nogil": True,

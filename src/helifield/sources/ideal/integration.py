@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.sources.compiling import compiled
-from helifield.sources.helix import Helix
-from helifield.sources.quadrature import gauss_rules
-from helifield.sources.threads import in_threads
+from helifield.sources.ideal.helix import Helix
+from helifield.sources.numerics.compiling import compiled
+from helifield.sources.numerics.quadrature import gauss_rules
+from helifield.sources.numerics.threads import in_threads
 
 OPTIONS: dict[str, Any] = {
     "nogil": True,
