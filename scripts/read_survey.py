@@ -3,7 +3,7 @@
 from job import start, tell
 
 from helifield.files import save_dataset
-from helifield.reading.source import WARNING
+from helifield.reading.notes import WARNING
 from helifield.reading.survey import read_survey
 
 settings = start(snakemake)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helifield.errors import InputError
-from helifield.reading.labels import parse_label
+from helifield.reading.headers.labels import parse_label
 from helifield.units import find_unit, parse_length
 
 BARE = "x y z Bx By Bz\n"

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_points, doubt_order, to_cylindrical
 from helifield.errors import InputError
-from helifield.reading.coverage import doubt_probes
+from helifield.reading.assembly.coverage import doubt_probes
 from helifield.reading.formats.dataframe import with_si_units
-from helifield.reading.labels import parse_label
+from helifield.reading.headers.labels import parse_label
 from helifield.reading.survey import read_survey
 from helifield.surveys.dataset import as_readings, as_seconds, assemble, transverse_readings
 from helifield.units import find_unit

@@ -15,12 +15,13 @@ import xarray as xr
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.files import PathLike
-from helifield.reading.coverage import describe_coverage, mirror_planes
+from helifield.reading.assembly.coverage import describe_coverage, mirror_planes
+from helifield.reading.assembly.geometry import build_survey, positions
+from helifield.reading.assembly.joining import join_surveys
 from helifield.reading.formats.detection import open_source
-from helifield.reading.geometry import build_survey, positions
-from helifield.reading.joining import join_surveys
-from helifield.reading.labels import parse_columns
+from helifield.reading.headers.labels import parse_columns
 from helifield.reading.limits import check_row_count
+from helifield.reading.notes import WARNING, some_lines
 from helifield.reading.options import (
     Mirror,
     Offsets,
@@ -30,9 +31,9 @@ from helifield.reading.options import (
     parse_offsets,
     parse_where,
 )
-from helifield.reading.selection import separating
-from helifield.reading.source import WARNING, Request, some_lines
-from helifield.reading.tables import Table, read_table
+from helifield.reading.raw import Request
+from helifield.reading.tables.selection import separating
+from helifield.reading.tables.table import Table, read_table
 from helifield.surveys.dataset import points_of
 from helifield.surveys.repeats import contradictions
 from helifield.surveys.sensors import at_sensors

@@ -12,8 +12,8 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import Label, parse_label
-from helifield.reading.source import Source, array_source
+from helifield.reading.headers.labels import Label, parse_label
+from helifield.reading.raw import Source, array_source
 from helifield.reading.text.layout import fixed_layout, row_shape
 from helifield.reading.text.rows import read_all
 from helifield.units import Unit, parse_length, units_of

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.labels import POSITIONS, Label, names_columns, parse_label, with_unit
-from helifield.reading.source import Request, Source, array_source, choose_table
+from helifield.reading.headers.labels import POSITIONS, Label, names_columns, parse_label, with_unit
+from helifield.reading.raw import Request, Source, array_source, choose_table
 
 MOST_COLUMNS = 64  # a longer side of a matrix counts its rows
 

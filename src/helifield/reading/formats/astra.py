@@ -5,8 +5,8 @@ Any scan could look like this, and ASTRA scales the field itself, so the user gi
 
 from collections.abc import Iterator, Sequence
 
-from helifield.reading.labels import parse_columns
-from helifield.reading.source import Source
+from helifield.reading.headers.labels import parse_columns
+from helifield.reading.raw import Source
 from helifield.reading.text.cells import count_numbers
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import text_source

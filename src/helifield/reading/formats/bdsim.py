@@ -12,8 +12,9 @@ import numpy as np
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.reading.formats.nodes import Axis, grid_nodes
-from helifield.reading.labels import parse_label
-from helifield.reading.source import WARNING, Source, array_source
+from helifield.reading.headers.labels import parse_label
+from helifield.reading.notes import WARNING
+from helifield.reading.raw import Source, array_source
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import read_all
 

@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.labels import STEPS, kind_of, parse_label
-from helifield.reading.source import CLOCKS, Source, array_source
-from helifield.reading.times import name_clocks
+from helifield.reading.headers.labels import STEPS, kind_of, parse_label
+from helifield.reading.raw import CLOCKS, Source, array_source
+from helifield.reading.tables.times import name_clocks
 from helifield.units import find_unit
 
 SI = {"length": "m", "angle": "rad", "field": "T", "time": "s"}

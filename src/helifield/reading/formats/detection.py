@@ -18,7 +18,7 @@ from helifield.reading.formats.npy import open_npy, open_npz
 from helifield.reading.formats.root import open_root
 from helifield.reading.formats.text import open_text
 from helifield.reading.formats.workbook import open_workbook
-from helifield.reading.source import Request, Source
+from helifield.reading.raw import Request, Source
 from helifield.reading.text.lines import text_lines
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.reading.formats.nodes import Axis, grid_nodes
-from helifield.reading.labels import Label, parse_columns
+from helifield.reading.headers.labels import Label, parse_columns
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import Source, array_source
+from helifield.reading.raw import Source, array_source
 from helifield.reading.text.cells import END_COMMENT, to_numbers
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import read_all

@@ -9,7 +9,7 @@ from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
 from helifield.reading.formats.openpmd import open_openpmd, text
 from helifield.reading.limits import check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Source
+from helifield.reading.raw import Request, Source
 
 
 def open_hdf5(path: Path, request: Request) -> Source | None:

@@ -13,7 +13,7 @@ import scipy
 from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
 from helifield.reading.limits import check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Source
+from helifield.reading.raw import Request, Source
 
 COMPRESSED = 15  # the type of an element that zlib has packed
 BLOCK = 2**14

@@ -9,9 +9,16 @@ import xarray as xr
 
 from helifield.errors import InputError
 from helifield.files import load_dataset
-from helifield.reading.labels import COMPONENTS, MODULI, POSITIONS, Label, parse_label, with_unit
+from helifield.reading.headers.labels import (
+    COMPONENTS,
+    MODULI,
+    POSITIONS,
+    Label,
+    parse_label,
+    with_unit,
+)
 from helifield.reading.limits import check_row_count, check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Source, array_source
+from helifield.reading.raw import Request, Source, array_source
 from helifield.surveys.dataset import as_survey
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import parse_label
+from helifield.reading.headers.labels import parse_label
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import Columns
+from helifield.reading.raw import Columns
 from helifield.reading.text.cells import COMMENT, END_COMMENT, count_numbers, to_numbers
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import read_all

@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
 from helifield.reading.limits import check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Source
+from helifield.reading.raw import Request, Source
 
 _PICKLED = "it holds Python objects, which are not safe to load. Save plain arrays of numbers."
 

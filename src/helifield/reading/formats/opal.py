@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 from helifield.errors import InputError
 from helifield.reading.formats.nodes import filled_lines, parse_axis, placed_columns
-from helifield.reading.labels import parse_columns
-from helifield.reading.source import Source, array_source
+from helifield.reading.headers.labels import parse_columns
+from helifield.reading.raw import Source, array_source
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import text_source
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from helifield.coordinates import Array, to_cartesian, turn
 from helifield.errors import InputError
-from helifield.reading.labels import parse_label
+from helifield.reading.headers.labels import parse_label
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import WARNING, Request, Source, array_source, choose_table
+from helifield.reading.notes import WARNING
+from helifield.reading.raw import Request, Source, array_source, choose_table
 
 AXES = {"rectangular": ("x", "y", "z"), "cylindrical": ("r", "theta", "z")}
 ANGLES = 16  # at which an r-z map about another axis is listed

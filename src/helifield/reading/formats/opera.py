@@ -7,8 +7,8 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from helifield.reading.labels import Label, kind_of, names_columns, parse_label
-from helifield.reading.source import Source
+from helifield.reading.headers.labels import Label, kind_of, names_columns, parse_label
+from helifield.reading.raw import Source
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import text_source
 from helifield.units import Unit, find_unit

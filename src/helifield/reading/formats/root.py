@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from helifield.errors import InputError
-from helifield.reading.labels import names_columns, parse_label
+from helifield.reading.headers.labels import names_columns, parse_label
 from helifield.reading.limits import check_row_count, check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Rows, Source, array_source, choose_table
+from helifield.reading.raw import Request, Rows, Source, array_source, choose_table
 
 TABLES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 

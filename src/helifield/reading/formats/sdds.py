@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from helifield.errors import InputError
-from helifield.reading.labels import parse_label, with_unit
-from helifield.reading.source import Source
+from helifield.reading.headers.labels import parse_label, with_unit
+from helifield.reading.raw import Source
 from helifield.reading.text.layout import Layout
 from helifield.reading.text.rows import text_source
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from helifield.errors import InputError
 from helifield.reading.formats.nodes import filled_lines, parse_axis, placed_columns
-from helifield.reading.labels import COMPONENTS, parse_columns
-from helifield.reading.source import WARNING, Request, Source, array_source
-from helifield.reading.titles import stated_units
+from helifield.reading.headers.labels import COMPONENTS, parse_columns
+from helifield.reading.headers.titles import stated_units
+from helifield.reading.notes import WARNING
+from helifield.reading.raw import Request, Source, array_source
 
 STRONGEST = 50  # T: no static magnet has more, so larger numbers are not teslas
 

@@ -14,7 +14,7 @@ from helifield.reading.formats.opal import open_opal
 from helifield.reading.formats.opera import open_opera
 from helifield.reading.formats.sdds import open_sdds
 from helifield.reading.formats.t7 import open_t7
-from helifield.reading.source import Request, Source
+from helifield.reading.raw import Request, Source
 from helifield.reading.text.layout import find_layout
 from helifield.reading.text.lines import HEAD_LINES
 from helifield.reading.text.rows import text_source

@@ -12,7 +12,7 @@ from typing import Any
 from helifield.errors import InputError
 from helifield.reading.formats.text import open_text
 from helifield.reading.limits import check_row_count, check_unpacked_size, refusing_damage
-from helifield.reading.source import Request, Source, choose_table
+from helifield.reading.raw import Request, Source, choose_table
 from helifield.reading.text.lines import HEAD_LINES, plain
 
 MAX_WORKBOOK_BYTES = 2**30

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.reading.labels import (
+from helifield.reading.headers.labels import (
     Label,
     best_labels,
     can_be_spared,

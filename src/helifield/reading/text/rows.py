@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.labels import best_labels, count_named
+from helifield.reading.headers.labels import best_labels, count_named
+from helifield.reading.headers.titles import stated_units
 from helifield.reading.limits import check_row_count
-from helifield.reading.source import Columns, Rows, Source, is_text, some_lines
+from helifield.reading.notes import some_lines
+from helifield.reading.raw import Columns, Rows, Source, is_text
 from helifield.reading.text.cells import (
     COMMENT,
     END_COMMENT,
@@ -25,7 +27,6 @@ from helifield.reading.text.cells import (
     to_numbers,
 )
 from helifield.reading.text.layout import Layout, row_of_units
-from helifield.reading.titles import stated_units
 
 CHUNK_LINES = 1_000
 MAX_PROBE_NAME = 40

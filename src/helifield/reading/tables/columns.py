@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from helifield.errors import InputError
-from helifield.reading.labels import MODULI, SECONDS, Label, kind_of, time_unit
-from helifield.reading.source import CLOCKS
+from helifield.reading.headers.labels import MODULI, SECONDS, Label, kind_of, time_unit
+from helifield.reading.raw import CLOCKS
 from helifield.units import Unit, find_unit
 
 _WRITTEN = {"modulus": "|B|", "sigma_B": "sigma_Bmod", "clock": "time"}

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from helifield.errors import InputError
-from helifield.reading.cleaning import drop_total
-from helifield.reading.columns import (
+from helifield.reading.assembly.cleaning import drop_total
+from helifield.reading.headers.labels import MODULI, Label
+from helifield.reading.raw import CELLS, CLOCKS, Columns, Request, Source
+from helifield.reading.tables.columns import (
     choose_columns,
     columns_option,
     rename,
     spare_modulus,
     spare_time,
 )
-from helifield.reading.labels import MODULI, Label
-from helifield.reading.modulus import settle_modulus
-from helifield.reading.selection import find_column, matching
-from helifield.reading.source import CELLS, CLOCKS, Columns, Request, Source
-from helifield.reading.steps import doubt_positions, find_steps, sum_steps
-from helifield.reading.times import name_clocks, settle_time
-from helifield.reading.units import settle_units
+from helifield.reading.tables.modulus import settle_modulus
+from helifield.reading.tables.selection import find_column, matching
+from helifield.reading.tables.steps import doubt_positions, find_steps, sum_steps
+from helifield.reading.tables.times import name_clocks, settle_time
+from helifield.reading.tables.units import settle_units
 from helifield.units import Unit
 
 # No magnet or survey reaches this many metres, teslas or radians; instruments' overload codes do.

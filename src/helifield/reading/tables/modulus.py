@@ -3,8 +3,9 @@
 import numpy as np
 
 from helifield.errors import InputError
-from helifield.reading.labels import COMPONENTS
-from helifield.reading.source import Columns, cite
+from helifield.reading.headers.labels import COMPONENTS
+from helifield.reading.notes import cite
+from helifield.reading.raw import Columns
 
 ROUNDING = 1e-5  # of the field: a modulus this close to the components' was computed from them
 HALL_ERROR = 0.03  # of the field: no working Hall probe is further from an NMR probe beside it

@@ -9,8 +9,9 @@ import pandas as pd
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import Label
-from helifield.reading.source import Columns, cite
+from helifield.reading.headers.labels import Label
+from helifield.reading.notes import cite
+from helifield.reading.raw import Columns
 
 ORDERS = {"YMD": "year-month-day", "DMY": "day-month-year", "MDY": "month-day-year"}
 STATE_ORDER = "Give the order in the header or in --columns, as date[DD/MM/YYYY] or [MM/DD/YYYY]."

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from helifield.reading.labels import kind_of, quantity_of
+from helifield.reading.headers.labels import kind_of, quantity_of
 from helifield.units import ANY_UNIT, Unit, find_unit
 
 

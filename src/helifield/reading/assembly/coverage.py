@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from helifield.errors import InputError
-from helifield.reading.source import WARNING
+from helifield.reading.notes import WARNING
 from helifield.surveys.dataset import READINGS, columns, points_of, probe_readings
 from helifield.surveys.residuals import as_read
 from helifield.surveys.symmetry import kind_shown, sides

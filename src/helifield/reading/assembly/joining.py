@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array
-from helifield.reading.source import WARNING
-from helifield.reading.times import STATE_ORDER
+from helifield.reading.notes import WARNING
+from helifield.reading.tables.times import STATE_ORDER
 from helifield.surveys.dataset import assemble
 
 YEAR = 3e7  # s; a clock that shows less was started for the survey

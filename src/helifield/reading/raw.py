@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.labels import Label
+from helifield.reading.headers.labels import Label
 from helifield.reading.limits import check_row_count
 from helifield.units import Unit
-
-WARNING = "Warning: "  # begins a note that casts doubt on the reading
 
 CLOCKS = ("date", "clock", "ampm")  # the parts of a time that load as text
 
@@ -115,15 +113,3 @@ def choose_table(
     if not alike:
         raise InputError(f"there is no {noun} {wanted!r}. Give {option} one of {listed}.")
     return wanted if wanted in alike else alike[0]
-
-
-def some_lines(numbers: Sequence[int] | NDArray) -> str:
-    """Cite lines: "line 7", or "lines 7, 9, 12 and 30 more"."""
-    shown = ", ".join(str(number) for number in numbers[:3])
-    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-    return f"line{'s' if len(numbers) > 1 else ''} {shown}{more}"
-
-
-def cite(columns: Columns, rows: NDArray | np.bool_) -> str:
-    """The lines of some rows in brackets, or nothing where the rows have no lines."""
-    return f" ({some_lines(columns['line'][rows])})" if "line" in columns else ""

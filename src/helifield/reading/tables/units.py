@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from helifield.errors import InputError
-from helifield.reading.labels import POSITIONS, Label, is_scaled, kind_of
+from helifield.reading.headers.labels import POSITIONS, Label, is_scaled, kind_of
+from helifield.reading.headers.titles import Statement, stated_units
 from helifield.reading.text.layout import row_of_units
-from helifield.reading.titles import Statement, stated_units
 from helifield.units import Unit, find_unit, symbols
 
 _EXAMPLES = {"length": "mm", "field": "G", "angle": "deg"}

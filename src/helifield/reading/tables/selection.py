@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from helifield.coordinates import Indices
 from helifield.errors import InputError
-from helifield.reading.labels import Label
+from helifield.reading.headers.labels import Label
 
 MOST_SETTINGS = 12  # a column with more values holds readings or times, and no setting
 

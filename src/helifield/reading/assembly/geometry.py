@@ -5,8 +5,15 @@ import scipy
 import xarray as xr
 
 from helifield.coordinates import Array, to_cartesian, to_cylindrical
-from helifield.reading.cleaning import TURN, drop_full_turns, drop_missing, drop_padding, sigma_of
-from helifield.reading.source import WARNING, Columns
+from helifield.reading.assembly.cleaning import (
+    TURN,
+    drop_full_turns,
+    drop_missing,
+    drop_padding,
+    sigma_of,
+)
+from helifield.reading.notes import WARNING
+from helifield.reading.raw import Columns
 from helifield.surveys.dataset import READINGS, assemble, transverse_readings
 
 

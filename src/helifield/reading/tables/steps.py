@@ -6,8 +6,9 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import POSITIONS, STEPS, Label
-from helifield.reading.source import WARNING, Columns, cite
+from helifield.reading.headers.labels import POSITIONS, STEPS, Label
+from helifield.reading.notes import WARNING, cite
+from helifield.reading.raw import Columns
 
 MOST_STEPS = 12  # a raster scan has no more different moves
 

@@ -6,8 +6,9 @@ import scipy
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.labels import COMPONENTS, POSITIONS
-from helifield.reading.source import Columns, cite
+from helifield.reading.headers.labels import COMPONENTS, POSITIONS
+from helifield.reading.notes import cite
+from helifield.reading.raw import Columns
 from helifield.surveys.dataset import READINGS
 
 TURN = 2 * np.pi
