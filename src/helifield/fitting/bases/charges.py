@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.bases.cylindrical import Domain
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.solver.blocks import Block, Feature, labels
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.posterior.frame import Frame

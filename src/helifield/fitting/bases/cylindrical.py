@@ -1,18 +1,13 @@
 """The families of field terms that compete in the automatic fit, each with its prior."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.inputs.axes import Cylinder
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
-from helifield.terms.base import Positions, Terms, Triples, as_triples
 from helifield.terms.cylinder import Faces, Walls
-from helifield.terms.ends import Leads
 from helifield.terms.solid import SolidHarmonics
 
 MAX_ORDER = 32
@@ -22,38 +17,11 @@ MAX_WAVENUMBERS = 600
 STRETCH = 1.3
 
 
-@dataclass(frozen=True)
-class Domain:
-    """What the families need to know of a survey.
-
-    `inside` are points that fill the region, in the cylinder's frame. `strength` and `variation`
-    (T) are the field's. No term has an order above `top_order`. The points fill so many
-    dimensions. The outer ones lie at so many `angles`, and the planes are `spacing` (m) apart.
-    """
-
-    cylinder: Cylinder
-    inside: Positions
-    strength: float
-    variation: float
-    top_order: int
-    dimension: int
-    angles: int
-    spacing: float
-    _series: dict[int, list[Block]] = field(default_factory=dict, init=False)
-
-    def series(self, depth: int) -> list[Block]:
-        """The blocks that, with a uniform field, give any current-free field in a cylinder."""
-        if depth not in self._series:
-            self._series[depth] = [solids(self), walls(self, depth), faces(self)]
-        return self._series[depth]
-
-    def level(self, group: Indices) -> Feature:
-        """A group's amplitude may be anything from the field's variation down to rounding."""
-        return Feature(1.0, np.log(1e-2 * self.variation), 10.0, group)
-
-    def size(self, terms: Terms) -> Array:
-        """The RMS field (T) of each term in the region."""
-        return np.sqrt(3 * np.mean(terms.basis(self.inside) ** 2, axis=(1, 2)))
+def series(domain: Domain, depth: int) -> list[Block]:
+    """The blocks that, with a uniform field, give any current-free field in a cylinder."""
+    if depth not in domain.series_by_depth:
+        domain.series_by_depth[depth] = [solids(domain), walls(domain, depth), faces(domain)]
+    return domain.series_by_depth[depth]
 
 
 def uniform(domain: Domain) -> Block:
@@ -164,41 +132,6 @@ def faces(domain: Domain) -> Block:
         m,
         lambda used: (n <= n[used > 0].max(initial=0) + step) & (m < np.where(n, 2, 3) + step // 2),
     )
-
-
-def leads(domain: Domain, ends: Triples) -> list[Block]:
-    """One lead from each end. Six more around it can take up the cable's width, or a wrong end."""
-    cylinder, around = domain.cylinder, []
-    exact = cylinder.frame.local(np.array(ends))
-    for end in exact:
-        angle = np.arctan2(end[1], end[0])
-        cos, sin = np.cos(angle), np.sin(angle)
-        shifts = 0.02 * cylinder.radius * np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-        around += [*(end + shifts), *(end - shifts)]
-
-    def block(name: str, places: Array, cost: float) -> Block:
-        def build(indices: Indices) -> FieldColumns:
-            return FieldColumns(Leads(as_triples(places[indices]), cylinder.center))
-
-        every = np.arange(len(places))
-        end, size = (
-            every * len(ends) // len(places),
-            np.maximum(domain.size(build(every).terms), 1e-100),
-        )
-        # Neighbouring leads act through their differences, so tuning would find their currents
-        # too small. They may carry as much (A) as it takes to make the whole field.
-        current = domain.strength * cylinder.radius / 2e-7
-        features = [
-            Feature(1.0, 0.0, 1e-6, end),
-            undivided(end),
-            Feature(np.log(current * size), 1.0, 1e-6),
-        ]
-        return Block(name, build, size, features, 0 * every, lambda _: every >= 0, cost)
-
-    return [
-        block("leads", exact, -np.inf),
-        block("near leads", np.array(around), SETTINGS.min_gain),
-    ]
 
 
 def _levels(domain: Domain, n: Indices, odd: Indices) -> list[Feature]:

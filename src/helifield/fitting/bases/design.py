@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from helifield.coordinates import GAUSS, Array, Indices, to_cartesian
 from helifield.errors import InputError
-from helifield.fitting.bases.cylindrical import Domain, uniform
+from helifield.fitting.bases.cylindrical import uniform
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import FieldColumns

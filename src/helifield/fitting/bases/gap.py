@@ -7,7 +7,7 @@ import scipy
 from scipy.spatial import KDTree
 
 from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.bases.cylindrical import Domain
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.axes import principal_axes
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.solver.blocks import Block, Feature, labels, undivided

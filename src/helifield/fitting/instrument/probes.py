@@ -14,7 +14,7 @@ from scipy.linalg import expm, expm_frechet
 
 from helifield.coordinates import Array, Indices, Mask
 from helifield.errors import InputError
-from helifield.fitting.bases.cylindrical import Domain
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import PATTERNED, SETTINGS
 from helifield.fitting.solver.blocks import Block, Feature, Role, undivided

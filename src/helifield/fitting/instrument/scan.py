@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from helifield.coordinates import Array, Indices, cross
-from helifield.fitting.bases.cylindrical import Domain
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.axes import Cylinder, arm_angles, centred_frame, principal_axes
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS

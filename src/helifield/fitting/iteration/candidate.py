@@ -11,9 +11,11 @@ from helifield.errors import InputError
 from helifield.fitting.bases import cylindrical as families
 from helifield.fitting.bases import helical
 from helifield.fitting.bases.charges import charges
-from helifield.fitting.bases.cylindrical import Domain
 from helifield.fitting.bases.design import Tabulated, design_blocks
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.bases.gap import Tile, cartesian
+from helifield.fitting.bases.leads import leads
+from helifield.fitting.bases.pitch import detuning, find_wavenumber
 from helifield.fitting.inputs.axes import Cylinder, principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.options import Options
@@ -91,9 +93,9 @@ class Candidate:
             return [families.uniform(domain), cartesian(domain, self.tile)]
         orders = replace(domain, top_order=1) if self.shell else domain
         first = design_blocks(domain, self.design) if self.design else [families.uniform(domain)]
-        blocks = [*first, *orders.series(self.depth)]
+        blocks = [*first, *families.series(orders, self.depth)]
         if domain.top_order:
-            blocks += families.leads(domain, options.ends) if options.ends else []
+            blocks += leads(domain, options.ends) if options.ends else []
             # Across a radius of many pitches the ripple is a skin that no survey resolves.
             pitches = [pitch for pitch in options.pitches if pitch > 1e-4 * domain.cylinder.radius]
             blocks += [helical.helical(domain, 2 * np.pi / pitch) for pitch in pitches]
@@ -175,11 +177,9 @@ def _sought_ripple(
     if ripples := model.ripples():
         off = sum(part.values[0] for part in last.with_role(Role.STEP))
         wavenumber = ripples[0][0].wavenumber * (1 + off)
-        return [helical.helical(domain, wavenumber, given=False)], [helical.detuning(domain, model)]
+        return [helical.helical(domain, wavenumber, given=False)], [detuning(domain, model)]
     # The series' own fine waves of order one may have taken up part of the ripple.
     taken = model.only(lambda terms: [n == 1 and m > 4 for m, n, _, _ in terms.modes], Walls)
     left = np.einsum("kcn,nc->kn", local.directions, taken.unchecked_field(local.readings.points))
-    found = helical.find_wavenumber(
-        local, residuals.misses + left, residuals.weights, domain.cylinder
-    )
+    found = find_wavenumber(local, residuals.misses + left, residuals.weights, domain.cylinder)
     return [] if found is None else [helical.helical(domain, found, given=False)], []
