@@ -8,7 +8,7 @@ import xarray as xr
 
 from helifield.errors import InputError
 from helifield.fitting.inputs.readings import MODULUS, line_of, place
-from helifield.fitting.instrument.probes import response_table
+from helifield.fitting.instrument.calibration import response_table
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.noise.outliers import NEIGHBOURS
 from helifield.fitting.settings import PATTERNED, SETTINGS

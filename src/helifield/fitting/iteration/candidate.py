@@ -20,7 +20,8 @@ from helifield.fitting.inputs.axes import Cylinder, principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import MODULUS, Readings
-from helifield.fitting.instrument.probes import MAX_PROBES, READINGS_PER_PROBE, Probes, probe_blocks
+from helifield.fitting.instrument.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
+from helifield.fitting.instrument.response import probe_blocks
 from helifield.fitting.instrument.scan import scan_blocks
 from helifield.fitting.iteration.estimate import Estimate, FitResiduals
 from helifield.fitting.solver.blocks import Block, Role

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from helifield.coordinates import Array, Indices, chunks
-from helifield.fitting.instrument.probes import ENTRIES, Response
+from helifield.fitting.instrument.probes import ENTRIES
+from helifield.fitting.instrument.response import Response
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.suspected_errors import SuspectedError, sizes
 from helifield.fitting.selection.criteria import CORRECTION
