@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.plots.campaign import campaign_figure
+from helifield.plots.study.campaign import campaign_figure
 from helifield.plots.style import save_figure
 from helifield.posterior.storage import load_posterior
 from helifield.quantities.campaign import compare_models

@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.plots.comparisons import coefficient_comparison
+from helifield.plots.study.comparisons import coefficient_comparison
 from helifield.plots.style import save_figure
 from helifield.study.tables import load_tables
 

@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.comparisons import model_comparison
+from helifield.plots.study.comparisons import model_comparison
 from helifield.plots.style import save_figure
 
 settings = start(snakemake)

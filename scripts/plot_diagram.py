@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.plots import diagrams
+from helifield.plots.study import diagrams
 from helifield.plots.style import save_figure
 
 settings = start(snakemake)

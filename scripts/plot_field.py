@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.slices import field_slices
+from helifield.plots.study.slices import field_slices
 from helifield.plots.style import save_figure
 
 settings = start(snakemake)

@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.slices import fit_slices
+from helifield.plots.study.slices import fit_slices
 from helifield.plots.style import save_figure
 from helifield.posterior.storage import load_posterior
 

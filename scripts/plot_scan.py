@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.scans import scan_maps
+from helifield.plots.study.scans import scan_maps
 from helifield.plots.style import save_figure
 
 settings = start(snakemake)

@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.plots.comparisons import error_against_size
+from helifield.plots.study.comparisons import error_against_size
 from helifield.plots.style import save_figure
 from helifield.study.tables import load_tables
 

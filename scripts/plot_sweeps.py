@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.coordinates import PPM
+from helifield.plots.study.sweeps import sweep_curves
 from helifield.plots.style import save_figure
-from helifield.plots.sweeps import sweep_curves
 from helifield.study.tables import COVERING_PULL, load_tables
 
 settings = start(snakemake)

@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.residuals import variant_histograms
+from helifield.plots.study.residuals import variant_histograms
 from helifield.plots.style import save_figure
 
 settings = start(snakemake)

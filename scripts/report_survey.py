@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.plots.report import write_report
+from helifield.plots.report.page import write_report
 from helifield.posterior.storage import load_posterior
 
 start(snakemake)

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import k1
 
 import helifield as hf
-from helifield.plots import magnet
+from helifield.plots.report import magnet
 from helifield.posterior.findings import Finding
 from helifield.posterior.region import Region
 from helifield.quantities.multipoles import Beam

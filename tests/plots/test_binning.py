@@ -1,6 +1,6 @@
 import numpy as np
 
-from helifield.plots.binning import cell_means, cells_along, thinned
+from helifield.plots.report.binning import cell_means, cells_along, thinned
 
 
 def test_a_lattice_with_jitter_and_uneven_steps_gets_a_cell_for_each_node():

@@ -2,7 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helifield.plots.comparisons import coefficient_comparison, error_against_size, model_comparison
+from helifield.plots.study.comparisons import (
+    coefficient_comparison,
+    error_against_size,
+    model_comparison,
+)
 
 
 def coefficients(solenoid, model, closed_form, fitted, phase=0.0):

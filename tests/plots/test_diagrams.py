@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helifield.plots import diagrams
+from helifield.plots.study import diagrams
 
 
 def test_the_coordinates_are_all_named(readable):

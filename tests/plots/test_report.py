@@ -16,8 +16,8 @@ from helifield.api.fits import fit_and_check
 from helifield.api.model import load_model
 from helifield.coordinates import AXES, COMPONENTS
 from helifield.errors import InputError
-from helifield.plots import budget, diagnostics, magnet
-from helifield.plots.report import MOST_OUTLIERS, MOST_PROBES, write_report
+from helifield.plots.report import budget, diagnostics, magnet
+from helifield.plots.report.page import MOST_OUTLIERS, MOST_PROBES, write_report
 from helifield.plots.tracks import plot_sagitta
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import assemble, with_columns

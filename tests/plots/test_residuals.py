@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from helifield.plots.residuals import residual_histograms, variant_histograms
+from helifield.plots.study.residuals import residual_histograms, variant_histograms
 
 
 def test_each_model_has_its_own_range_and_every_point_is_counted(validation, readable):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helifield.plots.scans import scan_maps
+from helifield.plots.study.scans import scan_maps
 
 
 def scan(wavenumbers, orders, chosen, stop, size=1e-8):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helifield.coordinates import as_axes, grid_dataset
-from helifield.plots.slices import field_slices, fit_slices
+from helifield.plots.study.slices import field_slices, fit_slices
 
 GRIDS = {
     "lattice": ([0.05, 0.1, 0.15], [0, 2, 4], np.linspace(-1.5, 1.45, 12)),

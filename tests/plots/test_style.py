@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from helifield.errors import InputError
-from helifield.plots.diagrams import cable_cross_section
+from helifield.plots.study.diagrams import cable_cross_section
 from helifield.plots.style import new_figure, plain, save_figure
 from helifield.plots.ticks import decades, padded_range, short_number, unit_for
 
 DRAW = """
 import sys
-from helifield.plots.diagrams import cable_cross_section
+from helifield.plots.study.diagrams import cable_cross_section
 from helifield.plots.style import save_figure
 save_figure(cable_cross_section(5e-3, 2e-3), *sys.argv[1:])
 assert "matplotlib.pyplot" not in sys.modules

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helifield.plots.sweeps import sweep_curves
+from helifield.plots.study.sweeps import sweep_curves
 
 
 @pytest.mark.parametrize("count", [1, 5])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import helifield as hf
-from helifield.plots.campaign import campaign_figure
+from helifield.plots.study.campaign import campaign_figure
 from helifield.plots.style import save_figure
 from helifield.posterior.region import Region
 from helifield.quantities.campaign import compare_models

@@ -38,7 +38,7 @@ def test_imports_inside_functions_count_and_those_for_types_do_not(tmp_path):
 
 
 def test_a_template_counts():
-    assert PACKAGE / "plots/report.html" in code_files(SCRIPTS / "report_survey.py")
+    assert PACKAGE / "plots/report/report.html" in code_files(SCRIPTS / "report_survey.py")
 
 
 def test_only_figures_depend_on_the_plots_and_no_job_on_the_planning():

@@ -96,7 +96,7 @@ def test_a_new_solenoid_gets_its_own_results_and_refits_nothing(project):
 
 
 def test_an_edit_to_the_plots_refits_nothing(project, finished):
-    for file in (project.folder / "src/helifield/plots").glob("*.py"):
+    for file in (project.folder / "src/helifield/plots").rglob("*.py"):
         project.edit(file)
     assert project.planned() == starting(finished.ran, "figures", "report_survey")
 

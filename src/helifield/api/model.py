@@ -633,7 +633,7 @@ class Model(Posterior):
         >>> survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
         >>> hf.fit(survey).report("report.html", survey)  # doctest: +SKIP
         """
-        from helifield.plots.report import report  # as for `solenoid`
+        from helifield.plots.report.page import report  # as for `solenoid`
 
         report(self, path, survey)
 

@@ -126,7 +126,7 @@ def fit(
 
     from helifield.api.fits import fit_and_check
     from helifield.coordinates import GAUSS
-    from helifield.plots.report import write_report
+    from helifield.plots.report.page import write_report
     from helifield.surveys.residuals import as_read, residual_summary
 
     options.update({name: list(options[name]) or None for name in ("pitch", "ends")})

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices, to_cartesian
 from helifield.fitting.inputs.readings import probe_numbers
-from helifield.plots.binning import Cells, cell_means, cells_along, thinned
+from helifield.plots.histograms import signed_histogram
 from helifield.plots.maps import colour_map
-from helifield.plots.residuals import signed_histogram
+from helifield.plots.report.binning import Cells, cell_means, cells_along, thinned
 from helifield.plots.style import (
     BLUE,
     COLOURS,

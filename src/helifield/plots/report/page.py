@@ -17,9 +17,9 @@ from PIL import Image
 from helifield.coordinates import GAUSS, Array, Indices, turn
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
-from helifield.plots import diagnostics, magnet
-from helifield.plots.binning import cell_means
-from helifield.plots.diagnostics import Residuals
+from helifield.plots.report import diagnostics, magnet
+from helifield.plots.report.binning import cell_means
+from helifield.plots.report.diagnostics import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.plots.ticks import MILLIMETRE
 from helifield.posterior.placing import placed
@@ -86,7 +86,7 @@ def write_report(
     environment.filters.update(
         number=_number, rounded_like=_rounded_like, measured=_measured, count="{:,}".format
     )
-    template = files("helifield.plots").joinpath("report.html").read_text(encoding="utf-8")
+    template = files("helifield.plots.report").joinpath("report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         model=model,
         source="" if residuals is None else residuals.attrs.get("source", ""),

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from helifield.coordinates import PPM, Array
-from helifield.plots import budget, tracks
-from helifield.plots import region as pictures
+from helifield.plots import tracks
+from helifield.plots.report import budget
+from helifield.plots.report import region as pictures
 from helifield.posterior.posterior import Posterior
 from helifield.quantities import sagitta, uniformity
 from helifield.quantities.accelerator import accelerator_numbers, undulator

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from helifield.coordinates import PPM
 from helifield.errors import InputError
-from helifield.plots.residuals import finite_values
+from helifield.plots.study.residuals import finite_values
 from helifield.plots.style import (
     BLUE,
     GREY,

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from helifield.coordinates import GAUSS, PPM, Array
 from helifield.errors import InputError
+from helifield.plots.histograms import count_axis, signed_histogram
 from helifield.plots.style import (
     BLUE,
     PAGE_WIDTH,
@@ -19,12 +19,11 @@ from helifield.plots.style import (
     plain,
     styled,
 )
-from helifield.plots.ticks import decades, few_ticks, largest, log_axis, short_number, unit_for
+from helifield.plots.ticks import decades, largest, log_axis, short_number, unit_for
 
 # A validation's variables, each with its symbol, its unit and that unit's size.
 _QUANTITIES = {name: (rf"\Delta {symbol[1:-1]}", "G", GAUSS) for name, symbol in SYMBOLS.items()}
 _QUANTITIES["relative"] = (r"\Delta|B|\,/\,|B|", "ppm", PPM)
-_BINS = 61  # odd, so that zero is the middle of a bin
 
 
 @styled
@@ -75,7 +74,7 @@ def variant_histograms(
         edges = np.geomspace(*limits, 1 + max(20, round(3 * np.log10(limits[1] / limits[0]))))
         counts = [np.histogram(each, edges)[0] for each in sizes]
         log_axis(axes, "x", (limits[0], 1.3 * limits[1]), most=8)
-        _count_axis(axes, largest(counts), headroom=1.08)
+        count_axis(axes, largest(counts), headroom=1.08)
         steps = [axes.stairs(counts[0], edges, color="black", lw=1.1, zorder=4)]
         for i, (heights, shade) in enumerate(zip(counts[1:], shades, strict=True)):
             axes.stairs(heights, edges, fill=True, color=shade, alpha=0.11, lw=0)
@@ -91,19 +90,3 @@ def finite_values(validation: xr.Dataset, name: str) -> Array:
     """One variable's finite values (n,), in double precision so that their squares are safe."""
     values = validation[name].values.ravel()
     return values[np.isfinite(values)].astype(float)
-
-
-def signed_histogram(axes: Axes, samples: list[Array], looks: list[dict]) -> None:
-    """Count each sample in bins that are symmetric about zero and leave no value out."""
-    reach = max(map(largest, samples)) or 1.0
-    counts = [np.histogram(sample, _BINS, (-reach, reach))[0] for sample in samples]
-    _count_axis(axes, largest(counts), headroom=1.25)
-    for heights, look in zip(counts, looks, strict=True):
-        axes.stairs(heights, np.linspace(-reach, reach, _BINS + 1), **look)
-    axes.set_xlim(-1.06 * reach, 1.06 * reach)
-    axes.xaxis.set_major_locator(few_ticks(7))
-
-
-def _count_axis(axes: Axes, most: float, headroom: float) -> None:
-    """A logarithmic axis on which a bin of one point shows, `headroom` times the tallest bar."""
-    log_axis(axes, "y", (0.5, 0.5 * (2 * max(most, 10)) ** headroom), most=8)
