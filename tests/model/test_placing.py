@@ -8,6 +8,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import helifield as hf
+from helifield.plots.report.budget import sources
+from helifield.posterior import budget
 from helifield.posterior.frame import as_rotation
 
 DATA = Path(__file__).parents[1] / "fitting" / "data"
@@ -95,3 +97,15 @@ def test_turns_in_text_are_scipys_about_fixed_axes():
 def test_a_bad_placement_is_refused(centred, options, words):
     with pytest.raises(hf.InputError, match=words):
         centred.placed(**options)
+
+
+@pytest.mark.parametrize("read", ["z", "|B|"])
+def test_what_was_not_measured_stays_out_of_the_accuracy(fitted, loop, bore, read, tmp_path):
+    model = fitted(loop().field, bore(-0.03, 0.03, planes=9), read=read)
+    for turn, counted in ("y 90deg", "Bx"), ("y 40deg, z 25deg", "Bz'"):
+        model.placed((1, 2, 3), turn, -2).save(tmp_path / "model.nc")
+        placed = hf.load_model(tmp_path / "model.nc")
+        assert placed.accuracy == pytest.approx(2 * model.accuracy)
+        assert list(budget.summary(placed).sigmas) == [counted]
+        assert ("A prime marks" in placed.verdict) == counted.endswith("'")
+        assert sources(placed)[0]["counted"] == [counted]

@@ -12,6 +12,7 @@ from helifield.plots.study.campaign import campaign_figure
 from helifield.plots.style import save_figure
 from helifield.posterior.region import Region
 from helifield.quantities.campaign import compare_models
+from helifield.quantities.components import shared_components
 from helifield.study.tables import comparison_rows
 
 NOISE = 3e-5  # T
@@ -143,3 +144,47 @@ def test_a_path_is_no_model_and_currents_need_names(models):
     with pytest.raises(hf.InputError, match="currents by name"):
         against_full(models, models["half"], [200, 100])
     assert against_full(models, models["half"], pd.Series({"full": 2, "other": 1})).scale == 2
+
+
+@pytest.fixture(scope="module")
+def only_bz():
+    """Two surveys of Bz alone that agree, and one of a magnet that has changed."""
+    changed = fitted(7, lambda points: magnet(points) + 10 * steel(points), read="z")
+    return {"one": fitted(4, read="z"), "same": fitted(6, read="z"), "changed": changed}
+
+
+@pytest.mark.parametrize(("turn", "component"), [("y 90deg", "Bx"), ("y 35deg, z 1rad", "Bz'")])
+def test_placed_surveys_are_compared_in_what_they_read(only_bz, turn, component, tmp_path):
+    currents = dict.fromkeys(only_bz, 1)
+    placed = {}
+    for name, model in only_bz.items():
+        model.placed(rotation="z 10deg").placed((1, 2, 3), turn).save(tmp_path / "model.nc")
+        placed[name] = hf.load_model(tmp_path / "model.nc")
+    pairs = compare_models(placed, currents)
+    assert [pair.agree for pair in pairs] == [True, False, False]
+    for pair, upright in zip(pairs, compare_models(only_bz, currents), strict=True):
+        assert pair.components == (component,)
+        assert pair.table.rms_pull.item() == pytest.approx(upright.table.rms_pull.item(), rel=0.3)
+    save_figure(campaign_figure(pairs), tmp_path / "figure.png")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "origin", "turn", "shared"),
+    [
+        ("Bz", "Bz", (0, 0, 0), "y 90deg", ""),
+        ("Bz", "Bz", (0, 0, 0), "y 2mrad", ""),
+        ("Bx", "Bz", (0, 0, 0), "y 90deg", "Bx"),
+        ("Bx By Bz", "Br Btheta Bz", (0, 0, 0), "y 20deg", "Bx By Bz"),
+        ("Bx By Bz", "Br Bz", (0, 0, 0), "y 90deg", "Bz' Br'"),
+        ("Br Bz", "Br Bz", (0, 0, 0.01), "z 20deg", "Bz Br"),
+        ("Br Bz", "Br Bz", (0.01, 0, 0), None, "Bz"),
+        ("Bx By", "Bx By", (0, 0, 0), "z 20deg, y 30deg, z 40deg", "Bz'"),
+        ("|B|", "Bx By Bz", (0, 0, 0), "y 20deg", "|B|"),
+    ],
+)
+def test_components_are_shared_by_direction_and_not_by_name(
+    models, first, second, origin, turn, shared
+):
+    one = replace(models["full"], measured=tuple(first.split()))
+    other = replace(models["full"], measured=tuple(second.split())).placed(origin, turn)
+    assert shared_components(one, other).labels == tuple(shared.split())

@@ -79,6 +79,7 @@ class Model(Posterior):
         What the fit found, as data.
     measured : tuple of str
         What the survey read, such as ("Bx", "By", "Bz") or ("|B|",). Empty if that is not recorded.
+        The names are in the survey's own axes, even if the model was `placed`.
     withheld_error : float
         The RMS (T) by which `fit_and_check` missed withheld readings, beyond what noise explains.
     sources : tuple of str
@@ -256,7 +257,8 @@ class Model(Posterior):
         """The model in the experiment's axes, or at another current.
 
         It is turned about the survey's origin and then moved: B'(origin + R x) = scale R B(x). The
-        region, the uncertainty and the verdict follow. `probes` and `geometry` keep their axes.
+        region, the uncertainty and the verdict follow. `measured`, `probes` and `geometry` keep
+        the survey's axes, and `accuracy` and `compare_models` allow for that.
 
         Parameters
         ----------

@@ -1,5 +1,6 @@
 """A model's uncertainty, split by its sources and summed up in one figure."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,15 @@ import xarray as xr
 
 from helifield.coordinates import Array
 from helifield.posterior.posterior import Posterior, mode_fields, shared_variance
+from helifield.posterior.survey_axes import PRIME, survey_frame
+from helifield.terms.base import as_triples
 from helifield.threads import one_thread
 
 # The sources that are no error of the instrument. `Model.budget` explains them.
 NOISE, PRIOR, MISFIT, SHARED = "noise", "prior", "misfit", "shared noise"
 # A component that was not measured is undetermined if it is this many times less certain.
 UNDETERMINED = 10
+ALONG_AXIS = 1e-12  # A turned axis lies along a coordinate axis if its other parts are below this.
 POINTS = 300  # that stand for the region
 
 
@@ -57,15 +61,44 @@ def by_source(model: Posterior, points: Array) -> xr.DataArray:
 
 
 def typical(model: Posterior) -> xr.DataArray:
-    """The RMS (T) over the region of each source's sigma, shaped (sources, 3)."""
-    return (by_source(model, model.region.fill(POINTS).xyz()) ** 2).mean("point") ** 0.5
+    """The RMS (T) over the region of each source's sigma, shaped (sources, 3).
+
+    If the survey left some components open, an oblique turn mixes those into all three. Then the
+    components are those along the survey's own axes, and their names have a prime.
+    """
+    points = model.region.fill(POINTS).xyz()
+    to_survey = survey_frame(model).rotation
+    is_oblique = np.count_nonzero(abs(to_survey) > ALONG_AXIS) > 3
+    if is_oblique and _leaves_components_open(model):
+        sigmas = _by_source_in_axes(model, points, to_survey)
+    else:
+        sigmas = by_source(model, points)
+    return (sigmas**2).mean("point") ** 0.5
+
+
+def _by_source_in_axes(model: Posterior, points: Array, axes: Array) -> xr.DataArray:
+    """`by_source` at `points` (n, 3), for the components along the rows of `axes` (3, 3)."""
+    turned = replace(
+        model,
+        frame=model.frame.moved(np.zeros(3), axes),
+        shared_shape=as_triples(axes @ model.shared_shape @ axes.T),
+    )
+    sigmas = by_source(turned, points @ axes.T)
+    primed = [name + PRIME for name in sigmas.component.values.tolist()]
+    return sigmas.assign_coords(component=primed)
+
+
+def _leaves_components_open(model: Posterior) -> bool:
+    """Whether the survey read fewer than three components, with no symmetry to give the rest."""
+    if model.axisymmetric or not model.measured:
+        return False
+    return len(set(model.measured) - {"|B|"}) < 3
 
 
 def summary(model: Posterior) -> Summary:
     variance = typical(model) ** 2
     sigma = variance.sum("source").to_series() ** 0.5
-    partial = 0 < len(set(model.measured) - {"|B|"}) < 3 or model.measured == ("|B|",)
-    left_out = (sigma > UNDETERMINED * sigma.min()) & (partial and not model.axisymmetric)
+    left_out = (sigma > UNDETERMINED * sigma.min()) & _leaves_components_open(model)
     shares = variance[:, ~left_out.values].mean("component").to_series()
     accuracy = max(float(shares.sum()), model.withheld_error**2) ** 0.5
     guessed = bool(shares.get(PRIOR, 0) > accuracy**2 / 2)

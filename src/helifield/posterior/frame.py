@@ -33,6 +33,11 @@ class Frame:
         """The matrix that takes the user's components to this frame's."""
         return np.array(self.axes)
 
+    def moved(self, origin: Array, rotation: Array) -> "Frame":
+        """This frame after the motion x -> origin + rotation x."""
+        new_origin = origin + rotation @ self.origin
+        return Frame(tuple(new_origin.tolist()), as_triples(self.rotation @ rotation.T))
+
     def local(self, points: Array) -> Array:
         """The user's positions (..., 3), in this frame."""
         return points if self == Frame() else (points - self.origin) @ self.rotation.T

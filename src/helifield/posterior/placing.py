@@ -9,7 +9,7 @@ import numpy as np
 from helifield.coordinates import Array, as_numbers, to_cartesian
 from helifield.errors import InputError
 from helifield.posterior import budget, sentences
-from helifield.posterior.frame import Frame, as_position, as_rotation
+from helifield.posterior.frame import as_position, as_rotation
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Part, Region
 from helifield.terms.base import as_triples
@@ -40,7 +40,7 @@ def placed(model: Fitted, origin: Array, turn: Array, scale: float) -> Fitted:
     note = sentences.placed(origin=origin.tolist(), rotation=turn.tolist(), scale=scale)
     moved = replace(
         model,
-        frame=_moved(model.frame, origin, turn),
+        frame=model.frame.moved(origin, turn),
         region=_region(model.region, origin, turn),
         coefficients=scale * model.coefficients,
         covariance_root=scale * model.covariance_root,
@@ -57,17 +57,11 @@ def placed(model: Fitted, origin: Array, turn: Array, scale: float) -> Fitted:
     return replace(moved, verdict=verdict)
 
 
-def _moved(frame: Frame, origin: Array, turn: Array) -> Frame:
-    return Frame(
-        tuple((origin + turn @ frame.origin).tolist()), as_triples(frame.rotation @ turn.T)
-    )
-
-
 def _region(region: Region, origin: Array, turn: Array) -> Region:
     if np.array_equal(turn, np.eye(3)) and not (origin[:2].any() or region.parts):
         return replace(region, z_min=region.z_min + origin[2], z_max=region.z_max + origin[2])
     *parts, whole = (
-        replace(part, frame=_moved(part.frame, origin, turn))
+        replace(part, frame=part.frame.moved(origin, turn))
         for part in (*region.pieces, *replace(region, parts=()).pieces)
     )
     reach = np.minimum(np.max([_reach(part) for part in parts], axis=0), _reach(whole))

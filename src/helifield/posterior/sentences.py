@@ -10,6 +10,7 @@ import numpy as np
 
 from helifield.coordinates import GAUSS
 from helifield.posterior.findings import FAULT, NOTE, WARNING, Finding, Words, finding
+from helifield.posterior.survey_axes import PRIME
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -44,6 +45,9 @@ def verdict(
     if undetermined:
         sizes = _listed([f"{gauss(sigma)} in {name}" for name, sigma in undetermined.items()])
         text += f" That leaves out what was not measured, where the prior allows {sizes}."
+    names_components = bool(undetermined) or max(sigmas.values()) > 10 * min(sigmas.values())
+    if names_components and any(name.endswith(PRIME) for name in sigmas):
+        text += " A prime marks a component along the survey's own axes."
     count = sum(each.severity == WARNING for each in findings)
     return text + f" Read the {'warning' if count == 1 else f'{count} warnings'} first." * (
         count > 0

@@ -9,7 +9,10 @@ import pandas as pd
 
 from helifield.coordinates import Array, as_numbers
 from helifield.errors import InputError, check_model
+from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
+from helifield.posterior.survey_axes import survey_frame
+from helifield.quantities.components import CARTESIAN, MODULUS, Components, shared_components
 from helifield.quantities.draws import Draws, Measured, unknown
 
 POINTS = 600  # at which two models are compared
@@ -19,7 +22,6 @@ FEWEST = 10  # shared points; fewer only touch an edge
 AGREEING_RMS, AGREEING_LARGEST = 3.0, 6.0
 LOOSEST_SCALE = 0.1  # A scale that is less certain than this could hide any difference.
 ROUNDING = 1e-12  # of the field, below which no uncertainty is believed
-CARTESIAN, TRANSVERSE = ("Bx", "By", "Bz"), ("Bx", "By", "Br", "Btheta")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +44,8 @@ class Comparison:
     points : ndarray, shape (n, 3)
         The positions (m) in both regions at which the models were compared.
     components : tuple of str
-        The k components that both surveys read.
+        The k components that both surveys read. If the models were `placed` so that those do not
+        follow the new axes, their names have a prime, as in "Bz'", and `message` gives their axes.
     difference, sigma : ndarray, shape (n, k)
         The difference (T), and its uncertainty. A pull is their ratio. The sigmas are NaN if
         `agree` is None.
@@ -133,14 +136,16 @@ def _compare(pair: dict[str, Draws], ratio: float) -> Comparison:
     """`ratio` is that of the currents, or NaN."""
     first, second = pair
     models = {name: draws.model for name, draws in pair.items()}
-    points, components = _shared_points(*models.values()), _shared_components(*models.values())
+    points = _shared_points(*models.values())
+    shared = shared_components(*models.values())
+    components = shared.labels
     if len(points) < FEWEST:
         regions = "; ".join(f"{name}: {model.region}" for name, model in models.items())
         return Comparison(first, second, f"Not compared: the regions hardly overlap ({regions}).")
-    read = "; ".join(f"{name}: {', '.join(model.measured)}" for name, model in models.items())
+    read = _what_was_read(models)
     if not components:
         return Comparison(first, second, f"Not compared: no component was read in both ({read}).")
-    a, b = (_values(draws, points, components) for draws in pair.values())
+    a, b = (_values(draws, points, shared) for draws in pair.values())
     if not (a[0].any() and b[0].any()):
         return Comparison(first, second, "Not compared: one of the fields is zero.")
 
@@ -165,6 +170,8 @@ def _compare(pair: dict[str, Draws], ratio: float) -> Comparison:
             message += f" The cause may be that {name} is modelled as symmetric about an axis."
     if components != CARTESIAN:
         message += f" Only what both surveys read is compared ({read})."
+    if shared.frame != Frame():
+        message += f" {_primed_axes(shared.frame)}"
     sigma = sigma * (np.nan if agree is None else 1)
     return Comparison(
         first, second, message, agree, scale, fitted, points, components, differences[0], sigma
@@ -178,26 +185,28 @@ def _shared_points(one: Posterior, other: Posterior) -> Array:
     return np.random.default_rng(0).permutation(points)[:POINTS]
 
 
-def _shared_components(*models: Posterior) -> tuple[str, ...]:
-    """What all the surveys read. A model may hold more, but then from its prior or a symmetry."""
-    shared = [*CARTESIAN, "Br", "Btheta", "|B|"]
-    for model in models:
-        read = set(model.measured or CARTESIAN)
-        if {"Bx", "By"} <= read or {"Br", "Btheta"} <= read:
-            read |= {*TRANSVERSE, *["|B|"] * ("Bz" in read)}
-        shared = [name for name in shared if name in read]
-    repeated = {"|B|", *TRANSVERSE[2:]} if "Bx" in shared else {"|B|"}
-    return tuple([name for name in shared if name not in repeated] or shared)
+def _what_was_read(models: Mapping[str, Posterior]) -> str:
+    """The components that each survey read, in words."""
+    entries = []
+    for name, model in models.items():
+        entry = f"{name}: {', '.join(model.measured)}"
+        if survey_frame(model) != Frame():
+            entry += " before it was placed"
+        entries.append(entry)
+    return "; ".join(entries)
 
 
-def _values(draws: Draws, points: Array, components: tuple[str, ...]) -> Array:
+def _values(draws: Draws, points: Array, components: Components) -> Array:
     """The components (1 + draws, n, k) in T: the fit's, then the draws'."""
-    if components == ("|B|",):
+    if components.names == (MODULUS,):
         return draws.modulus(points)[..., None]
-    x, y, z = np.moveaxis(draws.field(points), -1, 0)
-    turned = (x + 1j * y) * np.exp(-1j * np.arctan2(points[:, 1], points[:, 0]))
-    values = {"Bx": x, "By": y, "Bz": z, "Br": turned.real, "Btheta": turned.imag}
-    return np.stack([values[name] for name in components], axis=-1)
+    return components.of(draws.field(points), points)
+
+
+def _primed_axes(frame: Frame) -> str:
+    """The sentence that says in which axes the primed components are."""
+    x_axis = ", ".join(f"{round(part, 4):z.4g}" for part in frame.axes[0])
+    return f"A prime marks other axes: x' is along ({x_axis}), and z' is {frame}."
 
 
 def _fit_scale(a: Array, b: Array) -> tuple[Measured, Array]:

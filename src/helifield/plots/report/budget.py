@@ -60,5 +60,5 @@ def _bars(table: pd.DataFrame) -> Figure:
     axes.set(xlabel=f"Uncertainty, as an RMS over the region ({unit})", xlim=(0, None))
     axes.set_ylim(len(table) - 0.5, -0.5)
     axes.xaxis.set_major_locator(few_ticks(8))
-    add_legend(figure, bars, [f"$B_{name[1]}$" for name in table.columns])
+    add_legend(figure, bars, [f"$B_{name[1:]}$" for name in table.columns])
     return figure

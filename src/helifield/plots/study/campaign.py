@@ -15,6 +15,9 @@ SYMBOLS = {
     **{f"B{axis}": f"$B_{axis}$" for axis in "xyzr"},
     "Btheta": r"$B_\theta$",
     "|B|": "$|B|$",
+    # In other axes than the models' own.
+    **{f"B{axis}'": f"$B_{axis}'$" for axis in "xyzr"},
+    "Btheta'": r"$B_\theta'$",
 }
 LOOKS = {name: series_style(index) for index, name in enumerate(SYMBOLS)}
 
