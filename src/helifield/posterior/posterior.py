@@ -105,6 +105,7 @@ class Posterior:
         ndarray, shape (n, 3)
             Bx, By and Bz (T).
         """
+        points = np.asarray(points, dtype=float)
         field = np.empty_like(points)
         every = ((family, self.coefficients[own]) for family, own in own_slices(self.terms))
         families = [(family, coefficients) for family, coefficients in every if coefficients.any()]
@@ -133,6 +134,7 @@ class Posterior:
         ndarray, shape (n, 3)
             The sigmas (T) of Bx, By and Bz.
         """
+        points = np.asarray(points, dtype=float)
         variance = np.empty_like(points)
         for part, modes in mode_fields(self, points):
             variance[part] = np.einsum("mcn,mcn->nc", modes, modes)
@@ -200,7 +202,7 @@ class Posterior:
         values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
         sign = HANDS[handedness]
         at = Positions.cylindrical(
-            np.array([in_metres(radius, "radius")]), np.zeros(1), np.zeros(1)
+            np.array([in_metres(radius, "radius")], dtype=float), np.zeros(1), np.zeros(1)
         )
         for family, own in own_slices(self.terms):
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
