@@ -9,7 +9,7 @@ from scipy.special import ellipe, ellipk
 
 import helifield as hf
 from helifield.coordinates import GAUSS, to_cartesian
-from helifield.fitting.iteration import solution
+from helifield.fitting.iteration import convergence
 
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 NOISE = 0.3 * GAUSS
@@ -264,7 +264,7 @@ def test_readings_that_are_no_field_give_no_model():
 
 def test_a_limit_on_terms_is_reported(monkeypatch):
     monkeypatch.setattr(
-        solution, "SETTINGS", replace(solution.SETTINGS, first_terms=30, max_terms=30)
+        convergence, "SETTINGS", replace(convergence.SETTINGS, max_first_terms=30, max_terms=30)
     )
     model = hf.fit(hf.make_survey(ARM, solenoid(ARM)), r_max=1)
     assert "reached its limit of" in said(model)

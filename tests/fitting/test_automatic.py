@@ -94,7 +94,7 @@ def test_row_order_and_scale_do_not_matter(magnet, scatter):
 def test_all_rows_count_when_the_search_takes_a_sample(magnet, scatter, monkeypatch):
     points, between = scatter(6000, 0.1, -0.3, 0.3), scatter(300, 0.098, -0.29, 0.29, seed=1)
     survey = hf.make_survey(points, noisy(magnet, points, 1e-5))
-    monkeypatch.setattr(search, "SETTINGS", replace(search.SETTINGS, samples=(300, 1500)))
+    monkeypatch.setattr(search, "SETTINGS", replace(search.SETTINGS, sample_sizes=(300, 1500)))
     model = hf.fit(survey)
     assert model.n_readings == 18_000
     assert rms(model.field(between) - magnet.field(between)) < 2e-5 * np.sqrt(

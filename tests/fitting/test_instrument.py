@@ -118,7 +118,7 @@ def test_a_bow_is_corrected_where_it_is_plain_and_is_a_doubt_in_a_pattern(caplog
         model = hf.fit(survey(bowed(2e-3)))
     (row,) = found(model, "corrected").numbers["errors"]
     assert row["size"] == pytest.approx(2e-3, rel=0.05) and row["source"] == "rail"
-    assert any(line.startswith("Taken") and "bows in y" in line for line in caplog.messages)
+    assert any(line.startswith("Accepted") and "bows in y" in line for line in caplog.messages)
 
     stops = np.random.default_rng(0).normal(0, 2 * GAUSS, (8, 21, 3))[ANGLE, PLANE]
     model = hf.fit(survey(bowed(2e-3) + stops))

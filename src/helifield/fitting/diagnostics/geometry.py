@@ -6,7 +6,7 @@ import numpy as np
 
 from helifield.fitting.bases.design import without_design
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.selection.as_built import design_part
+from helifield.fitting.selection.as_built import design_block
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 from helifield.posterior.posterior import Posterior
@@ -20,7 +20,7 @@ def on_design(model: Posterior, solution: Solution) -> Iterator[Finding]:
     if (table := model.geometry) is None:
         yield from [sentences.design_unused()] * bool(solution.candidate.options.design)
         return
-    part = design_part(solution)
+    part = design_block(solution.estimate)
     design, scale = part.built.terms, part.values[0]
     if rescaled := abs(scale - 1) > max(WRONG, 3 * np.linalg.norm(part.covariance_factor[0])):
         yield sentences.design_scaled(scale=scale)

@@ -9,6 +9,7 @@ import xarray as xr
 from helifield.errors import InputError
 from helifield.fitting.inputs.readings import MODULUS, line_of, place
 from helifield.fitting.instrument.calibration import response_table
+from helifield.fitting.iteration.estimate import Limit
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.noise.outliers import NEIGHBOURS
 from helifield.fitting.settings import PATTERNED, SETTINGS
@@ -29,11 +30,11 @@ def attached(model: Posterior, findings: Sequence[Finding], solution: Solution) 
     """The model with its findings, its verdict, its probes and its chi-square."""
     candidate, residuals, readings = solution.candidate, solution.residuals, solution.sample
     kept = (residuals.weights > 0) & ~residuals.noise.outliers
-    probes = replace(candidate.probes, measured=candidate.sound(residuals))
+    probes = replace(candidate.probes, measured=candidate.sound_axes(residuals.noise))
     model = replace(
         model,
         n_readings=int(kept.sum()),
-        chi_square=float(np.sum((residuals.misses * readings.weights)[kept] ** 2)),
+        chi_square=float(np.sum((residuals.values * readings.weights)[kept] ** 2)),
         probes=response_table(
             probes, solution.estimate.nuisances, candidate.options.mapper or Mapper()
         ),
@@ -87,7 +88,7 @@ def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
         yield cause
     elif solution.misfit > SETTINGS.max_misfit:
         # The place is the one whose neighbours miss most, so that no lone outlier is named.
-        points, squares = solution.sample.points, residuals.misses**2 * ~residuals.noise.outliers
+        points, squares = solution.sample.points, residuals.values**2 * ~residuals.noise.outliers
         channel, some = (
             squares.sum(axis=1).argmax(),
             solution.sample.sample(SETTINGS.typical_points),
@@ -99,26 +100,26 @@ def on_misfit(solution: Solution, cause: Finding | None) -> Iterator[Finding]:
         yield sentences.misfit(
             left=left, share=share, component=solution.sample.names[channel], **worst
         )
-    elif _patterned(solution) and not solution.curled:
-        yield sentences.patterned(left=left, share=share, shared=residuals.shared)
-    if solution.curled and not cause:
-        yield sentences.curl(shared=residuals.shared)
+    elif _patterned(solution) and not solution.has_curl:
+        yield sentences.patterned(left=left, share=share, shared=residuals.correlated_rms)
+    if solution.has_curl and not cause:
+        yield sentences.curl(shared=residuals.correlated_rms)
 
 
 def on_survey(survey: xr.Dataset, solution: Solution, completed: Completed) -> Iterator[Finding]:
     """Its probes, shape, outliers and ripple. The solution's readings are the whole survey's."""
-    faulty, limits = solution.residuals.noise.faulty.any(axis=1), solution.estimate.limits
+    faulty, limits = solution.residuals.noise.faulty.any(axis=1), solution.estimate.limits_reached
     if faulty.any():
         names = np.array(solution.sample.labels)[faulty].tolist()
         yield sentences.faulty_probes(names=names, share=SETTINGS.faulty_gain)
     yield from _on_shape(completed, solution)
     yield from _on_unseen(completed, solution)
     yield from _on_outliers(survey, solution)
-    if "terms" in limits and not solution.candidate.tile:
+    if Limit.TERMS in limits and not solution.candidate.tile:
         # White residuals show that the terms that were left out are too faint to matter.
         yield sentences.term_limit(most=SETTINGS.max_terms, matters=_patterned(solution))
-    if limits & {"rounds", "steps"}:
-        yield sentences.unsettled(rounds="rounds" in limits)
+    if limits & {Limit.ITERATIONS, Limit.TUNING_STEPS}:
+        yield sentences.unsettled(rounds=Limit.ITERATIONS in limits)
 
     model, options = completed.model, solution.candidate.options
     for family, coefficients in model.ripples():
@@ -133,7 +134,7 @@ def on_weights(solution: Solution) -> Iterator[Finding]:
     noise, readings = solution.residuals.noise, solution.sample
     if readings.weighted and solution.estimate.scatter**2 > 2:
         yield sentences.sigmas_scaled(factor=solution.estimate.scatter)
-    if noise.jitter and not solution.exact:
+    if noise.jitter and not solution.is_exact:
         yield sentences.jitter(size=noise.jitter)
     ratios = np.sqrt(noise.own / np.median(noise.own))
     unlike = [
@@ -149,7 +150,7 @@ def on_weights(solution: Solution) -> Iterator[Finding]:
 
 
 def _patterned(solution: Solution) -> bool:
-    return solution.residuals.noise.correlation > PATTERNED and not solution.exact
+    return solution.residuals.noise.correlation > PATTERNED and not solution.is_exact
 
 
 def _on_shape(completed: Completed, solution: Solution) -> Iterator[Finding]:

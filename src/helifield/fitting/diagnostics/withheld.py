@@ -34,7 +34,9 @@ def residuals_of(survey: xr.Dataset, whole: Solution, check: Withheld | None) ->
     model[:, local.readings.index] = whole.residuals.predicted
     outlier[:, local.readings.index] = noise.outliers | noise.faulty[local.readings.probe].T
     if check:
-        withheld[:, check.out] = check.estimate.predicted(check.estimate.local(readings[check.out]))
+        withheld[:, check.out] = check.estimate.predicted(
+            check.estimate.local_field(readings[check.out])
+        )
     angle = readings.angle - survey["theta"].values
     variables = {}
     for name, values in _by_name(survey, np.where(outlier > 0, np.nan, 0), angle):
@@ -66,5 +68,5 @@ def judged(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Findi
         return missed, [sentences.withheld(missed=missed, fitted=fitted, useless=useless)]
     # The fitted residuals lack the noise that the terms took, and any fifth scatters by chance.
     count = solution.sample.count
-    noise = fitted**2 * count / max(count - solution.estimate.parameters, 1)
+    noise = fitted**2 * count / max(count - solution.estimate.effective_parameters, 1)
     return float(np.sqrt(max(missed**2 - noise * (1 + 3 * np.sqrt(10 / count)), 0))), []

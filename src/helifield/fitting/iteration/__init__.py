@@ -1,1 +1,8 @@
-"""Fit one candidate, by iterating until its terms and weights settle."""
+"""Fit one candidate, by iterating until its terms and weights converge.
+
+A `Candidate` (candidate.py) and a sample of the readings go in, and a `Solution` (solution.py)
+comes out. One iteration (step.py) turns the last `Estimate` (estimate.py) and its `FitResiduals`
+(residuals.py) into the next estimate, and convergence.py decides when to stop. suspected_errors.py
+tests the residuals for errors of the instrument that the candidate does not correct. tiling.py
+extends a fit of Cartesian terms from one tile to a whole long magnet.
+"""

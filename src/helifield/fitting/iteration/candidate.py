@@ -1,15 +1,14 @@
-"""A rival: the description of one way to fit a survey, and the blocks of columns that it has."""
+"""A candidate: the description of one way to fit a survey, and the blocks of columns it has."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from helifield.coordinates import Array, Mask
 from helifield.errors import InputError
-from helifield.fitting.bases import cylindrical as families
-from helifield.fitting.bases import helical
+from helifield.fitting.bases import cylindrical, helical
 from helifield.fitting.bases.charges import charges
 from helifield.fitting.bases.design import Tabulated, design_blocks
 from helifield.fitting.bases.domain import Domain
@@ -23,25 +22,62 @@ from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.instrument.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
 from helifield.fitting.instrument.response import probe_blocks
 from helifield.fitting.instrument.scan import scan_blocks
-from helifield.fitting.iteration.estimate import Estimate, FitResiduals
+from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.noise.variance import Noise
 from helifield.fitting.solver.blocks import Block, Role
+from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.spacing import azimuths, levels
 from helifield.terms.base import Positions
 from helifield.terms.cylinder import Walls
 
+# The points that stand for the region where only an RMS over it is wanted.
+REGION_POINTS = 300
+# The least pitch, over the survey's radius. A finer ripple is a skin that no survey resolves.
+MIN_PITCH = 1e-4
+# Azimuths are counted beyond this fraction of the radius, since the high orders show only there.
+OUTER_RADIUS = 0.7
+# The wall series' wavenumbers up to this index carry the smooth field, and no part of a ripple.
+LAST_SMOOTH_WAVE = 4
+
+
+class NuisanceBlocks(NamedTuple):
+    """The instrument's errors that a candidate corrects, and those its residuals could show."""
+
+    corrected: list[Block]
+    testable: list[Block]
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """How to fit some `readings`, for which the `typical` ones stand. `name` is for the log.
+    """One way to fit a survey. The plainest has only the series about its domain's axis.
 
-    Every rival has the series about the axis of its `setting`, and what the user has `given`. It
-    may start from a `design`. If `shell` is not zero, point charges replace its higher orders, in
-    shells of up to so many at once. `depth` multiplies the number of wavenumbers that are tried at
-    first. `shown` names the errors of the scan that it corrects though nobody declared them. It is
-    `sharp` if a few points stand out, as they do beside a bolt. If it has `tiles`, Cartesian
-    terms replace the series, and are first fitted in one `tile`.
+    Attributes
+    ----------
+    name
+        What the log calls it.
+    readings, typical
+        All the survey's readings, and a sample that stands for their shape and their field.
+    options
+        What the user asked for.
+    domain, region
+        What the bases need to know of the survey, and where the model will hold.
+    seeks_ripple
+        Whether it searches the residuals for a helical ripple of unknown pitch.
+    design
+        The magnet's drawing, if the fit starts from one.
+    charges_per_shell
+        If not zero, point charges replace the higher orders, in shells of up to so many at once.
+    wavenumber_factor
+        Multiplies the number of wavenumbers that are tried at first.
+    corrected_errors
+        The names of the errors of the scan that it corrects, though nobody declared them.
+    has_sharp_points
+        Whether the residuals of a few points stand out, as they do beside a bolt.
+    tiles, tile
+        If there are tiles, Cartesian terms replace the series, and are first fitted in one tile.
     """
 
     name: str
@@ -52,10 +88,10 @@ class Candidate:
     region: Region
     seeks_ripple: bool
     design: Tabulated | None = None
-    shell: int = 0
-    depth: int = 1
-    shown: frozenset[str] = frozenset()
-    sharp: bool = False
+    charges_per_shell: int = 0
+    wavenumber_factor: int = 1
+    corrected_errors: frozenset[str] = frozenset()
+    has_sharp_points: bool = False
     tiles: tuple[Tile, ...] = ()
     tile: Tile | None = None
 
@@ -68,119 +104,187 @@ class Candidate:
         typical: Readings,
         options: Options,
     ) -> Self:
-        """The plainest rival about a cylinder's axis."""
+        """The plainest candidate about a cylinder's axis."""
         region = region_around(readings.places, cylinder.frame, axisymmetric)
         if options.ends and region.contains(options.ends).any():
             raise InputError(
                 f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z "
                 "in metres, on the winding."
             )
-        dimension = principal_axes(typical.points)[1]
-        # Orders above one have no field on their axis.
-        top_order = 0 if axisymmetric else 1 if dimension < 2 else families.MAX_ORDER
-        inside = cylinder.frame.positions(region.fill(300).xyz())
-        lattice = _lattice(cylinder.frame.positions(typical.points), dimension)
-        sizes = typical.strength, typical.variation
-        domain = Domain(cylinder, inside, *sizes, top_order, dimension, *lattice)
-        name = f"{'axisymmetric' if axisymmetric else 'series'} about {cylinder.frame}"
-        seeks_ripple = dimension == 3 and not (options.pitches or axisymmetric)
+        domain = _domain(cylinder, region, typical, axisymmetric)
+        kind = "axisymmetric" if axisymmetric else "series"
+        name = f"{kind} about {cylinder.frame}"
+        seeks_ripple = domain.dimension == 3 and not options.pitches and not axisymmetric
         return cls(name, readings, typical, options, domain, region, seeks_ripple)
 
-    @cached_property
-    def field(self) -> list[Block]:
-        """The blocks of terms that are offered from the first round."""
-        domain, options = self.domain, self.options
-        if self.tile:
-            return [families.uniform(domain), cartesian(domain, self.tile)]
-        orders = replace(domain, top_order=1) if self.shell else domain
-        first = design_blocks(domain, self.design) if self.design else [families.uniform(domain)]
-        blocks = [*first, *families.series(orders, self.depth)]
-        if domain.top_order:
-            blocks += leads(domain, options.ends) if options.ends else []
-            # Across a radius of many pitches the ripple is a skin that no survey resolves.
-            pitches = [pitch for pitch in options.pitches if pitch > 1e-4 * domain.cylinder.radius]
-            blocks += [helical.helical(domain, 2 * np.pi / pitch) for pitch in pitches]
-        around = (
-            [charges(domain, self.region, self.typical.points, self.shell)] if self.shell else []
-        )
-        return blocks + around
+    @property
+    def axisymmetric(self) -> bool:
+        return self.domain.top_order == 0
+
+    @property
+    def mapper(self) -> Mapper:
+        """The declared tolerances, which are all zero if the user declared no mapper."""
+        return self.options.mapper or Mapper()
 
     @cached_property
     def probes(self) -> Probes:
         return Probes.of(self.readings)
 
-    def blocks(self, last: Estimate, residuals: FitResiduals) -> list[Block]:
-        """Its blocks, the field's first and the declared errors' last, after the `last` round."""
-        found, steps = (
-            _sought_ripple(self.domain, last, residuals) if self.seeks_ripple else ([], [])
-        )
-        beside = helical.sidebands(self.domain, last.model)
-        errors = sorted(self.instrument(residuals)[0], key=lambda b: b.role is Role.DECLARED)
-        return [*self.field, *found, *beside, *steps, *errors]
+    def sound_axes(self, noise: Noise) -> Mask:
+        """The probes' axes (probes, 3) that were read, and are not faulty."""
+        return self.probes.measured & ~noise.faulty[:, :MODULUS]
 
-    def instrument(self, residuals: FitResiduals) -> tuple[list[Block], list[Block]]:
-        """The blocks of the errors that it corrects, and of those that it leaves as they are."""
-        options, sound = self.options, self.sound(residuals)
-        mapper, blocks = options.mapper or Mapper(), []
-        if 0 < self.probes.count <= MAX_PROBES:
-            blocks = probe_blocks(self.domain, self.probes, sound, mapper, options.calibrate_probes)
-        # On a plane or a line, any error could be a current-free field.
-        filled = self.domain.dimension + (not self.domain.top_order) >= 3
-        enough = self.readings.count >= READINGS_PER_PROBE * self.probes.count
-        # But a probe that leans reads part of the field across a plane as one with a curl in it.
-        leaks = self.domain.dimension == 2 and self.tile is not None and self.probes.count == 1
-        filled &= len(self.tiles) < 2  # One tile cannot speak for the whole scan.
-        # An r-z table with neither times nor probes is a computed map, which has no instrument.
-        timed = bool(np.isfinite(self.typical.time).any())
-        filled &= not options.axisymmetric or timed or self.readings.probes > 1
-        possible = {Role.PROBE: enough and (filled or leaks), Role.SCAN: filled, Role.SLIDE: filled}
-        corrected, suspects = [], []
-        for block in [*blocks, *self._scan]:
-            if block.role not in possible or block.name in self.shown:
-                corrected.append(block)
-            elif possible[block.role]:
-                suspects.append(block)
-        return corrected, suspects
-
-    def sound(self, residuals: FitResiduals) -> Mask:
-        """The axes (probes, 3) that were read, and are not faulty."""
-        return self.probes.measured & ~residuals.noise.faulty[:, :MODULUS]
-
-    @cached_property
-    def _scan(self) -> list[Block]:
-        return scan_blocks(self.domain, self.typical, self.options.mapper or Mapper())
-
-    def guess(self, readings: Readings) -> Array:
-        """The direction (3,) of the field, before any fit."""
+    def direction_guess(self, readings: Readings) -> Array:
+        """A vector (3,) along the field, before any fit."""
         if self.options.direction is not None:
             return self.options.direction
         return readings.vectors.sum(axis=0)
 
+    @cached_property
+    def field_blocks(self) -> list[Block]:
+        """The blocks of the field's terms that it has from the first iteration."""
+        domain = self.domain
+        if self.tile:
+            return [cylindrical.uniform(domain), cartesian(domain, self.tile)]
+        if self.design:
+            blocks = design_blocks(domain, self.design)
+        else:
+            blocks = [cylindrical.uniform(domain)]
+        series_domain = replace(domain, top_order=1) if self.charges_per_shell else domain
+        blocks = [*blocks, *cylindrical.series(series_domain, self.wavenumber_factor)]
+        if not self.axisymmetric:
+            blocks += _winding_blocks(domain, self.options)
+        if self.charges_per_shell:
+            points = self.typical.points
+            blocks.append(charges(domain, self.region, points, self.charges_per_shell))
+        return blocks
 
-def _lattice(at: Positions, dimension: int) -> tuple[int, float]:
-    """The number of angles that the outer points lie at, and the spacing (m) of the planes."""
-    outer = at.phase[at.r >= 0.7 * at.r.max()]
-    angles = len(azimuths(outer)[0])
-    gaps = np.diff(levels(at.z)[0])
-    spacing = float(np.median(gaps)) if len(gaps) else 0.0
-    # In a plane, the radial shapes alone tell the orders apart.
-    return angles if dimension == 3 else families.MAX_ORDER + 2, spacing
+    def next_blocks(self, last: Estimate, residuals: FitResiduals) -> list[Block]:
+        """All its blocks for the iteration after `last`, whose `residuals` these are.
+
+        The solver needs the field's blocks first, and the declared errors' last.
+        """
+        ripple: list[Block] = []
+        pitch_step: list[Block] = []
+        if self.seeks_ripple and last.model.ripples():
+            ripple = [_refined_ripple(self.domain, last)]
+            pitch_step = [detuning(self.domain, last.model)]
+        elif self.seeks_ripple:
+            ripple = _new_ripple(self.domain, last.model, residuals)
+        sidebands = helical.sidebands(self.domain, last.model)
+        errors = self.nuisance_blocks(residuals.noise).corrected
+        errors.sort(key=lambda block: block.role is Role.DECLARED)
+        return [*self.field_blocks, *ripple, *sidebands, *pitch_step, *errors]
+
+    def nuisance_blocks(self, noise: Noise) -> NuisanceBlocks:
+        """The blocks of the instrument's errors, for the axes that `noise` does not call faulty."""
+        blocks = []
+        if 0 < self.probes.count <= MAX_PROBES:
+            sound = self.sound_axes(noise)
+            calibrate = self.options.calibrate_probes
+            blocks = probe_blocks(self.domain, self.probes, sound, self.mapper, calibrate)
+        can_show = self._errors_can_show()
+        corrected = []
+        testable = []
+        for block in [*blocks, *self._scan_blocks]:
+            was_asked_for = block.role not in can_show
+            if was_asked_for or block.name in self.corrected_errors:
+                corrected.append(block)
+            elif can_show[block.role]:
+                testable.append(block)
+        return NuisanceBlocks(corrected, testable)
+
+    def _errors_can_show(self) -> dict[Role, bool]:
+        """For each role of undeclared errors, whether the survey could tell them from a field."""
+        dimension = self.domain.dimension
+        # On a plane or a line, any error could be a current-free field.
+        fills_volume = dimension == 3 or (dimension == 2 and self.axisymmetric)
+        # One tile cannot speak for the whole scan.
+        is_whole = len(self.tiles) < 2
+        # An r-z table with neither times nor probes is a computed map, which has no instrument.
+        is_timed = np.isfinite(self.typical.time).any()
+        is_computed = self.options.axisymmetric and not is_timed and self.readings.probes <= 1
+        any_error_shows = fills_volume and is_whole and not is_computed
+
+        # A probe that leans reads part of the field across a plane as one with a curl in it.
+        lean_shows = dimension == 2 and self.tile is not None and self.probes.count == 1
+        has_enough_readings = self.readings.count >= READINGS_PER_PROBE * self.probes.count
+        return {
+            Role.PROBE: has_enough_readings and (any_error_shows or lean_shows),
+            Role.SCAN: any_error_shows,
+            Role.SLIDE: any_error_shows,
+        }
+
+    @cached_property
+    def _scan_blocks(self) -> list[Block]:
+        return scan_blocks(self.domain, self.typical, self.mapper)
 
 
-def _sought_ripple(
-    domain: Domain, last: Estimate, residuals: FitResiduals
-) -> tuple[list[Block], list[Block]]:
-    """The block of a ripple whose pitch was not given, and that of a step in the pitch.
+def _domain(cylinder: Cylinder, region: Region, typical: Readings, axisymmetric: bool) -> Domain:
+    """What the bases need to know of a survey, for which the `typical` readings stand."""
+    dimension = principal_axes(typical.points)[1]
+    if axisymmetric:
+        top_order = 0
+    elif dimension < 2:
+        top_order = 1  # Orders above one have no field on their axis.
+    else:
+        top_order = cylindrical.MAX_ORDER
+    inside = cylinder.frame.positions(region.fill(REGION_POINTS).xyz())
+    surveyed = cylinder.frame.positions(typical.points)
+    # In a plane, the radial shapes alone tell the orders apart, so the angles set no limit.
+    angles = _count_outer_azimuths(surveyed) if dimension == 3 else cylindrical.MAX_ORDER + 2
+    spacing = _plane_spacing(surveyed.z)
+    return Domain(
+        cylinder, inside, typical.strength, typical.variation, top_order, dimension, angles, spacing
+    )
 
-    The pitch of the ripple in the model is sharpened. If there is none, one is looked for.
-    """
-    model, local = last.model, residuals.local
-    if ripples := model.ripples():
-        off = sum(part.values[0] for part in last.with_role(Role.STEP))
-        wavenumber = ripples[0][0].wavenumber * (1 + off)
-        return [helical.helical(domain, wavenumber, given=False)], [detuning(domain, model)]
+
+def _count_outer_azimuths(at: Positions) -> int:
+    is_outer = at.r >= OUTER_RADIUS * at.r.max()
+    angles = azimuths(at.phase[is_outer])[0]
+    return len(angles)
+
+
+def _plane_spacing(z: Array) -> float:
+    """The median distance (m) between the planes of points, or 0 for one plane."""
+    planes = levels(z)[0]
+    if len(planes) < 2:
+        return 0.0
+    return float(np.median(np.diff(planes)))
+
+
+def _winding_blocks(domain: Domain, options: Options) -> list[Block]:
+    """The leads at the open ends, and the ripples of the pitches, that the user gave."""
+    blocks = []
+    if options.ends:
+        blocks += leads(domain, options.ends)
+    for pitch in options.pitches:
+        if pitch > MIN_PITCH * domain.cylinder.radius:
+            blocks.append(helical.helical(domain, 2 * np.pi / pitch))
+    return blocks
+
+
+def _refined_ripple(domain: Domain, last: Estimate) -> Block:
+    """The block of the model's ripple, after the Gauss-Newton step in its wavenumber."""
+    waves = last.model.ripples()[0][0]
+    relative_step = sum(fitted.values[0] for fitted in last.with_role(Role.STEP))
+    wavenumber = waves.wavenumber * (1 + relative_step)
+    return helical.helical(domain, wavenumber, given=False)
+
+
+def _new_ripple(domain: Domain, model: Posterior, residuals: FitResiduals) -> list[Block]:
+    """The block of a ripple that stands out of the residuals, if one does."""
     # The series' own fine waves of order one may have taken up part of the ripple.
-    taken = model.only(lambda terms: [n == 1 and m > 4 for m, n, _, _ in terms.modes], Walls)
-    left = np.einsum("kcn,nc->kn", local.directions, taken.unchecked_field(local.readings.points))
-    found = find_wavenumber(local, residuals.misses + left, residuals.weights, domain.cylinder)
-    return [] if found is None else [helical.helical(domain, found, given=False)], []
+    fine_waves = model.only(_is_fine_wave_of_order_one, Walls)
+    field = fine_waves.unchecked_field(residuals.readings.points)
+    taken_up = np.einsum("kcn,nc->kn", residuals.local.directions, field)
+    wavenumber = find_wavenumber(
+        residuals.local, residuals.values + taken_up, residuals.weights, domain.cylinder
+    )
+    if wavenumber is None:
+        return []
+    return [helical.helical(domain, wavenumber, given=False)]
+
+
+def _is_fine_wave_of_order_one(walls: Walls) -> list[bool]:
+    return [order == 1 and wave > LAST_SMOOTH_WAVE for wave, order, *_ in walls.modes]

@@ -1,29 +1,57 @@
-"""What a fit knows between its rounds: the estimate and its residuals."""
+"""The result of one iteration: the field, the nuisance parameters and their tuned prior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 
-from helifield.coordinates import Array, Indices, chunks
+from helifield.coordinates import Array, chunks
 from helifield.fitting.inputs.readings import Readings
-from helifield.fitting.noise.groups import Grouping, groupings
-from helifield.fitting.noise.variance import Noise, estimate_noise, shared_variances
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import Columns, LocalField
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior.posterior import Posterior
 
+# The step of the gradient's forward differences, over the region's size. It balances the error of
+# truncation against that of rounding.
+GRADIENT_STEP = 1e-6
+# The nuisance parameters' columns are built for so many points at a time, to bound the memory.
+CHUNK_POINTS = 2000
+
+
+class Limit(Enum):
+    """A limit of the settings that a fit can run into."""
+
+    TERMS = auto()
+    ITERATIONS = auto()
+    TUNING_STEPS = auto()
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a round hands to the next.
+    """What one iteration hands to the next.
 
-    `parts` are the `offers` that are in use, with their values. `scatter` is the noise of a
-    weighted reading, of which `redundancy` counted as one. `occam` is what the terms' freedom takes
-    from ln(evidence). `limits` names the limits that the round ran into.
+    Attributes
+    ----------
+    model
+        The field, with its covariance.
+    fitted_blocks
+        The active sets that are not empty, with their fitted values. The field's come first.
+    active_sets
+        Those of all the blocks, with their tuned hyperparameters.
+    scatter
+        The standard deviation of a weighted reading.
+    least_noise
+        The floor of `scatter`.
+    redundancy
+        How many readings counted as one independent reading.
+    log_occam
+        The log Occam factor, as a cost: what the parameters' freedom takes from ln(evidence).
+    limits_reached
+        The limits that the fit ran into.
     """
 
     model: Posterior
@@ -33,151 +61,83 @@ class Estimate:
     least_noise: float
     redundancy: float
     log_occam: float
-    limits: frozenset[str]
+    limits_reached: frozenset[Limit]
 
-    def with_role(self, *roles: Role) -> list[FittedBlock]:
-        return [part for part in self.fitted_blocks if part.role in roles]
+    @property
+    def effective_parameters(self) -> float:
+        """The number of well-determined parameters, MacKay's gamma."""
+        return self.model.effective_parameters or 0.0
+
+    @property
+    def hit_term_limit(self) -> bool:
+        return Limit.TERMS in self.limits_reached
 
     @property
     def nuisances(self) -> list[FittedBlock]:
-        """The parts that change the readings and not the field."""
-        return [part for part in self.fitted_blocks if not part.role.is_field]
+        """The fitted blocks that change the readings and not the field."""
+        return [fitted for fitted in self.fitted_blocks if not fitted.role.is_field]
 
-    def linearised(self, active: ActiveSet) -> Columns:
-        """The columns of a later offer, about this estimate's values if it has the same ones."""
-        for part in self.nuisances:
-            same = np.array_equal(part.active.indices, active.indices)
-            if same and part.active.block.name == active.block.name:
-                return part._replace(active=active).built.about(part.values)
+    def with_role(self, *roles: Role) -> list[FittedBlock]:
+        return [fitted for fitted in self.fitted_blocks if fitted.role in roles]
+
+    def linearised_columns(self, active: ActiveSet) -> Columns:
+        """The columns of a later active set: about this estimate, if it has the same parameters."""
+        for fitted in self.nuisances:
+            same_block = fitted.active.block.name == active.block.name
+            if same_block and np.array_equal(fitted.active.indices, active.indices):
+                return fitted._replace(active=active).built.about(fitted.values)
         return active.built
 
-    def response(self, linear: bool) -> Array | None:
-        """The sum of `Effect.response`, or None if the probes are taken as they are."""
-        each = (part.built.response(part.values, linear) for part in self.nuisances)
-        matrices = [matrix for matrix in each if matrix is not None]
+    def probe_response(self, linear: bool = False) -> Array | None:
+        """M (probes, 3, 3), where a probe reads (1 + M) B. None if the probes are taken as perfect.
+
+        If `linear`, it is the M that the nuisance parameters' columns give, to first order.
+        """
+        responses = (fitted.built.response(fitted.values, linear) for fitted in self.nuisances)
+        matrices = [matrix for matrix in responses if matrix is not None]
         return np.sum(matrices, axis=0) if matrices else None
 
-    def local(self, readings: Readings, earlier: LocalField | None = None) -> LocalField:
-        """The readings with the model's field and gradient there.
+    def local_field(self, readings: Readings, earlier: LocalField | None = None) -> LocalField:
+        """The readings, with the model's field and its gradient at their points.
 
-        The gradient takes most of the time, so an `earlier` one stays if nothing fitted needs it.
+        The gradient takes most of the time. So that of an `earlier` result for the same readings
+        is kept, unless a nuisance parameter moves the probes.
         """
-        model, points = self.model, readings.points
-        field, step = model.unchecked_field(points), 1e-6 * model.region.size
-        if earlier and not any(part.built.moves for part in self.nuisances):
+        model = self.model
+        points = readings.points
+        field = model.unchecked_field(points)
+        moves_probes = any(fitted.built.moves for fitted in self.nuisances)
+        if earlier and not moves_probes:
             return replace(earlier, field=field.T)
+        step = GRADIENT_STEP * model.region.size
 
         @cache
-        def slopes() -> Array:
-            changes = [model.unchecked_field(points + shift) - field for shift in step * np.eye(3)]
+        def gradient() -> Array:
+            shifts = step * np.eye(3)
+            changes = [model.unchecked_field(points + shift) - field for shift in shifts]
             return np.transpose(changes, (2, 0, 1)) / step
 
-        return LocalField(readings, model.frame, field.T, slopes)
-
-    @property
-    def parameters(self) -> float:
-        return self.model.effective_parameters or 0.0
-
-    def lacking(self, residuals: "FitResiduals") -> int:
-        """How many further terms the prior expects the readings to show."""
-        sensitivity, count = residuals.sensitivity, 0
-        for active in self.active_sets if "terms" not in self.limits else []:
-            wider = active.widened(sensitivity, None)
-            new = ~np.isin(wider.indices, active.indices)
-            count += int(np.sum(wider.amplitude[new] > sensitivity))
-        return count
+        return LocalField(readings, model.frame, field.T, gradient)
 
     def predicted(self, local: LocalField) -> Array:
-        """What the instrument reads (4, n) in the model's field."""
+        """What the instrument, with its fitted errors, reads (4, n) in the model's field, in T."""
         predicted = local.readings.expected(local.field)
-        for some in chunks(len(local.readings), 2000) if self.nuisances else []:
-            here = local.at(some)
-            predicted[:, some] += sum(
-                part.built.change(here, part.values) for part in self.nuisances
-            )
+        nuisances = self.nuisances
+        if not nuisances:
+            return predicted
+        for chunk in chunks(len(local.readings), CHUNK_POINTS):
+            here = local.at(chunk)
+            changes = (fitted.built.change(here, fitted.values) for fitted in nuisances)
+            predicted[:, chunk] += sum(changes)
         return predicted
 
-
-@dataclass(frozen=True, eq=False)
-class FitResiduals:
-    """An estimate held against some readings: what it `predicted` (4, n), and their `noise`."""
-
-    local: LocalField
-    predicted: Array
-    noise: Noise
-    least_noise: float
-
-    @classmethod
-    def of(
-        cls, estimate: Estimate, local: LocalField, carried: Noise | None = None
-    ) -> "FitResiduals":
-        predicted = estimate.predicted(local)
-        noise = estimate_noise(local, predicted, estimate.model, carried)
-        return cls(local, predicted, noise, estimate.least_noise)
-
-    def at(self, index: Indices) -> "FitResiduals":
-        """Those of some of the points."""
-        each = {name: getattr(self.noise, name)[:, index] for name in ("trust", "factor")}
-        noise = replace(self.noise, **each)
-        return FitResiduals(self.local.at(index), self.predicted[:, index], noise, self.least_noise)
-
-    @cached_property
-    def weights(self) -> Array:
-        return self.noise.weights(self.local.readings)
-
-    @property
-    def channels(self) -> Indices:
-        """Those in which any reading counts."""
-        return np.flatnonzero(self.weights.any(axis=1))
-
-    @property
-    def misses(self) -> Array:
-        """Reading minus prediction (4, n), and zero where a reading does not count."""
-        return (self.local.readings.values - self.predicted) * (self.weights > 0)
-
-    @cached_property
-    def rms(self) -> float:
-        """The RMS (T) of the residuals that count."""
-        square = np.sum(self.misses[~self.noise.outliers] ** 2)
-        return float(np.sqrt(square / np.count_nonzero(self.weights)))
-
-    @property
-    def shared(self) -> float:
-        """The part (T) of `rms` that neighbouring readings have in common."""
-        if self.noise.apart:
-            return float(np.sqrt(np.mean(self.shared_by_channel[self.channels] ** 2)))
-        return self.rms * abs(self.noise.correlation) ** 0.5
-
-    @cached_property
-    def shared_by_channel(self) -> Array:
-        """The same (4,) for each channel on its own."""
-        tree = self.local.readings.tree
-        return np.sqrt(shared_variances(self.misses * ~self.noise.outliers, tree))
-
-    @cached_property
-    def sharing(self) -> list[tuple[Grouping, float]]:
-        """Each grouping of the points whose groups share part of their noise, and that share."""
-        pulls = self.misses * self.weights
-        shares = [(grouping, grouping.correlation(pulls)) for grouping in groupings(self.local)]
-        return [(grouping, share) for grouping, share in shares if share]
-
-    @property
-    def pattern(self) -> float:
-        """The share of the residuals' variance that is not white: neighbours or groups share it."""
-        return max(self.noise.correlation, *(share for _, share in self.sharing), 0.0)
-
-    @property
-    def noisy(self) -> int:
-        """The number of readings that count, and carry noise."""
-        return max(int(np.count_nonzero(self.weights * self.local.readings.noisy)), 1)
-
-    @cached_property
-    def scatter(self) -> float:
-        """The noise of a weighted reading."""
-        square = np.sum((self.misses * self.weights) ** 2)
-        return max(float(np.sqrt(square / self.noisy)), self.least_noise)
-
-    @property
-    def sensitivity(self) -> float:
-        """The amplitude (T) of a term that the readings show at one standard deviation."""
-        return self.scatter * np.sqrt(3 * self.noise.redundancy / np.sum(self.weights**2))
+    def count_missing_terms(self, sensitivity: float) -> int:
+        """How many inactive terms the prior expects to exceed the readings' `sensitivity` (T)."""
+        if self.hit_term_limit:
+            return 0
+        count = 0
+        for active in self.active_sets:
+            wider = active.widened(sensitivity, None)
+            is_new = ~np.isin(wider.indices, active.indices)
+            count += int(np.sum(wider.amplitude[is_new] > sensitivity))
+        return count

@@ -1,172 +1,127 @@
-"""Fit one rival: take rounds on a small sample until they settle, and carry that to larger ones."""
+"""A fitted candidate, and the figures by which it is judged and compared with others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from helifield.coordinates import Array
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.estimate import Estimate, FitResiduals
-from helifield.fitting.iteration.step import first_iteration, next_iteration
-from helifield.fitting.iteration.suspected_errors import SuspectedError, screen
+from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.residuals import TINY, FitResiduals
+from helifield.fitting.iteration.suspected_errors import SuspectedError, find_suspected_errors
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Role
-from helifield.fitting.solver.least_squares import Track
+
+# A Gauss-Newton step counts as linear if it leaves at most this many times the scatter that the
+# linearised problem predicted.
+LINEAR_STEP_RATIO = 1.1
+# A misfit is measured against the field's variation. But a nearly uniform field varies by little
+# more than a good probe errs. So the scale is raised towards this fraction of the field's strength,
+UNIFORM_FIELD_SCALE = 0.05
+# though to no more than this many times the variation.
+MAX_SCALE_RAISE = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A rival's estimate, with its residuals on a sample of the readings."""
+    """A candidate's estimate, with its residuals on a sample of the readings."""
 
     candidate: Candidate
     estimate: Estimate
     residuals: FitResiduals
 
     @classmethod
-    def of(cls, candidate: Candidate, estimate: Estimate, readings: Readings) -> "Solution":
-        return cls(candidate, estimate, FitResiduals.of(estimate, estimate.local(readings)))
+    def of(cls, candidate: Candidate, estimate: Estimate, sample: Readings) -> Self:
+        residuals = FitResiduals.of(estimate, estimate.local_field(sample))
+        return cls(candidate, estimate, residuals)
+
+    def updated(self, estimate: Estimate) -> "Solution":
+        """With a new estimate on the same sample, which keeps the field's gradient if it can."""
+        local = estimate.local_field(self.sample, self.residuals.local)
+        return Solution(self.candidate, estimate, FitResiduals.of(estimate, local))
 
     @property
     def sample(self) -> Readings:
-        return self.residuals.local.readings
+        return self.residuals.readings
 
     @property
-    def exact(self) -> bool:
+    def is_exact(self) -> bool:
         """Whether the residuals are smaller than any instrument could leave."""
         return self.residuals.rms < SETTINGS.exact_residual * self.candidate.domain.strength
 
     @property
-    def joined(self) -> bool:
+    def is_tiled(self) -> bool:
         """Whether it was joined from tiles, and so has no one matrix to test its residuals with."""
         return not self.estimate.with_role(Role.FIELD)
 
     @property
-    def can_wait(self) -> bool:
-        """Whether it leaves white noise on a part of the readings: the rest will tell more."""
-        candidate = self.candidate
-        is_part = not candidate.tile and len(self.sample) < len(candidate.readings.places)
-        return is_part and not self.residuals.pattern
+    def is_white_on_subsample(self) -> bool:
+        """Whether it leaves white noise on a part of the readings: only the rest can tell more."""
+        if self.candidate.tile:
+            return False
+        is_subsample = len(self.sample) < len(self.candidate.readings.places)
+        return is_subsample and not self.residuals.pattern_fraction
 
     @property
-    def linear(self) -> bool:
-        """Whether the instrument's last step was small enough to do what its columns promised."""
-        return not self.estimate.nuisances or self.residuals.scatter < 1.1 * self.estimate.scatter
+    def has_predicted_scatter(self) -> bool:
+        """Whether the residuals are about as small as the linearised problem predicted."""
+        return self.residuals.scatter < LINEAR_STEP_RATIO * self.estimate.scatter
 
     @property
     def misfit(self) -> float:
-        """The part of the residuals that neighbours share, over the field's variation.
-
-        A nearly uniform field varies by little more than a good probe errs, so it gets more room.
-        """
+        """The part of the residuals that neighbours share, over the field's variation."""
         domain = self.candidate.domain
-        room = np.clip(0.05 * domain.strength, domain.variation, 12 * domain.variation)
-        return self.residuals.shared / room
+        scale = np.clip(
+            UNIFORM_FIELD_SCALE * domain.strength,
+            domain.variation,
+            MAX_SCALE_RAISE * domain.variation,
+        )
+        return self.residuals.correlated_rms / scale
 
     @property
-    def curled(self) -> bool:
-        """Whether a plane's readings have a curl: all else that is smooth, Cartesian terms fit."""
-        plane = self.residuals.noise.apart and self.candidate.domain.dimension == 2
-        return plane and self.misfit > SETTINGS.slight_misfit
+    def has_curl(self) -> bool:
+        """Whether a plane's readings have a curl: Cartesian terms fit all else that is smooth."""
+        is_cartesian_plane = self.residuals.noise.apart and self.candidate.domain.dimension == 2
+        return is_cartesian_plane and self.misfit > SETTINGS.slight_misfit
 
     @cached_property
     def suspected_errors(self) -> list[SuspectedError]:
-        """The errors that its residuals show. A map without noise has no instrument."""
-        return (
-            []
-            if self.exact or self.joined
-            else screen(self.candidate, self.estimate, self.residuals)
-        )
+        """The uncorrected errors that its residuals show. A map without noise has no instrument."""
+        if self.is_exact or self.is_tiled:
+            return []
+        return find_suspected_errors(self.candidate, self.estimate, self.residuals)
 
-    def gain_over(self, other: "Solution") -> float:
-        """By how much ln(evidence) is higher than for another solution on the same readings."""
+    def log_evidence_gain(self, other: "Solution") -> float:
+        """By how much ln(evidence) is higher than for another solution on the same readings.
+
+        For N independent readings,  ln(evidence) = -N ln(scatter) - log_occam + constant.
+        """
         redundancy = max(self.residuals.noise.redundancy, other.residuals.noise.redundancy)
-        ratio = other.residuals.scatter / self.residuals.scatter
-        fit = self.sample.count / redundancy * np.log(ratio)
-        return fit + other.estimate.log_occam - self.estimate.log_occam
+        independent_readings = self.sample.count / redundancy
+        scatter_ratio = other.residuals.scatter / self.residuals.scatter
+        likelihood_gain = independent_readings * np.log(scatter_ratio)
+        return likelihood_gain + other.estimate.log_occam - self.estimate.log_occam
 
-    def noise_over(self, other: "Solution") -> float:
-        """The ratio of the noise that it leaves to another's.
+    def noise_ratio(self, other: "Solution") -> float:
+        """The noise that it leaves, over that which another solution leaves.
 
         On the same readings both get the same weights, and what their parameters took is put back.
         """
-        if self.sample is not other.sample and other.candidate.tile and not self.candidate.tile:
-            return Solution.of(self.candidate, self.estimate, other.sample).noise_over(other)
-        if self.sample is not other.sample:
-            return self.residuals.rms / max(other.residuals.rms, 1e-300)
-        weights = np.sqrt(self.residuals.weights * other.residuals.weights)
-        mine, theirs = (
-            np.sum((each.residuals.misses * weights) ** 2)
-            / max(each.residuals.noisy - each.estimate.parameters, 1)
-            for each in (self, other)
-        )
-        return float(np.sqrt(mine / max(theirs, 1e-300)))
+        if self.sample is other.sample:
+            weights = np.sqrt(self.residuals.weights * other.residuals.weights)
+            own_variance = self._unbiased_variance(weights)
+            other_variance = other._unbiased_variance(weights)
+            return float(np.sqrt(own_variance / max(other_variance, TINY)))
+        if other.candidate.tile and not self.candidate.tile:
+            in_tile = Solution.of(self.candidate, self.estimate, other.sample)
+            return in_tile.noise_ratio(other)
+        return self.residuals.rms / max(other.residuals.rms, TINY)
 
-
-def begin(candidate: Candidate, sample: Readings) -> Solution:
-    """A first round, with the coarsest terms."""
-    return Solution.of(candidate, first_iteration(candidate, sample), sample)
-
-
-def solve(candidate: Candidate, sample: Readings, start: Solution | None = None) -> Solution:
-    """Fit a rival to a sample: from the coarsest terms, or from another rival's solution."""
-    if start is None:
-        return settle(begin(candidate, sample))
-    start = replace(start, candidate=candidate)
-    small = len(sample) <= 1.2 * SETTINGS.sample_sizes[0]
-    small &= start.estimate.model.n_parameters <= SETTINGS.max_first_terms
-    return settle(start) if small or candidate.tile else refine(start, sample)
-
-
-def settle(solution: Solution, most: int | None = None, within: float = 0.0) -> Solution:
-    """Take rounds of at `most` so many terms, until they gain little or are `within` an RMS (T)."""
-    candidate, best, calm = solution.candidate, solution, 0
-    most = most or (SETTINGS.max_tile_terms if candidate.tile else SETTINGS.max_first_terms)
-    for _ in range(SETTINGS.max_iterations):
-        last = solution
-        estimate = next_iteration(candidate, last.estimate, last.residuals, most)
-        solution = Solution.of(candidate, estimate, last.sample)
-        gain = solution.gain_over(best)
-        enough = SETTINGS.settled_iteration_gain + 0.2 * estimate.parameters
-        if gain > -5 * enough:  # A small loss comes of new weights, and a large one of a bad step.
-            best = solution
-        calm = calm + 1 if gain < enough and solution.linear else 0
-        steady = solution.residuals.noise.close_to(last.residuals.noise)
-        if calm > 1 or (calm and steady) or best.residuals.rms < within:
-            return best
-        # A round that has only tuned the prior has found nothing for the next one to follow up.
-        tuned = gain - (last.estimate.log_occam - estimate.log_occam) < enough
-        if best is solution and tuned and steady and solution.linear and solution.can_wait:
-            return best
-    return _unsettled(best)
-
-
-def refine(solution: Solution, sample: Readings, track: Track = iter) -> Solution:
-    """Carry a solution over to a large sample, and take rounds while that asks for more."""
-    candidate, estimate, wider = solution.candidate, solution.estimate, True
-    if sample is not solution.sample:
-        residuals = FitResiduals.of(estimate, estimate.local(sample), solution.residuals.noise)
-        solution = Solution(candidate, estimate, residuals)
-    for number in range(SETTINGS.max_refinements):
-        last, most = solution.residuals, SETTINGS.max_terms if wider else None
-        estimate = next_iteration(candidate, solution.estimate, last, most, track)
-        residuals = FitResiduals.of(estimate, estimate.local(sample, last.local))
-        gain = last.rms / max(residuals.rms, 1e-300)
-        # Further terms must earn their place: those that gain little mostly follow the errors.
-        if number and gain < (1.05 if wider else 0.9):
-            return solution
-        solution = Solution(candidate, estimate, residuals)
-        # Another round is due if the instrument's step was too large to be linear, if the weights
-        # have changed, or if the prior expects more terms and the last ones paid.
-        linear = residuals.scatter < 1.1 * estimate.scatter
-        mend = not (linear and residuals.noise.close_to(last.noise))
-        lacking = estimate.lacking(residuals) > 3 + 0.1 * estimate.parameters
-        wider = lacking and gain > (1.3 if number or mend else 1.1)
-        if not (wider or (mend and (not number or gain > 1.3))):
-            return solution
-    return _unsettled(solution)
-
-
-def _unsettled(solution: Solution) -> Solution:
-    limits = solution.estimate.limits | {"rounds"}
-    return replace(solution, estimate=replace(solution.estimate, limits=limits))
+    def _unbiased_variance(self, weights: Array) -> float:
+        """sum (w r)^2 / (N - gamma),  for N readings and gamma effective parameters."""
+        degrees_of_freedom = self.residuals.noisy_count - self.estimate.effective_parameters
+        sum_of_squares = np.sum((self.residuals.values * weights) ** 2)
+        return sum_of_squares / max(degrees_of_freedom, 1)

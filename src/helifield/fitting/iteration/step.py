@@ -1,7 +1,7 @@
-"""One round of the fit: offer columns, tune their prior, and solve.
+"""One iteration of the fit: widen the active sets, tune their prior, and solve.
 
-The instrument's columns, the direction of a reading of |B| and the weights all depend on the field.
-Each round takes them from the last, so the rounds are Gauss-Newton steps too.
+The nuisance parameters' columns, the direction of a reading of |B| and the weights all depend on
+the field. Each iteration takes them from the last, so the iterations are Gauss-Newton steps too.
 """
 
 from collections.abc import Sequence
@@ -13,74 +13,165 @@ from helifield.coordinates import Array
 from helifield.fitting.bases.gap import GAP
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.estimate import Estimate, FitResiduals
+from helifield.fitting.iteration.estimate import Estimate, Limit
+from helifield.fitting.iteration.residuals import TINY, FitResiduals
 from helifield.fitting.noise.outliers import first_trust
 from helifield.fitting.noise.variance import Noise
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.columns import FieldColumns, LocalField
 from helifield.fitting.solver.declared import select_around_declared
-from helifield.fitting.solver.evidence import Likelihood, fitted_blocks_of, solve_posterior
+from helifield.fitting.solver.evidence import (
+    Likelihood,
+    ScaledPosterior,
+    fitted_blocks_of,
+    solve_posterior,
+)
+from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import Track, absorb, compress, term_columns
 from helifield.posterior.budget import NOISE, PRIOR
 from helifield.posterior.posterior import Posterior
+from helifield.terms.base import Terms
 
+# The first iteration's guesses, over the field's variation: the amplitude of each group of terms,
+# and the noise that the coarsest terms leave. The tuning corrects both.
+FIRST_AMPLITUDE = 0.1
+FIRST_NOISE = 0.03
+# A group that is not in use is tried at this many times the sensitivity, so that it can show.
+TRIAL_AMPLITUDE = 3
+# A tile takes the quicker normal equations down to this many times less noise than the series do.
+TILE_ROUGHNESS = 10
+# The points at which the field is held near zero in a direction that nothing reads.
 PINNED_POINTS = 300
+# A direction is unread if it has less than this fraction of the readings of the best-read one.
+UNREAD_FRACTION = 1e-9
 
 
 def coarse_active_sets(candidate: Candidate) -> list[ActiveSet]:
-    """The terms with which each block is first tried."""
-    start = 0.1 * candidate.domain.variation
-    return [ActiveSet.none_of(block).widened(1e-300, start) for block in candidate.field]
+    """The terms with which each of the field's blocks is first tried."""
+    amplitude = FIRST_AMPLITUDE * candidate.domain.variation
+    return [ActiveSet.none_of(block).widened(TINY, amplitude) for block in candidate.field_blocks]
+
+
+def field_terms(active_sets: Sequence[ActiveSet]) -> list[Terms]:
+    """The families of the field's terms in some active sets."""
+    in_use = [active.built for active in active_sets if len(active.indices)]
+    return [columns.terms for columns in in_use if isinstance(columns, FieldColumns)]
 
 
 def first_iteration(candidate: Candidate, readings: Readings) -> Estimate:
-    """Fit the coarsest terms of every block to readings that are taken as they are."""
-    domain, count = candidate.domain, len(readings)
-    field = np.outer(candidate.guess(readings), np.ones(count))
-    local = LocalField(readings, domain.cylinder.frame, field)
-    least_noise = max(SETTINGS.machine_precision * domain.strength, readings.rounding)
-    least_noise = 1.0 if readings.weighted else least_noise  # Stated sigmas are never shrunk.
+    """Fit the coarsest terms of every block, with no errors of the instrument."""
+    domain = candidate.domain
+    if readings.weighted:
+        least_noise = 1.0  # Stated sigmas are never shrunk.
+    else:
+        least_noise = max(SETTINGS.machine_precision * domain.strength, readings.rounding)
+    uniform_field = np.outer(candidate.direction_guess(readings), np.ones(len(readings)))
+    local = LocalField(readings, domain.cylinder.frame, uniform_field)
     noise = replace(Noise.plain(readings), trust=first_trust(readings))
-    start = FitResiduals(local, np.zeros((4, count)), noise, least_noise)
+    unfitted = FitResiduals(local, np.zeros(readings.values.shape), noise, least_noise)
+
     # An undulator's harmonics pass for noise unless the tuning comes upon them from below.
-    share = np.exp(-GAP) if candidate.tile else 0.03
-    scatter = share * domain.variation * np.median(readings.weights[readings.read])
-    return solve_iteration(candidate, coarse_active_sets(candidate), None, start, scatter)
+    relative_noise = np.exp(-GAP) if candidate.tile else FIRST_NOISE
+    usual_weight = np.median(readings.weights[readings.read])
+    scatter = relative_noise * domain.variation * usual_weight
+    return fit_active_sets(candidate, coarse_active_sets(candidate), None, unfitted, scatter)
 
 
 def next_iteration(
     candidate: Candidate,
     last: Estimate,
     residuals: FitResiduals,
-    most: int | None,
+    max_terms: int | None,
     track: Track = iter,
 ) -> Estimate:
-    """Widen the offer to what the readings could show, up to `most` terms, and fit again.
+    """Widen the active sets to what the readings could show, up to `max_terms`, and fit again.
 
-    If `most` is None, the terms stay as they are, and only the weights and the steps are new.
+    If `max_terms` is None, no terms are added: only the weights and the linearisation are new.
     """
-    active_sets, limits = last.active_sets, last.limits
-    if most is not None:
-        sensitivity, earlier, active_sets = (
-            residuals.sensitivity,
-            {o.block.name: o for o in active_sets},
-            [],
-        )
-        # On the largest samples, only the terms in use are worth their time.
-        large = len(residuals.local.readings) > SETTINGS.sample_sizes[-1]
-        for block in candidate.blocks(last, residuals):
-            active = replace(earlier.get(block.name) or ActiveSet.none_of(block), block=block)
-            rests = large and block.cost > 0 and block.role.is_field
-            active_sets.append(active.widened(sensitivity, None if rests else 3 * sensitivity))
-        active_sets, cut = within_limit(active_sets, most)
-        limits = frozenset(["terms"] if cut else [])
-    return solve_iteration(
-        candidate, active_sets, last, residuals, residuals.scatter, track, limits
+    active_sets = last.active_sets
+    limits_reached = last.limits_reached
+    if max_terms is not None:
+        widened = _widened_active_sets(candidate, last, residuals)
+        active_sets, was_cut = within_limit(widened, max_terms)
+        limits_reached = frozenset([Limit.TERMS] if was_cut else [])
+    estimate = fit_active_sets(candidate, active_sets, last, residuals, residuals.scatter, track)
+    return replace(estimate, limits_reached=estimate.limits_reached | limits_reached)
+
+
+def _widened_active_sets(
+    candidate: Candidate, last: Estimate, residuals: FitResiduals
+) -> list[ActiveSet]:
+    """For each block, the terms in use, the finer ones that could show, and trials of the rest."""
+    sensitivity = residuals.sensitivity
+    earlier = {active.block.name: active for active in last.active_sets}
+    is_huge = len(residuals.readings) > SETTINGS.sample_sizes[-1]
+    active_sets = []
+    for block in candidate.next_blocks(last, residuals):
+        if block.name in earlier:
+            active = replace(earlier[block.name], block=block)
+        else:
+            active = ActiveSet.none_of(block)
+        # On the largest samples, only the groups of terms that are in use are worth their time.
+        skips_trials = is_huge and block.cost > 0 and block.role.is_field
+        trial_amplitude = None if skips_trials else TRIAL_AMPLITUDE * sensitivity
+        active_sets.append(active.widened(sensitivity, trial_amplitude))
+    return active_sets
+
+
+def fit_active_sets(
+    candidate: Candidate,
+    active_sets: Sequence[ActiveSet],
+    last: Estimate | None,
+    residuals: FitResiduals,
+    scatter: float,
+    track: Track = iter,
+    tune_prior: bool = True,
+) -> Estimate:
+    """Solve for the parameters of some active sets.
+
+    Parameters
+    ----------
+    last
+        The estimate about which the nuisance parameters are linearised, if there is one.
+    residuals
+        They supply the readings, their weights, and the last field at their points.
+    scatter
+        A first guess of the standard deviation of a weighted reading.
+    track
+        Shows the progress through the readings.
+    tune_prior
+        Whether to maximise the evidence, and drop the terms that it does not support.
+    """
+    data = build_likelihood(candidate, active_sets, last, residuals, scatter, track)
+    # With this weight, the unread field is held to about the field's variation.
+    pins = _unread_field_rows(candidate, active_sets, residuals.local)
+    pins = pins * scatter / candidate.domain.variation
+    data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))
+
+    noise = max(scatter, data.least_noise)
+    if tune_prior:
+        active_sets, posterior, converged = select_around_declared(data, active_sets, noise)
+    else:
+        prior_sigmas = np.concatenate([active.sigma for active in active_sets])
+        posterior = solve_posterior(data, prior_sigmas, noise)
+        converged = True
+
+    fitted_blocks = fitted_blocks_of(active_sets, posterior)
+    weighted = residuals.readings.weighted
+    return Estimate(
+        model=_field_model(candidate, fitted_blocks, posterior, data.readings, weighted),
+        fitted_blocks=fitted_blocks,
+        active_sets=active_sets,
+        scatter=posterior.noise,
+        least_noise=data.least_noise,
+        redundancy=data.redundancy,
+        log_occam=posterior.log_occam,
+        limits_reached=frozenset([] if converged else [Limit.TUNING_STEPS]),
     )
 
 
-def likelihood(
+def build_likelihood(
     candidate: Candidate,
     active_sets: Sequence[ActiveSet],
     last: Estimate | None,
@@ -88,107 +179,112 @@ def likelihood(
     scatter: float,
     track: Track = iter,
 ) -> Likelihood:
-    """Reduce the weighted [columns | readings] to a triangle, for a noise of about `scatter`."""
-    # The probes see the terms through 1 + M, and their own columns hold M B once more.
-    response, linear = (last.response(each) if last else None for each in (False, True))
-    local, weights = replace(residuals.local, response=response), residuals.weights
-    built = [last.linearised(o) if last else o.built for o in active_sets if len(o.indices)]
+    """Reduce the weighted [A | y] to its triangular factor. See `fit_active_sets` for arguments."""
+    in_use = [active for active in active_sets if len(active.indices)]
+    if last:
+        blocks = [last.linearised_columns(active) for active in in_use]
+        response = last.probe_response()
+        linear_response = last.probe_response(linear=True)
+    else:
+        blocks = [active.built for active in in_use]
+        response = linear_response = None
+    local = replace(residuals.local, response=response)
+    weights = residuals.weights
     channels = residuals.channels
 
-    def columns(part: slice) -> list[Array]:
-        here = local.at(part)
+    def columns(chunk: slice) -> list[Array]:
+        here = local.at(chunk)
         values = here.readings.values
-        if linear is not None:
-            values = values + np.einsum("kcn,cn->kn", here.through(linear), here.field)
-        return [*(each.columns(here, channels) for each in built), values[None, channels]]
+        if linear_response is not None:
+            # The probes see the terms through 1 + M, and their own columns hold M B once more.
+            # So M B is added to the readings too.
+            values = values + np.einsum("kcn,cn->kn", here.through(linear_response), here.field)
+        matrix = [block.columns(here, channels) for block in blocks]
+        return [*matrix, values[None, channels]]
 
-    width = sum(len(active.indices) for active in active_sets) + 1
-    rough = scatter > SETTINGS.normal_equations_noise / (
-        10 if candidate.tile else 1
-    ) * local.readings.rms(local.readings.values * weights)
-    triangle = compress(columns, width, weights[channels], track, rough)
-    sensitivity = float(np.sqrt(3 / np.sum(weights**2)))
-    redundancy = residuals.noise.redundancy
+    least_rough_noise = SETTINGS.normal_equations_noise
+    if candidate.tile:
+        least_rough_noise /= TILE_ROUGHNESS
+    readings = residuals.readings
+    rough = scatter > least_rough_noise * readings.rms(readings.values * weights)
+    triangle = compress(columns, _matrix_width(active_sets), weights[channels], track, rough)
+
+    sensitivity_at_unit_noise = float(np.sqrt(3 / np.sum(weights**2)))
     return Likelihood(
-        triangle, residuals.noisy, redundancy, residuals.least_noise, sensitivity, rough
+        triangle,
+        residuals.noisy_count,
+        residuals.noise.redundancy,
+        residuals.least_noise,
+        sensitivity_at_unit_noise,
+        rough,
     )
 
 
-def _unread(candidate: Candidate, active_sets: Sequence[ActiveSet], local: LocalField) -> Array:
-    """Rows that hold the terms' field near zero in any direction that nothing reads.
+def _matrix_width(active_sets: Sequence[ActiveSet]) -> int:
+    """The number of columns of [A | y]."""
+    return sum(len(active.indices) for active in active_sets) + 1
+
+
+def _unread_field_rows(
+    candidate: Candidate, active_sets: Sequence[ActiveSet], local: LocalField
+) -> Array:
+    """Rows of [A | y] that hold the terms' field near zero in any direction that nothing reads.
 
     Otherwise terms that cancel in the other directions could make it huge, and spoil the direction
     along which |B| is read.
     """
-    some = local.at(local.readings.sample(PINNED_POINTS)).pointing(candidate.options.direction)
-    read = some.directions * some.readings.read[:, None]
-    seen, axes = np.linalg.eigh(np.einsum("kin,kjn->ij", read, read))
-    unread = axes.T[seen < 1e-9 * seen.max()]
-    if not len(unread) or not candidate.domain.top_order:
+    pinned = local.at(local.readings.sample(PINNED_POINTS))
+    pinned = pinned.pointing(candidate.options.direction)
+    unread = _unread_directions(pinned)
+    if not len(unread) or candidate.axisymmetric:
         return np.empty((0, 0))
-    across = np.repeat(unread[..., None], len(some.readings), axis=-1)
-    terms = [
-        o.built.terms for o in active_sets if len(o.indices) and isinstance(o.built, FieldColumns)
-    ]
-    rows = term_columns(terms, local.frame, some.readings.points, across)
-    others = sum(len(active.indices) for active in active_sets) + 1 - len(rows)
-    return np.pad(rows.reshape(len(rows), -1), [(0, others), (0, 0)]).T
+    points = pinned.readings.points
+    directions = np.repeat(unread[..., None], len(points), axis=-1)
+    fields = term_columns(field_terms(active_sets), local.frame, points, directions)
+    columns = fields.reshape(len(fields), -1)
+    # The nuisance parameters' columns, and y, are zero in these rows.
+    zero_columns = _matrix_width(active_sets) - len(columns)
+    return np.pad(columns, [(0, zero_columns), (0, 0)]).T
 
 
-def solve_iteration(
+def _unread_directions(local: LocalField) -> Array:
+    """The unit vectors (k, 3) that span the null space of sum d d^T, over the directions d read."""
+    read = local.directions * local.readings.read[:, None]
+    coverage, axes = np.linalg.eigh(np.einsum("kin,kjn->ij", read, read))
+    return axes.T[coverage < UNREAD_FRACTION * coverage.max()]
+
+
+def _field_model(
     candidate: Candidate,
-    active_sets: Sequence[ActiveSet],
-    last: Estimate | None,
-    residuals: FitResiduals,
-    scatter: float,
-    track: Track = iter,
-    limits: frozenset[str] = frozenset(),
-    tuned: bool = True,
-) -> Estimate:
-    """Fit the offers with the weights of `residuals`. Their prior changes only if `tuned`."""
-    data = likelihood(candidate, active_sets, last, residuals, scatter, track)
-    pins = _unread(candidate, active_sets, residuals.local) * scatter / candidate.domain.variation
-    data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))
-    noise, settled = max(scatter, data.least_noise), True
-    if tuned:
-        active_sets, found, settled = select_around_declared(data, active_sets, noise)
-    else:
-        found = solve_posterior(
-            data, np.concatenate([active.sigma for active in active_sets]), noise
-        )
-    values, root = found.s * found.mean, found.s[:, None] * found.covariance_factor
-    parts = fitted_blocks_of(active_sets, found)
-    terms = tuple(part.built.terms for part in parts if isinstance(part.built, FieldColumns))
-    size = sum(family.size for family in terms)
-    # The root is triangular, so each column is what one parameter adds to the uncertainty of those
-    # before it. Its square in units of the prior is the prior's share in that.
-    sources = [
-        PRIOR if share > 0.5 else NOISE
-        for share in np.sum(found.covariance_factor[:, :size] ** 2, axis=0)
-    ]
-    sources += [part.built.error.source for part in parts[len(terms) :] for _ in part.values]
-    model = Posterior(
+    fitted_blocks: Sequence[FittedBlock],
+    posterior: ScaledPosterior,
+    n_readings: int,
+    weighted: bool,
+) -> Posterior:
+    """The field's part of the posterior. Its covariance includes that of the nuisances."""
+    terms = tuple(field_terms([fitted.active for fitted in fitted_blocks]))
+    n_terms = sum(family.size for family in terms)
+    parameters = posterior.s * posterior.mean
+    covariance_factor = posterior.s[:, None] * posterior.covariance_factor
+
+    # The factor is triangular, so each column is what one parameter adds to the uncertainty of
+    # those before it. Its square, in units of the prior, is the prior's fraction of that.
+    prior_fractions = np.sum(posterior.covariance_factor[:, :n_terms] ** 2, axis=0)
+    sources = [PRIOR if fraction > 0.5 else NOISE for fraction in prior_fractions]
+    for nuisance in fitted_blocks[len(terms) :]:
+        sources += [nuisance.built.error.source] * len(nuisance.values)
+
+    return Posterior(
         terms,
-        values[:size],
-        root[:size],
+        parameters[:n_terms],
+        covariance_factor[:n_terms],
         candidate.region,
-        n_parameters=len(values),
-        n_readings=data.readings,
+        n_parameters=len(parameters),
+        n_readings=n_readings,
         chi_square=0.0,
-        weighted=residuals.local.readings.weighted,
-        axisymmetric=not candidate.domain.top_order,
+        weighted=weighted,
+        axisymmetric=candidate.axisymmetric,
         frame=candidate.domain.cylinder.frame,
-        effective_parameters=float(found.determined.sum()),
+        effective_parameters=float(posterior.determined.sum()),
         sources=tuple(sources),
-    )
-    limits |= frozenset([] if settled else ["steps"])
-    return Estimate(
-        model,
-        parts,
-        active_sets,
-        found.noise,
-        data.least_noise,
-        data.redundancy,
-        found.log_occam,
-        limits,
     )

@@ -1,4 +1,4 @@
-"""What a fit's residuals show of the instrument's errors that it does not correct.
+"""Test a fit's residuals for the errors of the instrument that it does not correct.
 
 Here the field keeps all its terms, with a wide prior. So an error shows only by what no
 current-free field can imitate, and never by being a cheaper description of the same readings.
@@ -11,73 +11,140 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.estimate import Estimate, FitResiduals
-from helifield.fitting.iteration.step import likelihood
+from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.step import TRIAL_AMPLITUDE, build_likelihood
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
-from helifield.fitting.solver.evidence import fitted_blocks_of, select, split
+from helifield.fitting.solver.blocks import Block
+from helifield.fitting.solver.evidence import Likelihood, fitted_blocks_of, select, split
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import damped
 
-# The points times the square of the terms, at which the search for signs takes about a second.
+# The points times the square of the terms, at which the test takes about a second.
 WORK = 6 * 10**9
 
 
 class SuspectedError(NamedTuple):
-    """An error that the readings show, and what its parameters would do at unit value.
+    """An error that the readings show, and what correcting it would do.
 
-    `shift` (terms, parameters) is how the field's coefficients would change. `explained` and
-    `moved` (any, parameters) have the norms of what the residuals would lose and of that change,
-    as RMS over the noise.
+    Each matrix has a column for each of the error's parameters, at unit value.
+
+    Attributes
+    ----------
+    fitted
+        The error's parameters, as one linear step finds them.
+    coefficient_shift
+        How the field's coefficients would change.
+    residual_change, field_change
+        Times the parameters, each gives a vector whose norm is an RMS over the readings, in units
+        of the noise: of what the residuals would lose, and of the change in the field.
     """
 
-    part: FittedBlock
-    shift: Array
-    explained: Array
-    moved: Array
+    fitted: FittedBlock
+    coefficient_shift: Array
+    residual_change: Array
+    field_change: Array
 
 
-def sizes(signs: Sequence[SuspectedError]) -> tuple[float, float]:
-    """What some errors together explain, and how far they move the field, over the noise."""
-    explained = np.linalg.norm(sum(sign.explained @ sign.part.values for sign in signs))
-    return float(explained), float(np.linalg.norm(sum(s.moved @ s.part.values for s in signs)))
+def explained_rms(suspects: Sequence[SuspectedError]) -> float:
+    """The RMS of the residuals that some errors together explain, over the noise."""
+    change = sum(suspect.residual_change @ suspect.fitted.values for suspect in suspects)
+    return float(np.linalg.norm(change))
 
 
-def screen(
+def field_change_rms(suspects: Sequence[SuspectedError]) -> float:
+    """The RMS by which correcting some errors together would move the field, over the noise."""
+    change = sum(suspect.field_change @ suspect.fitted.values for suspect in suspects)
+    return float(np.linalg.norm(change))
+
+
+def find_suspected_errors(
     candidate: Candidate, estimate: Estimate, residuals: FitResiduals
 ) -> list[SuspectedError]:
-    """The errors that raise the evidence clearly, in a sample of the fitted points."""
-    if not (blocks := candidate.instrument(residuals)[1]):
+    """The errors that raise the evidence clearly, in a sample of the fitted points.
+
+    With the columns A of the fitted parameters and G of the errors, the triangular factor of
+    [A | G | y], with A's prior, is
+
+        [ R_AA  R_AG  r_A ]
+        [  0    R_GG  r_G ]
+
+    The lower row is the errors' own problem, with the fitted parameters marginalised out. Errors g
+    then change the fitted parameters by  -R_AA^-1 R_AG g.
+    """
+    blocks = candidate.nuisance_blocks(residuals.noise).testable
+    if not blocks:
         return []
-    count = np.clip(
-        WORK // estimate.model.n_parameters**2, SETTINGS.sample_sizes[1], SETTINGS.typical_points
-    )
-    residuals = residuals.at(residuals.local.readings.sample(count))
-    noise, sensitivity = residuals.scatter, residuals.sensitivity
-    blocks = [replace(block, cost=SETTINGS.min_suspicion_gain) for block in blocks]
-    suspects = [ActiveSet.none_of(block).widened(sensitivity, 3 * sensitivity) for block in blocks]
-    fitted = [part.active for part in estimate.fitted_blocks]
-    data = likelihood(candidate, [*fitted, *suspects], estimate, residuals, noise)
+    residuals = _affordable_sample(residuals, estimate.model.n_parameters)
+    noise = residuals.scatter
+    in_use = [fitted.active for fitted in estimate.fitted_blocks]
+    trials = [_trial(block, residuals.sensitivity) for block in blocks]
+    data = build_likelihood(candidate, [*in_use, *trials], estimate, residuals, noise)
 
-    s = np.concatenate(
-        [o.sigma * (SETTINGS.prior_widening if o.block.role.is_field else 1) for o in fitted]
-    )
-    size, terms, shared = len(s), len(estimate.model.coefficients), noise * data.redundancy**0.5
-    scaled = data.triangle * np.append(s, np.ones(len(data.triangle) - size)) / shared
-    factor = damped(scaled, np.ones(size), triangular=True)
-    # The lower right of the factor is the problem that is left once the fit has had its say.
-    left = shared * factor[size:, size:]
-    kept, found, _ = select(data._replace(triangle=left), suspects, noise)
+    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), noise)
+    kept, posterior = select(data._replace(triangle=marginal), trials, noise)[:2]
 
-    shifts = -(s[:, None] * solve_triangular(factor[:size, :size], factor[:size, size:-1]))[:terms]
-    places = split(np.arange(shifts.shape[1]), suspects)
-    places = [
-        own[np.isin(a.indices, b.indices)] for own, a, b in zip(places, suspects, kept, strict=True)
-    ]
-    unit, field = noise * np.sqrt(data.readings), data.triangle[:terms, :terms]
+    n_terms = len(estimate.model.coefficients)
+    coefficient_shift = parameter_shift[:n_terms]
+    field_triangle = data.triangle[:n_terms, :n_terms]
+    noise_norm = noise * np.sqrt(data.readings)
+    fitted_errors = fitted_blocks_of(kept, posterior)
     return [
-        SuspectedError(part, shifts[:, own], left[:, own] / unit, field @ shifts[:, own] / unit)
-        for part, own in zip(fitted_blocks_of(kept, found), filter(len, places), strict=True)
+        SuspectedError(
+            fitted,
+            coefficient_shift=coefficient_shift[:, columns],
+            residual_change=marginal[:, columns] / noise_norm,
+            field_change=field_triangle @ coefficient_shift[:, columns] / noise_norm,
+        )
+        for fitted, columns in zip(fitted_errors, _kept_columns(trials, kept), strict=True)
+    ]
+
+
+def _affordable_sample(residuals: FitResiduals, n_parameters: int) -> FitResiduals:
+    count = np.clip(WORK // n_parameters**2, SETTINGS.sample_sizes[1], SETTINGS.typical_points)
+    return residuals.at(residuals.readings.sample(count))
+
+
+def _trial(block: Block, sensitivity: float) -> ActiveSet:
+    """The first parameters of an error, which stay if they gain enough to be suspected."""
+    block = replace(block, cost=SETTINGS.min_suspicion_gain)
+    return ActiveSet.none_of(block).widened(sensitivity, TRIAL_AMPLITUDE * sensitivity)
+
+
+def _widened_prior(active_sets: Sequence[ActiveSet]) -> Array:
+    """The prior's standard deviation of each parameter, with that of the field's terms widened."""
+    sigmas = []
+    for active in active_sets:
+        widening = SETTINGS.prior_widening if active.block.role.is_field else 1
+        sigmas.append(active.sigma * widening)
+    return np.concatenate(sigmas)
+
+
+def _marginalise(data: Likelihood, prior_sigmas: Array, noise: float) -> tuple[Array, Array]:
+    """Marginalise out the first parameters, which have the `prior_sigmas`.
+
+    Returns the triangular factor of the problem that is left, and the change (first parameters,
+    other parameters) of the first for a unit of each other.
+    """
+    size = len(prior_sigmas)
+    effective_noise = noise * data.redundancy**0.5
+    column_scales = np.append(prior_sigmas, np.ones(len(data.triangle) - size))
+    scaled = data.triangle * column_scales / effective_noise
+    factor = damped(scaled, np.ones(size), triangular=True)
+    marginal = effective_noise * factor[size:, size:]
+    scaled_shift = solve_triangular(factor[:size, :size], factor[:size, size:-1])
+    return marginal, -(prior_sigmas[:, None] * scaled_shift)
+
+
+def _kept_columns(trials: Sequence[ActiveSet], kept: Sequence[ActiveSet]) -> list[Indices]:
+    """For each error that kept any parameters, their places among all that were tried."""
+    count = sum(len(trial.indices) for trial in trials)
+    tried_columns = split(np.arange(count), trials)
+    return [
+        columns[np.isin(trial.indices, survivor.indices)]
+        for columns, trial, survivor in zip(tried_columns, trials, kept, strict=True)
+        if len(survivor.indices)
     ]

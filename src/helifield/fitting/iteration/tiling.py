@@ -8,9 +8,10 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.fitting.bases.gap import BLEND, Tile
 from helifield.fitting.inputs.readings import Readings
-from helifield.fitting.iteration.estimate import FitResiduals
-from helifield.fitting.iteration.solution import Solution, settle
-from helifield.fitting.iteration.step import solve_iteration
+from helifield.fitting.iteration.convergence import converge
+from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.iteration.step import fit_active_sets
 from helifield.fitting.noise.variance import Noise, estimate_noise
 from helifield.fitting.progress import Progress
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
@@ -71,8 +72,8 @@ def over_all_tiles(first: Solution, progress: Progress) -> Solution:
         n_parameters=sum(len(model.coefficients) for model in models),
         effective_parameters=sum(m.effective_parameters or 0 for m in models) / count.mean(),
     )
-    estimate = replace(pilot, model=model, fitted_blocks=calibration, limits=frozenset())
-    local = estimate.local(readings)
+    estimate = replace(pilot, model=model, fitted_blocks=calibration, limits_reached=frozenset())
+    local = estimate.local_field(readings)
     predicted = estimate.predicted(local) + errors / np.maximum(count, 1)
     # The noise changes along a magnet, so only a reading's own tiles can call it an outlier.
     noise = replace(estimate_noise(local, predicted, model), trust=np.where(count, trust, 1))
@@ -98,7 +99,7 @@ def _moved(first: Solution, tile: Tile) -> Solution:
     """The first tile's prior, for another tile."""
     options = replace(first.candidate.options, calibrate_probes=False)
     candidate = replace(first.candidate, tile=tile, options=options)
-    blocks = {block.name: block for block in candidate.field}
+    blocks = {block.name: block for block in candidate.field_blocks}
     active_sets = [
         o for o in first.estimate.active_sets if o.block.role in (Role.FIELD, Role.DECLARED)
     ]
@@ -138,19 +139,21 @@ def _fitted(first: Solution, tile: Tile, readings: Readings) -> Solution:
     )
     usual = np.exp(np.log(noise.factor).mean(axis=1, keepdims=True)) * ones
     start = replace(Noise.plain(readings), factor=usual, correlation=noise.correlation)
-    local = _before_fit(readings, np.outer(candidate.guess(readings), ones), first)
+    local = _before_fit(readings, np.outer(candidate.direction_guess(readings), ones), first)
     residuals = FitResiduals(local, 0 * usual, start, first.estimate.least_noise)
     # Readings of |B| and declared errors depend on the field, which takes a round to find.
     linear = candidate.options.direction is None and not first.estimate.with_role(Role.DECLARED)
     for number in range(SETTINGS.max_refinements):
-        estimate = solve_iteration(candidate, active_sets, None, residuals, scatter, tuned=False)
-        last, residuals = residuals, FitResiduals.of(estimate, estimate.local(readings))
+        estimate = fit_active_sets(
+            candidate, active_sets, None, residuals, scatter, tune_prior=False
+        )
+        last, residuals = residuals, FitResiduals.of(estimate, estimate.local_field(readings))
         if residuals.noise.close_to(last.noise) and (linear or number):
             break
         scatter = residuals.scatter
     # Tuning goes on from here. From scratch, it predicted a real dipole's plane half as well.
     found = Solution(candidate, estimate, residuals)
-    return settle(found) if _unlike(residuals, first.residuals, usual) else found
+    return converge(found) if _unlike(residuals, first.residuals, usual) else found
 
 
 def _unlike(own: FitResiduals, first: FitResiduals, usual: Array) -> bool:
@@ -160,14 +163,14 @@ def _unlike(own: FitResiduals, first: FitResiduals, usual: Array) -> bool:
     is the first tile's noise in each channel, over that of all.
     """
     readings = own.local.readings
-    pulls = own.misses * readings.weights / usual
-    worst = np.abs(first.misses * first.weights * ~first.noise.outliers).max()
-    noise = np.sqrt(np.mean(first.misses**2, axis=1))
-    pattern = np.hypot(UNLIKE * first.shared_by_channel, PATTERNED * noise)
+    pulls = own.values * readings.weights / usual
+    worst = np.abs(first.values * first.weights * ~first.noise.outliers).max()
+    noise = np.sqrt(np.mean(first.values**2, axis=1))
+    pattern = np.hypot(UNLIKE * first.correlated_rms_by_channel, PATTERNED * noise)
     return bool(
         readings.rms(pulls) > UNLIKE * first.scatter
         or np.abs(pulls * ~own.noise.outliers).max() > UNLIKE * worst
-        or (own.shared_by_channel > pattern).any()
+        or (own.correlated_rms_by_channel > pattern).any()
     )
 
 

@@ -1,4 +1,4 @@
-"""The one loop that chooses between rivals, and the burden of proof that each challenger bears."""
+"""The one loop of model selection, and the criterion that each kind of candidate must meet."""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -14,75 +14,104 @@ log = logging.getLogger("helifield")
 
 
 class Criterion(NamedTuple):
-    """What a challenger must do to win. It must do all of it.
+    """What a candidate must do to replace the best so far. It must do all of it.
 
-    It must raise ln(evidence) by `gain`, plus the share `saving` of what the holder's terms cost.
-    The holder must leave `noise` times as much noise. And what the challenger explains must be
-    `plain` times the pattern that it still leaves.
+    Attributes
+    ----------
+    evidence_gain, occam_saving
+        It must raise ln(evidence) by `evidence_gain`, plus the fraction `occam_saving` of the log
+        Occam factor of the best so far.
+    noise_ratio
+        The best so far must leave this many times as much noise.
+    explained_ratio
+        The RMS that it explains must be this many times that of the pattern which it still leaves.
     """
 
-    gain: float = -np.inf
-    saving: float = 0.0
-    noise: float = 0.0
-    plain: float = 0.0
+    evidence_gain: float = -np.inf
+    occam_saving: float = 0.0
+    noise_ratio: float = 0.0
+    explained_ratio: float = 0.0
 
 
+ALWAYS = Criterion()
 # The user's axis, and then the tightest, gives way only to one that is clearly better.
-OTHER_AXIS = Criterion(gain=SETTINGS.min_finding_gain)
+OTHER_AXIS = Criterion(evidence_gain=SETTINGS.min_finding_gain)
 # Readings in one plane through an axis are axisymmetric unless a general field fits far better.
-ASYMMETRY = Criterion(noise=3.0)
+ASYMMETRY = Criterion(noise_ratio=3.0)
 # The charges' prior follows the readings so closely that it wins on evidence even where the series
 # are the better guess between the points. So they must save a good part of the cost.
-CHARGES = Criterion(gain=0.0, saving=0.25, noise=0.5)
-CARTESIAN = Criterion(noise=1.1)
-FINER_WAVES = Criterion(noise=2.0)
-SWAPPED_COLUMNS = Criterion(noise=1.25)
-SMALLER_PART = Criterion(noise=5.0)
+CHARGES = Criterion(evidence_gain=0.0, occam_saving=0.25, noise_ratio=0.5)
+CARTESIAN = Criterion(noise_ratio=1.1)
+FINER_WAVES = Criterion(noise_ratio=2.0)
+SWAPPED_COLUMNS = Criterion(noise_ratio=1.25)
+SMALLER_PART = Criterion(noise_ratio=5.0)
 # The user's word counts for something, so a near tie keeps the design.
-DESIGN = Criterion(gain=-SETTINGS.min_finding_gain, saving=-0.1, noise=1 / 1.1)
+DESIGN = Criterion(evidence_gain=-SETTINGS.min_finding_gain, occam_saving=-0.1, noise_ratio=1 / 1.1)
 # A coil can move far to stand in for a source that is missing.
-COILS_LET_GO = Criterion(gain=SETTINGS.min_finding_gain, saving=0.25)
-
+FREE_COILS = Criterion(evidence_gain=SETTINGS.min_finding_gain, occam_saving=0.25)
 # An error of the instrument and a false field can almost cancel, and so take up a little of any
 # pattern that no column describes. So a correction must explain most of the pattern. It must also
-# lower the noise by a tenth, unless it moves the field by under LEVERAGE times what it explains.
-CORRECTION, LEVERAGE = Criterion(noise=1.1, plain=2.0), 20.0
+# lower the noise by a tenth, unless it moves the field by less than MAX_LEVERAGE times what it
+# explains.
+CORRECTION = Criterion(noise_ratio=1.1, explained_ratio=2.0)
+MAX_LEVERAGE = 20.0
 
+# A proposer is given the best so far. It yields fitted candidates, each with its criterion.
 Proposals = Iterable[tuple[Solution, Criterion]]
 Proposer = Callable[[Solution], Proposals]
 
 
+class _Figure(NamedTuple):
+    """One figure of a comparison, and the least value that the criterion accepts."""
+
+    name: str
+    value: float
+    needed: float
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.value:.4g} (needs {self.needed:.4g})"
+
+
 def select_model(best: Solution, *proposers: Proposer) -> Solution:
-    """Put each challenge in turn to the best solution so far, but none twice to the same one."""
-    met: dict[Proposer, Solution] = {}
+    """The best solution after each proposer in turn. None is asked twice about the same one."""
+    last_asked_about: dict[Proposer, Solution] = {}
     for propose in proposers:
-        if met.get(propose) is not best:
-            met[propose] = best
-            for proposed, criterion in propose(best):
-                best = proposed if wins(proposed, best, criterion) else best
+        if last_asked_about.get(propose) is best:
+            continue
+        last_asked_about[propose] = best
+        for proposed, criterion in propose(best):
+            if meets_criterion(proposed, best, criterion):
+                best = proposed
     return best
 
 
-def wins(proposed: Solution, best: Solution, criterion: Criterion) -> bool:
-    """Whether a challenger bears its burden. The comparison is one line of the log."""
-    noise = best.noise_over(proposed)
-    tests = {"noise lower by the factor": (noise, criterion.noise)}
-    if criterion.gain > -np.inf:
-        enough = criterion.gain + criterion.saving * best.estimate.log_occam
-        tests["gain in ln(evidence)"] = proposed.gain_over(best), enough
-    if criterion.plain:
-        pattern = proposed.residuals.pattern**0.5
-        tests["explains, in units of the noise,"] = (
-            max(noise**2 - 1, 0) ** 0.5,
-            criterion.plain * pattern,
-        )
-    won = all(value >= needed for value, needed in tests.values())
-    figures = [
-        f"{what} {value:.4g} (needs {needed:.4g})" for what, (value, needed) in tests.items()
-    ]
+def meets_criterion(proposed: Solution, best: Solution, criterion: Criterion) -> bool:
+    """Whether a candidate should replace the best so far. The comparison is one line of the log."""
+    figures = _figures(proposed, best, criterion)
+    accepted = all(figure.value >= figure.needed for figure in figures)
     log.info(
-        "%s: %s, against %s, on %d points. It leaves %.3g G; %s.",
-        *("Taken" if won else "Refused", proposed.candidate.name, best.candidate.name),
-        *(len(proposed.sample), proposed.residuals.rms / GAUSS, "; ".join(figures)),
+        "%s: %s. Best so far: %s. On %d points: residual RMS %.3g G; %s.",
+        "Accepted" if accepted else "Rejected",
+        proposed.candidate.name,
+        best.candidate.name,
+        len(proposed.sample),
+        proposed.residuals.rms / GAUSS,
+        "; ".join(map(str, figures)),
     )
-    return won
+    return accepted
+
+
+def _figures(proposed: Solution, best: Solution, criterion: Criterion) -> list[_Figure]:
+    noise_ratio = best.noise_ratio(proposed)
+    figures = [_Figure("noise lower by the factor", noise_ratio, criterion.noise_ratio)]
+    if criterion.evidence_gain > -np.inf:
+        gain = proposed.log_evidence_gain(best)
+        needed = criterion.evidence_gain + criterion.occam_saving * best.estimate.log_occam
+        figures.append(_Figure("gain in ln(evidence)", gain, needed))
+    if criterion.explained_ratio:
+        # Both are in units of the noise that the candidate leaves.
+        explained = max(noise_ratio**2 - 1, 0) ** 0.5
+        pattern = proposed.residuals.pattern_fraction**0.5
+        needed = criterion.explained_ratio * pattern
+        figures.append(_Figure("explained RMS over the noise", explained, needed))
+    return figures

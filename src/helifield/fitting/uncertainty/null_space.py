@@ -41,12 +41,12 @@ class Completed(NamedTuple):
 
 def complete(model: Posterior, solution: Solution) -> Completed:
     """Add the unseen patterns to the uncertainty, and give a plane or a line its thickness."""
-    model = replace(model, shared_error=solution.residuals.shared)
+    model = replace(model, shared_error=solution.residuals.correlated_rms)
     local, residuals = solution.residuals.local, solution.residuals
     if residuals.noise.apart and model.shared_error:
         # Each Cartesian component gets the error of the channels that read it, and else the mean.
         weights = np.einsum("kcn,kn->kc", local.directions**2, residuals.weights > 0) + 1e-30
-        squares = residuals.shared_by_channel**2 @ weights / weights.sum(axis=0)
+        squares = residuals.correlated_rms_by_channel**2 @ weights / weights.sum(axis=0)
         model = replace(model, shared_shape=as_triples(np.diag(squares**0.5 / model.shared_error)))
     domain, points = solution.candidate.domain, local.readings.points
     dimension = principal_axes(points)[1]

@@ -11,7 +11,7 @@ from helifield.coordinates import Array, Indices, chunks
 from helifield.fitting.instrument.probes import ENTRIES
 from helifield.fitting.instrument.response import Response
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.iteration.suspected_errors import SuspectedError, sizes
+from helifield.fitting.iteration.suspected_errors import SuspectedError, explained_rms
 from helifield.fitting.selection.criteria import CORRECTION
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Role
@@ -54,15 +54,15 @@ def widened(model: Posterior, solution: Solution, asked: bool) -> tuple[Posterio
     `asked` is whether the user asked for the probes to be calibrated.
     """
     mapper, found, signs = solution.candidate.options.mapper, [], solution.suspected_errors
-    if mapper == Mapper() and sizes(signs)[0] ** 2 < 1 - CORRECTION.noise**-2:
+    if mapper == Mapper() and explained_rms(signs) ** 2 < 1 - CORRECTION.noise_ratio**-2:
         signs = []  # A computed map has faint patterns of its own, from its mesh.
-    roots = _uncorrected(signs, solution.residuals.pattern)
+    roots = _uncorrected(signs, solution.residuals.pattern_fraction)
     for source, root in roots.items():
         model = with_modes(model, root, source)
 
     declared = solution.estimate.with_role(Role.DECLARED)
     beyond = [p for p in declared if norm(p.values) > BEYOND * norm(p.active.sigma)]
-    errors = [part.built.described(part.values) for part in beyond + [s.part for s in signs]]
+    errors = [part.built.described(part.values) for part in beyond + [s.fitted for s in signs]]
     if errors and mapper:
         found.append(sentences.beyond_tolerance(errors=errors))
     elif errors:
@@ -95,11 +95,17 @@ def _uncorrected(signs: list[SuspectedError], pattern: float) -> dict[str, Array
     They are the less likely to be, the less they explain of the residuals' `pattern`.
     """
     roots = {}
-    for source, role in {sign.part.built.error.source: sign.part.role for sign in signs}.items():
-        explained = sizes([sign for sign in signs if sign.part.role is role])[0] ** 2
-        own = [sign for sign in signs if sign.part.built.error.source == source]
+    for source, role in {
+        sign.fitted.built.error.source: sign.fitted.role for sign in signs
+    }.items():
+        explained = explained_rms([sign for sign in signs if sign.fitted.role is role]) ** 2
+        own = [sign for sign in signs if sign.fitted.built.error.source == source]
         root = np.sum(
-            [sign.shift @ np.c_[sign.part.values, sign.part.covariance_factor] for sign in own], 0
+            [
+                sign.coefficient_shift @ np.c_[sign.fitted.values, sign.fitted.covariance_factor]
+                for sign in own
+            ],
+            0,
         )
         roots[source] = _narrow(root) * explained / max(pattern, explained)
     return roots
@@ -120,14 +126,14 @@ def _sandwich(solution: Solution) -> tuple[str, Array] | None:
     steps' squares is the covariance if only the groups are independent (Liang and Zeger, 1986).
     """
     estimate, whole = solution.estimate, solution.residuals
-    if solution.exact or solution.joined or not whole.sharing:
+    if solution.is_exact or solution.is_tiled or not whole.group_correlations:
         return None
     residuals = whole.at(solution.sample.sample(SETTINGS.typical_points))
     local, channels = (
-        replace(residuals.local, response=estimate.response(False)),
+        replace(residuals.local, response=estimate.probe_response()),
         residuals.channels,
     )
-    groupings = [each for each, _ in residuals.sharing if each.size <= MOST_GROUPS]
+    groupings = [each for each, _ in residuals.group_correlations if each.size <= MOST_GROUPS]
     root = np.vstack([part.covariance_factor for part in estimate.fitted_blocks])
     scores, weights = (
         [np.zeros((each.size, len(root))) for each in groupings],
@@ -143,7 +149,7 @@ def _sandwich(solution: Solution) -> tuple[str, Array] | None:
 
     for some in chunks(len(local.readings), 1000) if groupings else []:
         pulls = np.einsum(
-            "tkn,kn->nt", columns(some), residuals.misses[channels, some] * weights[:, some]
+            "tkn,kn->nt", columns(some), residuals.values[channels, some] * weights[:, some]
         )
         for grouping, score in zip(groupings, scores, strict=True):
             members = np.ones(len(pulls)), (grouping.group[some], np.arange(len(pulls)))
@@ -179,9 +185,9 @@ def _shared_errors(
     tolerance is at least the scatter that the fit found.
     """
     candidate = solution.candidate
-    probes = replace(candidate.probes, measured=candidate.sound(solution.residuals))
+    probes = replace(candidate.probes, measured=candidate.sound_axes(solution.residuals.noise))
     if not probes.count:  # Each probe of |B| has one sensor, along the field.
-        along = np.arange(3) == abs(candidate.guess(solution.sample)).argmax()
+        along = np.arange(3) == abs(candidate.direction_guess(solution.sample)).argmax()
         measured, main = along | probes.measured, int(along.argmax())
         probes = replace(probes, measured=measured, turning=False, main=main, anchored=False)
     parts = [part for part in solution.estimate.nuisances if isinstance(part.built, Response)]

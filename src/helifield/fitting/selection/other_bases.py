@@ -1,0 +1,189 @@
+"""Candidates for a field that the series about an axis do not follow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from helifield.coordinates import Array, Mask
+from helifield.fitting.bases.gap import Tile, gap_frame, hardest
+from helifield.fitting.inputs.axes import Cylinder, arm_angles
+from helifield.fitting.iteration.candidate import Candidate
+from helifield.fitting.iteration.convergence import coarse_fit, converge, fit_candidate
+from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.selection.corrections import propose_calibration
+from helifield.fitting.selection.criteria import (
+    ALWAYS,
+    CARTESIAN,
+    CHARGES,
+    FINER_WAVES,
+    SMALLER_PART,
+    Proposals,
+    select_model,
+)
+from helifield.fitting.settings import PATTERNED, SETTINGS
+from helifield.posterior.frame import Frame
+from helifield.posterior.posterior import Posterior
+from helifield.terms.cylinder import Walls
+
+# A box that fills less than this fraction of its cylinder is likely to have poles inside that.
+THIN_BOX = 0.5
+# Points were taken by an arm if there are more than so many at each of its angles.
+POINTS_PER_ARM_ANGLE = 20
+
+# A residual is sharp if it is this many times the quantile below, which few features can raise.
+SHARP_RATIO = 2.5
+SHARP_QUANTILE = 0.995
+# The higher orders serve one small place if one point in so many has half of their power.
+POINTS_PER_PEAK = 30
+# Shells of up to so many charges are tried at once: beside the series, and where those fail.
+FEW_CHARGES = 160
+MANY_CHARGES = 600
+
+# Finer waves start with this many times as many wavenumbers, such as an undulator needs.
+FINER_WAVENUMBERS = 8
+
+
+def propose_cartesian(series: Solution) -> Proposals:
+    """Cartesian terms, for a plane, a line or a box."""
+    candidate = series.candidate
+    options = candidate.options
+    # A design and leads come only with the series.
+    if options.design or options.ends or candidate.axisymmetric or series.is_exact:
+        return
+    frame = gap_frame(candidate.typical)
+    if not _wants_cartesian(series, frame):
+        return
+    readings = candidate.readings
+    tiles = Tile.covering(readings, frame)
+    tile = hardest(tiles, readings, frame)
+    cylinder = Cylinder.around(readings.places, frame)
+    candidate = replace(
+        Candidate.about(cylinder, False, readings, candidate.typical, options),
+        name=f"Cartesian terms in {len(tiles)} tiles",
+        seeks_ripple=False,
+        tiles=tuple(tiles),
+        tile=tile,
+    )
+    in_tile = readings[tile.holds(frame.local(readings.points))]
+    sample = in_tile[in_tile.sample(SETTINGS.sample_sizes[1])]
+    solution = select_model(fit_candidate(candidate, sample), propose_calibration)
+    # Terms that still misfit rule out a smaller part, so they must gain as much as that would.
+    criterion = CARTESIAN if solution.misfit < SETTINGS.max_misfit else SMALLER_PART
+    yield solution, criterion
+
+
+def propose_sharp_points(best: Solution) -> Proposals:
+    """A small sample can miss the few points beside a bolt. They join it if they stand out."""
+    candidate = best.candidate
+    estimate = best.estimate
+    if not _can_take_charges(candidate) or not _has_few_terms(estimate):
+        return
+    larger = candidate.typical[candidate.typical.sample(SETTINGS.sample_sizes[1])]
+    if len(larger) <= len(best.sample):
+        return
+    local = estimate.local_field(larger)
+    is_sharp = _sharp_points(FitResiduals.of(estimate, local, carried=best.residuals.noise))
+    in_sample = np.isin(larger.index, best.sample.index)
+    if (is_sharp & ~in_sample).any():
+        name = f"{candidate.name}, with the sharpest points"
+        candidate = replace(candidate, name=name, has_sharp_points=True)
+        sample = larger[is_sharp | in_sample]
+        yield converge(Solution.of(candidate, estimate, sample)), ALWAYS
+
+
+def propose_charges(series: Solution) -> Proposals:
+    """Equivalent sources: point charges in place of the higher orders."""
+    candidate = series.candidate
+    if not _can_take_charges(candidate) or not _wants_charges(series):
+        return
+    # Where the series fail, sources lie in their cylinder, and charges must carry the field.
+    count = FEW_CHARGES if series.misfit < SETTINGS.slight_misfit else MANY_CHARGES
+    name = f"{candidate.name}, with charges"
+    candidate = replace(candidate, name=name, charges_per_shell=count)
+    yield fit_candidate(candidate, series.sample), CHARGES
+
+
+def propose_finer_waves(best: Solution) -> Proposals:
+    """Where a misfit is left, start again with far finer waves."""
+    if best.misfit >= SETTINGS.max_misfit and not best.candidate.tile:
+        name = f"{best.candidate.name}, with finer waves"
+        candidate = replace(best.candidate, name=name, wavenumber_factor=FINER_WAVENUMBERS)
+        solution = coarse_fit(candidate, best.sample)
+        is_promising = best.noise_ratio(solution) > FINER_WAVES.noise_ratio
+        if is_promising:
+            solution = converge(solution)
+        yield solution, FINER_WAVES
+
+
+OTHER_BASES = (propose_cartesian, propose_sharp_points, propose_charges, propose_finer_waves)
+
+
+def _wants_cartesian(series: Solution, frame: Frame) -> bool:
+    """Whether the series struggle with a survey that is flat, or is a box in `frame`."""
+    domain = series.candidate.domain
+    hit_term_limit = series.estimate.hit_term_limit
+    pattern = series.residuals.pattern_fraction
+    if domain.dimension < 3:
+        return hit_term_limit or pattern > PATTERNED
+    failed = series.misfit > SETTINGS.slight_misfit or (hit_term_limit and pattern > PATTERNED)
+    filling = _box_filling(series.candidate.typical.points, frame, domain.cylinder)
+    return (failed and filling < 1) or (pattern > 0 and filling < THIN_BOX)
+
+
+def _box_filling(points: Array, frame: Frame, cylinder: Cylinder) -> float:
+    """The volume of the points' box over that of their cylinder; infinite if an arm took them."""
+    angles = arm_angles(points, cylinder.frame)
+    if 0 < angles < len(points) / POINTS_PER_ARM_ANGLE:
+        return np.inf
+    box_volume = np.prod(np.ptp(frame.local(points), axis=0))
+    cylinder_volume = 2 * np.pi * cylinder.r_max**2 * cylinder.half_depth
+    return float(box_volume / cylinder_volume)
+
+
+def _can_take_charges(candidate: Candidate) -> bool:
+    """Whether it has higher orders for charges to replace."""
+    return not candidate.tile and candidate.domain.top_order > 1
+
+
+def _has_few_terms(estimate: Estimate) -> bool:
+    """Whether the field is simple enough that a peak in the residuals means a nearby source."""
+    return estimate.effective_parameters < SETTINGS.max_first_terms / 4
+
+
+def _wants_charges(series: Solution) -> bool:
+    """Whether the series leave a pattern or a peak, or spend their higher orders on one place."""
+    estimate = series.estimate
+    residuals = series.residuals
+    if series.candidate.has_sharp_points or residuals.noise.correlation > PATTERNED:
+        return True
+    if estimate.hit_term_limit and series.candidate.region.parts:
+        return True
+    if _has_few_terms(estimate) and _sharp_points(residuals).any():
+        return True
+    return _higher_orders_are_local(estimate.model, series.sample.points)
+
+
+def _sharp_points(residuals: FitResiduals) -> Mask:
+    """The points (n,) whose residuals stand far above nearly all others, and are no outliers."""
+    sizes = np.abs(residuals.weighted) * ~residuals.noise.outliers
+    usual_largest = np.quantile(sizes[residuals.weights > 0], SHARP_QUANTILE)
+    usual_largest = max(usual_largest, residuals.least_noise)
+    # A residual that no instrument could read is rounding, however it stands out.
+    least_readable = SETTINGS.exact_residual * residuals.readings.strength
+    is_readable = np.abs(residuals.values) > least_readable
+    return (sizes * is_readable).max(axis=0) > SHARP_RATIO * usual_largest
+
+
+def _higher_orders_are_local(model: Posterior, points: Array) -> bool:
+    """Whether a few of the points have most of the power of the wall series' orders above one."""
+    higher_orders = model.only(_is_above_order_one, Walls)
+    power = np.sum(higher_orders.unchecked_field(points) ** 2, axis=1)
+    power = np.sort(power)
+    strongest = power[-len(power) // POINTS_PER_PEAK :]
+    return bool(strongest.sum() > power.sum() / 2)
+
+
+def _is_above_order_one(walls: Walls) -> list[bool]:
+    return [order > 1 for _, order, *_ in walls.modes]
