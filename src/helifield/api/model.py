@@ -675,7 +675,7 @@ class Model(Posterior):
         beam = Beam.along(path, self)
         self._path(beam.path.corners, stacklevel=5)
         size = beam.usual_radius() if radius is None else as_size(radius, "radius")
-        if radius is not None and (reach := beam.room(size)[1].max()) < 0.95 * size:
+        if radius is not None and (reach := beam.aperture(size).reach) < 0.95 * size:
             warnings.warn(
                 f"The fitted region ({self.region}) reaches only {reach:.2g} m from the path, so "
                 f"multipoles at {size:.4g} m are extrapolated and can be far off.",

@@ -37,6 +37,11 @@ class Part:
         return distance
 
     @property
+    def sides(self) -> Array:
+        """The lengths (3,) in m of the box's sides."""
+        return np.subtract(self.high, self.low)
+
+    @property
     def size(self) -> float:
         """Half the width (m) in the middle one of the three directions, or of a line's length."""
         _, middle, longest = np.sort(np.subtract(self.high, self.low)) / 2
@@ -229,6 +234,10 @@ class Region:
         array([-0.1,  0.5])
         """
         return np.min([part.distance(points) for part in self.pieces], axis=0)
+
+    def depth(self, point: Array) -> float:
+        """How far (m) one position (3,) lies below the region's surface; negative outside."""
+        return -self.distance(point[None])[0]
 
     def chord(self, point: ArrayLike, direction: ArrayLike) -> Array | None:
         """The longest stretch of a straight line that lies within one piece of the region.

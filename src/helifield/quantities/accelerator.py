@@ -11,8 +11,9 @@ from scipy.interpolate import CubicSpline
 
 from helifield.coordinates import Array
 from helifield.quantities.draws import Draws, Measured, measured, unknown
-from helifield.quantities.integrals import Field, Places, integrate, resolving
-from helifield.quantities.multipoles import Beam, coefficients, tabulated
+from helifield.quantities.integrals import FieldFunction as Field
+from helifield.quantities.integrals import Places, integrate_along, resolving
+from helifield.quantities.multipoles import Beam, integrated_multipoles, multipole_table
 from helifield.quantities.solenoid import CLEAR, FALLEN
 
 FEWEST_POLES = 5  # of an undulator
@@ -57,8 +58,9 @@ class AcceleratorNumbers:
 
 
 def accelerator_numbers(draws: Draws, beam: Beam, radius: float) -> AcceleratorNumbers:
-    found, determined = coefficients(draws, beam, radius)
-    table = tabulated(found, determined, beam, radius).isel(n=slice(14))
+    multipoles = integrated_multipoles(draws, beam, radius)
+    found = multipoles.values
+    table = multipole_table(multipoles, beam, radius, 14)
     if periodic := undulator(draws, beam):
         return AcceleratorNumbers(table, **periodic)
     values, sigmas = measured(found)
@@ -83,7 +85,7 @@ def _quadrupole(series: Array, radius: float) -> dict[str, Measured]:
 
 def _effective_length(draws: Draws, beam: Beam, order: int, radius: float) -> Measured:
     """int g ds / g(centroid), where g is derivative number `order` - 1 of the transverse field."""
-    start, ((right, left), _) = beam.room(radius)
+    start, right, left = beam.aperture(radius)[:3]
     step = 1e-5 ** (1 / order)  # The differences are as fine as rounding allows.
     offsets = start + beam.wide * step * np.linspace(-left, right, order) * (order > 1)
     stencil = np.array([(-1) ** k * comb(order - 1, k) for k in range(order)])
@@ -94,7 +96,7 @@ def _effective_length(draws: Draws, beam: Beam, order: int, radius: float) -> Me
     def moments(field: Field, at: Places) -> Array:
         return strength(field, at)[..., None] * np.vander(at.s, 2, increasing=True)[:, None]
 
-    integrals, _ = integrate(draws, beam.path, moments)
+    integrals, _ = integrate_along(draws, beam.path, moments)
     # The part along the integral's own direction, without a component that was left open.
     values, sigmas = measured(integrals[..., 0])
     main, length = values * (abs(values) > CLEAR * sigmas), beam.path.length

@@ -7,7 +7,7 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.posterior.frame import Frame
-from helifield.quantities.draws import Draws, lacking
+from helifield.quantities.draws import Draws, dropped_terms_error
 
 # An axis shows only where the azimuthal field, with its uncertainty, is below this share of the
 # radial one.
@@ -47,7 +47,7 @@ def magnetic_axis(draws: Draws, frame: Frame) -> Lines | None:
     B' = (Bx, By) - t Bz.  Gauss-Newton steps minimise the sum of its squares over the region.
     """
     points, fields = draws.throughout
-    faintest = draws.faintest
+    faintest = draws.sensitivity
     if draws.of_modulus:
         # The gradient of |B| has no azimuthal part either, and the readings determine it.
         step, size = 1e-5 * draws.model.region.size, draws.modulus(points)
@@ -84,7 +84,7 @@ def magnetic_axis(draws: Draws, frame: Frame) -> Lines | None:
     blur = np.sqrt(excess) * np.linalg.norm(inverse, axis=0)
     sigma = np.sqrt(np.mean((lines[1:] - line) ** 2, axis=0))
     least = faintest * np.sqrt(len(z) * (dx**2 + dy**2) @ inverse**2)
-    missed = lacking(sigma, least)
+    missed = dropped_terms_error(sigma, least)
     normal = np.random.default_rng(1).normal(size=lines[1:].shape)
     lines[1:] += normal * np.hypot(missed, blur)
     blurred = bool((blur > 2 * np.hypot(sigma, missed)).any())

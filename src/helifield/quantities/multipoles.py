@@ -1,10 +1,14 @@
-"""The multipoles of the field that is integrated along a beam's path."""
+"""The multipoles of the field that is integrated along a beam's path.
+
+The transverse field is integrated along lines beside the path, and the multipoles are fitted to
+those integrals. `Beam` places the lines, and `multipole_fit` makes that fit.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -12,38 +16,70 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
-from helifield.quantities.draws import Draws, measured
-from helifield.quantities.integrals import Field, Path, Places, as_path, integrate
+from helifield.quantities.draws import DETECTION_SIGMAS, Draws, measured
+from helifield.quantities.integrals import FieldFunction, Path, Places, as_path, integrate_along
+from helifield.quantities.multipole_fit import FITTED_ORDERS, MultipoleDraws, fit_multipoles
 from helifield.terms.base import ComplexArray
-from helifield.threads import one_thread
 
-MOST_ORDERS = 30
-FITTED = 40  # orders, so that those above the wanted ones cannot pass for them
-RING = 48  # lines beside the path
-INSIDE = 0.9  # A line counts as inside the region if this share of it is.
-# The evidence sees only the low orders. On random magnets, a prior that is this many times wider
-# than it asks for covers the high ones too.
-WIDER = 3
+MOST_ORDERS = 30  # that a user may ask for, well below FITTED_ORDERS
 CONVENTION = (
     "The integral of (By + i Bx) ds is the sum of (normal + i skew) ((x + i y) / radius)^(n - 1). "
     "x and y are measured from the path, and (x, y, s) is right-handed."
 )
 
+RING = 48  # lines beside the path, whose two components outnumber the fitted multipoles
+INSIDE = 0.9  # A line counts as inside the region if this share of it is.
+NEAR_AXIS = 0.1  # rad: a region that lies this near a coordinate axis is taken to run along it
+ALONG_Y = 0.9  # A path runs along y if its cosine to y passes this. Then y cannot orient it.
+# Of three axes at right angles, the two across a path have parts of at least 1 / sqrt(2) there.
+ACROSS_PATH = 0.7
+LEAST_DIVISOR = 1e-12  # for a line that runs exactly against the path's middle
+# The region's reach is found on a grid of so many places along the path and so many steps from it.
+PLACES_ALONG = 40
+STEPS_ACROSS = 65
+
+# The default radius. A region is flat across the path if it is over so many times wider one way.
+FLAT_ASPECT = 10
+SLAB_ASPECT = 50  # A plane's slab tells the poles' gap unless it is this many times thinner.
+SLABS_IN_GAP = 4  # The slab in which a plane's model holds is about a quarter of the poles' gap.
+LINE_ASPECT = 1e-4  # A region is a line if it reaches less than this share of the path's length.
+LINE_RADIUS = 0.01  # m: a line gives the dipole alone, which is the same at any radius
+
 
 def central_path(region: Region) -> Array | None:
     """The ends (2, 3) of a line along the region's longest side: a coordinate axis, if it can."""
-    long = region.axes[0]
-    nearest = np.eye(3)[abs(long).argmax()]
-    middle = region.chord(region.middle, long * np.sign(long @ nearest))
-    on_axis = region.chord(np.zeros(3), nearest)
-    if middle is None or on_axis is None or abs(long @ nearest) < np.cos(0.1):
-        return middle
-    return on_axis if np.ptp(on_axis @ long) > INSIDE * np.ptp(middle @ long) else middle
+    longest = region.axes[0]
+    nearest_axis = np.eye(3)[abs(longest).argmax()]
+    cosine = longest @ nearest_axis
+    through_middle = region.chord(region.middle, longest * np.sign(cosine))
+    on_axis = region.chord(np.zeros(3), nearest_axis)
+    if through_middle is None or on_axis is None or abs(cosine) < np.cos(NEAR_AXIS):
+        return through_middle
+    axis_is_inside = np.ptp(on_axis @ longest) > INSIDE * np.ptp(through_middle @ longest)
+    return on_axis if axis_is_inside else through_middle
 
 
 def is_flat(model: Posterior) -> bool:
     """Whether the survey was a plane or a line. The region may still reach a little off it."""
     return any(finding.kind == "flat" for finding in model.findings)
+
+
+class Aperture(NamedTuple):
+    """How far (m) a region reaches beside a path, from the offset `start`.
+
+    `right` and `left` are along `Beam.wide` and against it, and `up` and `down` are across it.
+    """
+
+    start: complex
+    right: float
+    left: float
+    up: float
+    down: float
+
+    @property
+    def reach(self) -> float:
+        """The farthest of the four."""
+        return max(self.right, self.left, self.up, self.down)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +95,7 @@ class Beam:
 
     @classmethod
     def along(cls, path: ArrayLike | None, model: Posterior) -> "Beam":
+        """The beam along a user's corners, or else along the `central_path`."""
         corners = central_path(model.region) if path is None else as_path(path)
         if corners is None or not np.ptp(corners, axis=0).any():
             raise InputError("The path has no length. Give a path with two different corners.")
@@ -66,167 +103,155 @@ class Beam:
 
     @cached_property
     def middle(self) -> Places:
+        """The one place halfway along the path."""
         return self.path.at(np.array([self.path.length / 2]))
 
     @cached_property
     def across(self) -> ComplexArray:
         """The unit vectors e_x + i e_y (lines, 3), which turn with the path and do not twist."""
         tangents = self.path.tangents
-        t = tangents[self.middle.line[0]]
-        x = np.cross(np.eye(3)[1 if abs(t[1]) < 0.9 else 2], t)
-        e = (x + 1j * np.cross(t, x)) / np.linalg.norm(x)
+        tangent = tangents[self.middle.line[0]]
+        upward = np.eye(3)[1 if abs(tangent[1]) < ALONG_Y else 2]
+        x_axis = np.cross(upward, tangent)
+        y_axis = np.cross(tangent, x_axis)
+        at_middle = (x_axis + 1j * y_axis) / np.linalg.norm(x_axis)
         # The least rotation from t to t' takes e to  e - (t + t') (e . t') / (1 + t . t').
-        return e - (t + tangents) * (tangents @ e / np.maximum(1 + tangents @ t, 1e-12))[:, None]
+        divisors = np.maximum(1 + tangents @ tangent, LEAST_DIVISOR)
+        shares = tangents @ at_middle / divisors
+        return at_middle - (tangent + tangents) * shares[:, None]
+
+    @property
+    def across_middle(self) -> ComplexArray:
+        """e_x + i e_y (3,) halfway along the path."""
+        return self.across[self.middle.line[0]]
 
     @cached_property
     def wide(self) -> complex:
         """The unit offset along which the region is widest, such as within a surveyed plane."""
-        parts = self.region.axes @ self.across[self.middle.line[0]]
-        widest = parts[np.argmax(abs(parts) > 0.7)]
+        projections = self.region.axes @ self.across_middle  # the longest side's first
+        widest = projections[np.argmax(abs(projections) > ACROSS_PATH)]
         return complex(widest / abs(widest))
 
     def beside(self, at: Places, offsets: ComplexArray) -> Array:
-        """The points (places, offsets, 3) in m."""
-        return at.points[:, None] + (offsets[:, None].conj() * self.across[at.line, None]).real
+        """The points (places, offsets, 3) in m: the path's, plus x e_x + y e_y."""
+        shifts = offsets[:, None].conj() * self.across[at.line, None]
+        return at.points[:, None] + shifts.real
 
-    def transverse(self, field: Field, at: Places, offsets: ComplexArray) -> Array:
+    def transverse(self, field: FieldFunction, at: Places, offsets: ComplexArray) -> Array:
         """By and Bx (k, places, offsets, 2) in T, along the path's own axes."""
-        points, e = self.beside(at, offsets), self.across[at.line]
+        points = self.beside(at, offsets)
         fields = field(points.reshape(-1, 3)).reshape(-1, *points.shape)
-        return fields @ np.stack([e.imag, e.real], axis=-1)
+        across = self.across[at.line]
+        return fields @ np.stack([across.imag, across.real], axis=-1)
 
-    def inside(self, offsets: ComplexArray) -> Array:
+    def share_inside(self, offsets: ComplexArray) -> Array:
         """The share (offsets,) of the line at each offset that lies in the region."""
-        at = self.path.at((np.arange(40) + 0.5) / 40 * self.path.length)
-        return self.region.contains(self.beside(at, offsets)).mean(axis=0)
+        s = (np.arange(PLACES_ALONG) + 0.5) / PLACES_ALONG * self.path.length
+        points = self.beside(self.path.at(s), offsets)
+        return self.region.contains(points).mean(axis=0)
 
-    def room(self, radius: float) -> tuple[complex, Array]:
-        """An offset in the region, and how far (2, 2) that reaches from there, within `radius`.
-
-        The rows are for along `wide` and across it, and the columns for forth and back.
-        """
+    def aperture(self, radius: float) -> Aperture:
+        """How far lines beside the path stay in the region, up to `radius` (m)."""
         # A surveyed plane may lie a little beside the path.
-        way = (self.region.middle - self.middle.points[0]) @ self.across[self.middle.line[0]]
-        starts = np.array([0, 1j * self.wide * np.clip((way / self.wide).imag, -radius, radius)])
-        shares, steps = self.inside(starts), np.linspace(0, radius, 65)
-        start = starts[int(self.flat or shares[0] < INSIDE * shares[1])]
-        reaches = [
-            steps[self.inside(start + self.wide * unit * steps) >= INSIDE * shares.max()].max()
-            for unit in (1, -1, 1j, -1j)
-        ]
-        return start, np.reshape(reaches, (2, 2)) * [[1], [not self.flat]]
+        to_middle = (self.region.middle - self.middle.points[0]) @ self.across_middle
+        height = np.clip((to_middle / self.wide).imag, -radius, radius)
+        in_plane = 1j * self.wide * height
+        path_share, plane_share = self.share_inside(np.array([0, in_plane]))
+        start = in_plane if self.flat or path_share < INSIDE * plane_share else 0j
+
+        least_share = INSIDE * max(path_share, plane_share)
+        steps = np.linspace(0, radius, STEPS_ACROSS)
+
+        def reach(direction: complex) -> float:
+            shares = self.share_inside(start + self.wide * direction * steps)
+            return steps[shares >= least_share].max()
+
+        if self.flat:
+            return Aperture(start, right=reach(1), left=reach(-1), up=0.0, down=0.0)
+        return Aperture(start, right=reach(1), left=reach(-1), up=reach(1j), down=reach(-1j))
 
     def usual_radius(self) -> float:
         """Two thirds of the region's reach from the path (m), rounded; 10 mm if it is a line."""
-        reach = self.room(2 * self.region.size)[1].max(axis=1)
+        aperture = self.aperture(2 * self.region.size)
+        narrower = min(max(aperture.right, aperture.left), max(aperture.up, aperture.down))
         # The narrower way counts, unless the survey is flat.
-        reach = reach.min() if reach.min() > reach.max() / 10 else reach.max()
-        # A plane may be far wider than the poles' gap, of which its slab is about a quarter.
-        if self.flat and (depth := -self.region.distance(self.region.middle[None])[0]) > reach / 50:
-            reach = min(reach, 4 * depth)
-        return float(f"{2 / 3 * reach:.1g}") if reach > 1e-4 * self.path.length else 0.01
+        reach = narrower if narrower > aperture.reach / FLAT_ASPECT else aperture.reach
+        if self.flat:
+            # A plane may be far wider than the poles' gap.
+            depth = self.region.depth(self.region.middle)
+            if depth > reach / SLAB_ASPECT:
+                reach = min(reach, SLABS_IN_GAP * depth)
+        if reach > LINE_ASPECT * self.path.length:
+            return float(f"{2 / 3 * reach:.1g}")
+        return LINE_RADIUS
 
     def offsets(self, radius: float) -> ComplexArray:
-        """An ellipse that fills the `room`, and its axis. In a plane the two are one."""
-        start, ((right, left), (up, down)) = self.room(radius)
-        if not right + left + up + down:
+        """An ellipse that fills the `aperture`, and its axis. In a plane the two are one."""
+        start, right, left, up, down = self.aperture(radius)
+        width = right + left
+        height = up + down
+        if not (width or height):
             return np.array([start])
-        angles = 2 * np.pi * (np.arange(RING) + 0.25) / RING
-        axis = (right - left + (right + left) * np.cos(angles)) / 2
-        ellipse = axis + 0.5j * (up - down + (up + down) * np.sin(angles))
-        return start + self.wide * (np.append(ellipse, axis[::2]) if up + down else axis)
+        # The quarter step makes the upper and the lower half fall on different places of the axis.
+        angles = 2 * np.pi * (np.arange(RING) + 1 / 4) / RING
+        axis = (right - left + width * np.cos(angles)) / 2
+        if not height:
+            return start + self.wide * axis
+        ellipse = axis + 0.5j * (up - down + height * np.sin(angles))
+        return start + self.wide * np.append(ellipse, axis[::2])
 
 
 def multipoles(draws: Draws, beam: Beam, radius: float, orders: int) -> xr.Dataset:
     """The table of `Model.multipoles`."""
     if not (isinstance(orders, int | np.integer) and 1 <= orders <= MOST_ORDERS):
         raise InputError(f"orders is {orders!r}. Give a whole number from 1 to {MOST_ORDERS}.")
-    return tabulated(*coefficients(draws, beam, radius), beam, radius).isel(n=slice(orders))
+    return multipole_table(integrated_multipoles(draws, beam, radius), beam, radius, orders)
 
 
-def tabulated(found: Array, determined: Array, beam: Beam, radius: float) -> xr.Dataset:
-    """The results of `coefficients` as a Dataset."""
-    values, sigmas = measured(found)
-    variables = {}
-    for i, name in enumerate(("normal", "skew")):
-        variables[name] = "n", values[:, i], {"units": "T m"}
-        variables[f"{name}_sigma"] = "n", sigmas[:, i], {"units": "T m"}
-        variables[f"{name}_determined"] = "n", determined[:, i], {"units": "1"}
-    e, ends = beam.across[beam.middle.line[0]], beam.path.corners[[0, -1]]
-    attributes = {"convention": CONVENTION, "radius": radius, "x_axis": e.real, "y_axis": e.imag}
-    attributes |= {"start": ends[0], "stop": ends[1]}
-    return xr.Dataset(variables, {"n": np.arange(1, len(values) + 1)}, attributes)
-
-
-def coefficients(draws: Draws, beam: Beam, radius: float) -> tuple[Array, Array]:
-    """B_n and A_n (1 + draws, FITTED, 2) in T m at `radius`, and which of them are determined."""
+def integrated_multipoles(draws: Draws, beam: Beam, radius: float) -> MultipoleDraws:
+    """The multipoles (T m) at the reference `radius` (m), of the fit and of each draw."""
     offsets = beam.offsets(radius)
-    integrals, error = integrate(
-        draws, beam.path, lambda field, at: beam.transverse(field, at, offsets), RING
-    )
-    if len(offsets) == 1:  # A line shows the dipole alone.
-        found = np.zeros((len(integrals), FITTED, 2))
-        found[1:], found[:, 0] = np.inf, integrals[:, 0]
-        return found, np.isfinite(found[1])
+
+    def integrand(field: FieldFunction, at: Places) -> Array:
+        return beam.transverse(field, at, offsets)
+
+    integrals, quadrature_error = integrate_along(draws, beam.path, integrand, block=RING)
+    if len(offsets) == 1:
+        return _dipole_alone(integrals[:, 0])
+
     # A fit smooths away what stays below about three sigmas, and then its draws lack that too. So
     # no line is taken as better known than to three times the noise of its share of the readings.
-    floor = 3 * draws.faintest * beam.path.length * np.sqrt(len(offsets))
+    unseen = DETECTION_SIGMAS * draws.sensitivity * beam.path.length * np.sqrt(len(offsets))
+    floor = max(unseen, quadrature_error.min())
     reach = abs(offsets).max()
-    found, determined = expansion(offsets / reach, integrals, max(floor, error.min()))
-    return found * (radius / reach) ** np.arange(FITTED)[:, None], determined
+    at_reach = fit_multipoles(offsets / reach, integrals, floor)
+    to_radius = (radius / reach) ** np.arange(FITTED_ORDERS)[:, None]
+    return MultipoleDraws(at_reach.values * to_radius, at_reach.determined)
 
 
-@one_thread()
-def expansion(offsets: ComplexArray, integrals: Array, floor: float) -> tuple[Array, Array]:
-    """Fit  By + i Bx = sum (B_n + i A_n) offsets^(n - 1)  to `integrals` (1 + draws, offsets, 2).
-
-    The draws give the covariance, in which no pattern is known better than to `floor`. Offsets on
-    one line cannot tell high orders apart, so the orders have a prior; see `_prior`.
-    """
-    powers = offsets[:, None] ** np.arange(FITTED)
-    design = np.kron(powers.real, np.eye(2)) + np.kron(powers.imag, [[0, -1], [1, 0]])
-    data, *others = integrals.reshape(len(integrals), -1)
-    steps = others - data
-    variances, patterns = np.linalg.eigh(steps.T @ steps / len(steps))
-    floor = max(floor, 1e-11 * abs(data).max(), 1e-30)
-    while True:
-        whiten = (patterns / np.sqrt(np.maximum(variances, floor**2))).T
-        triangle = np.asarray(np.linalg.qr(whiten @ np.c_[design, data], mode="r"))
-        # What no series follows, as on a path that ends within the field, counts as an error too.
-        if triangle[-1, -1] ** 2 <= len(data):
-            break
-        floor *= 2
-    matrix, data = triangle[:-1, :-1], triangle[:-1, -1]
-    prior = _prior(matrix, data, floor, max(abs(integrals).max(), floor))
-    u, s, vt = np.linalg.svd(matrix * prior)
-    mean, root = vt.T @ (s / (1 + s**2) * (data @ u)), vt / np.sqrt(1 + s**2)[:, None]
-    normal = np.linalg.qr(np.random.default_rng(0).normal(size=(len(steps), len(s))))[0]
-    found = prior * (mean + np.vstack([0 * s, np.sqrt(len(steps)) * normal @ root]))
-    return found.reshape(-1, FITTED, 2), (np.sum(root**2, axis=0) < 0.5).reshape(FITTED, 2)
+def multipole_table(found: MultipoleDraws, beam: Beam, radius: float, orders: int) -> xr.Dataset:
+    """The lowest `orders` of the multipoles, with their sigmas and their axes."""
+    values, sigmas = measured(found.values)
+    variables = {}
+    for column, name in enumerate(("normal", "skew")):
+        variables[name] = ("n", values[:orders, column], {"units": "T m"})
+        variables[f"{name}_sigma"] = ("n", sigmas[:orders, column], {"units": "T m"})
+        variables[f"{name}_determined"] = ("n", found.determined[:orders, column], {"units": "1"})
+    start, stop = beam.path.corners[[0, -1]]
+    attributes = {
+        "convention": CONVENTION,
+        "radius": radius,
+        "x_axis": beam.across_middle.real,
+        "y_axis": beam.across_middle.imag,
+        "start": start,
+        "stop": stop,
+    }
+    return xr.Dataset(variables, {"n": np.arange(1, orders + 1)}, attributes)
 
 
-def _prior(matrix: Array, data: Array, floor: float, largest: float) -> Array:
-    """The standard deviation (2 FITTED,) of each multipole, given whitened `matrix` c = `data`.
-
-    The main multipole m and the lower ones are free. The others fall as size ratio^(n - m), with
-    one size for those that its symmetry allows, n = 3 m, 5 m, ..., and one for the rest. The
-    evidence sets the three numbers, and where it cannot, they lean to a wide prior. No order is
-    taken to be below the `floor`, since the survey could not have shown that.
-    """
-    n, kind = np.arange(2 * FITTED) // 2 + 1, np.arange(2 * FITTED) % 2
-    rough = np.linalg.lstsq(matrix[:, :12], data)[0]
-    main = abs(rough).argmax()
-    allowed = (n % (2 * n[main]) == n[main]) & (kind == kind[main])
-
-    def widths(logs: Array) -> Array:
-        falling = np.exp(np.where(allowed, logs[0], logs[1]) + logs[2] * (n - n[main] - 1))
-        return np.where(n > n[main], np.hypot(falling, floor), 100 * max(largest, abs(rough[main])))
-
-    def cost(logs: Array) -> float:
-        u, s, _ = np.linalg.svd(matrix * widths(logs))
-        return np.sum((data @ u) ** 2 / (1 + s**2) + np.log1p(s**2)) / 2 - logs @ [1, 1, 4]
-
-    sizes = np.log(min(floor, largest)), np.log(10 * largest)
-    start = np.array([np.log(largest), np.log(largest), -0.1])
-    best = scipy.optimize.minimize(cost, start, method="SLSQP", bounds=[sizes, sizes, (-2, 0)])
-    return WIDER * widths(best.x)
+def _dipole_alone(integrals: Array) -> MultipoleDraws:
+    """What the integrals (1 + draws, 2) on one line show. The other orders get infinite sigmas."""
+    values = np.zeros((len(integrals), FITTED_ORDERS, 2))
+    values[1:] = np.inf
+    values[:, 0] = integrals
+    return MultipoleDraws(values, determined=np.isfinite(values[1]))

@@ -11,7 +11,7 @@ from helifield.posterior.budget import source_names
 from helifield.posterior.frame import Frame, as_direction, as_position
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
-from helifield.quantities.draws import Draws, modes
+from helifield.quantities.draws import Draws, error_modes
 from helifield.quantities.solenoid import SolenoidNumbers, solenoid_numbers
 from helifield.terms.base import basis_of
 from helifield.threads import one_thread
@@ -65,7 +65,7 @@ def sagitta_error(
     bending = to_cartesian(-np.cos(theta), AZIMUTHS, np.sin(theta)).reshape(-1, 3) @ frame.rotation
     lengths = _to_edge(model.region, start, u)
 
-    terms, root, sources = modes(model)
+    terms, root, sources = error_modes(model)
     of_terms = np.empty((len(u), len(root)))  # the sagitta of each term, at 1 GeV/c
     for part in chunks(len(u), 32):
         points = start + (lengths[part, None] * u[part])[:, None] * NODES[:, None]

@@ -12,7 +12,7 @@ from helifield.posterior.findings import WARNING
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Region
 from helifield.quantities.axis import ALIGNED, Lines, along_field, magnetic_axis
-from helifield.quantities.draws import Draws, Measured, lacking, measured, unknown
+from helifield.quantities.draws import Draws, Measured, dropped_terms_error, measured, unknown
 
 # The field has fallen off once it is below this share of the peak.
 FALLEN = 0.01
@@ -122,7 +122,7 @@ def solenoid_numbers(draws: Draws) -> SolenoidNumbers:
         return SolenoidNumbers(reasons=dict.fromkeys(ON_AXIS + OF_AXIS, (NO_SOLENOID,)))
     else:
         start, stop = (span - origin) @ direction
-        numbers, notes = _along_axis(bz, stop - start, draws.faintest)
+        numbers, notes = _along_axis(bz, stop - start, draws.sensitivity)
         numbers["span"], distance = span, (start + stop) / 2
         if middle := numbers.get("center"):
             distance = start + middle.value
@@ -226,7 +226,9 @@ def _along_axis(bz: Array, length: float, faintest: float) -> tuple[dict, dict[s
         return numbers, notes
 
     slope = np.sqrt(np.mean(np.gradient(bz[0], length / (NODES - 1)) ** 2))
-    middle = Measured(middle.value, np.hypot(middle.sigma, lacking(middle.sigma, faintest / slope)))
+    middle = Measured(
+        middle.value, np.hypot(middle.sigma, dropped_terms_error(middle.sigma, faintest / slope))
+    )
     numbers |= {"peak": Measured(float(sign * peak.value), peak.sigma), "center": middle}
     if bz[0].min() < -0.5 * peak.value:
         del numbers["center"]

@@ -10,7 +10,7 @@ from helifield.coordinates import PPM, Array, to_cartesian
 from helifield.errors import InputError
 from helifield.posterior.budget import PRIOR, source_names
 from helifield.posterior.frame import Frame, as_direction
-from helifield.quantities.draws import Draws, Measured, lacking, measured
+from helifield.quantities.draws import Draws, Measured, dropped_terms_error, measured
 
 MOST_DEGREE = 20
 PRECISION = 1e-5  # of a range, as the search for its ends leaves it
@@ -41,7 +41,7 @@ def homogeneity(draws: Draws, center: Array, diameter: float) -> Measured:
     bias = value - np.sqrt(np.clip(2 * value**2 - widened**2, 0, value**2))
     gradient = 2 * np.sqrt(3) * _faintest(draws, center, radius, 1) / mean[0] / PPM
     sigma = measured(ranges, bias + PRECISION * value).sigma
-    return Measured(float(value), float(np.hypot(sigma, lacking(sigma, gradient))))
+    return Measured(float(value), float(np.hypot(sigma, dropped_terms_error(sigma, gradient))))
 
 
 def harmonics(
@@ -75,7 +75,7 @@ def harmonics(
                 pattern = (-1) ** m * scipy.special.lpmv(m, n, places[:, 2]) * wave(m * phi)
                 square = weights @ pattern**2
                 value, sigma = measured(relative @ (weights * pattern) / square)
-                sigma = np.hypot(sigma, lacking(sigma, faintest / square**0.5))
+                sigma = np.hypot(sigma, dropped_terms_error(sigma, faintest / square**0.5))
                 prior = measured(guessed @ (weights * pattern) / square).sigma
                 table[:, n - 1, m] = value, sigma, prior
     variables = {}
@@ -142,7 +142,7 @@ def _faintest(draws: Draws, center: Array, radius: float, degree: int) -> float:
     room = max(radius, -region.distance(center[None])[0])
     boxes = sum(np.prod(np.subtract(part.high, part.low)) for part in region.pieces)
     share = min((2 * room) ** 3 / (boxes or 1e-300), 1)
-    return draws.faintest / 2 * np.sqrt((2 * degree + 3) / 3 / share) * (radius / room) ** degree
+    return draws.sensitivity / 2 * np.sqrt((2 * degree + 3) / 3 / share) * (radius / room) ** degree
 
 
 def _sphere(rings: int) -> tuple[Array, Array]:
