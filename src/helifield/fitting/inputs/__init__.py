@@ -1,1 +1,7 @@
-"""What a fit is given: the readings, the options, and the survey's axes and region."""
+"""What a fit is given, in the form in which it needs it.
+
+In go a survey and the user's arguments. Out come the survey as plain arrays (`readings`) and the
+checked arguments (`options`). From the readings follow the axes in which the terms could be written
+(`axes`), the region in which the model holds (`hull`), and the points to leave out of a fit that is
+to be checked (`withholding`). Nothing here fits a model.
+"""

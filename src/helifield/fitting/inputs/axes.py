@@ -1,4 +1,4 @@
-"""The axes that a fit could be written in, and the planes across them."""
+"""The axes in which a fit could be written, from the shape of the points and from the field."""
 
 from typing import NamedTuple, Self
 
@@ -10,12 +10,49 @@ from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import azimuths, levels
 
+# A length below this fraction of a cylinder's half length is rounding. It is a line's radius.
+NEGLIGIBLE_RADIUS = 1e-6
+# A line or a disc has no volume. To compare them, a cylinder's radius is padded by this fraction of
+# its half length, and its half depth is at least its radius over this ratio.
+RADIUS_PADDING = 0.01
+MAX_FLATNESS = 10
+
+# Principal axes along which the points spread alike, within this fraction, are arbitrary.
+SIMILAR_SPREAD = 0.05
+# An axis is a candidate if its cylinder has at most so many times the least volume. One that only
+# the points suggest must fit them closely. The user's or the field's may need twice the radius,
+# since a magnet's own axis may lie at the edge of a half or a quadrant of its bore.
+MAX_VOLUME_RATIO_CENTRED = 1.25
+MAX_VOLUME_RATIO_PHYSICAL = 4.5
+# Two axes are one candidate if they stay within this fraction of the radius. Beside the user's axis
+# it is larger, so that a slight misalignment does not take the model out of the user's frame.
+SAME_AXIS = 0.005
+SAME_AS_USERS_AXIS = 0.1
+# The middle of the points' box replaces their centroid only if it shrinks the radius to this
+# fraction, so that rounding does not decide between them.
+TIGHTER = 0.999
+# The axis of the field lines has four parameters, and needs several times as many vectors.
+MIN_VECTORS = 20
+# Within this fraction of the radius, a point's angle is too uncertain to tell where an arm stopped.
+NEAR_AXIS = 0.1
+
 
 class Cylinder(NamedTuple):
     """The cylinder about a frame's z axis that holds the points. Lengths are in m.
 
-    The points reach `half_depth` either way from z = `center`. `half_length` is the same, but at
-    least half the radius, since a disc too needs a scale along its axis.
+    Attributes
+    ----------
+    frame
+        The axes.
+    r_max
+        The largest distance of a point from the z axis.
+    center
+        The z that is midway between the ends.
+    half_length
+        The scale along the axis. It is `half_depth`, but at least half the radius, since a disc
+        needs a scale too.
+    half_depth
+        How far the points reach either way from `center`.
     """
 
     frame: Frame
@@ -26,102 +63,157 @@ class Cylinder(NamedTuple):
 
     @classmethod
     def around(cls, points: Array, frame: Frame) -> Self:
+        """The cylinder that holds the user's `points` (n, 3)."""
         x, y, z = frame.local(points).T
         r_max = float(np.hypot(x, y).max())
-        half = float(np.ptp(z)) / 2
-        return cls(frame, r_max, float(z.min()) + half, max(half, r_max / 2) or 1.0, half)
+        half_depth = float(np.ptp(z)) / 2
+        center = float(z.min()) + half_depth
+        half_length = max(half_depth, r_max / 2) or 1.0  # A single point has no scale of its own.
+        return cls(frame, r_max, center, half_length, half_depth)
 
     @property
     def radius(self) -> float:
         """r_max, but positive for a line too."""
-        return max(self.r_max, 1e-6 * self.half_length)
+        return max(self.r_max, NEGLIGIBLE_RADIUS * self.half_length)
 
     @property
-    def bulk(self) -> float:
-        """The volume, with a margin that lets lines and planes be compared."""
-        return (self.r_max + 0.01 * self.half_length) ** 2 * max(self.half_depth, self.r_max / 10)
+    def padded_volume(self) -> float:
+        """The volume (m^3) over 2 pi, with a margin that lets lines and planes be compared."""
+        radius = self.r_max + RADIUS_PADDING * self.half_length
+        half_depth = max(self.half_depth, self.r_max / MAX_FLATNESS)
+        return radius**2 * half_depth
 
 
 def principal_axes(points: Array) -> tuple[Frame, int]:
-    """The frame of the points' own axes, the longest last, and their dimension, from 0 to 3."""
+    """The principal axes of `points` (n, 3), and the number of dimensions that they span.
+
+    The frame lies at their centroid, and its z is the axis along which they spread most. The
+    dimension is 0 for a point, 1 for a line, 2 for a plane and 3 for a volume.
+    """
     centre = points.mean(axis=0)
-    axes = np.linalg.eigh((points - centre).T @ (points - centre))[1].T
-    axes *= np.sign(axes[np.arange(3), np.abs(axes).argmax(axis=1)])[:, None]
+    scatter_matrix = (points - centre).T @ (points - centre)
+    axes = np.linalg.eigh(scatter_matrix).eigenvectors.T
+    # The signs are arbitrary. Make each axis' largest entry positive, and the frame right-handed.
+    largest_entries = axes[np.arange(3), np.abs(axes).argmax(axis=1)]
+    axes *= np.sign(largest_entries)[:, None]
     axes[0] = np.cross(axes[1], axes[2])
-    thin, middle, long = np.ptp(points @ axes.T, axis=0)
-    dimension = (
-        1
-        if middle <= SETTINGS.line_thickness * long
-        else 2
-        if thin <= SETTINGS.plane_thickness * middle
-        else 3
-    )
+
     frame = Frame(tuple(centre.tolist()), tuple(map(tuple, axes.tolist())))
-    return frame, dimension * bool(long > 0)
+    thickness, width, length = np.ptp(points @ axes.T, axis=0)
+    return frame, _dimension(thickness, width, length)
+
+
+def _dimension(thickness: float, width: float, length: float) -> int:
+    if not length > 0:
+        return 0
+    if width <= SETTINGS.line_thickness * length:
+        return 1
+    if thickness <= SETTINGS.plane_thickness * width:
+        return 2
+    return 3
 
 
 def candidate_frames(readings: Readings) -> list[Frame]:
-    """The distinct frames in which a cylinder holds the points closely. The user's is first."""
+    """The distinct frames in which a cylinder holds the points closely.
+
+    The user's comes first, then those through the middle of the points, and last the field's own.
+    """
     points = readings.points
-    own = Cylinder.around(points, Frame())
-    principal = principal_axes(points)[0]
+    centred = [
+        Cylinder.around(points, centred_frame(points, direction))
+        for direction in _likely_directions(points)
+    ]
+    least_volume = min(cylinder.padded_volume for cylinder in centred)
+
+    proposals = [(Cylinder.around(points, Frame()), MAX_VOLUME_RATIO_PHYSICAL)]
+    proposals += [(cylinder, MAX_VOLUME_RATIO_CENTRED) for cylinder in centred]
+    for frame in axis_of_field_lines(readings):
+        proposals.append((Cylinder.around(points, frame), MAX_VOLUME_RATIO_PHYSICAL))
+
+    accepted: list[Cylinder] = []
+    for cylinder, max_ratio in proposals:
+        is_close = cylinder.padded_volume <= max_ratio * least_volume
+        if is_close and not any(_same_axis(cylinder, earlier) for earlier in accepted):
+            accepted.append(cylinder)
+    return [cylinder.frame for cylinder in accepted]
+
+
+def _likely_directions(points: Array) -> list[Array]:
+    """The user's z, the distinct principal axes from the longest, and the user's x and y."""
+    principal, _ = principal_axes(points)
     spread = principal.local(points).std(axis=0)
-    # Axes along which the points spread alike are arbitrary.
-    distinct = np.sum(np.abs(spread - spread[:, None]) <= 0.05 * spread, axis=0) == 1
-    axes = [np.eye(3)[2], *principal.rotation[distinct][::-1], *np.eye(3)[:2]]
-    centred = [Cylinder.around(points, centred_frame(points, axis)) for axis in axes]
-    least = min(cylinder.bulk for cylinder in centred)
-    # A magnet's own axis may lie at the edge of a half or a quadrant of its bore.
-    meant = [Cylinder.around(points, frame) for frame in axis_of_field_lines(readings)]
-    options = [(own, 4.5), *((c, 1.25) for c in centred), *((c, 4.5) for c in meant)]
-    found: list[Cylinder] = []
-    for cylinder, slack in options:
-        if cylinder.bulk <= slack * least and not any(_alike(cylinder, c) for c in found):
-            found.append(cylinder)
-    return [cylinder.frame for cylinder in found]
+    similar = np.abs(spread - spread[:, None]) <= SIMILAR_SPREAD * spread
+    distinct = similar.sum(axis=0) == 1  # Each is similar to itself.
+    longest_first = principal.rotation[distinct][::-1]
+    x_axis, y_axis, z_axis = np.eye(3)
+    return [z_axis, *longest_first, x_axis, y_axis]
 
 
 def centred_frame(points: Array, axis: Array) -> Frame:
-    """The frame along `axis` through the points' centroid or their box's middle: the tighter."""
+    """The frame along `axis` (3,) through the middle of `points` (n, 3).
+
+    That is their centroid or the middle of their box, whichever gives the thinner cylinder.
+    """
     frame = Frame.along(axis, np.zeros(3))
     local = frame.local(points)
-    middles = [local.mean(axis=0), (local.min(axis=0) + local.max(axis=0)) / 2]
-    mean, middle = (np.linalg.norm((local - m)[:, :2], axis=1).max() for m in middles)
-    return Frame.along(axis, frame.place(middles[int(middle < 0.999 * mean)]))
+
+    def radius_about(origin: Array) -> float:
+        across = (local - origin)[:, :2]
+        return np.linalg.norm(across, axis=1).max()
+
+    origin = local.mean(axis=0)
+    box_middle = (local.min(axis=0) + local.max(axis=0)) / 2
+    if radius_about(box_middle) < TIGHTER * radius_about(origin):
+        origin = box_middle
+    return Frame.along(axis, frame.place(origin))
 
 
 def axis_of_field_lines(readings: Readings) -> list[Frame]:
-    """The axis that the field lines come closest to meeting, if the readings are vectors.
+    """The frame whose axis the field lines come closest to meeting, as a list of one or none.
 
-    An axisymmetric field lies in planes through its axis a. With a point c of the axis,
-    a . (x cross B) + (c cross a) . B = 0,  which is linear in a and c cross a.
+    It needs whole vectors that fill a volume. An axisymmetric field lies in planes through its
+    axis a. With a point c of the axis,
+
+        a . (x cross B) + (c cross a) . B = 0
+
+    which is linear in a and in c cross a, and is solved by least squares with |a| = 1.
     """
-    whole = readings[readings.read[:MODULUS].all(axis=0)]
-    if len(whole) < 20 or principal_axes(whole.points)[1] < 3:
+    has_vector = readings.read[:MODULUS].all(axis=0)
+    vectors = readings[has_vector]
+    if len(vectors) < MIN_VECTORS or principal_axes(vectors.points)[1] < 3:
         return []
-    field = whole.vectors
-    centre = whole.points.mean(axis=0)
-    moments = np.cross(whole.points - centre, field)
-    to_moment = -np.linalg.lstsq(field, moments)[0]
-    axis = np.linalg.svd(moments + field @ to_moment, full_matrices=False)[2][-1]
+    field = vectors.vectors
+    centre = vectors.points.mean(axis=0)
+    moments = np.cross(vectors.points - centre, field)
+
+    # For any a, the best c cross a is this matrix times a. What is left depends on a alone.
+    to_axis_moment = -np.linalg.lstsq(field, moments)[0]
+    remainder = moments + field @ to_axis_moment
+    axis = np.linalg.svd(remainder, full_matrices=False).Vh[-1]
     axis *= np.sign(axis[np.abs(axis).argmax()])
-    return [Frame.along(axis, centre + np.cross(axis, to_moment @ axis))]
+    on_axis = centre + np.cross(axis, to_axis_moment @ axis)
+    return [Frame.along(axis, on_axis)]
 
 
-def _alike(cylinder: Cylinder, other: Cylinder) -> bool:
-    """Whether the two axes stay close along the survey. The user's own gives way least readily."""
-    ends = cylinder.center + cylinder.half_length * np.array([-1, 1])
-    x, y, _ = other.frame.local(cylinder.frame.place(np.outer(ends, [0, 0, 1]))).T
-    share = 0.1 if other.frame == Frame() else 0.005
-    return bool(np.hypot(x, y).max() <= share * other.r_max + 1e-6 * other.half_length)
+def _same_axis(cylinder: Cylinder, other: Cylinder) -> bool:
+    """Whether both ends of a cylinder's axis lie close to the axis of the `other`."""
+    end_z = cylinder.center + cylinder.half_length * np.array([-1, 1])
+    ends = cylinder.frame.place(np.outer(end_z, [0, 0, 1]))
+    x, y, _ = other.frame.local(ends).T
+    fraction = SAME_AS_USERS_AXIS if other.frame == Frame() else SAME_AXIS
+    tolerance = fraction * other.r_max + NEGLIGIBLE_RADIUS * other.half_length
+    return bool(np.hypot(x, y).max() <= tolerance)
 
 
 def arm_angles(points: Array, frame: Frame) -> int:
     """At how many angles about a frame's axis an arm stopped: 0 for a lattice or a scatter."""
-    at = frame.positions(points)
-    if not len(at := at[at.r > 0.1 * at.r.max()]):
+    positions = frame.positions(points)
+    off_axis = positions[positions.r > NEAR_AXIS * positions.r.max()]
+    if not len(off_axis):
         return 0
-    (angles, angle), (radii, radius) = azimuths(at.phase), levels(at.r)
+    angles, angle = azimuths(off_axis.phase)
+    radii, radius = levels(off_axis.r)
     # An arm brings each radius to each angle, or to every other if it has probes on both sides.
-    visited = len(np.unique(angle * len(radii) + radius))
-    return len(angles) * (2 * visited >= len(angles) * len(radii))
+    n_possible = len(angles) * len(radii)
+    n_visited = len(np.unique(angle * len(radii) + radius))
+    return len(angles) if 2 * n_visited >= n_possible else 0

@@ -1,124 +1,282 @@
-"""The region that a survey's points span, whatever its shape."""
+"""The region that a survey's points span, whatever its shape.
+
+The points are split into clusters at wide gaps. Each cluster becomes one convex part of the region:
+a plain cylinder or box if it nearly fills that, and otherwise its convex hull. The hull of points
+that go round an axis is swept round it too.
+"""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.fitting.inputs.axes import centred_frame, principal_axes
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Part, Region
 from helifield.surveys.spacing import levels
 
-MAX_FACES = 120
+# The most parts of a region and faces of a part. Every point that is evaluated is tested against
+# each, so these trade the closeness of the region for time.
 MAX_PARTS = 8
+MAX_FACES = 120
+
+# A gap splits the points if it exceeds these multiples of their extent, of their usual spacing and
+# of their width. A narrower one is just sparse sampling, which the model can bridge.
+MIN_GAP_OF_EXTENT = 1 / 4
+MIN_GAP_OF_SPACING = 8
+MIN_GAP_OF_WIDTH = 1 / 2
+# Fewer gaps between planes give no usual spacing.
+MIN_GAPS = 5
+
 # Scattered points never quite fill their cylinder or box, so a hull this full stands for that.
-FULL = 0.85
+MIN_FILLED_FRACTION = 0.85
+# The points with which that fraction is measured, to about 1%, and how far they may lie outside
+# the hull, as a fraction of the part's size. A flat hull would hold none otherwise.
+FILL_POINTS = 2000
+FILL_TOLERANCE = 1e-3
+# A box is turned to the points' own axes only if that makes it so many times smaller. The given
+# axes are easier to read.
+MIN_BOX_SAVING = 1.2
+# Each side of a box is padded by this fraction of the longest, so that flat ones can be compared.
+BOX_PADDING = 1e-3
+# The angles at which a round part's rim is sampled. Its extent is then good to 1e-4.
+RIM_ANGLES = 256
+# A face whose normal has less of a radial component is an end face, which the part's box gives.
+MIN_RADIAL_NORMAL = 1e-6
+
+# Points within this fraction of the radius say nothing about the outline.
+INNER_FRACTION = 0.2
+# Directions from the axis are rounded to this angle (rad), which bounds their number.
+ANGLE_STEP = 0.1
+# Points go round an axis if no gap in angle (rad) is wider. Three equal steps, of 2.09, just do.
+MAX_ANGLE_GAP = 2.3
+# The directions in half a turn along which the points' width is measured.
+WIDTH_DIRECTIONS = 32
+
+# Qhull needs points that span the space. So they are stretched to unit variance, though by no more
+# than this ratio of variances allows, and are given this much thickness.
+MIN_VARIANCE_RATIO = 1e-12
+ADDED_THICKNESS = 0.1
+# Qhull cuts a face into simplices. Those whose normals agree to so many decimals are one face.
+NORMAL_DECIMALS = 3
+# The corners that are held against all faces at once, which bounds the memory.
+CORNERS_PER_CHUNK = 10_000
+
+
+class _Outline(NamedTuple):
+    """The box and the hull of a cluster in its own frame, in m."""
+
+    low: Array  # the box's lowest corner (3,)
+    high: Array  # its highest
+    cuts: Array  # the hull's faces (faces, 5), as a `Part` holds them
+    hull_rim: Array  # points (any, 3) that bound the hull
+    plain_rim: Array  # points (any, 3) that bound the plain cylinder or box
 
 
 def region_around(points: Array, frame: Frame, revolved: bool = False) -> Region:
-    """The hull of each cluster of `points` (n, 3), turned about the frame's axis if `revolved`."""
-    groups = clusters(points, MAX_PARTS, frame.rotation[2:] if revolved else None)
-    parts, rims = zip(*(_part(group, frame, revolved) for group in groups), strict=True)
+    """The hull of each cluster of `points` (n, 3), swept round the frame's axis if `revolved`."""
+    split_axes = frame.rotation[2:] if revolved else None
+    parts = []
+    rims = []
+    for cluster in _clusters(points, MAX_PARTS, split_axes):
+        part, rim = _convex_part(cluster, frame, revolved)
+        parts.append(part)
+        rims.append(rim)
+
+    first = parts[0]
+    if len(parts) == 1 and first.frame == Frame() and len(first.cuts) == 1:
+        # A plain cylinder or box in the user's axes is given by the region's bounds alone.
+        r_max = first.cuts[0][-1]
+        return _region(r_max, first.low, first.high, parts=())
     rim = np.vstack(rims)
-    low, high = rim.min(axis=0).tolist(), rim.max(axis=0).tolist()
     r_max = float(np.hypot(rim[:, 0], rim[:, 1]).max())
-    first, *others = parts
-    if first.frame == Frame() and not others and len(first.cuts) == 1:
-        low, high, r_max, parts = list(first.low), list(first.high), first.cuts[0][-1], ()
-    return Region(r_max, low[2], high[2], low[0], high[0], low[1], high[1], tuple(parts))
+    return _region(r_max, rim.min(axis=0).tolist(), rim.max(axis=0).tolist(), tuple(parts))
 
 
-def clusters(points: Array, most: int, axes: Array | None = None) -> list[Array]:
-    """Split the points at gaps that are wide beside their extent, their spacing and their width."""
-    own = principal_axes(points)[0].rotation
-    width = np.ptp(points @ own.T, axis=0)
-    for axis in [*own[::-1], *np.eye(3)] if axes is None else axes:
-        along = points @ axis
-        planes = levels(along)[0]
-        gaps = np.diff(planes)
-        if most > 1 and len(gaps) > 4:
-            across = np.delete(width, np.abs(own @ axis).argmax()).min()
-            if gaps.max() > max(np.ptp(planes) / 4, 8 * np.median(gaps), across / 2):
-                below = along < planes[gaps.argmax()] + gaps.max() / 2
-                first = clusters(points[below], most - 1, axes)
-                return first + clusters(points[~below], most - len(first), axes)
+def _region(
+    r_max: float, low: tuple[float, ...], high: tuple[float, ...], parts: tuple[Part, ...]
+) -> Region:
+    x_min, y_min, z_min = low
+    x_max, y_max, z_max = high
+    return Region(r_max, z_min, z_max, x_min, x_max, y_min, y_max, parts)
+
+
+def _clusters(points: Array, most: int, axes: Array | None) -> list[Array]:
+    """Split `points` (n, 3) into at `most` so many clusters, at wide gaps along some `axes`.
+
+    Without `axes`, the points' own are tried from the longest, and then the user's.
+    """
+    if most <= 1:
+        return [points]
+    own_axes = principal_axes(points)[0].rotation
+    extents = np.ptp(points @ own_axes.T, axis=0)
+    directions = [*own_axes[::-1], *np.eye(3)] if axes is None else list(axes)
+    for direction in directions:
+        nearest_own_axis = np.abs(own_axes @ direction).argmax()
+        width = np.delete(extents, nearest_own_axis).min()
+        along = points @ direction
+        boundary = _middle_of_wide_gap(along, width)
+        if boundary is not None:
+            below = along < boundary
+            lower = _clusters(points[below], most - 1, axes)
+            upper = _clusters(points[~below], most - len(lower), axes)
+            return lower + upper
     return [points]
 
 
-def _part(points: Array, frame: Frame, revolved: bool) -> tuple[Part, Array]:
-    """The convex part around the points, and points on its rim that bound it."""
-    own = principal_axes(points)[0]
-    about = [frame, centred_frame(points, frame.rotation[2]), own]
-    round_about = [f for f in about if revolved or _is_round(f.local(points))]
-    if round_about:
-        frame = round_about[0]
-    elif 1.2 * _box_volume(own.local(points)) < _box_volume(frame.local(points)):
-        frame = own
+def _middle_of_wide_gap(along: Array, width: float) -> float | None:
+    """Where to split points with the coordinates `along` (n,) and a `width` across, if anywhere."""
+    planes, _ = levels(along)
+    gaps = np.diff(planes)
+    if len(gaps) < MIN_GAPS:
+        return None
+    needed = max(
+        MIN_GAP_OF_EXTENT * np.ptp(planes),
+        MIN_GAP_OF_SPACING * np.median(gaps),
+        MIN_GAP_OF_WIDTH * width,
+    )
+    widest = gaps.argmax()
+    if gaps[widest] > needed:
+        return planes[widest] + gaps[widest] / 2
+    return None
+
+
+def _convex_part(points: Array, frame: Frame, revolved: bool) -> tuple[Part, Array]:
+    """The convex part around `points` (n, 3), and the user's positions of points that bound it."""
+    frame, is_round = _frame_of_part(points, frame, revolved)
     local = frame.local(points)
-    r, z = np.hypot(local[:, 0], local[:, 1]), local[:, 2]
-    low, high, r_max = local.min(axis=0), local.max(axis=0), float(r.max())
-    if round_about:
-        low[:2], high[:2] = -r_max, r_max
-        faces, corners = _hull(np.column_stack([np.append(z, z), np.append(r, -r)]))
-        cuts = np.column_stack([np.zeros((len(faces), 2)), faces])[faces[:, 1] > 1e-6]
-        turn = np.linspace(0, 2 * np.pi, 256, endpoint=False)
-        corners = to_cartesian(np.abs(corners[:, 1:]), turn, corners[:, :1]).reshape(-1, 3)
-    else:
-        faces, corners = _hull(local)
-        cuts = np.insert(faces, 3, 0.0, axis=1)
+    r_max = float(np.hypot(local[:, 0], local[:, 1]).max())
+    outline = _round_outline(local, r_max) if is_round else _box_outline(local)
 
-    def cut_by(cuts: Array) -> Part:
-        rows = tuple(map(tuple, [[0.0, 0.0, 0.0, 1.0, r_max], *cuts.tolist()]))
-        return Part(frame, tuple(low.tolist()), tuple(high.tolist()), rows)
+    low = tuple(outline.low.tolist())
+    high = tuple(outline.high.tolist())
+    within_radius = (0.0, 0.0, 0.0, 1.0, r_max)
+    faces = map(tuple, outline.cuts.tolist())
+    plain = Part(frame, low, high, (within_radius,))
+    hull = Part(frame, low, high, (within_radius, *faces))
 
-    plain, hull = cut_by(cuts[:0]), cut_by(cuts)
-    inside = hull.distance(plain.fill(2000)) <= 1e-3 * plain.size
-    if inside.size and inside.mean() < FULL:
-        return hull, frame.place(corners)
-    if round_about:
-        corners = to_cartesian(r_max, turn[:, None], [low[2], high[2]]).reshape(-1, 3)
-    else:
-        corners = np.array(list(product(*zip(low, high, strict=True))))
-    return plain, frame.place(corners)
+    in_hull = hull.distance(plain.fill(FILL_POINTS)) <= FILL_TOLERANCE * plain.size
+    if in_hull.size and in_hull.mean() < MIN_FILLED_FRACTION:
+        return hull, frame.place(outline.hull_rim)
+    return plain, frame.place(outline.plain_rim)
+
+
+def _frame_of_part(points: Array, frame: Frame, revolved: bool) -> tuple[Frame, bool]:
+    """The frame in which to describe a cluster, and whether it is round about that z axis."""
+    if revolved:
+        return frame, True
+    own, _ = principal_axes(points)
+    for each in frame, centred_frame(points, frame.rotation[2]), own:
+        if _is_round(each.local(points)):
+            return each, True
+    if MIN_BOX_SAVING * _box_volume(own.local(points)) < _box_volume(frame.local(points)):
+        return own, False
+    return frame, False
+
+
+def _round_outline(local: Array, r_max: float) -> _Outline:
+    """The outline of points (n, 3) that are swept round the z axis."""
+    r = np.hypot(local[:, 0], local[:, 1])
+    z = local[:, 2]
+    low = np.array([-r_max, -r_max, z.min()])
+    high = np.array([r_max, r_max, z.max()])
+
+    # The section through the axis has each point on both sides, so that its hull holds the axis.
+    section = np.column_stack([np.append(z, z), np.append(r, -r)])
+    faces, corners = _faces_and_corners(section)
+    outward_faces = faces[faces[:, 1] > MIN_RADIAL_NORMAL]
+    no_x_or_y = np.zeros((len(outward_faces), 2))
+    cuts = np.column_stack([no_x_or_y, outward_faces])
+
+    angles = np.linspace(0, 2 * np.pi, RIM_ANGLES, endpoint=False)
+    corner_z = corners[:, :1]
+    corner_r = np.abs(corners[:, 1:])
+    hull_rim = to_cartesian(corner_r, angles, corner_z).reshape(-1, 3)
+    plain_rim = to_cartesian(r_max, angles[:, None], [low[2], high[2]]).reshape(-1, 3)
+    return _Outline(low, high, cuts, hull_rim, plain_rim)
+
+
+def _box_outline(local: Array) -> _Outline:
+    """The outline of points (n, 3) as they are."""
+    low = local.min(axis=0)
+    high = local.max(axis=0)
+    faces, corners = _faces_and_corners(local)
+    cuts = np.insert(faces, 3, 0.0, axis=1)  # Flat faces do not depend on r.
+    box_corners = np.array(list(product(*zip(low, high, strict=True))))
+    return _Outline(low, high, cuts, corners, box_corners)
 
 
 def _is_round(local: Array) -> bool:
-    """Whether the points go round the z axis, and reach as far in each direction that has any."""
+    """Whether points (n, 3) go round the z axis, and reach as far in every direction taken."""
     across = local[:, 0] + 1j * local[:, 1]
-    across = across[np.abs(across) > 0.2 * np.abs(across).max()]
-    if not len(across):
-        return True
-    angles = np.unique(np.round(np.angle(across) / 0.1)) * 0.1
-    reach = np.array([(across * np.exp(-1j * angle)).real.max() for angle in angles])
-    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
-    # A long box has points in nearly every direction near its middle, but is narrow across them.
-    width = min(np.ptp((across * np.exp(-1j * angle)).real) for angle in np.arange(32) * np.pi / 32)
     radius = np.abs(across).max()
-    return widest_gap < 2.3 and reach.min() >= SETTINGS.round_reach * radius and width > radius
+    outer = across[np.abs(across) > INNER_FRACTION * radius]
+    if not len(outer):
+        return True
+
+    def projected(angle: float) -> Array:
+        return (outer * np.exp(-1j * angle)).real
+
+    angles = np.unique(np.round(np.angle(outer) / ANGLE_STEP)) * ANGLE_STEP
+    widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
+    least_reach = min(projected(angle).max() for angle in angles)
+    # A long box has points in nearly every direction near its middle, but is narrow across them.
+    half_turn = np.arange(WIDTH_DIRECTIONS) * np.pi / WIDTH_DIRECTIONS
+    least_width = min(np.ptp(projected(angle)) for angle in half_turn)
+    return (
+        widest_gap < MAX_ANGLE_GAP
+        and least_reach >= SETTINGS.round_reach * radius
+        and least_width > radius
+    )
 
 
 def _box_volume(local: Array) -> float:
     extent = np.ptp(local, axis=0)
-    return float(np.prod(extent + 1e-3 * extent.max()))
+    return float(np.prod(extent + BOX_PADDING * extent.max()))
 
 
-def _hull(points: Array) -> tuple[Array, Array]:
-    """The largest faces (unit normal, offset) of the hull of points (n, d), and its corners."""
-    centre, d = points.mean(axis=0), points.shape[1]
-    spread, axes = np.linalg.eigh(np.cov((points - centre).T, bias=True))
-    # Qhull needs points that span the space, so these are stretched and given a little thickness.
-    stretch = axes / np.sqrt(np.maximum(spread, 1e-12 * spread.max()) + 1e-300)
-    stretched = np.vstack([(points - centre) @ stretch, 0.1 * np.eye(d), -0.1 * np.eye(d)])
+def _faces_and_corners(points: Array) -> tuple[Array, Array]:
+    """The largest faces and the corners (any, d) of the convex hull of `points` (n, d).
+
+    A face is a row (unit normal, offset), and the hull lies where  normal . x <= offset.
+    """
+    n_points, dimension = points.shape
+    centred = points - points.mean(axis=0)
+    variances, axes = np.linalg.eigh(np.cov(centred.T, bias=True))
+    floored = np.maximum(variances, MIN_VARIANCE_RATIO * variances.max())
+    stretch = axes / np.sqrt(floored + TINY)
+    unit = np.eye(dimension)
+    stretched = np.vstack([centred @ stretch, ADDED_THICKNESS * unit, -ADDED_THICKNESS * unit])
     hull = ConvexHull(stretched, qhull_options="QJ")
-    corners = points[hull.vertices[hull.vertices < len(points)]] if spread.any() else points[:1]
-    edges = np.diff(stretched[hull.simplices], axis=1)
-    areas = np.sqrt(np.abs(np.linalg.det(edges @ edges.transpose(0, 2, 1))))
-    _, first, face = np.unique(hull.equations[:, :d].round(3), True, True, axis=0)
-    largest = first[np.argsort(-np.bincount(face.ravel(), areas))[:MAX_FACES]]
-    normals = hull.equations[largest, :d] @ stretch.T
+
+    real_vertices = hull.vertices[hull.vertices < n_points]
+    corners = points[real_vertices] if variances.any() else points[:1]
+    normals = _largest_normals(hull, stretched) @ stretch.T
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    offsets = [(corners[part] @ normals.T).max(axis=0) for part in chunks(len(corners), 10_000)]
-    return np.column_stack([normals, np.max(offsets, axis=0)]), corners
+    return np.column_stack([normals, _offsets(normals, corners)]), corners
+
+
+def _largest_normals(hull: ConvexHull, points: Array) -> Array:
+    """The normals (faces, d) of the largest faces of the `hull` of `points`."""
+    edges = np.diff(points[hull.simplices], axis=1)
+    gram = edges @ edges.transpose(0, 2, 1)
+    simplex_areas = np.sqrt(np.abs(np.linalg.det(gram)))
+
+    normals = hull.equations[:, :-1]
+    _, first_simplex, face = np.unique(
+        normals.round(NORMAL_DECIMALS), return_index=True, return_inverse=True, axis=0
+    )
+    face_areas = np.bincount(face.ravel(), simplex_areas)
+    largest = np.argsort(-face_areas)[:MAX_FACES]
+    return normals[first_simplex[largest]]
+
+
+def _offsets(normals: Array, corners: Array) -> Array:
+    """How far the `corners` reach along each of the `normals`."""
+    reaches = []
+    for part in chunks(len(corners), CORNERS_PER_CHUNK):
+        reaches.append((corners[part] @ normals.T).max(axis=0))
+    return np.max(reaches, axis=0)

@@ -1,13 +1,13 @@
-"""What a fit is told besides the readings, checked."""
+"""The options of a fit: all that the user gives besides the survey, checked and in SI units."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_numbers, as_points, in_metres
+from helifield.coordinates import Array, Mask, as_numbers, as_points, in_metres
 from helifield.errors import InputError
 from helifield.fitting.inputs.readings import MODULUS, Readings, place
 from helifield.posterior.frame import as_direction
@@ -21,14 +21,18 @@ from helifield.surveys.mapper import Mapper
 from helifield.terms.base import Triples, as_triples
 from helifield.units import parse_direction
 
+# Each pitch, open end and coil brings terms of its own. These limits keep their time in bounds.
 MAX_PITCHES = 8
 MAX_ENDS = 32
 MAX_COILS = 64
-MAX_COIL_POINTS = 20_000_000  # a design's coils times the survey's points, at 200 bytes each
+# A design's coils times the survey's points. Each takes 200 bytes, so this is 4 GB.
+MAX_COIL_POINTS = 20_000_000
+# A point within this fraction beyond a limit stays, since limits are printed with six digits.
+LIMIT_TOLERANCE = 1e-5
 
 
 class Limits(NamedTuple):
-    """In m; None for no limit."""
+    """The part of a survey that is fitted. Each limit is in m, or None if there is none."""
 
     r_max: float | None = None
     z_min: float | None = None
@@ -36,20 +40,24 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, *limits: float | str | None) -> Self:
-        """From the arguments of `fit`."""
+        """From r_max, z_min and z_max as `fit` takes them: numbers, or text with a unit."""
         return cls(*map(in_metres, limits, cls._fields))
 
-    def holds(self, r: Array, z: Array) -> NDArray[np.bool_]:
+    def holds(self, r: Array, z: Array) -> Mask:
+        """Which of the points at `r` and `z` (n,), in m, lie within the limits."""
         keep = np.ones(len(r), dtype=bool)
-        for values, limit, sign in zip((r, z, z), self, (1, -1, 1), strict=True):
-            if limit is not None:
-                # A point on the limit stays, however the limit was rounded.
-                keep &= sign * (values - limit) <= 1e-5 * abs(limit)
+        if self.r_max is not None:
+            keep &= r - self.r_max <= LIMIT_TOLERANCE * abs(self.r_max)
+        if self.z_min is not None:
+            keep &= self.z_min - z <= LIMIT_TOLERANCE * abs(self.z_min)
+        if self.z_max is not None:
+            keep &= z - self.z_max <= LIMIT_TOLERANCE * abs(self.z_max)
         return keep
 
     def applied(self, survey: xr.Dataset) -> xr.Dataset:
         """The points of a survey that lie within the limits."""
-        r, z = survey["r"].values, survey["z"].values
+        r = survey["r"].values
+        z = survey["z"].values
         keep = self.holds(r, z)
         if len(r) and not keep.any():
             raise InputError(
@@ -60,17 +68,37 @@ class Limits(NamedTuple):
         return survey if keep.all() else survey.isel(point=keep)
 
     def __str__(self) -> str:
-        """The options that set these limits."""
-        options = [(name, limit) for name, limit in self._asdict().items() if limit is not None]
-        return " ".join(f"--{name.replace('_', '-')} {limit:.6g}" for name, limit in options)
+        """The flags of the command line that set these limits."""
+        flags = []
+        for name, limit in self._asdict().items():
+            if limit is not None:
+                flag = name.replace("_", "-")
+                flags.append(f"--{flag} {limit:.6g}")
+        return " ".join(flags)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The coil's `pitches` and open `ends` (m), and the unit vector of the field's `direction`.
+    """What a fit is told besides the readings.
 
-    `design` is the magnet as drawn. `axisymmetric` is the survey's own word, which `with_survey`
-    fills in.
+    Attributes
+    ----------
+    pitches
+        The pitches (m) of the windings, in rising order.
+    ends
+        The positions (m) of a coil's open ends.
+    calibrate_probes
+        Whether to fit the probes' errors even if the readings do not plainly show them.
+    direction
+        The unit vector (3,) along which the field points, which readings of |B| do not tell.
+    design
+        The magnet as drawn.
+    mapper
+        The declared tolerances of the instrument.
+    limits
+        The part of the survey to fit.
+    axisymmetric
+        Whether the survey says that it is so. `with_survey` fills this in.
     """
 
     pitches: tuple[float, ...] = ()
@@ -95,27 +123,29 @@ class Options:
         z_min: float | str | None = None,
         z_max: float | str | None = None,
     ) -> Self:
-        """From the arguments of `fit`."""
-        pitches = np.unique(as_numbers([] if pitch is None else in_metres(pitch, "pitch"), "pitch"))
-        if (pitches <= 0).any():
-            raise InputError(
-                f"The pitch is {pitches[0]:g} m. Give a positive one: the fit finds the handedness."
-            )
-        ends = in_metres(ends, "ends")
-        triples = as_triples(as_points(ends, "ends")) if ends is not None and np.size(ends) else ()
-        if len(pitches) > MAX_PITCHES or len(triples) > MAX_ENDS:
+        """Check the arguments of `helifield.fit`, which describes them."""
+        pitches = _as_pitches(pitch)
+        open_ends = _as_ends(ends)
+        if len(pitches) > MAX_PITCHES or len(open_ends) > MAX_ENDS:
             raise InputError(
                 f"The limits are {MAX_PITCHES} pitches and {MAX_ENDS} open ends. Give fewer."
             )
         if not isinstance(mapper, Mapper | None):
             raise InputError(f"mapper is {mapper!r}. Give a Mapper, such as Mapper(gain=1e-4).")
-        unit = None if field_direction is None else _unit_vector(field_direction)
-        magnet = None if design is None else _as_magnet(design)
-        limits = Limits.of(r_max, z_min, z_max)
-        return cls(tuple(pitches.tolist()), triples, calibrate_probes, unit, magnet, mapper, limits)
+        return cls(
+            pitches=pitches,
+            ends=open_ends,
+            calibrate_probes=calibrate_probes,
+            direction=None if field_direction is None else _as_unit_vector(field_direction),
+            design=None if design is None else _as_magnet(design),
+            mapper=mapper,
+            limits=Limits.of(r_max, z_min, z_max),
+        )
 
     def with_survey(self, survey: xr.Dataset, readings: Readings) -> Self:
-        if self.direction is None and not readings.read[:MODULUS].any():
+        """Check that the options suit a survey and its `readings`, and add what it says itself."""
+        has_components = readings.read[:MODULUS].any()
+        if self.direction is None and not has_components:
             raise InputError(
                 f"{place(survey)} has only readings of |B|, which do not tell where the field "
                 "points. Give --field-direction, such as x, -y or 0,1,1."
@@ -129,19 +159,41 @@ class Options:
         return replace(self, axisymmetric=bool(survey.attrs["axisymmetric"]))
 
 
-def _unit_vector(direction: ArrayLike) -> Array:
-    try:
-        parsed = parse_direction(
-            direction if isinstance(direction, str) else np.ravel(direction).tolist()
+def _as_pitches(pitch: ArrayLike | None) -> tuple[float, ...]:
+    """The distinct pitches in m, in rising order."""
+    if pitch is None:
+        return ()
+    pitches = np.unique(as_numbers(in_metres(pitch, "pitch"), "pitch"))
+    if (pitches <= 0).any():
+        raise InputError(
+            f"The pitch is {pitches[0]:g} m. Give a positive one: the fit finds the handedness."
         )
+    return tuple(pitches.tolist())
+
+
+def _as_ends(ends: ArrayLike | None) -> Triples:
+    """The positions of the open ends, in m."""
+    ends = in_metres(ends, "ends")
+    if ends is None or not np.size(ends):
+        return ()
+    return as_triples(as_points(ends, "ends"))
+
+
+def _as_unit_vector(direction: ArrayLike) -> Array:
+    """The unit vector (3,) for three numbers, or for text such as "-y" or "0,1,1"."""
+    given = direction if isinstance(direction, str) else np.ravel(direction).tolist()
+    try:
+        parsed = parse_direction(given)
     except InputError as error:
         raise InputError(f"field_direction: {error}") from None
-    if isinstance(parsed, str):
-        return np.eye(3)["xyz".index(parsed[-1])] * (-1 if parsed[0] == "-" else 1)
-    return as_direction(parsed, "field_direction")
+    if not isinstance(parsed, str):
+        return as_direction(parsed, "field_direction")
+    axis = np.eye(3)["xyz".index(parsed[-1])]
+    return -axis if parsed.startswith("-") else axis
 
 
 def _as_magnet(design: Source) -> Magnet:
+    """The design as a Magnet, which may have just one member."""
     if isinstance(design, Magnet):
         return design
     for name, kind in ("coils", Coil | Solenoid), ("conductors", Conductor), ("dipoles", Dipole):
