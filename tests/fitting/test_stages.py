@@ -15,7 +15,7 @@ from helifield.fitting.noise.outliers import faulty_axes
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.blocks import Block, Feature, undivided
 from helifield.fitting.solver.evidence import Likelihood, select, solve_posterior
-from helifield.fitting.solver.least_squares import compress, gram_of, thinned
+from helifield.fitting.solver.least_squares import compress, factor_of_columns, gram_of
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import levels
 
@@ -45,7 +45,7 @@ def test_the_factor_keeps_every_sum_of_squares(rough):
 def test_a_factor_without_some_columns_keeps_the_sums_of_the_others(share):
     rng = np.random.default_rng(0)
     matrix, keep = rng.normal(size=(200, 70)), rng.random(70) < share
-    triangle = thinned(np.linalg.qr(matrix, mode="r"), keep)
+    triangle = factor_of_columns(np.linalg.qr(matrix, mode="r"), keep)
     assert not np.tril(triangle, -1).any()
     expected = np.triu(matrix[:, keep].T @ matrix[:, keep])
     np.testing.assert_allclose(gram_of(triangle), expected, atol=1e-11)
@@ -97,7 +97,7 @@ def test_tuning_finds_the_decay_and_the_noise_and_drops_an_empty_section():
     assert found.noise == pytest.approx(0.1, rel=0.05)
 
 
-def test_the_offer_grows_to_what_could_be_seen_and_keeps_its_limit():
+def test_the_active_set_grows_to_what_could_be_seen_and_keeps_its_limit():
     active = ActiveSet.none_of(series(1, 100)).widened(1e-6, 1.0)
     assert active.indices.tolist() == [0, 1, 2, 3]
     for _ in range(8):

@@ -1,4 +1,8 @@
-"""The one protocol for columns of the fit, whether they are the field's or the instrument's."""
+"""The one protocol for columns of the fit, whether they are the field's or the instrument's.
+
+A column says how much each reading changes with one parameter. For an error of the instrument that
+depends on the field, which is therefore taken from the previous iteration.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,19 +13,31 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.inputs.readings import MODULUS, Readings
+from helifield.fitting.inputs.readings import MODULUS, N_CHANNELS, Readings
 from helifield.fitting.solver.least_squares import along
 from helifield.posterior.frame import Frame
 from helifield.terms.base import Positions, Terms
 
-CHANNELS = np.arange(4)
+ALL_CHANNELS = np.arange(N_CHANNELS)
 
 
 @dataclass(frozen=True, eq=False)
 class LocalField:
-    """Readings, with the last round's `field` (3, n) there, and what finds its `gradient`.
+    """Readings, with the previous iteration's field at their n points: all that a column needs.
 
-    The terms are written in `frame`. The probes read them through 1 + `response` (probes, 3, 3).
+    Attributes
+    ----------
+    readings
+        The points, and what was read there.
+    frame
+        The axes in which the terms are written.
+    field
+        The field (3, n) in T, in the user's Cartesian axes.
+    slopes
+        Computes the `gradient`. Without it, the gradient is zero.
+    response
+        Each probe reads the field through the matrix 1 + response, shaped (probes, 3, 3). It is
+        None for perfect probes.
     """
 
     readings: Readings
@@ -31,22 +47,34 @@ class LocalField:
     response: Array | None = None
 
     def at(self, index: slice | Indices) -> "LocalField":
-        some, field = self.readings[index], self.field[:, index]
-        return replace(self, readings=some, field=field, slopes=lambda: self.gradient[..., index])
+        """The same at only some of the points."""
+        return replace(
+            self,
+            readings=self.readings[index],
+            field=self.field[:, index],
+            slopes=lambda: self.gradient[..., index],
+        )
 
     def pointing(self, direction: Array | None) -> "LocalField":
-        """With the field along `direction` (3,), if any: |B| sees the rest only at second order."""
+        """With a unit field along `direction` (3,) at every point, or unchanged if that is None.
+
+        |B| is then read along that direction. It sees the other components only at second order.
+        """
         if direction is None:
             return self
-        return replace(self, field=np.outer(direction, np.ones(len(self.readings))))
+        uniform_field = np.outer(direction, np.ones(len(self.readings)))
+        return replace(self, field=uniform_field)
 
     @cached_property
     def gradient(self) -> Array:
         """dB_i/dx_j (3, 3, n) in T/m. It takes long, so it is found only if it is asked for."""
-        return self.slopes() if self.slopes else np.zeros((3, *self.field.shape))
+        if self.slopes is None:
+            return np.zeros((3, *self.field.shape))
+        return self.slopes()
 
     @cached_property
     def positions(self) -> Positions:
+        """The points in the terms' frame."""
         return self.frame.positions(self.readings.points)
 
     @cached_property
@@ -55,16 +83,19 @@ class LocalField:
         return self.readings.directions(self.field)
 
     def through(self, response: Array) -> Array:
-        """What a `response` (probes, 3, 3) adds to `directions`."""
+        """What a `response` (probes, 3, 3) adds to the `directions`. It leaves |B| alone."""
+        at_points = response[self.readings.probe]
+        probe_axes = self.directions[:MODULUS]
         added = np.zeros_like(self.directions)
-        matrix = response[self.readings.probe]
-        added[:MODULUS] = np.einsum("nas,scn->acn", matrix, self.directions[:MODULUS])
+        added[:MODULUS] = np.einsum("nas,scn->acn", at_points, probe_axes)
         return added
 
     @cached_property
     def sensed(self) -> Array:
-        """The same vectors for the real probes."""
-        return self.directions + (0 if self.response is None else self.through(self.response))
+        """The vector (4, 3, n) along which each channel of the real probes reads."""
+        if self.response is None:
+            return self.directions
+        return self.directions + self.through(self.response)
 
 
 class Columns(Protocol):
@@ -75,19 +106,28 @@ class Columns(Protocol):
 
 
 class FieldColumns(NamedTuple):
-    """The columns of terms of the field."""
+    """The columns of terms of the field: what the probes would read of each."""
 
     terms: Terms
 
     def columns(self, local: LocalField, channels: Indices) -> Array:
-        at = local.positions
-        return along(self.terms.basis(at), local.sensed[channels], local.frame, at)
+        fields = self.terms.basis(local.positions)
+        return along(fields, local.sensed[channels], local.frame, local.positions)
 
 
 class ErrorKind(NamedTuple):
-    """A kind of error of the instrument, in `words`, and its `source` in the budget.
+    """A kind of error of the instrument.
 
-    A fair instrument errs by the `usual` size, in the SI `unit`, and none by more than `most`.
+    Attributes
+    ----------
+    words
+        Its name in a finding.
+    source
+        Its source in the uncertainty's budget.
+    unit
+        The SI unit of its size.
+    usual, most
+        The size by which a fair instrument errs, and that which no instrument exceeds.
     """
 
     words: str
@@ -98,35 +138,41 @@ class ErrorKind(NamedTuple):
 
 
 class Nuisance(ABC):
-    """The columns of parameters that change the readings and not the field."""
+    """The columns of nuisance parameters, which change the readings and not the field."""
 
     error: ErrorKind
     # Whether they move a probe, so that their columns need the field's gradient.
     moves = False
 
     @abstractmethod
-    def columns(self, local: LocalField, channels: Indices) -> Array: ...
+    def columns(self, local: LocalField, channels: Indices) -> Array:
+        """The change (T) of each reading for each parameter, shaped (parameters, channels, n)."""
 
     def about(self, values: Array) -> "Nuisance":
-        """The effect whose columns are the slopes at `values`, if it is not linear."""
+        """The same parameters, linearised about their `values`. Linear ones stay as they are."""
         return self
 
     def change(self, local: LocalField, values: Array) -> Array:
         """What the parameters' `values` add to the readings (4, n), in T."""
-        return np.tensordot(values, self.columns(local, CHANNELS), 1)
+        return np.tensordot(values, self.columns(local, ALL_CHANNELS), 1)
 
     def response(self, values: Array, linear: bool = False) -> Array | None:
-        """What they add to the matrix (probes, 3, 3) through which the probes read the field.
+        """What the `values` add to the matrix (probes, 3, 3) through which the probes read.
 
-        If `linear`, it is what their columns add.
+        With `linear`, it is only the part that the columns describe. It is None for parameters
+        that do not act on that matrix.
         """
         return None
 
     def extent(self, values: Array) -> float:
-        """The size of the error, in its unit."""
+        """The size of the error in its unit: the RMS of the `values`."""
         return float(np.sqrt(np.mean(values**2)))
 
     def described(self, values: Array) -> dict[str, Any]:
         """The error as a finding lists it."""
-        words, source, unit, *_ = self.error
-        return {"error": words, "source": source, "size": self.extent(values), "unit": unit}
+        return {
+            "error": self.error.words,
+            "source": self.error.source,
+            "size": self.extent(values),
+            "unit": self.error.unit,
+        }

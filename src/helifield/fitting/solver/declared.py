@@ -4,14 +4,18 @@ The evidence likes a symmetric magnet, since that takes few terms. If both were 
 would explain a magnet's misalignment by errors of the probes, and be sure of them. So those errors
 are found first, with every term free to imitate them. The field is then fitted to the corrected
 readings, and the errors' uncertainty is carried into it.
+
+Below, the readings are  y = A c + G a + noise,  where a holds the declared errors.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from helifield.coordinates import Array, Mask
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
@@ -25,52 +29,93 @@ from helifield.fitting.solver.evidence import (
 from helifield.fitting.solver.least_squares import damped
 
 
+class _DeclaredErrors(NamedTuple):
+    """The posterior of the declared errors alone. The fields are those of `ScaledPosterior`."""
+
+    s: Array
+    mean: Array
+    covariance_factor: Array
+    determined: Array
+
+
 def select_around_declared(
     data: Likelihood, active_sets: Sequence[ActiveSet], noise: float
 ) -> tuple[list[ActiveSet], ScaledPosterior, bool]:
-    """As `select`. The offers of declared errors must come last."""
+    """As `select`, but find any declared errors first. Their active sets must come last."""
     declared = [active for active in active_sets if active.block.role is Role.DECLARED]
     if not any(len(active.indices) for active in declared):
         return select(data, active_sets, noise)
     others = active_sets[: -len(declared)]
-    whole = np.linalg.norm(np.concatenate([active.amplitude for active in declared]))
-    wide = [
-        o.sigma
-        * (np.hypot(SETTINGS.prior_widening, whole / o.amplitude) if o.block.role.is_field else 1)
-        for o in others
-    ]
-    s = np.concatenate([active.sigma for active in declared])
-    free = solve_posterior(data, np.concatenate([*wide, s]), noise)
-    own = slice(len(free.s) - len(s), len(free.s))
-    mean, root, columns = (
-        free.mean[own],
-        free.covariance_factor[own, own],
-        data.triangle[:, own] * s,
+    errors = _fit_errors(data, others, declared, noise)
+
+    n_others = sum(len(active.indices) for active in others)
+    error_columns = data.triangle[:, n_others:-1] * errors.s
+    corrected_values = data.triangle[:, -1] - error_columns @ errors.mean
+    corrected = np.c_[data.triangle[:, :n_others], corrected_values]
+    corrected_data = data._replace(triangle=damped(corrected, ridge=np.empty(0)))
+    kept, posterior, settled = select(corrected_data, others, noise)
+
+    kept_columns = corrected[:, :-1][:, _still_active(others, kept)]
+    shift = _shift_by_errors(posterior, kept_columns, error_columns, data.redundancy)
+    for active, determined in zip(declared, split(errors.determined, declared), strict=True):
+        kept.append(replace(active, determined=determined))
+    return kept, _joined(posterior, errors, shift), settled
+
+
+def _fit_errors(
+    data: Likelihood, others: Sequence[ActiveSet], declared: Sequence[ActiveSet], noise: float
+) -> _DeclaredErrors:
+    """Find the errors, under a prior so wide that any term of the field could match them all."""
+    amplitudes = np.concatenate([active.amplitude for active in declared])
+    total_amplitude = np.linalg.norm(amplitudes)
+    other_sigmas = []
+    for active in others:
+        sigma = active.sigma
+        if active.block.role.is_field:
+            sigma = sigma * np.hypot(SETTINGS.prior_widening, total_amplitude / active.amplitude)
+        other_sigmas.append(sigma)
+
+    tolerances = np.concatenate([active.sigma for active in declared])
+    joint = solve_posterior(data, np.concatenate([*other_sigmas, tolerances]), noise)
+    # The factor is upper triangular, so its last rows hold the errors' whole covariance.
+    last = slice(-len(tolerances), None)
+    return _DeclaredErrors(
+        s=tolerances,
+        mean=joint.mean[last],
+        covariance_factor=joint.covariance_factor[last, last],
+        determined=joint.determined[last],
     )
 
-    corrected = np.c_[data.triangle[:, : own.start], data.triangle[:, -1] - columns @ mean]
-    kept, found, settled = select(
-        data._replace(triangle=damped(corrected, np.empty(0))), others, noise
-    )
 
-    # An error G a that is left in the readings moves the coefficients by C A^T G a.
-    keep = np.concatenate(
-        [np.isin(a.indices, b.indices) for a, b in zip(others, kept, strict=True)]
-    )
-    modes = (corrected[:, :-1][:, keep] * found.s) @ found.covariance_factor
-    shift = found.covariance_factor @ (modes.T @ columns) / (found.noise**2 * data.redundancy)
-    joint = block_diag(found.covariance_factor, root)
-    joint[: len(shift), len(shift) :] = -shift @ root
-    shares = split(free.determined[own], declared)
-    found = replace(
-        found,
-        s=np.append(found.s, s),
-        mean=np.append(found.mean, mean),
-        covariance_factor=joint,
-        determined=np.append(found.determined, free.determined[own]),
-    )
-    return (
-        [*kept, *(replace(o, determined=x) for o, x in zip(declared, shares, strict=True))],
-        found,
-        settled,
+def _still_active(before: Sequence[ActiveSet], after: Sequence[ActiveSet]) -> Mask:
+    """Which of all the terms that were active `before` are so `after`."""
+    masks = [np.isin(old.indices, new.indices) for old, new in zip(before, after, strict=True)]
+    return np.concatenate(masks)
+
+
+def _shift_by_errors(
+    posterior: ScaledPosterior, columns: Array, error_columns: Array, redundancy: float
+) -> Array:
+    """How far each error would move each coefficient (terms, errors), in units of their priors.
+
+    An error G a that is left in the readings moves the coefficients by  C A^T G a / noise^2,
+    where C is their covariance. `columns` is A, and `error_columns` is G times the tolerances.
+    """
+    factor = posterior.covariance_factor
+    modes = (columns * posterior.s) @ factor
+    noise_variance = posterior.noise**2 * redundancy
+    return factor @ (modes.T @ error_columns) / noise_variance
+
+
+def _joined(posterior: ScaledPosterior, errors: _DeclaredErrors, shift: Array) -> ScaledPosterior:
+    """The posterior of terms and errors together. A larger error leaves less for the terms."""
+    n_terms = len(shift)
+    factor = block_diag(posterior.covariance_factor, errors.covariance_factor)
+    factor[:n_terms, n_terms:] = -shift @ errors.covariance_factor
+    return replace(
+        posterior,
+        s=np.append(posterior.s, errors.s),
+        mean=np.append(posterior.mean, errors.mean),
+        covariance_factor=factor,
+        determined=np.append(posterior.determined, errors.determined),
     )

@@ -12,22 +12,55 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from helifield.coordinates import Array, Mask
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.active_set import ActiveSet
-from helifield.fitting.solver.blocks import penalty
 from helifield.fitting.solver.fitted_block import FittedBlock
-from helifield.fitting.solver.least_squares import damped, damped_quickly, gram_of, inverse, thinned
+from helifield.fitting.solver.least_squares import (
+    damped,
+    damped_by_cholesky,
+    factor_of_columns,
+    gram_of,
+    inverse,
+)
 from helifield.fitting.solver.prior import Prior
+from helifield.fitting.solver.pruning import supported_terms
+
+# How often terms are dropped and the rest tuned again. Later iterations of the fit drop any others.
+MAX_PRUNINGS = 2
+# If the dropped terms held less than this fraction of the effective parameters, the others have
+# changed too little to be judged again.
+MINOR_LOSS = 0.03
+# The stride multiplies MacKay's step, which tends to fall short. It grows after a step that raises
+# the evidence, and shrinks faster after one that does not, so that few solutions are wasted.
+STRIDE_GROWTH = 1.4
+STRIDE_CUT = 2.5
+MAX_STRIDE = 2.0
+# For every so many effective parameters, a settled step may change ln(evidence) by another
+# `settled_step_gain`. Small gains add up over many terms, without changing any of them much.
+PARAMETERS_PER_TOLERANCE = 50
 
 
 class Likelihood(NamedTuple):
-    """The factor of the weighted [A | y] of `readings`; `redundancy` of them count as one.
+    """All that the solver needs to know of the readings.
 
-    The noise of a weighted reading is at least `least_noise`. Readings with unit noise could just
-    show a term of amplitude `faintest` (T). It is `rough` if the normal equations would do for it.
+    Attributes
+    ----------
+    triangle
+        The triangular factor (terms + 1, terms + 1) of the weighted [A | y].
+    readings
+        The number of readings.
+    redundancy
+        How many readings count as one, because their errors are correlated.
+    least_noise
+        The least noise that a weighted reading may be taken to have.
+    sensitivity
+        The amplitude (T) of a term that the readings could just show, if their weighted noise were
+        one and independent.
+    rough
+        Whether the noise is so large that the normal equations are precise enough.
     """
 
     triangle: Array
@@ -40,11 +73,26 @@ class Likelihood(NamedTuple):
 
 @dataclass(frozen=True)
 class ScaledPosterior:
-    """What the readings say under a prior with standard deviations `s`.
+    """The posterior of the coefficients, in units of their prior standard deviations.
 
-    In units of s, the coefficients are `mean`, with the covariance root @ root.T. `occam` is what
-    the terms' freedom takes from ln(evidence), and `loss` is -ln(evidence) as a whole. `gram` is
-    the matrix that it was solved with, if any.
+    Attributes
+    ----------
+    s
+        Those standard deviations, shaped (terms,).
+    mean
+        The posterior mean of c / s.
+    covariance_factor
+        A triangular matrix S, such that S S^T is the covariance of c / s.
+    determined
+        Each term's well-determined fraction (MacKay's gamma): 1 - var(c / s).
+    noise
+        The noise of a weighted reading, as the residuals give it.
+    log_occam
+        What the terms' freedom takes from ln(evidence): minus the log of the Occam factor.
+    loss
+        -ln(evidence), up to a constant.
+    gram
+        The Gram matrix of the triangle, if it was precise enough to solve with.
     """
 
     s: Array
@@ -60,146 +108,171 @@ class ScaledPosterior:
 def solve_posterior(
     data: Likelihood, s: Array, noise: float, gram: Array | None = None
 ) -> ScaledPosterior:
-    """Solve under the given prior and noise, and estimate the noise afresh.
+    """Solve under a given prior and noise, and estimate the noise afresh.
 
-    It is quicker with the `gram` matrix of the data's triangle, wherever that is precise enough.
+    With B = A diag(s) / (noise sqrt(redundancy)), the posterior of c / s has the precision
+    U^T U = B^T B + 1. For its mean m, and N independent readings,
+
+        -ln(evidence) = ln(det U) + |m|^2 / 2 + chi^2 / 2 + N ln(noise)
+
+    Parameters
+    ----------
+    data
+        The readings.
+    s
+        The prior standard deviation of each coefficient.
+    noise
+        The noise of a weighted reading.
+    gram
+        `gram_of(data.triangle)`. It makes the solution quicker, wherever it is precise enough.
     """
-    size, shared = len(s), noise * np.sqrt(data.redundancy)
-    scales = np.append(s, 1) / shared
-    if gram is None or (factor := damped_quickly(gram, scales, data.rough)) is None:
-        factor, gram = damped(data.triangle * scales, np.ones(size), triangular=True), None
-    upper = np.asfortranarray(factor[:size, :size])
-    mean, root = blas.dtrsv(upper, factor[:size, -1]), inverse(upper)
-    determined = np.clip(1 - np.einsum("ij,ij->i", root, root), 0, 1)
-    square = np.sum((data.triangle @ np.append(s * mean, -1)) ** 2)
-    log_occam = np.log(np.abs(np.diag(upper))).sum() + mean @ mean / 2
-    loss = log_occam + square / shared**2 / 2 + data.readings / data.redundancy * np.log(noise)
-    noise = max(np.sqrt(square / max(data.readings - determined.sum(), 1)), data.least_noise)
-    return ScaledPosterior(s, mean, root, determined, noise, log_occam, loss, gram)
+    n_terms = len(s)
+    effective_noise = noise * np.sqrt(data.redundancy)
+    factor, gram = _factor_with_prior(data, s, effective_noise, gram)
+
+    precision_factor = np.asfortranarray(factor[:n_terms, :n_terms])
+    mean = blas.dtrsv(precision_factor, factor[:n_terms, -1])
+    covariance_factor = inverse(precision_factor)
+    variances = np.einsum("ij,ij->i", covariance_factor, covariance_factor)
+    determined = np.clip(1 - variances, 0, 1)
+
+    residuals = data.triangle @ np.append(s * mean, -1)
+    sum_of_squares = np.sum(residuals**2)
+    chi_square = sum_of_squares / effective_noise**2
+    log_determinant = np.log(np.abs(np.diag(precision_factor))).sum()
+    log_occam = log_determinant + mean @ mean / 2
+    n_independent = data.readings / data.redundancy
+    loss = log_occam + chi_square / 2 + n_independent * np.log(noise)
+
+    degrees_of_freedom = max(data.readings - determined.sum(), 1)
+    new_noise = max(np.sqrt(sum_of_squares / degrees_of_freedom), data.least_noise)
+    return ScaledPosterior(s, mean, covariance_factor, determined, new_noise, log_occam, loss, gram)
+
+
+def _factor_with_prior(
+    data: Likelihood, s: Array, effective_noise: float, gram: Array | None
+) -> tuple[Array, Array | None]:
+    """The triangular factor of [A diag(s) | y] / noise with the prior's rows [1 | 0] below it.
+
+    The second result is the `gram` matrix if that was precise enough to use, and else None.
+    """
+    scales = np.append(s, 1) / effective_noise
+    if gram is not None:
+        factor = damped_by_cholesky(gram, scales, data.rough)
+        if factor is not None:
+            return factor, gram
+    ridge = np.ones(len(s))
+    return damped(data.triangle * scales, ridge, triangular=True), None
 
 
 def select(
     data: Likelihood, active_sets: Sequence[ActiveSet], noise: float
 ) -> tuple[list[ActiveSet], ScaledPosterior, bool]:
-    """Tune the prior, and drop what the evidence does not support. True if the tuning settled."""
-    active_sets, found, settled = tune(data, active_sets, noise)
-    for _ in range(2):
-        keep = supported(data, active_sets, found)
+    """Tune the prior, and drop the terms that the evidence does not support.
+
+    `noise` is a first guess for that of a weighted reading. The results are the active sets that
+    remain, their posterior, and whether the tuning settled.
+    """
+    active_sets, posterior, settled = _tune(data, active_sets, noise)
+    for _ in range(MAX_PRUNINGS):
+        keep = _terms_to_keep(data, active_sets, posterior)
         if keep.all():
             break
         masks = split(keep, active_sets)
         active_sets = [
             active.keeping(mask) for active, mask in zip(active_sets, masks, strict=True)
         ]
-        data = data._replace(triangle=thinned(data.triangle, np.append(keep, True)))
-        lost = found.determined[~keep].sum() / max(found.determined.sum(), 1e-300)
         if not keep.any():
-            return (
-                active_sets,
-                replace(found, s=np.empty(0), mean=np.empty(0), covariance_factor=np.empty((0, 0))),
-                True,
-            )
-        active_sets, found, settled = tune(data, active_sets, found.noise)
-        if lost < 0.03:
+            return active_sets, _without_terms(posterior), True
+
+        determined = posterior.determined
+        lost_fraction = determined[~keep].sum() / max(determined.sum(), TINY)
+        keep_with_values = np.append(keep, True)
+        data = data._replace(triangle=factor_of_columns(data.triangle, keep_with_values))
+        active_sets, posterior, settled = _tune(data, active_sets, posterior.noise)
+        if lost_fraction < MINOR_LOSS:
             break
-    return list(active_sets), found, settled
+    return list(active_sets), posterior, settled
 
 
-def tune(
+def _tune(
     data: Likelihood, active_sets: Sequence[ActiveSet], noise: float
 ) -> tuple[list[ActiveSet], ScaledPosterior, bool]:
-    """The offers with the h of most evidence, their posterior, and whether the steps settled."""
-    present = [active for active in active_sets if len(active.indices)]
-    prior = Prior(present)
+    """The active sets with the h of most evidence, their posterior, and whether that settled."""
+    in_use = [active for active in active_sets if len(active.indices)]
+    prior = Prior(in_use)
+    h, posterior, settled = _maximise_evidence(data, prior, noise)
 
-    def judged(h: Array, noise: float, gram: Array | None) -> tuple[ScaledPosterior, float]:
-        found = solve_posterior(data, prior.sigmas(h), noise, gram)
-        return found, found.loss + penalty(h, prior.hyperprior)[0].sum()
+    fractions = split(posterior.determined, in_use)
+    tuned = {}
+    for active, own_h, determined in zip(in_use, prior.of_each(h), fractions, strict=True):
+        tuned[active] = replace(active, h=own_h, determined=determined)
+    return [tuned.get(active, active) for active in active_sets], posterior, settled
 
-    h, stride, settled = prior.start, 1.0, False
-    best, loss = judged(h, noise, gram_of(data.triangle))
-    found, step = best, None
+
+def _maximise_evidence(
+    data: Likelihood, prior: Prior, noise: float
+) -> tuple[Array, ScaledPosterior, bool]:
+    """Take MacKay's steps. The results are the best h, its posterior, and whether they settled."""
+    h = prior.start
+    best = solve_posterior(data, prior.sigmas(h), noise, gram_of(data.triangle))
+    best_loss = best.loss + prior.total_penalty(h)
+    gram = best.gram
+    step = None
+    stride = 1.0
+    settled = False
     for _ in range(SETTINGS.max_tuning_steps):
-        step = prior.step(h, best.determined, best.mean**2) if step is None else step
-        found, tried = judged(h + stride * step, best.noise, found.gram)
-        settled = abs(loss - tried) < SETTINGS.settled_step_gain * (1 + best.determined.sum() / 50)
-        if tried < loss or settled:
-            h, best, loss, step = h + stride * step, found, tried, None
-            stride = min(1.4 * stride, 2.0)
+        if step is None:
+            step = prior.step(h, best.determined, best.mean**2)
+        trial_h = h + stride * step
+        trial = solve_posterior(data, prior.sigmas(trial_h), best.noise, gram)
+        trial_loss = trial.loss + prior.total_penalty(trial_h)
+        gram = trial.gram  # Once it has proved too coarse, it is not tried again.
+
+        allowance = 1 + best.determined.sum() / PARAMETERS_PER_TOLERANCE
+        settled = abs(best_loss - trial_loss) < SETTINGS.settled_step_gain * allowance
+        if trial_loss < best_loss or settled:
+            h = trial_h
+            best = trial
+            best_loss = trial_loss
+            step = None
+            stride = min(STRIDE_GROWTH * stride, MAX_STRIDE)
         else:
-            stride /= 2.5
+            stride /= STRIDE_CUT
         if settled:
             break
-    each = zip(present, prior.of_each(h), split(best.determined, present), strict=True)
-    tuned = {
-        active: replace(active, h=own, determined=determined) for active, own, determined in each
-    }
-    return [tuned.get(active, active) for active in active_sets], replace(best, gram=None), settled
+    return h, replace(best, gram=None), settled
 
 
-def supported(data: Likelihood, active_sets: Sequence[ActiveSet], found: ScaledPosterior) -> Mask:
-    """Which terms stay: those that could be seen, in groups that raise the evidence clearly.
+def _terms_to_keep(
+    data: Likelihood, active_sets: Sequence[ActiveSet], posterior: ScaledPosterior
+) -> Mask:
+    """The terms that could be seen, in sections and groups that raise the evidence clearly."""
+    # A term leaves only at half the amplitude at which it joins, so that it does not come and go.
+    joining_amplitude = (
+        SETTINGS.min_visibility * data.sensitivity * posterior.noise * np.sqrt(data.redundancy)
+    )
+    visible = [active.stronger_than(joining_amplitude / 2) for active in active_sets]
+    supported = supported_terms(
+        active_sets, posterior.mean, posterior.covariance_factor, data.redundancy
+    )
+    return np.concatenate(visible) & supported
 
-    A group raises ln(evidence) by the log of its prior over its posterior density at zero (the
-    Savage-Dickey ratio). Groups leave one at a time, since two may stand in for each other.
-    """
-    mean, root = found.mean.copy(), np.ascontiguousarray(found.covariance_factor)
-    groups = []
-    for active, own in zip(active_sets, split(np.arange(len(mean)), active_sets), strict=True):
-        block, paid = active.block, penalty(active.h, active.block.hyperprior)[0]
-        # Patterned residuals hold more chance shapes than their redundancy alone suggests.
-        cost = block.cost * (max(data.redundancy / 2, 1) if block.cost > SETTINGS.min_gain else 1)
-        section, group = block.section[active.indices], block.group[active.indices]
-        for label in np.unique(section) if block.cost > -np.inf else []:
-            inside = np.unique(group[section == label])
-            groups.append((own[section == label], cost + paid[inside].sum()))
-            if len(inside) > 1:
-                groups += [(own[group == g], paid[g] - SETTINGS.max_group_loss) for g in inside]
 
-    def gain(own: NDArray) -> tuple[float, Array, Array, Array]:
-        """The gain, the group's pulls, and the QR factors of its rows as LAPACK packs them."""
-        packed, scales, *_ = lapack.dgeqrf(root[own].T, 32 * len(own), overwrite_a=True)
-        sizes = np.abs(np.diag(packed))
-        if not sizes.min() > 1e-30:
-            return np.inf, sizes, packed, scales
-        pulls = blas.dtrsv(packed[: len(own)], mean[own], trans=1)
-        return pulls @ pulls / 2 + np.log(sizes).sum(), pulls, packed, scales
-
-    least = SETTINGS.min_visibility * data.sensitivity * found.noise * np.sqrt(data.redundancy) / 2
-    keep = np.concatenate([(o.amplitude > least) | (o.block.cost == -np.inf) for o in active_sets])
-    present = np.ones(len(mean), dtype=bool)
-    # Most groups are plainly needed. A group's pulls are at least its best term's, and its volume
-    # at least that which the root's diagonal gives, since that is conditional on more terms.
-    alone, logs = mean**2 / np.einsum("ij,ij->i", root, root) / 2, np.log(np.abs(root.diagonal()))
-    groups = [(own, cost) for own, cost in groups if alone[own].max() + logs[own].sum() < cost]
-    margins = [gain(own)[0] - cost for own, cost in groups]
-    for number in np.argsort(margins):
-        own, cost = groups[number]
-        if margins[number] >= 0:
-            break
-        if not len(own := own[present[own]]):
-            continue
-        gained, pulls, *factors = gain(own)
-        if gained < cost:
-            present[own] = False
-            # The posterior of the rest, given that this group is zero.
-            basis = lapack.dorgqr(*factors, 32 * len(own))[0]
-            overlap = root @ basis
-            mean -= overlap @ pulls
-            root = blas.dgemm(-1.0, basis, overlap.T, 1.0, root.T, overwrite_c=True).T
-    return keep & present
+def _without_terms(posterior: ScaledPosterior) -> ScaledPosterior:
+    return replace(posterior, s=np.empty(0), mean=np.empty(0), covariance_factor=np.empty((0, 0)))
 
 
 def fitted_blocks_of(active_sets: Sequence[ActiveSet], found: ScaledPosterior) -> list[FittedBlock]:
-    """The offers that are in use, with their values."""
-    values, roots = (
-        split(found.s * found.mean, active_sets),
-        split(found.s[:, None] * found.covariance_factor, active_sets),
-    )
-    return [part for part in map(FittedBlock, active_sets, values, roots) if len(part.values)]
+    """The active sets that have any terms, with their part of the posterior in its true units."""
+    values = split(found.s * found.mean, active_sets)
+    factors = split(found.s[:, None] * found.covariance_factor, active_sets)
+    fitted_blocks = map(FittedBlock, active_sets, values, factors)
+    return [fitted for fitted in fitted_blocks if len(fitted.values)]
 
 
 def split(values: NDArray, active_sets: Sequence[ActiveSet]) -> list[NDArray]:
-    """An array over all terms, cut into the part of each offer."""
-    ends = accumulate((len(active.indices) for active in active_sets), initial=0)
-    return [values[start:stop] for start, stop in pairwise(ends)]
+    """An array with a row for each active term, cut into the rows of each active set."""
+    counts = [len(active.indices) for active in active_sets]
+    bounds = accumulate(counts, initial=0)
+    return [values[start:stop] for start, stop in pairwise(bounds)]

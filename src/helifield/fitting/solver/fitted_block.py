@@ -1,4 +1,4 @@
-"""A block with its fitted coefficients."""
+"""What a fit found for one block."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,18 @@ from helifield.fitting.solver.blocks import Role
 
 
 class FittedBlock(NamedTuple):
-    """An offer with its fitted `values`, and their rows of the covariance's `root`."""
+    """The active terms of a block, with their fitted coefficients.
+
+    Attributes
+    ----------
+    active
+        The terms and their prior.
+    values
+        The posterior mean of each coefficient, shaped (terms,).
+    covariance_factor
+        These terms' rows (terms, all parameters) of a matrix S, such that S S^T is the covariance
+        of all the fit's parameters.
+    """
 
     active: ActiveSet
     values: Array
@@ -20,5 +31,5 @@ class FittedBlock(NamedTuple):
 
     @property
     def built(self) -> Any:
-        """A Field if the role is one of the field, and an Effect otherwise."""
+        """The columns: a `FieldColumns` if the role is one of the field, and else a `Nuisance`."""
         return self.active.built

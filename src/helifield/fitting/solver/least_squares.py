@@ -1,33 +1,62 @@
-"""Linear least squares by QR, which stays exact where terms are dependent to one part in 1e13."""
+"""Linear least squares by QR, which stays exact where terms are dependent to one part in 1e13.
+
+The triangular factor of a matrix M is the upper triangle R with  R^T R = M^T M.  It has one row for
+each column of M, and gives the same sums of squares:  |R x| = |M x|  for every x.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from helifield.coordinates import Array, chunks
+from helifield.coordinates import Array, Mask, chunks
+from helifield.fitting.settings import TINY
 from helifield.posterior.frame import Frame
 from helifield.terms.base import Positions, Terms, basis_of, turn_in_place
 
+# The entries of the matrix that are held at once, which bounds the memory: these take 8 MB.
 CHUNK_NUMBERS = 1_000_000
+# With fewer points in a chunk, the time would go into updating the triangle so often.
+MIN_CHUNK_POINTS = 400
+# Unit vectors that differ by less than this are the same but for rounding.
+SAME_DIRECTION = 1e-14
+# The diagonal of the normal equations is raised by this fraction, so that rounding does not make
+# them indefinite. Its square root, 3e-7, is the precision that is left.
+DIAGONAL_LIFT = 1e-13
+# A squared pivot below this fraction of its diagonal entry has lost ten of its sixteen digits.
+MIN_PIVOT_FRACTION = 1e-10
+# LAPACK's QR works on panels of so many columns. Wider ones pay only for a large triangle.
+NARROW_PANEL = 16
+WIDE_PANEL = 32
+LARGE_TRIANGLE = 400
 
+# Goes through the chunks of a pass, and may show its progress.
 Track = Callable[[list[slice]], Iterable[slice]]
 
 
 def along(fields: Array, directions: Array, frame: Frame, at: Positions) -> Array:
-    """What is read (size, channels, n) of `fields` along the user's `directions` (channels, 3, n).
+    """The components (terms, channels, n) of some fields along the directions that are read.
 
-    `fields` (size, 3, n) has cylindrical components in `frame`, as terms give them.
+    Parameters
+    ----------
+    fields
+        Shaped (terms, 3, n), with cylindrical components in `frame`, as terms give them.
+    directions
+        The vectors (channels, 3, n), in the user's Cartesian axes.
+    frame, at
+        The terms' frame, and the n positions in it.
     """
-    local = turn_in_place(frame.rotation @ directions, at.phase.conj())
-    if len(local) == 3 and np.abs(local - np.eye(3)[..., None]).max(initial=0) < 1e-14:
-        return fields
-    return np.einsum("kcn,tcn->tkn", local, fields)
+    cylindrical = turn_in_place(frame.rotation @ directions, at.phase.conj())
+    if len(cylindrical) == 3:
+        # Probes often read just the cylindrical components, and then nothing needs computing.
+        departure = np.abs(cylindrical - np.eye(3)[..., None])
+        if departure.max(initial=0) < SAME_DIRECTION:
+            return fields
+    return np.einsum("kcn,tcn->tkn", cylindrical, fields)
 
 
 def term_columns(terms: Sequence[Terms], frame: Frame, points: Array, directions: Array) -> Array:
-    """What is read of each term at `points` (n, 3), shaped (size, channels, n)."""
+    """Each term's field (terms, channels, n) at `points` (n, 3), `along` some `directions`."""
     at = frame.positions(points)
     return along(basis_of(terms, at), directions, frame, at)
 
@@ -39,61 +68,102 @@ def compress(
     track: Track = iter,
     rough: bool = False,
 ) -> Array:
-    """Reduce a weighted fit to the triangular factor R of its matrix, [terms | values].
+    """The triangular factor (width, width) of a fit's weighted matrix, [terms | values].
 
-    `columns` gives the matrix at a slice of the points, in blocks shaped (some, channels, points)
-    that add up to `width`. `weights` is (channels, n). R keeps every sum of squares of the full
-    problem. Time is linear in the points, and memory does not depend on them.
+    The matrix is made a chunk of points at a time. So the time is linear in the points, and the
+    memory does not depend on them.
 
-    A `rough` factor comes from the normal equations. It takes a third of the time, but is good to
-    only about 3e-7 of the values.
+    Parameters
+    ----------
+    columns
+        Gives the matrix at a slice of the points, as arrays shaped (columns, channels, points).
+    width
+        The number of columns in all those arrays together.
+    weights
+        The weight of each reading, shaped (channels, n).
+    track
+        Shows the progress through the chunks.
+    rough
+        Use the normal equations. They take a third of the time, but are good to only about 3e-7
+        of the values. If they fail, QR is used after all.
     """
+    n_points = weights.shape[1]
+    points_per_chunk = max(CHUNK_NUMBERS // (3 * width), MIN_CHUNK_POINTS)
+    parts = chunks(n_points, points_per_chunk)
+
+    if rough:
+        gram = np.zeros((width, width), order="F")
+        for part in track(parts):
+            rows = _weighted_rows(columns(part), width, weights[:, part])
+            gram = blas.dsyrk(1.0, rows, 1.0, gram, trans=1, overwrite_c=True)
+        np.fill_diagonal(gram, np.diag(gram) * (1 + DIAGONAL_LIFT) + TINY)
+        factor, failed = lapack.dpotrf(gram, overwrite_a=True)
+        if not failed:
+            return factor
+
     triangle = np.zeros((width, width), order="F")
-    for part in track(chunks(weights.shape[1], max(CHUNK_NUMBERS // (3 * width), 400))):
-        rows, start = np.empty((width, *weights[:, part].shape)), 0
-        for block in columns(part):
-            np.multiply(block, weights[:, part], out=rows[start : (start := start + len(block))])
-        rows = rows.reshape(width, -1).T
-        if rough:
-            triangle = blas.dsyrk(1.0, rows, 1.0, triangle, trans=1, overwrite_c=True)
-        else:
-            triangle = absorb(triangle, rows)
-    if not rough:
-        return triangle
-    np.fill_diagonal(triangle, np.diag(triangle) * (1 + 1e-13) + 1e-300)
-    factor, failed = lapack.dpotrf(triangle, overwrite_a=True)
-    return compress(columns, width, weights, track) if failed else factor
+    for part in track(parts):
+        rows = _weighted_rows(columns(part), width, weights[:, part])
+        triangle = absorb(triangle, rows)
+    return triangle
+
+
+def _weighted_rows(pieces: Sequence[Array], width: int, weights: Array) -> Array:
+    """The matrix (readings, width) of one chunk, in the column-major order that LAPACK wants."""
+    weighted = np.empty((width, *weights.shape))
+    start = 0
+    for piece in pieces:
+        stop = start + len(piece)
+        np.multiply(piece, weights, out=weighted[start:stop])
+        start = stop
+    return weighted.reshape(width, -1).T
 
 
 def absorb(triangle: Array, rows: Array, triangular: bool = False) -> Array:
-    """The triangular factor of `triangle` (p, p) with `rows` (k, p) below it. Overwrites both."""
+    """The triangular factor of `triangle` (p, p) with `rows` (k, p) below it. Overwrites both.
+
+    It is quicker if the rows are known to be upper `triangular` too.
+    """
     if not rows.size:
         return triangle
-    block = min(16 if len(triangle) < 400 else 32, len(triangle))
+    width = len(triangle)
+    panel = NARROW_PANEL if width < LARGE_TRIANGLE else WIDE_PANEL
+    triangular_rows = len(rows) if triangular else 0
     return lapack.dtpqrt(
-        triangular * len(rows), block, triangle, rows, overwrite_a=True, overwrite_b=True
+        triangular_rows, min(panel, width), triangle, rows, overwrite_a=True, overwrite_b=True
     )[0]
 
 
 def damped(matrix: Array, ridge: Array, triangular: bool = False) -> Array:
-    """The triangular factor of `matrix`, with its first len(ridge) columns' coefficients damped."""
-    prior = np.zeros((matrix.shape[1],) * 2, order="F")
-    np.fill_diagonal(prior[: len(ridge), : len(ridge)], ridge)
-    return absorb(prior, np.array(matrix, order="F"), triangular)
+    """The triangular factor R of a ridge regression:  R^T R = M^T M + diag(ridge^2).
+
+    The `ridge` applies to the first len(ridge) columns of the `matrix` M, and is zero for the rest.
+    It is quicker if M is known to be upper `triangular`.
+    """
+    width = matrix.shape[1]
+    n_damped = len(ridge)
+    diagonal = np.zeros((width, width), order="F")
+    np.fill_diagonal(diagonal[:n_damped, :n_damped], ridge)
+    return absorb(diagonal, np.array(matrix, order="F"), triangular)
 
 
-def thinned(triangle: Array, keep: NDArray[np.bool_]) -> Array:
-    """The triangular factor of the columns to `keep`. Their own rows already form a triangle."""
+def factor_of_columns(triangle: Array, keep: Mask) -> Array:
+    """The triangular factor of only those columns of a `triangle` that `keep` marks."""
     columns = triangle.T[keep]
-    return absorb(columns.compress(keep, axis=1).T, columns.compress(~keep, axis=1).T)
+    # The kept columns' own rows already form a triangle, so only the others need absorbing.
+    own_rows = columns.compress(keep, axis=1).T
+    other_rows = columns.compress(~keep, axis=1).T
+    return absorb(own_rows, other_rows)
 
 
 def gram_of(triangle: Array) -> Array:
-    """The upper half of R^T R. LAPACK multiplies only lower triangles in this order."""
-    return np.asfortranarray(lapack.dlauum(triangle[::-1, ::-1], lower=True)[0][::-1, ::-1])
+    """The upper half of the Gram matrix R^T R, for an upper `triangle` R."""
+    # LAPACK multiplies only lower triangles in this order, and reversing both axes makes one.
+    reversed_gram = lapack.dlauum(triangle[::-1, ::-1], lower=True)[0]
+    return np.asfortranarray(reversed_gram[::-1, ::-1])
 
 
-def damped_quickly(gram: Array, scales: Array, rough: bool) -> Array | None:
+def damped_by_cholesky(gram: Array, scales: Array, rough: bool) -> Array | None:
     """As `damped`, with a ridge of one, for a matrix M diag(scales) of which `gram` is M^T M.
 
     Cholesky's method takes a quarter of the time, but squares the condition. So this gives None if
@@ -106,8 +176,12 @@ def damped_quickly(gram: Array, scales: Array, rough: bool) -> Array | None:
     diagonal[-1] *= 2  # The last pivot, the residual, is not wanted and must not fail.
     np.fill_diagonal(matrix, diagonal)
     factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
-    loses = not rough and (factor.diagonal() ** 2 < 1e-10 * diagonal).any()
-    return None if failed or loses else factor
+    if failed:
+        return None
+    imprecise = factor.diagonal() ** 2 < MIN_PIVOT_FRACTION * diagonal
+    if imprecise.any() and not rough:
+        return None
+    return factor
 
 
 def inverse(triangle: Array) -> Array:

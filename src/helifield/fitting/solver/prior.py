@@ -1,7 +1,7 @@
-"""The prior of all the terms on offer, and the step that takes it towards more evidence."""
+"""The joint prior of all active terms, and the step that takes it towards more evidence."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,88 +9,179 @@ from scipy.linalg import lapack
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.solver.active_set import ActiveSet
-from helifield.fitting.solver.blocks import penalty
+from helifield.fitting.solver.blocks import MIN_LOG_AMPLITUDE, equivalent_variance, penalty
+
+# Newton's iterations for one step. Each falls short of the minimum, which need not be exact, since
+# the step is tested against the evidence anyway.
+NEWTON_ITERATIONS = 4
+# Added to a term's gamma and squared mean. Where the readings say next to nothing both are nearly
+# zero, and rounding must not decide their ratio.
+NEGLIGIBLE = 1e-9
+# Keeps exp() finite if an iteration overshoots.
+MAX_EXPONENT = 60
+
+
+class _Layout(NamedTuple):
+    """Where one active set's numbers lie in the joint arrays of a `Prior`."""
+
+    free: Indices  # the places in its block's h that bear on its terms
+    joint: slice  # where those are in the joint h
+    curvature: slice  # where its square of F^T W F is, among those laid end to end
 
 
 class Prior:
-    """ln(amplitude) = F h for several offers, with only those of their h that bear on their terms.
+    """ln(amplitude) = F h for several active sets at once.
 
-    Row j of F has the `values[j]` at the `places[j]`. No two offers share any of h.
+    The joint h holds only those hyperparameters that bear on an active term. No two active sets
+    share any, so a matrix F^T W F with diagonal W consists of one square for each set.
+
+    Attributes
+    ----------
+    start
+        The joint h that the active sets came with.
+    hyperprior
+        The mean and the spread (2, len(h)) of each hyperparameter.
+    places, values
+        F in sparse form, both (terms, features): row j has `values[j]` in the columns `places[j]`.
+    cells
+        Where the product of two features of a term (terms, features, features) goes in F^T W F,
+        whose squares are flattened and laid end to end.
     """
 
     def __init__(self, active_sets: Sequence[ActiveSet]) -> None:
         self.active_sets = active_sets
-        self.free: list[Indices] = []
-        width = max(len(active.block.features) for active in active_sets)
         self.size = np.concatenate([active.block.size[active.indices] for active in active_sets])
         self.ceiling = np.concatenate(
             [active.block.ceilings[active.indices] for active in active_sets]
         )
-        self.places = np.zeros((len(self.size), width), int)
-        self.values = np.zeros(self.places.shape)
-        # F^T W F has a square for each offer. They are laid end to end, and `cells` says where each
-        # product of two features goes.
-        self.cells = np.zeros((len(self.size), width, width), int)
-        self.ends, self.squares, rows = [0], [0], slice(0)
+
+        # Blocks with fewer features than the others are padded with zeros.
+        n_terms = len(self.size)
+        n_features = max(len(active.block.features) for active in active_sets)
+        self.places = np.zeros((n_terms, n_features), int)
+        self.values = np.zeros((n_terms, n_features))
+        self.cells = np.zeros((n_terms, n_features, n_features), int)
+        self.layouts: list[_Layout] = []
+        self.n_hyperparameters = 0
+        self.n_cells = 0
+
+        first_row = 0
+        starts = []
+        hyperpriors = []
         for active in active_sets:
-            places, values = active.block.matrix
-            places, values = places[active.indices], values[active.indices]
-            free, own = np.unique(places, return_inverse=True)
-            own, rows = own.reshape(places.shape), slice(rows.stop, rows.stop + len(places))
-            used = slice(places.shape[1])
-            self.places[rows, used], self.values[rows, used] = self.ends[-1] + own, values
-            self.cells[rows, used, used] = (
-                self.squares[-1] + len(free) * own[..., None] + own[:, None]
-            )
-            self.free.append(free)
-            self.ends.append(self.ends[-1] + len(free))
-            self.squares.append(self.squares[-1] + len(free) ** 2)
-        pairs = list(zip(active_sets, self.free, strict=True))
-        self.start = np.concatenate([active.h[free] for active, free in pairs])
-        self.hyperprior = np.hstack([active.block.hyperprior[:, free] for active, free in pairs])
+            free = self._add(active, first_row)
+            first_row += len(active.indices)
+            starts.append(active.h[free])
+            hyperpriors.append(active.block.hyperprior[:, free])
+        self.start = np.concatenate(starts)
+        self.hyperprior = np.hstack(hyperpriors)
+
+    def _add(self, active: ActiveSet, first_row: int) -> Indices:
+        """Fill in an active set's rows of F, and return the places of its free hyperparameters."""
+        block_places, block_values = active.block.feature_matrix
+        places = block_places[active.indices]
+        free, renumbered = np.unique(places, return_inverse=True)
+        renumbered = renumbered.reshape(places.shape)
+        n_free = len(free)
+
+        rows = slice(first_row, first_row + len(places))
+        features = slice(places.shape[1])
+        self.places[rows, features] = self.n_hyperparameters + renumbered
+        self.values[rows, features] = block_values[active.indices]
+        row_starts = self.n_cells + n_free * renumbered
+        self.cells[rows, features, features] = row_starts[..., None] + renumbered[:, None]
+
+        joint = slice(self.n_hyperparameters, self.n_hyperparameters + n_free)
+        curvature = slice(self.n_cells, self.n_cells + n_free**2)
+        self.layouts.append(_Layout(free, joint, curvature))
+        self.n_hyperparameters = joint.stop
+        self.n_cells = curvature.stop
+        return free
 
     def of_each(self, h: Array) -> list[Array]:
-        """The whole h of each offer."""
-        whole = [active.h.copy() for active in self.active_sets]
-        for own, free, (start, stop) in zip(whole, self.free, pairwise(self.ends), strict=True):
-            own[free] = h[start:stop]
-        return whole
+        """The whole h of each active set's block, with the values of the joint `h` put in."""
+        each = []
+        for active, layout in zip(self.active_sets, self.layouts, strict=True):
+            whole = active.h.copy()
+            whole[layout.free] = h[layout.joint]
+            each.append(whole)
+        return each
 
     def trend(self, h: Array) -> Array:
-        """F h."""
+        """F h, for each term."""
         return np.einsum("tf,tf->t", self.values, h.take(self.places))
 
     def sigmas(self, h: Array) -> Array:
-        """The standard deviation s of each coefficient."""
-        return np.exp(np.clip(self.trend(h), -200, self.ceiling)) / self.size
+        """The prior standard deviation s of each coefficient."""
+        log_amplitude = np.clip(self.trend(h), MIN_LOG_AMPLITUDE, self.ceiling)
+        return np.exp(log_amplitude) / self.size
 
-    def step(self, h: Array, determined: Array, square: Array) -> Array:
-        """MacKay's update  s^2 <- s^2 sum(mean^2) / sum(share),  for a prior that has features.
+    def total_penalty(self, h: Array) -> float:
+        """-ln of the hyperprior's density at `h`, up to a constant."""
+        return penalty(h, self.hyperprior).sum()
 
-        With d = F step, it is the minimum of  sum(share d + mean^2 exp(-2 d) / 2)  and the
-        hyperprior. That has the gradient of -ln(evidence) at d = 0, and is convex.
+    def step(self, h: Array, determined: Array, mean_square: Array) -> Array:
+        """The change of `h` that MacKay's update asks for.
+
+        For terms that share one width, the update is  s^2 <- s^2 sum(m^2) / sum(gamma).  For a
+        prior with features, ln(s) changes by d = F step, and the step is the minimum of
+
+            sum(gamma d + m^2 exp(-2 d) / 2) + penalty(h + step)
+
+        That has the gradient of -ln(evidence) at d = 0, and is convex once the penalty is replaced
+        by a Gaussian's.
+
+        Parameters
+        ----------
+        h
+            The present hyperparameters.
+        determined
+            Each term's well-determined fraction gamma.
+        mean_square
+            The square of each term's posterior mean m, in units of s.
         """
-        step, off = np.zeros(len(h)), h - self.hyperprior[0]
-        _, variance = penalty(h, self.hyperprior)
         # A term at its ceiling does not pull the prior further up.
-        square = np.where(self.trend(h) < self.ceiling, square, np.minimum(square, determined))
-        # Where the readings say next to nothing, rounding must not decide the ratio of the two.
-        determined, square = determined + 1e-9, square + 1e-9
-        for _ in range(4):  # Newton's steps, each short of the minimum
-            now = square * np.exp(np.minimum(-2 * self.trend(step), 60))
-            pulls = self.values * (determined - now)[:, None]
-            gradient = np.bincount(self.places.ravel(), pulls.ravel()) + (off + step) / variance
-            products = np.einsum(
-                "tf,tg->tfg", self.values * (now + determined)[:, None], self.values
-            )
-            squares: NDArray = np.bincount(self.cells.ravel(), products.ravel(), self.squares[-1])
-            for (start, stop), first in zip(pairwise(self.ends), self.squares, strict=False):
-                own, count = slice(start, stop), stop - start
-                curvature = squares[first : first + count**2]
-                curvature[:: count + 1] += 1 / variance[own]
-                *_, change, failed = lapack.dposv(curvature.reshape(count, count), gradient[own])
-                # Rounding can leave it indefinite where the terms' weights differ hugely.
-                if failed:
-                    change = np.linalg.solve(curvature.reshape(count, count), gradient[own])
-                step[own] -= change
+        below_ceiling = self.trend(h) < self.ceiling
+        mean_square = np.where(below_ceiling, mean_square, np.minimum(mean_square, determined))
+        mean_square = mean_square + NEGLIGIBLE
+        determined = determined + NEGLIGIBLE
+
+        from_mean = h - self.hyperprior[0]
+        variance = equivalent_variance(h, self.hyperprior)
+        step = np.zeros(len(h))
+        for _ in range(NEWTON_ITERATIONS):
+            exponent = np.minimum(-2 * self.trend(step), MAX_EXPONENT)
+            rescaled_square = mean_square * np.exp(exponent)
+            gradient = self._transposed_times(determined - rescaled_square)
+            gradient += (from_mean + step) / variance
+            # The second derivative in d is 2 m^2 exp(-2 d). This equals it where a term is at
+            # its minimum, and keeps the step finite where m is zero.
+            curvatures = self._weighted_squares(rescaled_square + determined)
+            for layout in self.layouts:
+                own = layout.joint
+                step[own] -= _newton(curvatures[layout.curvature], variance[own], gradient[own])
         return step
+
+    def _transposed_times(self, vector: Array) -> NDArray:
+        """F^T v, for a `vector` with an entry for each term."""
+        products = self.values * vector[:, None]
+        return np.bincount(self.places.ravel(), products.ravel())
+
+    def _weighted_squares(self, weights: Array) -> NDArray:
+        """The squares of F^T diag(weights) F, flattened and laid end to end."""
+        weighted = self.values * weights[:, None]
+        products = np.einsum("tf,tg->tfg", weighted, self.values)
+        return np.bincount(self.cells.ravel(), products.ravel(), self.n_cells)
+
+
+def _newton(flat_curvature: Array, variance: Array, gradient: Array) -> Array:
+    """Solve (C + diag(1 / variance)) x = gradient, for a flattened square C. Overwrites C."""
+    count = len(gradient)
+    diagonal = slice(None, None, count + 1)
+    flat_curvature[diagonal] += 1 / variance
+    curvature = flat_curvature.reshape(count, count)
+    _, solution, failed = lapack.dposv(curvature, gradient)
+    # Rounding can leave the matrix indefinite where the terms' weights differ hugely.
+    if failed:
+        return np.linalg.solve(curvature, gradient)
+    return solution
