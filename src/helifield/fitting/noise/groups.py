@@ -8,11 +8,12 @@ from helifield.coordinates import Array, Indices
 from helifield.fitting.solver.columns import LocalField
 from helifield.surveys.spacing import azimuths, levels
 
-CHANCE = 3.0  # standard deviations by which a correlation may arise from white noise
+# White noise too gives some correlation, so this many of its standard deviations are taken off.
+CHANCE_SIGMAS = 3.0
 
 
 class Grouping(NamedTuple):
-    """One way to group the points. `group` (n,) counts the groups from 0."""
+    """One way to group the points. `group` (n,) is each point's group, counted from 0."""
 
     name: str
     group: Indices
@@ -23,26 +24,59 @@ class Grouping(NamedTuple):
         return int(self.group.max()) + 1
 
     def correlation(self, pulls: Array) -> float:
-        """The share of the variance of `pulls` (4, n) that a group has in common, beyond chance."""
-        # The sum over all pairs in a group is the square of its sum, less the sum of its squares.
-        products, pairs = (
-            sum(np.sum(np.bincount(self.group, row) ** 2) for row in rows) - np.sum(rows**2)
-            for rows in (pulls, 1.0 * (pulls != 0))
-        )
-        if not pairs:
+        """The fraction of the variance that a group has in common, beyond chance.
+
+        It is the mean product of two residuals in the same group and channel, over their variance.
+        `pulls` (4, n) are the weighted residuals, with zero where there is no reading.
+        """
+        read = pulls != 0
+        n_pairs = self._sum_over_pairs(read.astype(float))
+        if not n_pairs:
             return 0.0
-        variance = np.mean(pulls[pulls != 0] ** 2)
-        return max(products / pairs / variance - CHANCE * np.sqrt(2 / pairs), 0.0)
+        covariance = self._sum_over_pairs(pulls) / n_pairs
+        variance = np.mean(pulls[read] ** 2)
+        by_chance = CHANCE_SIGMAS * np.sqrt(2 / n_pairs)
+        return max(covariance / variance - by_chance, 0.0)
+
+    def _sum_over_pairs(self, values: Array) -> float:
+        """The sum of v_i v_j over all i != j in the same group and channel of `values` (4, n)."""
+        # That is the square of a group's sum, less the sum of its squares.
+        group_sums = [np.bincount(self.group, channel) for channel in values]
+        squared_sums = sum(np.sum(sums**2) for sums in group_sums)
+        return squared_sums - np.sum(values**2)
 
 
 def groupings(local: LocalField) -> list[Grouping]:
-    """Those of a lattice and those of an arm. Where they do not apply, a group is one point."""
-    readings, at = local.readings, local.positions
-    x, y, z, r = (levels(values)[1] for values in (*at.xyz().T, at.r))
-    angle = azimuths(at.phase)[1]
-    labels = [("probe", readings.probe), ("file", readings.file)]
-    labels += [("plane", z), ("plane", x), ("plane", y), ("pass", angle)]
-    lines = [("pass", x, y), ("pass", x, z), ("pass", y, z), ("ring", r, z), ("stop", angle, z)]
-    labels += [(name, first * len(readings) + second) for name, first, second in lines]
-    found = [Grouping(name, np.unique(label, return_inverse=True)[1]) for name, label in labels]
-    return [grouping for grouping in found if 1 < grouping.size <= len(readings) / 2]
+    """The ways in which a gantry or an arm would group the points, as far as they apply.
+
+    One applies if it has several groups, with at least two points in each on average.
+    """
+    readings = local.readings
+    positions = local.positions
+    n_points = len(readings)
+    x, y, z = (levels(coordinate)[1] for coordinate in positions.xyz().T)
+    radius = levels(positions.r)[1]
+    angle = azimuths(positions.phase)[1]
+
+    def same_in_both(first: Indices, second: Indices) -> Indices:
+        return first * n_points + second
+
+    labelled = [
+        ("probe", readings.probe),
+        ("file", readings.file),
+        ("plane", z),
+        ("plane", x),
+        ("plane", y),
+        ("pass", angle),
+        ("pass", same_in_both(x, y)),
+        ("pass", same_in_both(x, z)),
+        ("pass", same_in_both(y, z)),
+        ("ring", same_in_both(radius, z)),
+        ("stop", same_in_both(angle, z)),
+    ]
+    applicable = []
+    for name, label in labelled:
+        grouping = Grouping(name, np.unique(label, return_inverse=True)[1])
+        if 1 < grouping.size <= n_points / 2:
+            applicable.append(grouping)
+    return applicable
