@@ -206,7 +206,7 @@ def _with_fitted_variances(
     gradient_square = _gradient_square(local)
     own, jitter = variance_components(readings, residuals, kept, gradient_square, n_parameters)
     if noise.apart:
-        read_channels = readings.noisy.any(axis=1)
+        read_channels = np.asarray(readings.noisy.any(axis=1))
         own = pooled_across_and_within(own, read_channels, _channels_across(local))
         floor = 0.0
     else:

@@ -18,7 +18,7 @@ from helifield.fitting.solver.least_squares import along
 from helifield.posterior.frame import Frame
 from helifield.terms.base import Positions, Terms
 
-ALL_CHANNELS = np.arange(N_CHANNELS)
+CHANNELS = np.arange(N_CHANNELS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +154,7 @@ class Nuisance(ABC):
 
     def change(self, local: LocalField, values: Array) -> Array:
         """What the parameters' `values` add to the readings (4, n), in T."""
-        return np.tensordot(values, self.columns(local, ALL_CHANNELS), 1)
+        return np.tensordot(values, self.columns(local, CHANNELS), 1)
 
     def response(self, values: Array, linear: bool = False) -> Array | None:
         """What the `values` add to the matrix (probes, 3, 3) through which the probes read.

@@ -174,7 +174,7 @@ class Prior:
         return np.bincount(self.cells.ravel(), products.ravel(), self.n_cells)
 
 
-def _newton(flat_curvature: Array, variance: Array, gradient: Array) -> Array:
+def _newton(flat_curvature: Array, variance: Array, gradient: Array) -> NDArray:
     """Solve (C + diag(1 / variance)) x = gradient, for a flattened square C. Overwrites C."""
     count = len(gradient)
     diagonal = slice(None, None, count + 1)

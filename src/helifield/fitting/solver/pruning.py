@@ -115,7 +115,7 @@ def _sections_and_groups(
         yield _TermSet(terms[in_section], section_cost + penalties[groups].sum())
         if len(groups) > 1:
             for group in groups:
-                group_cost = penalties[group] - SETTINGS.max_group_loss
+                group_cost = float(penalties[group]) - SETTINGS.max_group_loss
                 yield _TermSet(terms[group_of == group], group_cost)
 
 
