@@ -1,7 +1,6 @@
 """What every script does first: send its output to its log, and take its settings."""
 
 import atexit
-import gc
 import json
 import logging
 import os
@@ -9,7 +8,6 @@ import resource
 import sys
 import traceback
 import warnings
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,22 +21,11 @@ TERMINAL = os.fdopen(os.dup(2), "w", buffering=1)
 # Snakemake sets the threads of OpenMP and BLAS for each job, but not those of numba.
 os.environ.update(NUMBA_NUM_THREADS=os.getenv("OMP_NUM_THREADS", "1"), MPLBACKEND="agg")
 
-# Searching the libraries for garbage, as they load and at exit, takes a fifth of a short job.
-gc.disable()
-atexit.register(gc.freeze)
-# glibc keeps freed memory in proportion to the largest block that it has freed, up to 32 MiB.
-# Otherwise it hands each large array back to the system, which must clear it again for the next.
-bytes(31 * 2**20)
-# scipy asks NumPy for all its names, and so would load its compiler of Fortran wrappers.
-import_module("numpy").f2py = None
-
 
 def start(snakemake: Any) -> dict[str, Any]:
     """Send all output to the job's log, and return the job's settings."""
     from helifield.errors import FitWarning
 
-    gc.freeze()
-    gc.enable()
     with open(snakemake.log[0], "w") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)

@@ -124,7 +124,7 @@ def test_a_run_needs_none_of_snakemakes_internals(folder):
     target = "results/tables/grids.csv"
     options = "-s", ROOT / "Snakefile", "--cores", "1", "--configfile", "mine.yaml"
     output = run(folder, "-c", FORGETFUL, target, *options)
-    assert set(re.findall(r"hid (\w+)", output)) == {"main_snakefile", "remote_exec", "scheduler"}
+    assert set(re.findall(r"hid (\w+)", output)) == {"main_snakefile", "remote_exec"}
     assert list(pd.read_csv(folder / target).solenoid) == ["mine"]
 
 

@@ -8,7 +8,6 @@ import shutil
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from helifield.study.location import CONFIG, ROOT, local_or_bundled
@@ -24,6 +23,11 @@ if not HOME.is_dir():
 
 # For the Snakemake processes of cluster jobs. Each script is given its own count of threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Options of glibc, for the jobs: see `man mallopt`. A fit makes and frees many large arrays. These
+# keep the freed memory for the next array, where the system would take it back and clear it again.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(64 * 2**20))
 
 # Cluster jobs that share numba's cache over a network file system can crash.
 if getattr(workflow, "remote_exec", "SLURM_JOB_ID" in os.environ):
@@ -49,17 +53,6 @@ def config_layers():
         whole = config and not any(word.split("=")[0] in ("--config", "-C") for word in sys.argv)
         whole = whole or any(word.startswith("--configfile") for word in sys.argv)
         return [] if whole else default, config, "the config"
-
-
-def stop_rate_limit():
-    """Local jobs need no limit on their rate, and Snakemake has no option to lift it.
-
-    The limiter adds a recurring timer for each finished job, and these come to cost a tenth of the
-    study's time. None is what Snakemake itself puts there in a dry run.
-    """
-    with suppress(AttributeError):
-        if workflow.local_exec and workflow.scheduler.job_rate_limiter:
-            workflow.scheduler.job_rate_limiter = None
 
 
 def remove_abandoned_files():

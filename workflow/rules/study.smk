@@ -28,9 +28,5 @@ for stage, files in STAGES.items():
             files,
 
 
-onstart:
-    stop_rate_limit()
-
-
 onsuccess:
     remove_abandoned_files()
