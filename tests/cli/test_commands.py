@@ -11,8 +11,8 @@ import pytest
 from click.testing import CliRunner
 
 import helifield as hf
-from helifield.cli.fit import _probe_lines
 from helifield.cli.main import main
+from helifield.cli.summary import probe_lines
 from helifield.export.formats import FORMATS
 from helifield.files import load_dataset
 
@@ -56,11 +56,11 @@ def test_a_sigma_that_is_mostly_the_priors_is_marked(fitted):
     probes = hf.load_model(fitted[0]).probes
     flags = [name for name in probes if name.endswith("_determined")]
     assert "determine the offset of the probe" in probes.offset_determined.long_name
-    assert "*" not in "".join(_probe_lines(probes.drop_vars(flags)))  # as in older files
+    assert "*" not in "".join(probe_lines(probes.drop_vars(flags)))  # as in older files
     for name in flags:
         probes[name][:] = True
     probes.offset_determined[0, 0] = False
-    marked = [line for line in _probe_lines(probes) if "*" in line]
+    marked = [line for line in probe_lines(probes) if "*" in line]
     assert len(marked) == 2 and marked[0].endswith("*") and "the prior's" in marked[1]
 
 

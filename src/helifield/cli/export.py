@@ -9,6 +9,7 @@ from helifield.cli.options import FILE, LENGTH, check_output, show
 
 
 def _axis(name: str, help: str) -> Any:
+    """The option for one axis of the grid."""
     kinds = (LENGTH, LENGTH, click.INT)
     return click.option(f"--{name}", type=kinds, metavar="FIRST LAST NODES", help=help)
 

@@ -19,6 +19,8 @@ from helifield.version import __version__
 
 
 class _Commands(click.Group):
+    """Runs a subcommand, and shows a refusal as a plain message without a traceback."""
+
     def invoke(self, ctx: click.Context) -> Any:
         # A column's name may hold letters that the terminal cannot show.
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -18,7 +18,8 @@ class _Parsed(click.ParamType):
     """A value that `parse` reads. Click puts the option's name before any refusal."""
 
     def __init__(self, name: str, parse: Callable[[Any], Any]) -> None:
-        self.name, self.parse = name, parse
+        self.name = name
+        self.parse = parse
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         try:
@@ -34,14 +35,15 @@ FILE = click.Path(path_type=Path)
 
 def table_options(*kinds: str) -> Callable[[Command], Command]:
     """The options that say how to read a table with these kinds of unit."""
-    options = [
+    unit_options = [
         click.option(
             f"--{kind}-unit",
             metavar="UNIT",
             help=f"For {kind} columns that state none: {symbols(kind)}.",
         )
         for kind in kinds
-    ] + [
+    ]
+    layout_options = [
         click.option(
             "--columns",
             metavar="NAMES",
@@ -54,7 +56,7 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
     ]
 
     def decorate(command: Command) -> Command:
-        for option in reversed(options):
+        for option in reversed(unit_options + layout_options):
             command = option(command)
         return command
 
@@ -64,14 +66,12 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
 def check_output(output: Path, *inputs: Path) -> None:
     """Refuse, before any long work, an output that is an input or cannot be written."""
     try:
-        if output.exists() and not output.is_file():
-            raise InputError(f"{output}: this is a folder or a device. Give a file's name.")
-        if output.exists() and any(file.exists() and file.samefile(output) for file in inputs):
-            raise InputError(
-                f"{output}: writing here would overwrite an input. Give -o another name."
-            )
-        folder = next(path for path in Path(os.path.realpath(output)).parents if path.exists())
-        with TemporaryFile(dir=folder):
+        if output.exists():
+            _check_replaceable(output, inputs)
+        # Missing folders are made later, so it is the nearest existing one that must be writable.
+        folders = Path(os.path.realpath(output)).parents
+        nearest = next(folder for folder in folders if folder.exists())
+        with TemporaryFile(dir=nearest):
             pass
     except OSError as error:
         raise InputError(
@@ -79,7 +79,15 @@ def check_output(output: Path, *inputs: Path) -> None:
         ) from None
 
 
+def _check_replaceable(output: Path, inputs: Iterable[Path]) -> None:
+    if not output.is_file():
+        raise InputError(f"{output}: this is a folder or a device. Give a file's name.")
+    if any(file.exists() and file.samefile(output) for file in inputs):
+        raise InputError(f"{output}: writing here would overwrite an input. Give -o another name.")
+
+
 def show(title: str, lines: Iterable[str], err: bool = False) -> None:
     """Print a title over indented lines, or nothing if there are none."""
-    if body := [f"  {line}" for line in lines]:
+    body = [f"  {line}" for line in lines]
+    if body:
         click.echo("\n".join([title, *body]), err=err)

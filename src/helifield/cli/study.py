@@ -32,16 +32,19 @@ def study(arguments: tuple[str, ...]) -> None:
     for file in _config_files(arguments):
         read_yaml(file)
     command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
+    command += [_find_profile(argument) for argument in arguments]
     # Snakemake loads numpy, which would start a thread for each core of a login node.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Snakemake takes this process's place, so that signals and the exit status are its own.
-    os.execv(sys.executable, command + [_find_profile(argument) for argument in arguments])
+    os.execv(sys.executable, command)
 
 
 def _config_files(arguments: tuple[str, ...]) -> list[str]:
+    """The files that Snakemake's arguments name after --configfile."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
-    return parser.parse_known_args(arguments)[0].configfile
+    known, _ = parser.parse_known_args(arguments)
+    return known.configfile
 
 
 def _find_profile(argument: str) -> str:
@@ -49,7 +52,9 @@ def _find_profile(argument: str) -> str:
     profile = argument.removeprefix("--profile=")
     if Path(profile) != SLURM_PROFILE.parent:
         return argument
-    return argument.removesuffix(profile) + str(local_or_bundled(SLURM_PROFILE).parent)
+    flag = argument.removesuffix(profile)
+    folder = local_or_bundled(SLURM_PROFILE).parent
+    return f"{flag}{folder}"
 
 
 @click.command()
@@ -72,7 +77,8 @@ def config(path: Path | None, name: str | None, slurm: bool) -> None:
     if name and slurm:
         raise click.UsageError("Give --study or --slurm, one at a time.")
     usual = SLURM_PROFILE if slurm else CONFIG
-    original, path = usual.with_stem(name or usual.stem), path or usual
+    original = usual.with_stem(name or usual.stem)
+    path = path or usual
     if os.path.lexists(path):
         raise InputError(f"{path}: this exists already. Give the name of a new file.")
     with atomic_path(path) as scratch:
