@@ -13,7 +13,7 @@ import pandas as pd
 from result_tables import DOCS, SLOT, TABLE, agrees, markdown, number, printed
 
 from helifield.coordinates import COMPONENTS
-from helifield.study.checks import load_study
+from helifield.study.loading import load_study
 
 FIGURES = ("C_sweeps.png", "C_sweep_pulls.png")
 

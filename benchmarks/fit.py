@@ -10,7 +10,8 @@ from benchmarks.cases import STUDY, axes_of, coil_of
 from benchmarks.timing import best_time, print_table
 from helifield.coordinates import GAUSS, Array, turn
 from helifield.fitting.inputs.readings import Readings
-from helifield.paper.recipes import fit_recipe, terms_from
+from helifield.paper.fixed_terms import terms_from
+from helifield.paper.recipes import fit_recipe
 from helifield.paper.validation import nodes_of
 from helifield.surveys.dataset import as_survey, columns
 

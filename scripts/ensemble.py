@@ -3,8 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset, save_dataset
+from helifield.paper.ends import drawn_ends
 from helifield.paper.ensemble import noise_ensemble
-from helifield.paper.recipes import drawn_ends
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "field")

@@ -3,7 +3,8 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.ends import drawn_ends
+from helifield.paper.recipes import fit_recipe
 from helifield.posterior.storage import save_posterior
 
 settings = start(snakemake)

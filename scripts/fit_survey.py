@@ -14,13 +14,23 @@ from helifield.surveys.mapper import Mapper
 
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "survey")
-design = {"design": source_from(settings["design"])} if "design" in settings else {}
-mapper = {"mapper": Mapper(**settings["mapper"])} if "mapper" in settings else {}
-options = Options.of(**settings | design | mapper)
-model, residuals = fit_survey(survey, options, Progress(shown=False), check=True)
-print(*model.describe(), *model.notes, *[model.verdict] * model.trusted, sep="\n")
-for warning in [*model.warnings, *[model.verdict] * (not model.trusted)]:
+options = dict(settings)
+if "design" in settings:
+    options["design"] = source_from(settings["design"])
+if "mapper" in settings:
+    options["mapper"] = Mapper(**settings["mapper"])
+model, residuals = fit_survey(survey, Options.of(**options), Progress(shown=False), check=True)
+
+notes = list(model.notes)
+warnings = list(model.warnings)
+if model.trusted:
+    notes.append(model.verdict)
+else:
+    warnings.append(model.verdict)
+print(*model.describe(), *notes, sep="\n")
+for warning in warnings:
     tell(f"Warning: survey {snakemake.wildcards.survey}: {warning}")
+
 parameters = json.loads(survey.attrs["parameters"]) | settings
 save_posterior(model, snakemake.output.model, parameters)
 save_dataset(residuals, snakemake.output.residuals, "residuals", parameters)

@@ -3,9 +3,11 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.ends import drawn_ends
+from helifield.paper.fixed_terms import fit_fixed_terms
 from helifield.paper.validation import summarise, validate
-from helifield.study.tables import error_row, save_table
+from helifield.study.tables.errors import error_row
+from helifield.study.tables.files import save_table
 from helifield.surveys.grids import sample_grid
 
 settings = start(snakemake)
@@ -14,7 +16,7 @@ truth = sample_grid(load_dataset(snakemake.input.truth, "field"), settings["node
 ends = drawn_ends(settings)
 rows = []
 for recipe in settings["recipes"]:
-    model = fit_recipe(survey, recipe, ends)
+    model = fit_fixed_terms(survey, recipe, ends)
     counts = {key: recipe[settings["family"]][key] for key in ("wavenumbers", "orders")}
     size = counts | {"parameters": model.n_parameters, "nodes": truth.Bz.size}
     rows.append(dict(snakemake.wildcards) | size | error_row(summarise(validate(model, truth))))

@@ -4,7 +4,7 @@ from job import start
 
 from helifield.plots.study.comparisons import coefficient_comparison
 from helifield.plots.style import save_figure
-from helifield.study.tables import load_tables
+from helifield.study.tables.files import load_tables
 
 settings = start(snakemake)
 table = load_tables([snakemake.input.table])

@@ -8,5 +8,6 @@ from helifield.plots.style import save_figure
 from helifield.posterior.storage import load_posterior
 
 settings = start(snakemake)
-field, model = load_dataset(snakemake.input.field, "field"), load_posterior(snakemake.input.model)
+field = load_dataset(snakemake.input.field, "field")
+model = load_posterior(snakemake.input.model)
 save_figure(fit_slices(field, model, settings["title"]), *snakemake.output)

@@ -5,7 +5,8 @@ from job import start
 from helifield.coordinates import PPM
 from helifield.plots.study.sweeps import sweep_curves
 from helifield.plots.style import save_figure
-from helifield.study.tables import COVERING_PULL, load_tables
+from helifield.study.tables.files import load_tables
+from helifield.study.tables.simulations import COVERING_PULL
 
 settings = start(snakemake)
 table = load_tables([snakemake.input.table])

@@ -3,7 +3,7 @@
 from job import start
 
 from helifield.files import load_dataset, save_dataset
-from helifield.paper.recipes import drawn_ends
+from helifield.paper.ends import drawn_ends
 from helifield.paper.scan import scan_terms
 
 settings = start(snakemake)

@@ -4,16 +4,19 @@ from job import start
 
 from helifield.errors import InputError
 from helifield.files import load_dataset
-from helifield.paper.recipes import drawn_ends, fit_recipe
+from helifield.paper.ends import drawn_ends
+from helifield.paper.recipes import fit_recipe
 from helifield.paper.validation import pull, summarise, validate
 from helifield.sources.description import source_from
-from helifield.study.tables import error_row, save_table
+from helifield.study.tables.errors import error_row
+from helifield.study.tables.files import save_table
 from helifield.surveys.instrument import measure
 
 settings = start(snakemake)
 field = load_dataset(snakemake.input.field, "field")
 truth = load_dataset(snakemake.input.truth, "field")
-source, errors = source_from(settings["source"]), settings.get("errors")
+source = source_from(settings["source"])
+errors = settings.get("errors")
 rows = []
 for seed in settings["seeds"]:
     survey = measure(field, source, **errors | {"seed": seed}) if errors else field

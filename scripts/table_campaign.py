@@ -4,7 +4,8 @@ from job import start, tell
 
 from helifield.posterior.storage import load_posterior
 from helifield.quantities.campaign import compare_models
-from helifield.study.tables import comparison_rows, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.surveys import comparison_rows
 
 settings = start(snakemake)
 models = dict(zip(settings["labels"], map(load_posterior, snakemake.input.models), strict=True))

@@ -2,8 +2,8 @@
 
 from job import start
 
-from helifield.study.claims import claim_rows
-from helifield.study.tables import save_table
+from helifield.study.claims.table import claim_rows
+from helifield.study.tables.files import save_table
 
 settings = start(snakemake)
 files = dict(zip(settings["labels"], snakemake.input, strict=True))

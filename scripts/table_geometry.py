@@ -3,11 +3,13 @@
 from job import start
 
 from helifield.posterior.storage import load_posterior
-from helifield.study.tables import run_row, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.simulations import run_row
 
 settings = start(snakemake)
 rows = []
 for run, file in zip(settings["runs"], snakemake.input.models, strict=True):
-    if (geometry := load_posterior(file).geometry) is not None:  # A useless design is left out.
+    geometry = load_posterior(file).geometry
+    if geometry is not None:  # A useless design is left out.
         rows += [run_row(run) | row for row in geometry.to_dict("records")]
 save_table(rows, *snakemake.output)

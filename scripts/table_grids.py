@@ -2,7 +2,8 @@
 
 from job import start
 
-from helifield.study.tables import grid_row, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.simulations import grid_row
 
 settings = start(snakemake)
 rows = [

@@ -2,8 +2,8 @@
 
 from job import start
 
-from helifield.study.sweeps import limit_rows
-from helifield.study.tables import load_tables, save_table
+from helifield.study.tables.files import load_tables, save_table
+from helifield.study.tables.sweeps import limit_rows
 
 settings = start(snakemake)
 table = load_tables([snakemake.input.table])

@@ -3,10 +3,12 @@
 from job import start
 
 from helifield.files import load_dataset
-from helifield.study.tables import noise_row, ratio_row, run_row, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.simulations import noise_row, ratio_row, run_row
 
 settings = start(snakemake)
-rows, references = [], {}
+rows = []
+references = {}
 for run, file in zip(settings["runs"], snakemake.input.ensembles, strict=True):
     solenoid, model, variant = run
     ensemble = load_dataset(file, "ensemble")

@@ -5,7 +5,8 @@ from job import start
 from helifield.files import load_dataset
 from helifield.paper.validation import pull
 from helifield.posterior.storage import load_posterior
-from helifield.study.tables import component_row, published_row, run_row, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.simulations import component_row, published_row, run_row
 
 settings = start(snakemake)
 files = zip(settings["runs"], snakemake.input.models, snakemake.input.validations, strict=True)

@@ -2,7 +2,7 @@
 
 from job import start
 
-from helifield.study.tables import load_tables, save_table
+from helifield.study.tables.files import load_tables, save_table
 
 start(snakemake)
 save_table(load_tables(snakemake.input.tables).to_dict("records"), *snakemake.output)

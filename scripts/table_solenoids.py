@@ -5,7 +5,8 @@ from job import start
 from helifield.coordinates import GAUSS
 from helifield.files import load_dataset
 from helifield.sources.description import source_from
-from helifield.study.tables import coil_rows, save_table
+from helifield.study.tables.files import save_table
+from helifield.study.tables.simulations import coil_rows
 
 settings = start(snakemake)
 rows = []

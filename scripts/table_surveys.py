@@ -4,7 +4,8 @@ from job import start
 
 from helifield.files import load_dataset
 from helifield.posterior.storage import load_posterior
-from helifield.study.tables import save_table, survey_rows
+from helifield.study.tables.files import save_table
+from helifield.study.tables.surveys import survey_rows
 from helifield.surveys.residuals import residual_summary
 
 settings = start(snakemake)

@@ -2,8 +2,8 @@
 
 from job import start
 
-from helifield.study.sweeps import over_seeds
-from helifield.study.tables import load_tables, save_table
+from helifield.study.tables.files import load_tables, save_table
+from helifield.study.tables.sweeps import over_seeds
 
 settings = start(snakemake)
 files = zip(settings["points"], snakemake.input.trials, strict=True)

@@ -8,10 +8,11 @@ import helifield as hf
 from helifield.api.model import as_model
 from helifield.fitting.inputs.readings import Readings
 from helifield.paper import recipes
-from helifield.paper.capacity import check_recipe, count_parameters
+from helifield.paper.capacity import check_recipe
 from helifield.paper.ensemble import noise_ensemble
+from helifield.paper.fixed_terms import terms_from
+from helifield.paper.parameter_count import count_parameters
 from helifield.paper.projection import fit_shapes
-from helifield.paper.recipes import terms_from
 from helifield.paper.scan import diminishing_returns, scan_terms
 from helifield.paper.validation import nodes_of, summarise, validate
 from helifield.surveys.dataset import as_survey, columns

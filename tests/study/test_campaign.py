@@ -13,7 +13,7 @@ from helifield.plots.style import save_figure
 from helifield.posterior.region import Region
 from helifield.quantities.campaign import compare_models
 from helifield.quantities.components import shared_components
-from helifield.study.tables import comparison_rows
+from helifield.study.tables.surveys import comparison_rows
 
 NOISE = 3e-5  # T
 CURRENTS = {"full": 200, "half": 100, "reversed": -200}

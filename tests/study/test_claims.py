@@ -10,8 +10,8 @@ from scipy.special import iv, ivp
 import helifield as hf
 from helifield.coordinates import grid_dataset
 from helifield.files import save_dataset
-from helifield.study.claims import claim_rows
-from helifield.study.verdicts import (
+from helifield.study.claims.table import claim_rows
+from helifield.study.claims.verdicts import (
     about,
     at_least,
     at_most,

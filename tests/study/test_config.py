@@ -14,8 +14,8 @@ from helifield.sources.conductor import Conductor
 from helifield.sources.description import ROUTE_KEYS
 from helifield.sources.dipole import Dipole
 from helifield.sources.solenoid import Solenoid
-from helifield.study.checks import load_study
 from helifield.study.config import read_config, schema
+from helifield.study.loading import load_study
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "config/config.yaml"

@@ -4,7 +4,7 @@ import pytest
 
 from helifield import InputError, Solenoid, read_design
 from helifield.sources.description import source_from
-from helifield.study.checks import load_study
+from helifield.study.loading import load_study
 
 COIL = "{length: 1, inner_radius: 0.2, pitch: 1e-2, current: 100}"
 

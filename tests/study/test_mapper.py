@@ -9,8 +9,8 @@ import pytest
 import helifield as hf
 from helifield.api.model import as_model
 from helifield.paper import recipes
-from helifield.study.checks import load_study
 from helifield.study.config import schema
+from helifield.study.loading import load_study
 from helifield.study.mapper import read_tolerances
 
 ROOT = Path(__file__).parents[2]

@@ -7,9 +7,9 @@ import pytest
 
 from helifield.coordinates import grid_dataset
 from helifield.errors import InputError
-from helifield.study.checks import load_study
-from helifield.study.paper import departures_from_paper
-from helifield.study.products import figures, grid_shape
+from helifield.study.claims.departures import departures_from_paper
+from helifield.study.loading import load_study
+from helifield.study.products.figures import list_figures
 from helifield.surveys.grids import grid_axes, sample_grid
 
 PAPER = Path(__file__).parents[2] / "config/config.yaml"
@@ -22,7 +22,7 @@ def study(**solenoids):
 def test_the_papers_grids():
     paper = study()
     names = ("sparse", "validation", "density_1_3", "density_1_8", "density_1_9")
-    assert [np.prod(grid_shape(paper, name)) for name in names] == [5760, 362880, 1920, 720, 672]
+    assert [np.prod(paper.grid_shape(name)) for name in names] == [5760, 362880, 1920, 720, 672]
     r, theta, z = grid_axes(paper.grid("density_1_8"))
     assert list(r) == [0.0125, 0.0875, 0.15]
     np.testing.assert_allclose(np.degrees(theta), np.arange(0, 360, 45))
@@ -63,13 +63,13 @@ def test_the_figures_of_the_papers_config():
         for figure in ("fit", "validation", "density", "noise")
         for model in ("auto", "combined_as_printed")
     ]
-    names = [figure.name for figure in figures(study())]
+    names = [figure.name for figure in list_figures(study())]
     assert sorted(names) == sorted(papers.split() + ours.split() + others)
 
 
 def test_a_new_model_adds_figures_and_renames_none():
     extra = study(B={"models": {"mine": {"constant": True}}})
-    before, after = ({figure.name for figure in figures(one)} for one in (study(), extra))
+    before, after = ({figure.name for figure in list_figures(one)} for one in (study(), extra))
     assert after == before | {"B_fit_mine", "B_validation_mine"}
 
 
@@ -101,7 +101,7 @@ def test_only_what_departs_from_the_paper_goes_unjudged():
 
 def test_the_detector_study_draws_the_sagitta_of_each_automatic_fit():
     study = load_study([Path(__file__).parents[2] / "config/detector.yaml"])
-    drawn = {one.name: one.inputs["model"] for one in figures(study) if one.kind == "sagitta"}
+    drawn = {one.name: one.inputs["model"] for one in list_figures(study) if one.kind == "sagitta"}
     assert drawn == {
         f"detector_sagitta_{model}{ending}": f"results/models/detector/{model}/{variant}.nc"
         for model in ("auto", "with_design")

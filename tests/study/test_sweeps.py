@@ -10,9 +10,10 @@ import helifield as hf
 from helifield.coordinates import to_cartesian, turn
 from helifield.errors import InputError
 from helifield.paper.validation import pull, validate
-from helifield.study import products
-from helifield.study.checks import load_study
-from helifield.study.sweeps import crossing, limit_rows, over_seeds
+from helifield.study.loading import load_study
+from helifield.study.products import paths
+from helifield.study.products.tables import list_tables
+from helifield.study.tables.sweeps import crossing, limit_rows, over_seeds
 from helifield.surveys.dataset import columns
 from helifield.surveys.instrument import measure
 
@@ -107,8 +108,8 @@ def test_a_sweep_changes_the_truth_and_not_what_the_models_are_told():
     settings = study.trial_settings("C", "combined", "offset_1e-3")
     assert settings["source"]["coils"][0]["offset"] == [1e-3, 0, 0]
     assert settings["design"] == study.solenoids["C"]["source"]
-    assert products.truth_path(study, "C", "offset_1e-3").endswith("C/offset_1e-3/validation.nc")
-    assert products.truth_path(study, "C", "drift_1e-3").endswith("C/validation.nc")
+    assert paths.truth_path(study, "C", "offset_1e-3").endswith("C/offset_1e-3/validation.nc")
+    assert paths.truth_path(study, "C", "drift_1e-3").endswith("C/validation.nc")
     assert study.trial_settings("C", "auto", "drift_1e-3")["seeds"] == [0, 1, 2, 3, 4]
 
 
@@ -153,7 +154,7 @@ def test_a_bad_sweep_is_refused_before_any_job(keys, message):
 
 
 def test_a_survey_with_errors_is_not_taken_for_the_papers():
-    *_, claims = products.tables(with_keys(errors={"noise": 1e-4}))
+    *_, claims = list_tables(with_keys(errors={"noise": 1e-4}))
     assert [key for key in claims.settings["labels"] if "/B" in key] == ["truth/B"]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from helifield.study.tables import load_tables, ratio_row, save_table
+from helifield.study.tables.files import load_tables, save_table
+from helifield.study.tables.simulations import ratio_row
 
 
 def ensemble(errors):

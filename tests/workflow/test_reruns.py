@@ -101,6 +101,27 @@ def test_an_edit_to_the_plots_refits_nothing(project, finished):
     assert project.planned() == starting(finished.ran, "figures", "report_survey")
 
 
+def test_an_edit_to_a_reader_a_plot_or_a_track_refits_no_simulated_survey(project):
+    project.edit("src/helifield/plots/style.py")
+    project.edit("src/helifield/quantities/tracks.py")
+    jobs = project.planned()
+    assert "figures/B_sagitta" in jobs
+    assert not starting(jobs, "fit", "read_survey/")
+
+    project.edit("src/helifield/reading/formats/opera.py")
+    jobs = project.planned()
+    assert "read_survey/mapped" in jobs  # A user's file is read again, and so fitted again.
+    assert not starting(jobs, "simulate/", "add_noise/", "fit/", "validate/")
+    assert not starting(jobs, "scan/", "sweep/", "grow_series/", "ensemble/")
+
+
+def test_an_edit_to_the_automatic_fit_refits_no_fixed_terms(project):
+    project.edit("src/helifield/fitting/fit.py")
+    project.edit("src/helifield/fitting/settings.py")
+    fits = starting(project.planned(), "fit", "scan/", "sweep/", "grow_series/", "ensemble/")
+    assert fits == {"fit/B/auto/nominal", "fit_survey/mapped", "fit_survey/inner"}
+
+
 def test_an_edit_to_the_simulator_reruns_all_that_depends_on_it(project, finished):
     """That includes the fit of a user's survey, which may start from a design."""
     project.edit("src/helifield/sources/ideal/integration.py")

@@ -8,9 +8,11 @@ import sys
 from pathlib import Path
 
 from helifield.errors import InputError
-from helifield.study import products
-from helifield.study.checks import load_study
-from helifield.study.dependencies import code_hash
+from helifield.study.dependencies import code_hash, fits_fixed_terms
+from helifield.study.loading import load_study
+from helifield.study.products import paths
+from helifield.study.products.figures import list_figures
+from helifield.study.products.tables import list_tables
 
 try:
     study = load_study(*config_layers())
@@ -19,34 +21,32 @@ except InputError as error:
 # A new object, since the old one may belong to a workflow that imports this one.
 config = study.config
 
-FIGURES = {figure.name: figure for figure in products.figures(study)}
-TABLES = {table.name: table for table in products.tables(study)}
+FIGURES = {figure.name: figure for figure in list_figures(study)}
+TABLES = {table.name: table for table in list_tables(study)}
 MAPS = {
-    (survey, products.map_name(study, survey, export)): export
+    (survey, paths.map_name(study, survey, export)): export
     for survey, entry in study.surveys.items()
     for export in entry["exports"]
 }
 STAGES = {
     "fields": [
-        products.FIELD.format(solenoid=solenoid, grid=grid)
+        paths.FIELD.format(solenoid=solenoid, grid=grid)
         for solenoid in study.solenoids
         for grid in study.fields(solenoid)
     ],
-    "models": products.paths(products.MODEL, study.runs()),
+    "models": paths.run_paths(paths.MODEL, study.runs()),
     "scans": [
-        path
-        for solenoid in study.solenoids
-        for path in products.scan_paths(study, solenoid).values()
+        path for solenoid in study.solenoids for path in paths.scan_paths(study, solenoid).values()
     ],
-    "validations": products.paths(products.VALIDATION, study.runs()),
-    "ensembles": products.paths(products.ENSEMBLE, study.noisy_runs()),
-    "sweeps": products.paths(products.TRIALS, study.swept_runs()),
+    "validations": paths.run_paths(paths.VALIDATION, study.runs()),
+    "ensembles": paths.run_paths(paths.ENSEMBLE, study.noisy_runs()),
+    "sweeps": paths.run_paths(paths.TRIALS, study.swept_runs()),
     "surveys": [
-        *expand([products.SURVEY_MODEL, products.SURVEY_REPORT], survey=study.surveys),
-        *(products.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
+        *expand([paths.SURVEY_MODEL, paths.SURVEY_REPORT], survey=study.surveys),
+        *(paths.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
     ],
-    "tables": expand([products.TABLE, products.TABLE_PAGE], name=TABLES),
-    "figures": expand([products.PNG, products.PDF], name=FIGURES),
+    "tables": expand([paths.TABLE, paths.TABLE_PAGE], name=TABLES),
+    "figures": expand([paths.PNG, paths.PDF], name=FIGURES),
 }
 
 
@@ -71,9 +71,14 @@ def job(script, settings):
 
     One JSON text, because Snakemake overlooks two params that swap values, and not a new order.
     """
+
+    def code(wildcards):
+        fixed_terms = fits_fixed_terms(settings(**wildcards))
+        return code_hash(HOME / "scripts" / f"{script}.py", fixed_terms)
+
     return {
         "settings": lambda wildcards: json.dumps(settings(**wildcards), sort_keys=True),
-        "code": code_hash(HOME / "scripts" / f"{script}.py"),
+        "code": code,
         "script": script,
     }
 
@@ -89,15 +94,15 @@ def names(wildcards):
 
 
 def field_file(wildcards):
-    return products.field_path(study, *names(wildcards))
+    return paths.field_path(study, *names(wildcards))
 
 
 def survey_file(wildcards):
-    return products.survey_path(study, *names(wildcards))
+    return paths.survey_path(study, *names(wildcards))
 
 
 def truth_file(wildcards):
-    return products.truth_path(study, *names(wildcards))
+    return paths.truth_path(study, *names(wildcards))
 
 
 def survey_sources(wildcards):

@@ -1,4 +1,4 @@
-# Results -> figures. `products.figures` lists those that the config calls for.
+# Results -> figures. `list_figures` lists those that the config calls for.
 
 for kind in sorted({figure.kind for figure in FIGURES.values()}):
 
@@ -9,12 +9,12 @@ for kind in sorted({figure.kind for figure in FIGURES.values()}):
             unpack(lambda w: FIGURES[w.name].inputs),
         output:
             png=report(
-                products.PNG,
+                paths.PNG,
                 caption=f"../report/plot_{kind}.rst",
                 category=lambda wildcards: FIGURES[wildcards.name].category,
                 labels={"figure": "{name}"},
             ),
-            pdf=products.PDF,
+            pdf=paths.PDF,
         log:
             "results/logs/figures/{name}.log",
         benchmark:

@@ -6,7 +6,7 @@ rule fit:
     input:
         survey=survey_file,
     output:
-        model=products.MODEL,
+        model=paths.MODEL,
     log:
         "results/logs/fit/{solenoid}/{model}/{variant}.log",
     benchmark:
@@ -28,7 +28,7 @@ rule scan:
     input:
         survey=survey_file,
     output:
-        scan=products.SCAN,
+        scan=paths.SCAN,
     log:
         "results/logs/scan/{solenoid}/{model}.log",
     benchmark:

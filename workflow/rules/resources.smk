@@ -65,13 +65,14 @@ def moved_points(wildcards):
     """The field must be summed again where probes are out of place."""
     entry = study.entry(*names(wildcards))
     moved = any(entry.get("errors", {}).get(key) for key in ("probe_shift", "jitter"))
-    return moved * survey_points(wildcards) * cost(entry["source"])
+    return survey_points(wildcards) * cost(entry["source"]) if moved else 0
 
 
 def searched_points(wildcards):
     """An automatic fit chooses its terms on a sample of the points, with up to 1,800 of them."""
-    automatic = "auto" in study.fit_settings(**wildcards)["recipe"]
-    return automatic * min(survey_points(wildcards), SETTINGS.typical_points)
+    if "auto" not in study.fit_settings(**wildcards)["recipe"]:
+        return 0
+    return min(survey_points(wildcards), SETTINGS.typical_points)
 
 
 def design_points(wildcards):

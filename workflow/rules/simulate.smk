@@ -4,7 +4,7 @@
 rule simulate:
     """The field of one solenoid on one grid."""
     output:
-        field=products.FIELD,
+        field=paths.FIELD,
     log:
         "results/logs/simulate/{solenoid}/{grid}.log",
     benchmark:
@@ -26,7 +26,7 @@ rule add_noise:
     input:
         field=field_file,
     output:
-        survey=products.NOISY,
+        survey=paths.NOISY,
     log:
         "results/logs/add_noise/{solenoid}/{variant}.log",
     benchmark:

@@ -6,7 +6,7 @@ rule read_survey:
     input:
         files=survey_sources,
     output:
-        survey=products.SURVEY,
+        survey=paths.SURVEY,
     log:
         "results/logs/read_survey/{survey}.log",
     benchmark:
@@ -28,10 +28,10 @@ rule read_survey:
 rule fit_survey:
     """The automatic model of a user's survey, checked on withheld planes."""
     input:
-        survey=products.SURVEY,
+        survey=paths.SURVEY,
     output:
-        model=products.SURVEY_MODEL,
-        residuals=products.SURVEY_RESIDUALS,
+        model=paths.SURVEY_MODEL,
+        residuals=paths.SURVEY_RESIDUALS,
     log:
         "results/logs/fit_survey/{survey}.log",
     benchmark:
@@ -51,11 +51,11 @@ rule fit_survey:
 rule report_survey:
     """The HTML report of one survey's fit."""
     input:
-        model=products.SURVEY_MODEL,
-        residuals=products.SURVEY_RESIDUALS,
+        model=paths.SURVEY_MODEL,
+        residuals=paths.SURVEY_RESIDUALS,
     output:
         page=report(
-            products.SURVEY_REPORT,
+            paths.SURVEY_REPORT,
             caption="../report/report_survey.rst",
             category="Survey {survey}",
             labels={"result": "report"},
@@ -79,9 +79,9 @@ rule report_survey:
 rule export_map:
     """One survey's model on a grid, in the format of a tracking code."""
     input:
-        model=products.SURVEY_MODEL,
+        model=paths.SURVEY_MODEL,
     output:
-        map=products.SURVEY_MAP,
+        map=paths.SURVEY_MAP,
     log:
         "results/logs/export_map/{survey}/{map}.log",
     benchmark:

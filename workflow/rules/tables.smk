@@ -1,4 +1,4 @@
-# Results -> tables. `products.tables` lists those that the config calls for.
+# Results -> tables. `list_tables` lists those that the config calls for.
 
 for kind in sorted({table.kind for table in TABLES.values()}):
 
@@ -16,7 +16,7 @@ for kind in sorted({table.kind for table in TABLES.values()}):
                     category="Tables",
                     labels={"table": "{name}", "form": form},
                 )
-                for form, path in (("page", products.TABLE_PAGE), ("CSV", products.TABLE))
+                for form, path in (("page", paths.TABLE_PAGE), ("CSV", paths.TABLE))
             ],
         log:
             "results/logs/tables/{name}.log",

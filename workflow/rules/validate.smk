@@ -4,10 +4,10 @@
 rule validate:
     """The true field minus one model."""
     input:
-        model=products.MODEL,
+        model=paths.MODEL,
         truth=truth_file,
     output:
-        validation=products.VALIDATION,
+        validation=paths.VALIDATION,
     log:
         "results/logs/validate/{solenoid}/{model}/{variant}.log",
     benchmark:
@@ -27,10 +27,10 @@ rule validate:
 rule ensemble:
     """The errors of one model over many seeds, at one level of noise."""
     input:
-        survey=lambda w: products.survey_path(study, w.solenoid),
+        survey=lambda w: paths.survey_path(study, w.solenoid),
         truth=truth_file,
     output:
-        ensemble=products.ENSEMBLE,
+        ensemble=paths.ENSEMBLE,
     log:
         "results/logs/ensemble/{solenoid}/{model}/{variant}.log",
     benchmark:
@@ -58,7 +58,7 @@ rule grow_series:
         survey=survey_file,
         truth=truth_file,
     output:
-        table=products.SIZES,
+        table=paths.SIZES,
     log:
         "results/logs/grow_series/{solenoid}/{series}.log",
     benchmark:
@@ -79,7 +79,7 @@ rule sweep:
         field=field_file,
         truth=truth_file,
     output:
-        trials=products.TRIALS,
+        trials=paths.TRIALS,
     log:
         "results/logs/sweep/{solenoid}/{model}/{variant}.log",
     benchmark:

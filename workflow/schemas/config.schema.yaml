@@ -1,7 +1,7 @@
 # The form of a study's config; docs/config.md says what each key means. The types here also tell
 # the reader which values are numbers, and it fills in the defaults. A `length` may carry a unit. A
 # `refusal` is the message for a value that breaks the rule beside it. What no schema can see, such as
-# a grid that reaches the winding, is checked in helifield/study/checks.py.
+# a grid that reaches the winding, is checked in helifield/study/checks/.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false

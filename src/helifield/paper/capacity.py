@@ -1,4 +1,4 @@
-"""Whether a survey can bear a recipe's terms, judged from counts alone."""
+"""Checks of a recipe that need no readings: its form, and whether a lattice can determine it."""
 
 from collections.abc import Collection, Mapping, Sized
 from math import inf, prod
@@ -7,86 +7,78 @@ from typing import Any
 
 from helifield.errors import InputError
 from helifield.fitting.settings import MIN_READINGS
+from helifield.paper.parameter_count import Recipe, check_parameter_count
 
-MAX_TERMS = 2000
 SERIES = ("helical", "cylindrical")
+COUNT_KEYS = ("wavenumbers", "orders")
 
 
 def check_series(series: Any, lengths: set[str], choice: str, choices: Collection[str]) -> None:
-    """Refuse a series unless it has its counts, its `lengths` and at most one `choice` besides."""
-    if series is None:
-        return
-    counts = {"wavenumbers", "orders"}
-    if not (
-        isinstance(series, Mapping)
-        and series.keys() - {choice} == counts | lengths
-        and all(isinstance(series[key], Integral) and series[key] > 0 for key in counts)
-        and all(isinstance(series[key], Real) and 0 < series[key] < inf for key in lengths)
-        and (choice not in series or series[choice] in choices)
-    ):
+    """Refuse a series that is not well formed. None, for no series, passes.
+
+    Parameters
+    ----------
+    series : mapping or None
+        It must have whole, positive numbers of `wavenumbers` and `orders`.
+    lengths : set of str
+        Its other keys, each of which must hold a positive length (m).
+    choice : str
+        The one optional key.
+    choices : collection of str
+        The values which that key may have.
+    """
+    if series is not None and not _is_well_formed(series, lengths, choice, choices):
         raise InputError(
             f"The series {series!r} needs a positive {' and '.join(lengths)} in metres, and whole "
             f"numbers of wavenumbers and orders. Its {choice} may be {' or '.join(choices)}."
         )
 
 
-def count_parameters(recipe: Mapping[str, Any], n_ends: int = 2) -> int:
-    """The free parameters, linear or not, of a recipe other than `auto`."""
-    count = int(recipe.get("constant", True))
-    if helical := recipe.get("helical"):
-        count += 2 * helical["wavenumbers"] * helical["orders"]
-    if cylindrical := recipe.get("cylindrical"):
-        wavenumbers, orders = cylindrical["wavenumbers"], cylindrical["orders"]
-        shared = cylindrical.get("form", "shared") == "shared"
-        count += 2 * wavenumbers * orders + (orders - 1) * (1 if shared else 2 * wavenumbers)
-    if recipe.get("end_terms", "none") != "none":
-        count += n_ends * (6 if recipe.get("end_freedom", 0.01) else 3)
-    return count
+def _is_well_formed(series: Any, lengths: set[str], choice: str, choices: Collection[str]) -> bool:
+    if not isinstance(series, Mapping):
+        return False
+    if series.keys() - {choice} != {*COUNT_KEYS, *lengths}:
+        return False
+    if not all(_is_count(series[key]) for key in COUNT_KEYS):
+        return False
+    if not all(_is_length(series[key]) for key in lengths):
+        return False
+    return choice not in series or series[choice] in choices
 
 
-def check_recipe(
-    recipe: Mapping[str, Any], shape: tuple[int, int, int], ends: Sized | None = None
-) -> None:
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and int(value) > 0
+
+
+def _is_length(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < inf
+
+
+def check_recipe(recipe: Recipe, shape: tuple[int, int, int], ends: Sized | None = None) -> None:
     """Refuse a recipe that a lattice of `shape` (radii, angles, planes) cannot determine."""
-    _, angles, planes = shape
-    n_ends = 0 if ends is None else len(ends)
-    check_readings(recipe, 3 * prod(shape), n_ends)
-    for name in SERIES:
-        series = recipe.get(name)
-        # Three components give a value and a slope, so twice what sampling alone would.
-        if series and series["wavenumbers"] > planes:
-            raise InputError(
-                f"{name}.wavenumbers is {series['wavenumbers']}, but {planes} z planes can bear at "
-                f"most {planes}. Use fewer wavenumbers or more planes."
-            )
-        if series and series["orders"] > 2 * angles:
-            raise InputError(
-                f"{name}.orders is {series['orders']}, but {angles} angles can bear at most "
-                f"{2 * angles}. Use fewer orders or more angles."
-            )
-
-
-def check_readings(recipe: Mapping[str, Any], readings: int, n_ends: int) -> None:
-    """Refuse a recipe with no terms, or with too many for this number of readings."""
-    if "auto" in recipe:
-        if readings < MIN_READINGS:
-            raise InputError(
-                f"A fit needs at least {MIN_READINGS} readings, and there are {readings}. "
-                "Use more points or a wider region."
-            )
-        return
-    if recipe.get("end_terms", "none") != "none" and not n_ends:
-        raise InputError("end_terms needs a coil with open ends. Set end_terms to none.")
-    count = count_parameters(recipe, n_ends)
-    if not count:
-        raise InputError("The model has no terms. Give it a helical or a cylindrical series.")
-    if count > MAX_TERMS:
+    n_readings = 3 * prod(shape)
+    if "auto" not in recipe:
+        n_ends = 0 if ends is None else len(ends)
+        check_parameter_count(recipe, n_readings, n_ends)
+    elif n_readings < MIN_READINGS:
         raise InputError(
-            f"The model has {count:,} parameters; the limit is {MAX_TERMS:,}. "
-            "Use fewer wavenumbers or orders."
+            f"A fit needs at least {MIN_READINGS} readings, and there are {n_readings}. "
+            "Use more points or a wider region."
         )
-    if 2 * count > readings:
+    for name in SERIES:
+        if recipe.get(name):
+            _check_resolution(name, recipe[name], angles=shape[1], planes=shape[2])
+
+
+def _check_resolution(name: str, series: Mapping[str, Any], angles: int, planes: int) -> None:
+    # Three components give a value and a slope, so they resolve twice what sampling alone would.
+    if series["wavenumbers"] > planes:
         raise InputError(
-            f"The model has {count:,} parameters, but {readings:,} readings can bear at most "
-            f"{readings // 2:,}. Use fewer wavenumbers or orders, or more points."
+            f"{name}.wavenumbers is {series['wavenumbers']}, but {planes} z planes can bear at "
+            f"most {planes}. Use fewer wavenumbers or more planes."
+        )
+    if series["orders"] > 2 * angles:
+        raise InputError(
+            f"{name}.orders is {series['orders']}, but {angles} angles can bear at most "
+            f"{2 * angles}. Use fewer orders or more angles."
         )

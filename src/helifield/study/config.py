@@ -5,7 +5,7 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ TYPE_NAMES = {
     "string": "text",
 }
 LENGTH_NAMES = TYPE_NAMES | {"number": "a length, such as 0.06 or 60mm"}
+LIST_BOUNDS = {"minItems": "at least", "maxItems": "at most"}
 
 
 def read_config(
@@ -38,26 +39,35 @@ def read_config(
 
     Messages say that the overrides are `called` so.
     """
-    layers = [*map(read_yaml, files), _with_nulls(overrides or {})]
+    merged: Config = {}
+    for file in files:
+        merged = merge(merged, read_yaml(file))
+    merged = merge(merged, _with_nulls(overrides or {}))
     with at(origin(files, overrides, called)):
-        return typed(reduce(merge, layers, {}))
+        return typed(merged)
 
 
 def typed(content: Config, part: str | None = None) -> Config:
     """A config, or one `part` of the schema such as "source", checked and with its defaults."""
-    node = {"$defs": schema()["$defs"], "$ref": f"#/$defs/{part}"} if part else schema()
+    node = schema()
+    if part:
+        node = {"$defs": node["$defs"], "$ref": f"#/$defs/{part}"}
     config = _convert(content, node)
     errors = list(jsonschema.Draft202012Validator(node).iter_errors(config))
     if errors:
         # A misspelt key comes first: it is the cause of the missing key that goes with it.
-        first = min(errors, key=lambda error: error.validator != "additionalProperties")
+        unknown_keys = [error for error in errors if error.validator == "additionalProperties"]
+        first = (unknown_keys or errors)[0]
         raise InputError(_explain(first))
     return config
 
 
 def origin(files: Iterable[str | Path], overrides: Mapping[str, Any] | None, called: str) -> str:
     """Where a config came from, for messages."""
-    return " and ".join([*map(str, files), *([called] if overrides else [])])
+    places = [str(file) for file in files]
+    if overrides:
+        places.append(called)
+    return " and ".join(places)
 
 
 @contextmanager
@@ -83,8 +93,9 @@ class _TextLoader(yaml.SafeLoader):
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
         tag = super().resolve(kind, value, implicit)
-        keep = kind is not yaml.ScalarNode or tag.endswith((":null", ":merge"))
-        return tag if keep else self.DEFAULT_SCALAR_TAG
+        if kind is yaml.ScalarNode and not tag.endswith((":null", ":merge")):
+            return self.DEFAULT_SCALAR_TAG
+        return tag
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -141,7 +152,9 @@ def _follow(node: Config) -> Config:
     """A schema node with its reference written out."""
     if "$ref" not in node:
         return node
-    return _follow(schema()["$defs"][node["$ref"].rpartition("/")[2]]) | node
+    name = node["$ref"].rpartition("/")[2]
+    definition = schema()["$defs"][name]
+    return _follow(definition) | node
 
 
 def _types(node: Config) -> list[str]:
@@ -154,51 +167,88 @@ def _convert(value: Any, node: Config) -> Any:
     node = _follow(node)
     types = _types(node)
     if "object" in types and (value is None or isinstance(value, dict)):
-        known = node.get("properties", {})
-        other = node.get("additionalProperties") or {}
-        defaults = {
-            key: copy.deepcopy(_follow(item)["default"])
-            for key, item in known.items()
-            if "default" in _follow(item)
-        }
-        # Sorted, so that nothing can come to depend on the order of the keys in the file.
-        entries = defaults | {str(key): item for key, item in (value or {}).items()}
-        return {key: _convert(entries[key], known.get(key, other)) for key in sorted(entries)}
+        return _convert_mapping(value or {}, node)
     if "array" in types and isinstance(value, list):
-        return [_convert(item, node.get("items", {})) for item in value]
+        item_node = node.get("items", {})
+        return [_convert(item, item_node) for item in value]
     if "boolean" in types:
         return yaml.SafeLoader.bool_values.get(str(value).lower(), value)
-    if {"number", "integer"} & set(types) and not isinstance(value, bool):
-        try:
-            number = parse_length(value) if node.get("length") else float(value)
-        except (TypeError, ValueError):
-            return value
-        if not math.isfinite(number):
-            return str(value)
-        return int(number) if "integer" in types and number.is_integer() else number
+    if "number" in types or "integer" in types:
+        return _convert_number(value, node)
     return value
+
+
+def _convert_mapping(mapping: dict[Any, Any], node: Config) -> Config:
+    known_nodes = node.get("properties", {})
+    other_node = node.get("additionalProperties") or {}
+    entries = _defaults(known_nodes)
+    for key, value in mapping.items():
+        entries[str(key)] = value
+
+    converted = {}
+    # Sorted, so that nothing can come to depend on the order of the keys in the file.
+    for key in sorted(entries):
+        converted[key] = _convert(entries[key], known_nodes.get(key, other_node))
+    return converted
+
+
+def _defaults(nodes: dict[str, Config]) -> Config:
+    """A fresh copy of the default of each key that has one."""
+    defaults = {}
+    for key, node in nodes.items():
+        node = _follow(node)
+        if "default" in node:
+            defaults[key] = copy.deepcopy(node["default"])
+    return defaults
+
+
+def _convert_number(value: Any, node: Config) -> Any:
+    if isinstance(value, bool):
+        return value
+    try:
+        number = parse_length(value) if node.get("length") else float(value)
+    except (TypeError, ValueError):
+        return value
+    if not math.isfinite(number):
+        return str(value)  # The schema refuses text, but would pass inf and nan as numbers.
+    if "integer" in _types(node) and number.is_integer():
+        return int(number)
+    return number
 
 
 def _explain(error: jsonschema.ValidationError) -> str:
     """The place, the fault and the cure."""
     place = ".".join(map(str, error.absolute_path)) or "top level"
+    return f"{place}: {_fault_and_cure(error)}"
+
+
+def _fault_and_cure(error: jsonschema.ValidationError) -> str:
     node: Any = error.schema
-    if "refusal" in node:
-        return f"{place}: {node['refusal'].format(error.instance)}"
-    if error.validator == "additionalProperties":
-        known = list(node["properties"])
-        key = next(key for key in error.instance if key not in known)
-        close = difflib.get_close_matches(key.lower(), known, n=1)
-        hint = f"Did you mean {close[0]!r}? " if close else ""
-        return f"{place}: unknown key {key!r}. {hint}The keys here are {', '.join(known)}."
-    if error.validator == "required":
-        key = next(key for key in node["required"] if key not in error.instance)
-        return f"{place}: the key {key!r} is missing. Add it."
-    if error.validator == "type":
-        found = "an empty value" if error.instance is None else f"{error.instance!r:.60}"
-        names = LENGTH_NAMES if node.get("length") else TYPE_NAMES
-        wanted = " or ".join(names[name] for name in _types(node))
-        return f"{place}: found {found}. Give {wanted}."
-    bound = {"minItems": "at least", "maxItems": "at most"}.get(str(error.validator))
-    cure = f"List {bound} {error.validator_value}" if bound else "Change it"
-    return f"{place}: {error.message}. {cure}."
+    found = error.instance
+    keyword = str(error.validator)  # the schema's keyword that was broken
+    if "refusal" in node:  # The schema has its own words for this fault.
+        return node["refusal"].format(found)
+    if keyword == "additionalProperties":
+        return _unknown_key(found, known=list(node["properties"]))
+    if keyword == "required":
+        missing = next(key for key in node["required"] if key not in found)
+        return f"the key {missing!r} is missing. Add it."
+    if keyword == "type":
+        return _wrong_type(found, node)
+    if keyword in LIST_BOUNDS:
+        return f"{error.message}. List {LIST_BOUNDS[keyword]} {error.validator_value}."
+    return f"{error.message}. Change it."
+
+
+def _unknown_key(keys: Iterable[str], known: list[str]) -> str:
+    key = next(key for key in keys if key not in known)
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return f"unknown key {key!r}. {hint}The keys here are {', '.join(known)}."
+
+
+def _wrong_type(value: Any, node: Config) -> str:
+    found = "an empty value" if value is None else f"{value!r:.60}"
+    names = LENGTH_NAMES if node.get("length") else TYPE_NAMES
+    wanted = " or ".join(names[name] for name in _types(node))
+    return f"found {found}. Give {wanted}."

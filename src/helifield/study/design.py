@@ -38,7 +38,9 @@ def read_design(path: PathLike) -> Solenoid | Magnet:
 def read_description(path: PathLike) -> Config:
     """The checked content of a design file, which may be wrapped in `source`."""
     content = read_yaml(os.path.expanduser(path))
+    if list(content) == ["source"]:
+        content = content["source"]
     with at(str(path)):
-        description = typed(content["source"] if [*content] == ["source"] else content, "source")
+        description = typed(content, "source")
         source_from(description)  # so that a fault in the geometry names the file too
     return description

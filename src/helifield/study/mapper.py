@@ -9,19 +9,31 @@ from helifield.surveys.mapper import Mapper
 EXACT = "exact"
 
 
-def read_tolerances(given: str | Config) -> Config:
+def read_tolerances(written: str | Config) -> Config:
     """The checked arguments of `Mapper`, from a mapping, a YAML file's path or the word EXACT."""
-    if not isinstance(given, str):
-        tolerances = typed(given, "mapper")
-        Mapper(**tolerances)  # It knows the range of each.
-        return tolerances
-    if given == EXACT:
+    if not isinstance(written, str):
+        return _checked(written)
+    if written == EXACT:
         return {}
-    if not os.path.isfile(path := os.path.expanduser(given)):
+    path = os.path.expanduser(written)
+    if not os.path.isfile(path):
         raise InputError(
-            f"{given}: no such file. Give the path of a YAML file of the mapper's tolerances, "
+            f"{written}: no such file. Give the path of a YAML file of the mapper's tolerances, "
             f"or the word {EXACT}."
         )
     content = read_yaml(path, f"Give tolerances such as `gain: 1e-4`, or {EXACT} for the file.")
-    with at(given):
-        return read_tolerances(content)
+    with at(written):
+        return _checked(content)
+
+
+def inline_tolerances(entry: Config, place: str) -> None:
+    """Replace an entry's `mapper` by its tolerances, so that a change to a file reruns the fit."""
+    if "mapper" in entry:
+        with at(f"{place}.mapper"):
+            entry["mapper"] = read_tolerances(entry["mapper"])
+
+
+def _checked(content: Config) -> Config:
+    tolerances = typed(content, "mapper")
+    Mapper(**tolerances)  # It knows the range of each.
+    return tolerances

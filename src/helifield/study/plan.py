@@ -3,14 +3,16 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from helifield.errors import InputError
-from helifield.paper.capacity import SERIES
+from helifield.paper.capacity import COUNT_KEYS, SERIES
 from helifield.reading.options import READING_KEYS, listed
 from helifield.study.config import Config, merge, typed
+from helifield.surveys.grids import grid_axes
 
 NOMINAL = "nominal"
 LIMIT_KEYS = ("r_max", "z_min", "z_max")
@@ -18,6 +20,7 @@ FITTING_KEYS = (*LIMIT_KEYS, "pitch", "calibrate_probes", "field_direction", "de
 # What a variant or a sweep may change in its solenoid, besides the grids.
 CHANGEABLE = ("source", "design", "errors", "fit_grid", "validation_grid", "models")
 VALUE = "$value"  # stands for a sweep's value in its change
+SEED_BYTES = 6  # A seed of 48 bits stays exact where it is read as a float.
 
 
 class Run(NamedTuple):
@@ -36,7 +39,11 @@ class Point(NamedTuple):
 
 
 class Study:
-    """Answers questions about a config.
+    """The fits that a config calls for.
+
+    Each solenoid is surveyed in several variants: the nominal one, and one for each other grid,
+    each change that the config names, each level of noise and each value of a sweep. Each of its
+    models is fitted to each variant.
 
     Each method named `..._settings` returns all the settings that one result depends on, and no
     others. They decide when it is made again, and are recorded in its file.
@@ -51,20 +58,29 @@ class Study:
     def grid(self, name: str) -> Config:
         """A grid's description, with what it takes from the grid that it is `like`."""
         grids = self.config["grids"]
-        grid = grids.get(grids[name].get("like"), {}) | grids[name]
-        return {key: grid[key] for key in grid if key not in ("like", "label")}
+        own = grids[name]
+        inherited = grids.get(own.get("like"), {})
+        return _without(inherited | own, "like", "label")
+
+    def grid_shape(self, name: str) -> tuple[int, int, int]:
+        """A grid's numbers of radii, angles and planes."""
+        r, theta, z = grid_axes(self.grid(name))
+        return r.size, theta.size, z.size
 
     def grids(self, solenoid: str) -> list[str]:
         """The grids that a solenoid is simulated on."""
         entry = self.solenoids[solenoid]
         names = [entry["fit_grid"], *sorted(entry["other_grids"]), entry["validation_grid"]]
-        return list(dict.fromkeys(names))
+        return _unique(names)
 
     def coils(self, solenoid: str) -> list[Config]:
         """The coils that the models are told of: those of the design, if there is one."""
         entry = self.solenoids[solenoid]
         source = entry.get("design") or entry["source"]
-        return source.get("coils", [source] if "pitch" in source else [])
+        if "coils" in source:
+            return source["coils"]
+        is_one_coil = "pitch" in source
+        return [source] if is_one_coil else []
 
     def series(self, solenoid: str) -> dict[str, Config]:
         """The series whose error is followed as they grow."""
@@ -73,7 +89,7 @@ class Study:
     def noise_levels(self, solenoid: str) -> dict[str, float]:
         """The noise variants' names and levels, quietest first."""
         levels = self.solenoids[solenoid].get("noise", {}).get("levels", [])
-        return {f"noise_{short_number(level)}": level for level in sorted(levels)}
+        return {f"noise_{number_as_name(level)}": level for level in sorted(levels)}
 
     def variants(self, solenoid: str) -> list[str]:
         """The variants whose models are stored. The points of sweeps are not among them."""
@@ -83,28 +99,39 @@ class Study:
 
     def points(self, solenoid: str) -> list[tuple[str, Point]]:
         """Every value of every sweep, rising, with its name as a variant."""
-        return [
-            (f"{sweep}_{short_number(value)}", Point(sweep, value))
-            for sweep, entry in self.solenoids[solenoid]["sweeps"].items()
-            for value in sorted(entry["values"])
-        ]
+        points = []
+        for sweep, entry in self.solenoids[solenoid]["sweeps"].items():
+            for value in sorted(entry["values"]):
+                variant = f"{sweep}_{number_as_name(value)}"
+                points.append((variant, Point(sweep, value)))
+        return points
 
     def _case(self, solenoid: str, variant: str) -> "Study":
         """The study in which a variant, or a point of a sweep, is the solenoid's nominal one."""
-        entry = self.solenoids[solenoid]
-        if point := dict(self.points(solenoid)).get(variant):
-            change = with_value(entry["sweeps"][point.sweep]["change"], point.value)
-        elif variant in entry["variants"]:
-            change = dict(entry["variants"][variant]["change"])
-        elif variant in entry["other_grids"]:
-            change = {"fit_grid": variant}
-        else:
+        change = self._change(solenoid, variant)
+        if change is None:
             return self
-        own = {key: entry[key] for key in CHANGEABLE if key in entry}
-        layer = {"grids": change.pop("grids", {}), "solenoids": {solenoid: change}}
-        return Study(
-            typed(merge({"grids": self.config["grids"], "solenoids": {solenoid: own}}, layer))
-        )
+        entry = self.solenoids[solenoid]
+        changeable = {key: entry[key] for key in CHANGEABLE if key in entry}
+        unchanged = {"grids": self.config["grids"], "solenoids": {solenoid: changeable}}
+        changes = {
+            "grids": change.get("grids", {}),
+            "solenoids": {solenoid: _without(change, "grids")},
+        }
+        return Study(typed(merge(unchanged, changes)))
+
+    def _change(self, solenoid: str, variant: str) -> Config | None:
+        """What a variant changes. The nominal one and the noise levels change nothing: None."""
+        entry = self.solenoids[solenoid]
+        points = dict(self.points(solenoid))
+        if variant in points:
+            point = points[variant]
+            return with_value(entry["sweeps"][point.sweep]["change"], point.value)
+        if variant in entry["variants"]:
+            return entry["variants"][variant]["change"]
+        if variant in entry["other_grids"]:
+            return {"fit_grid": variant}
+        return None
 
     def entry(self, solenoid: str, variant: str = NOMINAL) -> Config:
         """A solenoid's keys, as a variant has them."""
@@ -123,22 +150,27 @@ class Study:
     def fields(self, solenoid: str) -> list[str]:
         """The names of all the fields that a solenoid's variants and sweeps need."""
         variants = [*self.variants(solenoid), *dict(self.points(solenoid))]
-        roles = ("fit_grid", "validation_grid")
-        return sorted(
-            {self.field_name(solenoid, name, role) for name in variants for role in roles}
-        )
+        names = set()
+        for variant in variants:
+            names.add(self.field_name(solenoid, variant, "fit_grid"))
+            names.add(self.field_name(solenoid, variant, "validation_grid"))
+        return sorted(names)
+
+    def is_automatic(self, solenoid: str, model: str) -> bool:
+        return "auto" in self.recipe(solenoid, model)
 
     def featured(self, solenoid: str) -> list[str]:
-        """The models that a solenoid's main figures show."""
+        """The models that a solenoid's main figures show: by default, those of fixed terms."""
         entry = self.solenoids[solenoid]
-        by_hand = [name for name in entry["models"] if "auto" not in self.recipe(solenoid, name)]
-        return entry.get("featured") or by_hand or list(entry["models"])
+        models = list(entry["models"])
+        fixed = [model for model in models if not self.is_automatic(solenoid, model)]
+        return entry.get("featured") or fixed or models
 
     def models(self, solenoid: str) -> list[str]:
         """The featured models, then the others, with automatic ones last."""
-        names = self.solenoids[solenoid]["models"]
-        others = sorted(names, key=lambda name: "auto" in self.recipe(solenoid, name))
-        return list(dict.fromkeys([*self.featured(solenoid), *others]))
+        models = self.solenoids[solenoid]["models"]
+        automatic_last = sorted(models, key=lambda model: self.is_automatic(solenoid, model))
+        return _unique(self.featured(solenoid) + automatic_last)
 
     def runs(self) -> list[Run]:
         return [
@@ -150,27 +182,25 @@ class Study:
 
     def swept_runs(self) -> dict[Run, Point]:
         """Each model at each point, in the order of a table: by sweep, then model, then value."""
-        return {
-            Run(solenoid, model, variant): point
-            for solenoid, entry in self.solenoids.items()
-            for sweep in entry["sweeps"]
-            for model in self.models(solenoid)
-            for variant, point in self.points(solenoid)
-            if point.sweep == sweep
-        }
+        runs = {}
+        for solenoid, entry in self.solenoids.items():
+            points = self.points(solenoid)
+            for sweep, model in product(entry["sweeps"], self.models(solenoid)):
+                for variant, point in points:
+                    if point.sweep == sweep:
+                        runs[Run(solenoid, model, variant)] = point
+        return runs
 
     def noisy_runs(self) -> list[Run]:
         return [run for run in self.runs() if run.variant in self.noise_levels(run.solenoid)]
 
     def recipe(self, solenoid: str, model: str) -> Config:
         """A model's terms, with the pitch and handedness that it leaves to the winding."""
-        recipe = self.solenoids[solenoid]["models"][model]
-        recipe = {key: recipe[key] for key in recipe if key != "label"} or {"auto": {}}
+        entry = self.solenoids[solenoid]
+        recipe = _without(entry["models"][model], "label") or {"auto": {}}
         coils = self.coils(solenoid)
-        if coils and "auto" in recipe:
-            recipe["auto"] = {"pitch": sorted({coil["pitch"] for coil in coils})} | recipe["auto"]
-        if recipe.get("auto", {}).get("design"):
-            recipe["auto"] = recipe["auto"] | {"design": self.solenoids[solenoid].get("design")}
+        if "auto" in recipe:
+            recipe["auto"] = _automatic_options(recipe["auto"], coils, entry.get("design"))
         if coils and "helical" in recipe:
             winding = {
                 "pitch": coils[0]["pitch"],
@@ -197,51 +227,66 @@ class Study:
         return settings
 
     def fit_settings(self, solenoid: str, model: str, variant: str = NOMINAL) -> Config:
-        settings, entry = self.survey_settings(solenoid, variant), self.entry(solenoid, variant)
+        settings = self.survey_settings(solenoid, variant)
+        entry = self.entry(solenoid, variant)
         if "design" in entry:
             settings["design"] = entry["design"]
-        return settings | {"recipe": self.case(solenoid, variant).recipe(solenoid, model)}
+        settings["recipe"] = self.case(solenoid, variant).recipe(solenoid, model)
+        return settings
 
     def validation_settings(self, solenoid: str, model: str, variant: str = NOMINAL) -> Config:
-        grid = self.case(solenoid, variant).grid(self.entry(solenoid, variant)["validation_grid"])
-        return self.fit_settings(solenoid, model, variant) | {"validation_grid": grid}
+        settings = self.fit_settings(solenoid, model, variant)
+        grid = self.entry(solenoid, variant)["validation_grid"]
+        settings["validation_grid"] = self.case(solenoid, variant).grid(grid)
+        return settings
 
     def trial_settings(self, solenoid: str, model: str, variant: str) -> Config:
+        """Those of one model at one point of a sweep, with all its seeds."""
         settings = self.validation_settings(solenoid, model, variant)
-        sweep = self.solenoids[solenoid]["sweeps"][dict(self.points(solenoid))[variant].sweep]
-        first = settings.get("errors", {}).get("seed", 0)
-        return settings | {"seeds": list(range(first, first + sweep["seeds"]))}
+        point = dict(self.points(solenoid))[variant]
+        n_seeds = self.solenoids[solenoid]["sweeps"][point.sweep]["seeds"]
+        first_seed = settings.get("errors", {}).get("seed", 0)
+        settings["seeds"] = list(range(first_seed, first_seed + n_seeds))
+        return settings
 
     def ensemble_settings(self, solenoid: str, model: str, variant: str) -> Config:
         noise = self.solenoids[solenoid]["noise"]
         level = self.noise_levels(solenoid)[variant]
         seeds = [mixed_seed(level, noise["first_seed"] + i) for i in range(noise["seeds"])]
         settings = self.validation_settings(solenoid, model)
-        return settings | {"noise": {"level": level, "floor": noise["floor"], "seeds": seeds}}
+        settings["noise"] = {"level": level, "floor": noise["floor"], "seeds": seeds}
+        return settings
 
     def scan_settings(self, solenoid: str, model: str) -> Config:
         scan = self.solenoids[solenoid]["scans"][model]
-        counts = {key: _counts(scan[key]) for key in ("wavenumbers", "orders")}
+        counts = {key: _counts(scan[key]) for key in COUNT_KEYS}
         family = self._family(solenoid, model, scan)
-        return self.fit_settings(solenoid, model) | {"scan": {"family": family, **counts}}
+        settings = self.fit_settings(solenoid, model)
+        settings["scan"] = {"family": family, **counts}
+        return settings
 
     def size_settings(self, solenoid: str, series: str) -> Config:
+        """Those of one growing series, with a recipe for each of its sizes."""
         sizes = self.solenoids[solenoid]["sizes"]
         entry = sizes["series"][series]
         settings = self.validation_settings(solenoid, entry["model"])
         recipe = settings.pop("recipe")
         family = self._family(solenoid, entry["model"], entry)
-        terms = recipe.get(family, {}) | ({"form": entry["form"]} if "form" in entry else {})
-        recipes = [
-            recipe | {family: terms | {"wavenumbers": wavenumbers, "orders": orders}}
-            for wavenumbers, orders in entry["counts"]
-        ]
+        terms = dict(recipe[family])
+        if "form" in entry:
+            terms["form"] = entry["form"]
+
+        recipes = []
+        for wavenumbers, orders in entry["counts"]:
+            sized_terms = terms | {"wavenumbers": wavenumbers, "orders": orders}
+            recipes.append(recipe | {family: sized_terms})
         return settings | {"family": family, "recipes": recipes, "nodes": sizes["nodes"]}
 
     def _family(self, solenoid: str, model: str, entry: Config) -> str:
         """The series whose counts vary: the one named, else the model's only one."""
-        present = [name for name in SERIES if name in self.recipe(solenoid, model)]
-        chosen = [name for name in present if entry.get("family", name) == name]
+        recipe = self.recipe(solenoid, model)
+        allowed = [entry["family"]] if "family" in entry else SERIES
+        chosen = [family for family in allowed if family in recipe]
         if len(chosen) != 1:
             raise InputError(
                 "it is not clear which series to vary. Name a model that has a helical or a "
@@ -262,19 +307,29 @@ class Study:
 
     def export_settings(self, survey: str, export: str) -> Config:
         """The arguments of `export_model`."""
-        return {
-            key: [value["first"], value["last"], value["count"]]
-            if isinstance(value, dict)
-            else value
-            for key, value in self.surveys[survey]["exports"][export].items()
-        }
+        settings = dict(self.surveys[survey]["exports"][export])
+        for key, value in settings.items():
+            if isinstance(value, dict):  # one axis of the grid
+                settings[key] = [value["first"], value["last"], value["count"]]
+        return settings
 
 
-def labels(entries: Config, names: Iterable[str] | None = None) -> dict[str, str]:
+def _automatic_options(written: Config, coils: list[Config], design: Config | None) -> Config:
+    """The options under `auto`, with the coils' pitches, and with the design for `design: true`."""
+    options = {}
+    if coils:
+        options["pitch"] = sorted({coil["pitch"] for coil in coils})
+    options.update(written)
+    if options.get("design"):
+        return options | {"design": design}
+    return options
+
+
+def display_labels(entries: Config, names: Iterable[str] | None = None) -> dict[str, str]:
     """What figures call some grids, models or series; by default, all of them."""
-    return {
-        name: entries[name].get("label", name) for name in (entries if names is None else names)
-    }
+    if names is None:
+        names = entries
+    return {name: entries[name].get("label", name) for name in names}
 
 
 def with_value(change: Any, value: float) -> Any:
@@ -286,15 +341,29 @@ def with_value(change: Any, value: float) -> Any:
     return value if change == VALUE else change
 
 
-def short_number(value: float) -> str:
+def number_as_name(value: float) -> str:
     """0.00025 -> "2.5e-4". Different numbers never give the same text."""
     return np.format_float_scientific(value, trim="-", exp_digits=1)
 
 
 def mixed_seed(level: float, seed: int) -> int:
     """A seed of its own for each level, whatever other levels the study has."""
-    return int.from_bytes(hashlib.sha256(f"{short_number(level)} {seed}".encode()).digest()[:6])
+    text = f"{number_as_name(level)} {seed}"
+    digest = hashlib.sha256(text.encode()).digest()
+    return int.from_bytes(digest[:SEED_BYTES])
 
 
-def _counts(counts: Any) -> list[int]:
-    return sorted(counts) if isinstance(counts, list) else list(range(1, counts + 1))
+def _counts(counts: int | list[int]) -> list[int]:
+    """The counts of a scan, which are either listed or run from 1 to a number."""
+    if isinstance(counts, list):
+        return sorted(counts)
+    return list(range(1, counts + 1))
+
+
+def _without(entry: Config, *keys: str) -> Config:
+    return {key: value for key, value in entry.items() if key not in keys}
+
+
+def _unique(names: list[str]) -> list[str]:
+    """The names in their order, with each only where it first comes."""
+    return list(dict.fromkeys(names))

@@ -1,20 +1,19 @@
-"""Each quantitative claim of the paper, and how its value is computed from the results."""
+"""Each quantitative claim of the paper, and how its value is computed from the results.
+
+The numbers in the rules are the paper's own, and each stands beside the statement that it is from.
+"""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
-import xarray as xr
 
-from helifield.coordinates import COMPONENTS, GAUSS
-from helifield.files import load_dataset
-from helifield.paper.validation import summarise, validate
-from helifield.posterior.storage import load_posterior
-from helifield.study.tables import Row, error_row, noise_row
-from helifield.study.verdicts import (
+from helifield.coordinates import GAUSS
+from helifield.study.claims.results import PERCENT, Results
+from helifield.study.claims.verdicts import (
     Rule,
     about,
     at_least,
@@ -27,15 +26,23 @@ from helifield.study.verdicts import (
     rounds_to,
 )
 
-HELICAL, CYLINDRICAL, B, C = "A/helical", "A/cylindrical", "B/cylindrical", "C/combined"
+# The paper's models, each as "solenoid/model".
+A_HELICAL = "A/helical"
+A_CYLINDRICAL = "A/cylindrical"
+B_CYLINDRICAL = "B/cylindrical"
+C_COMBINED = "C/combined"
+# The paper's sparser surveys of C, from the densest, with the numbers of points that it states.
 DENSITIES = {"density_1_3": 1920, "density_1_8": 720, "density_1_9": 640}
-
-
-class NotJudgedError(Exception):
-    """A result that a claim needs was not made with the paper's settings."""
+# The other grids whose points it counts, each with the key of a result on that grid.
+MAIN_GRIDS = {"validation": ("truth/C", 362_880), "sparse": ("survey/C/nominal", 5760)}
+# A residual this many standard deviations from the mean is counted in the skewed tail.
+TAIL_SIGMAS = 3
+UNITS = {"G": GAUSS, "T": 1}
 
 
 class Claim(NamedTuple):
+    """`value` is computed only when called, since the results that it needs may be missing."""
+
     name: str
     statement: str  # what the paper says, in short
     quantity: str  # what we compute to judge it
@@ -44,94 +51,10 @@ class Claim(NamedTuple):
     value: Callable[[], float]
 
 
-class Results:
-    """The results that keep the paper's settings, by the keys of `paper.departures_from_paper`."""
-
-    def __init__(self, files: Mapping[str, str], departures: Mapping[str, str]) -> None:
-        self.files, self.departures = files, departures
-        self.load = cache(lambda key: load_dataset(self.path(key)))
-
-    def path(self, key: str) -> str:
-        if self.departures[key]:
-            raise NotJudgedError(self.departures[key])
-        return self.files[key]
-
-    def errors(self, model: str, variant: str = "nominal") -> Row:
-        return error_row(summarise(self.load(f"validation/{model}/{variant}")))
-
-    def largest(self, model: str) -> np.ndarray:
-        """The largest residual (G) of each component on the validation grid."""
-        errors = self.errors(model)
-        return np.array([errors[f"max_{name}_G"] for name in COMPONENTS])
-
-    def largest_on_slice(self, model: str) -> np.ndarray:
-        """The same at the fitted points of the slice theta = 0, which the paper's figures show."""
-        survey = self.load(f"survey/{model.split('/')[0]}/nominal").isel(theta=[0])
-        summary = summarise(validate(load_posterior(self.path(f"fit/{model}/nominal")), survey))
-        return np.array([summary[f"max_{name}"] for name in COMPONENTS]) / GAUSS
-
-    def parameters(self, model: str) -> int:
-        return load_posterior(self.path(f"fit/{model}/nominal")).n_parameters
-
-    def noise(self, level: str) -> Row:
-        return noise_row(self.load(f"ensemble/{C}/noise_{level}"))
-
-    def next_gain(self, model: str, power: float = 1) -> float:
-        """The percentage by which chi-square**power falls with one more wavenumber and order."""
-        scan = self.load(f"scan/{model}")
-        m, n = scan.attrs["chosen"]
-        chosen, larger = (scan.chi_square.sel(wavenumbers=m + i, orders=n + i) for i in (0, 1))
-        return 100 * (1 - float(larger / chosen) ** power)
-
-
-def claim_rows(files: Mapping[str, str], departures: Mapping[str, str]) -> Iterator[Row]:
-    """The claims table: each claim, our value, the rule, and the verdict.
-
-    A claim's `kind` is "set-up" if it describes a grid or a simulated field, and "result" if it
-    is about a fit. The one row of the kind "misprint" tries the end term as the paper prints it.
-    """
-    results = Results(files, departures)
-    for group, kind in (
-        (_fields, "set-up"),
-        (_field_of_b, "set-up"),
-        (_solenoid_a, "result"),
-        (_solenoid_b, "result"),
-        (_solenoid_c, "result"),
-        (_variants, "result"),
-        (_misprint, "misprint"),
-    ):
-        for claim in group(results):
-            try:
-                value = float(claim.value())
-                verdict, note = claim.rule.verdict(value), ""
-            except NotJudgedError as reason:
-                value, verdict, note = np.nan, "not judged", str(reason)
-            yield {
-                "claim": claim.name,
-                "kind": kind,
-                "statement": claim.statement,
-                "quantity": claim.quantity,
-                "paper": claim.rule.claimed,
-                "value": value,
-                "unit": claim.unit,
-                "rule": str(claim.rule),
-                "verdict": verdict,
-                "note": note,
-            }
-
-
-def _fields(results: Results) -> Iterator[Claim]:
-    def mean(solenoid: str, unit: float) -> float:
-        return float(results.load(f"truth/{solenoid}").Bz.mean()) / unit
-
-    def points(key: str) -> int:
-        return results.load(key).Bz.size
-
-    def ripple(component: str) -> float:
-        # On a helix, one turn round the axis passes through the same values as one pitch along
-        # it. Planes half a pitch apart do not: at theta = 0 they lie near the zeros of Br.
-        ring = results.load("truth/A")[component].isel(r=-1).sel(z=0, method="nearest")
-        return np.ptp(ring.values) / GAUSS
+def _mean_fields(results: Results) -> Iterator[Claim]:
+    def mean(solenoid: str, unit: str) -> float:
+        field = results.load(f"truth/{solenoid}")
+        return float(field.Bz.mean()) / UNITS[unit]
 
     for name, printed, unit in (("A", "767", "G"), ("B", "1", "T"), ("C", "767", "G")):
         yield Claim(
@@ -140,10 +63,17 @@ def _fields(results: Results) -> Iterator[Claim]:
             "mean Bz on the validation grid",
             unit,
             rounds_to(printed),
-            partial(mean, name, GAUSS if unit == "G" else 1),
+            partial(mean, name, unit),
         )
-    grids = {"validation": ("truth/C", 362_880), "sparse": ("survey/C/nominal", 5760)}
-    grids |= {name: (f"survey/C/{name}", count) for name, count in DENSITIES.items()}
+
+
+def _grid_sizes(results: Results) -> Iterator[Claim]:
+    def points(key: str) -> int:
+        return results.load(key).Bz.size
+
+    grids = dict(MAIN_GRIDS)
+    for name, count in DENSITIES.items():
+        grids[name] = (f"survey/C/{name}", count)
     for name, (key, count) in grids.items():
         yield Claim(
             f"{name}_points",
@@ -153,6 +83,16 @@ def _fields(results: Results) -> Iterator[Claim]:
             exactly(count),
             partial(points, key),
         )
+
+
+def _ripple_of_a(results: Results) -> Iterator[Claim]:
+    def ripple(component: str) -> float:
+        # On a helix, one turn round the axis passes through the same values as one pitch along
+        # it. Planes half a pitch apart do not: at theta = 0 they lie near the zeros of Br.
+        outer_cylinder = results.load("truth/A")[component].isel(r=-1)
+        ring = outer_cylinder.sel(z=0, method="nearest")
+        return np.ptp(ring.values) / GAUSS
+
     for name, low, high in (("Bz", 3, 4), ("Br", 0.2, 0.3), ("Btheta", 0.2, 0.3)):
         yield Claim(
             f"A_ripple_{name}",
@@ -166,7 +106,7 @@ def _fields(results: Results) -> Iterator[Claim]:
 
 def _solenoid_a(results: Results) -> Iterator[Claim]:
     def ratios(measure: Callable[[str], np.ndarray]) -> np.ndarray:
-        return measure(CYLINDRICAL) / measure(HELICAL)
+        return measure(A_CYLINDRICAL) / measure(A_HELICAL)
 
     yield Claim(
         "A_fit_ratio",
@@ -198,7 +138,7 @@ def _solenoid_a(results: Results) -> Iterator[Claim]:
         "ratio of the numbers of parameters",
         "ratio",
         or_more(about(10)),
-        lambda: results.parameters(CYLINDRICAL) / results.parameters(HELICAL),
+        lambda: results.parameters(A_CYLINDRICAL) / results.parameters(A_HELICAL),
     )
     yield Claim(
         "A_helical_typical",
@@ -206,11 +146,11 @@ def _solenoid_a(results: Results) -> Iterator[Claim]:
         "median on the validation grid",
         "ppm",
         at_most(0.1),
-        lambda: results.errors(HELICAL)["median_ppm"],
+        lambda: results.errors(A_HELICAL)["median_ppm"],
     )
     for model, statement in (
-        (HELICAL, "Helical terms beyond 2 x 3 improve chi-square by only 1 to 2%"),
-        (CYLINDRICAL, "Cylindrical terms beyond 1 x 21 do not improve chi-square"),
+        (A_HELICAL, "Helical terms beyond 2 x 3 improve chi-square by only 1 to 2%"),
+        (A_CYLINDRICAL, "Cylindrical terms beyond 1 x 21 do not improve chi-square"),
     ):
         yield Claim(
             f"{model.replace('/', '_')}_more_terms",
@@ -230,8 +170,10 @@ def _field_of_b(results: Results) -> Iterator[Claim]:
     def bessel_digits() -> float:
         survey = results.load("survey/B/nominal")
         pitch = json.loads(survey.attrs["parameters"])["source"]["pitch"]
-        x = 2 * np.pi * float(survey.r.max()) / pitch
-        return (np.log(scipy.special.ive(1, x)) + x) / np.log(10)
+        argument = 2 * np.pi * float(survey.r.max()) / pitch
+        # ive(x) = I(x) exp(-x), which does not overflow.
+        log_bessel = np.log(scipy.special.ive(1, argument)) + argument
+        return log_bessel / np.log(10)
 
     for name in ("Br", "Btheta"):
         yield Claim(
@@ -253,8 +195,11 @@ def _field_of_b(results: Results) -> Iterator[Claim]:
 
 
 def _solenoid_b(results: Results) -> Iterator[Claim]:
-    def tail(residuals: xr.DataArray) -> float:
-        return 100 * float((abs(residuals - residuals.mean()) > 3 * residuals.std()).mean())
+    def percent_in_tail() -> float:
+        residuals = results.load(f"validation/{B_CYLINDRICAL}/nominal").Btheta
+        deviations = abs(residuals - residuals.mean())
+        in_tail = deviations > TAIL_SIGMAS * residuals.std()
+        return PERCENT * float(in_tail.mean())
 
     yield Claim(
         "B_more_terms",
@@ -262,7 +207,7 @@ def _solenoid_b(results: Results) -> Iterator[Claim]:
         "fall in the RMS residual with one more wavenumber and one more order",
         "%",
         at_most(2),
-        lambda: results.next_gain(B, power=0.5),
+        lambda: results.next_gain(B_CYLINDRICAL, power=0.5),
     )
     yield Claim(
         "B_largest_residual",
@@ -270,7 +215,7 @@ def _solenoid_b(results: Results) -> Iterator[Claim]:
         "largest of any component on the validation grid",
         "G",
         at_most(5e-3),
-        lambda: results.largest(B).max(),
+        lambda: results.largest(B_CYLINDRICAL).max(),
     )
     yield Claim(
         "B_largest_error",
@@ -278,7 +223,7 @@ def _solenoid_b(results: Results) -> Iterator[Claim]:
         "largest error in |B| on the validation grid",
         "ppm",
         at_most(1),
-        lambda: results.errors(B)["max_ppm"],
+        lambda: results.errors(B_CYLINDRICAL)["max_ppm"],
     )
     yield Claim(
         "B_skewed_share",
@@ -286,7 +231,7 @@ def _solenoid_b(results: Results) -> Iterator[Claim]:
         "share of them more than three standard deviations from the mean",
         "%",
         or_less(about(1)),
-        lambda: tail(results.load(f"validation/{B}/nominal").Btheta),
+        percent_in_tail,
     )
 
 
@@ -297,7 +242,7 @@ def _solenoid_c(results: Results) -> Iterator[Claim]:
         "largest residual of any component on the slice theta = 0",
         "G",
         at_most(1e-4),
-        lambda: results.largest_on_slice(C).max(),
+        lambda: results.largest_on_slice(C_COMBINED).max(),
     )
     yield Claim(
         "C_largest_residual",
@@ -305,7 +250,7 @@ def _solenoid_c(results: Results) -> Iterator[Claim]:
         "largest of any component",
         "G",
         or_less(of_order(1e-4)),
-        lambda: results.largest(C).max(),
+        lambda: results.largest(C_COMBINED).max(),
     )
     yield Claim(
         "C_largest_error",
@@ -313,8 +258,15 @@ def _solenoid_c(results: Results) -> Iterator[Claim]:
         "largest on the validation grid",
         "ppm",
         at_most(1),
-        lambda: results.errors(C)["max_ppm"],
+        lambda: results.errors(C_COMBINED)["max_ppm"],
     )
+
+
+def _all_solenoids(results: Results) -> Iterator[Claim]:
+    def greatest(column: str) -> float:
+        models = (A_HELICAL, B_CYLINDRICAL, C_COMBINED)
+        return max(results.errors(model)[column] for model in models)
+
     for name, bound, column in (("largest", 1, "max_ppm"), ("typical", 0.1, "median_ppm")):
         yield Claim(
             f"overall_{name}",
@@ -322,13 +274,17 @@ def _solenoid_c(results: Results) -> Iterator[Claim]:
             f"greatest {column} of A helical, B cylindrical and C combined",
             "ppm",
             at_most(bound),
-            partial(lambda column: max(results.errors(m)[column] for m in (HELICAL, B, C)), column),
+            partial(greatest, column),
         )
 
 
-def _variants(results: Results) -> Iterator[Claim]:
+def _sparser_surveys(results: Results) -> Iterator[Claim]:
     def largest_errors(*variants: str) -> list[float]:
-        return [results.errors(C, variant)["max_ppm"] for variant in variants]
+        return [results.errors(C_COMBINED, variant)["max_ppm"] for variant in variants]
+
+    def rising_steps() -> int:
+        errors = largest_errors("nominal", *DENSITIES)
+        return int(np.sum(np.diff(errors) > 0))
 
     yield Claim(
         "density_trend",
@@ -336,7 +292,7 @@ def _variants(results: Results) -> Iterator[Claim]:
         "steps, of the three from the nominal grid to 1/9, at which the largest error rises",
         "steps",
         exactly(3),
-        lambda: (np.diff(largest_errors("nominal", *DENSITIES)) > 0).sum(),
+        rising_steps,
     )
     yield Claim(
         "density_largest_error",
@@ -346,13 +302,19 @@ def _variants(results: Results) -> Iterator[Claim]:
         or_less(of_order(1)),
         lambda: max(largest_errors(*DENSITIES)),
     )
+
+
+def _noisy_surveys(results: Results) -> Iterator[Claim]:
+    def at_noise(level: str, column: str) -> float:
+        return results.noise(C_COMBINED, level)[column]
+
     yield Claim(
         "noise_small_majority",
         "With noise of 1e-5 the error is below 1 ppm at most points",
         "share of points, mean over the seeds",
         "%",
         at_least(50),
-        lambda: 100 * results.noise("1e-5")["share_under_1ppm"],
+        lambda: PERCENT * at_noise("1e-5", "share_under_1ppm"),
     )
     for name, statement, bound, statistic in (
         ("typical", "With noise of 1e-3 the error is typically below 1e-5", 10, "median"),
@@ -365,7 +327,7 @@ def _variants(results: Results) -> Iterator[Claim]:
             f"{statistic} error in |B| at noise 1e-3, median over the seeds",
             "ppm",
             at_most(bound),
-            partial(lambda column: results.noise("1e-3")[column], f"{statistic}_ppm"),
+            partial(at_noise, "1e-3", f"{statistic}_ppm"),
         )
 
 
@@ -376,5 +338,22 @@ def _misprint(results: Results) -> Iterator[Claim]:
         "largest of any component",
         "G",
         or_less(of_order(1e-4)),
-        lambda: results.largest(f"{C}_as_printed").max(),
+        lambda: results.largest(f"{C_COMBINED}_as_printed").max(),
     )
+
+
+# The claims in the table's order, each group with its kind. A "set-up" describes a grid or a
+# simulated field, and a "result" a fit. The "misprint" tries the end term as the paper prints it.
+CLAIM_GROUPS = (
+    ("set-up", _mean_fields),
+    ("set-up", _grid_sizes),
+    ("set-up", _ripple_of_a),
+    ("set-up", _field_of_b),
+    ("result", _solenoid_a),
+    ("result", _solenoid_b),
+    ("result", _solenoid_c),
+    ("result", _all_solenoids),
+    ("result", _sparser_surveys),
+    ("result", _noisy_surveys),
+    ("misprint", _misprint),
+)

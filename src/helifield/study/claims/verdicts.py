@@ -4,7 +4,9 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
+# A value that misses a bound by less than this share of it nearly holds.
 NEAR = 0.1
+HALF_A_DECADE = math.sqrt(10)
 
 
 class Rule(NamedTuple):
@@ -19,7 +21,9 @@ class Rule(NamedTuple):
             return f"value = {self.low:g}"
         if math.isinf(self.high):
             return f"value >= {self.low:g}"
-        return f"{f'{self.low:g} <= ' if math.isfinite(self.low) else ''}value <= {self.high:g}"
+        if math.isinf(self.low):
+            return f"value <= {self.high:g}"
+        return f"{self.low:g} <= value <= {self.high:g}"
 
     def verdict(self, value: float) -> str:
         """One of "holds", "nearly holds" and "fails".
@@ -30,8 +34,8 @@ class Rule(NamedTuple):
         if self.low <= value <= self.high:
             return "holds"
         bound = self.low if value < self.low else self.high
-        near = abs(value - bound) <= min(NEAR * abs(bound), self.high - self.low)
-        return "nearly holds" if near else "fails"
+        allowance = min(NEAR * abs(bound), self.high - self.low)
+        return "nearly holds" if abs(value - bound) <= allowance else "fails"
 
 
 def exactly(count: int) -> Rule:
@@ -40,8 +44,10 @@ def exactly(count: int) -> Rule:
 
 def rounds_to(printed: str) -> Rule:
     """Within half a unit of the last digit that the paper prints."""
-    half = 10.0 ** int(Decimal(printed).as_tuple().exponent) / 2
-    return Rule(printed, float(printed) - half, float(printed) + half)
+    last_place = int(Decimal(printed).as_tuple().exponent)
+    half_unit = 10.0**last_place / 2
+    value = float(printed)
+    return Rule(printed, value - half_unit, value + half_unit)
 
 
 def between(low: float, high: float) -> Rule:
@@ -63,7 +69,7 @@ def about(size: float) -> Rule:
 
 def of_order(size: float) -> Rule:
     """Within half a decade."""
-    return Rule(f"of order {size:g}", size / math.sqrt(10), size * math.sqrt(10))
+    return Rule(f"of order {size:g}", size / HALF_A_DECADE, size * HALF_A_DECADE)
 
 
 def or_less(rule: Rule) -> Rule:

@@ -1,0 +1,58 @@
+"""Checks of a config's entries for users' surveys."""
+
+import os
+from math import inf
+
+from helifield.errors import InputError
+from helifield.export.writing import check_export
+from helifield.reading.options import PARSERS
+from helifield.sources.description import source_from
+from helifield.study.checks.names import check_distinct
+from helifield.study.config import Config, at
+from helifield.study.design import read_description
+from helifield.study.mapper import inline_tolerances
+from helifield.study.plan import Study
+from helifield.study.products.paths import map_name
+from helifield.units import parse_direction
+
+
+def check_survey_entry(study: Study, name: str) -> None:
+    """Check a survey's entry, and put its design, mapper and direction in their parsed forms."""
+    entry = study.surveys[name]
+    place = f"surveys.{name}"
+    with at(f"{place}.file"):
+        for file in study.survey_files(name):
+            if not os.path.isfile(os.path.expanduser(file)):
+                raise InputError(f"no such file: {file}. Give its path from the working folder.")
+    for key, parse in PARSERS.items():
+        if key in entry:
+            with at(f"{place}.{key}"):
+                parse(entry[key])
+    _check_fit_options(entry, place)
+    _check_exports(study, name)
+
+
+def _check_fit_options(entry: Config, place: str) -> None:
+    if "design" in entry:
+        with at(f"{place}.design"):
+            # The file's content takes its place, so that a change to it reruns the fit.
+            if isinstance(entry["design"], str):
+                entry["design"] = read_description(entry["design"])
+            source_from(entry["design"])
+    inline_tolerances(entry, place)
+    if "field_direction" in entry:
+        with at(f"{place}.field_direction"):
+            entry["field_direction"] = parse_direction(entry["field_direction"])
+    if entry.get("z_min", -inf) >= entry.get("z_max", inf):
+        raise InputError(f"{place}: z_min is not below z_max. Swap them.")
+
+
+def _check_exports(study: Study, name: str) -> None:
+    exports = study.surveys[name]["exports"]
+    place = f"surveys.{name}.exports"
+    with at(place):
+        file_names = [map_name(study, name, export) for export in exports]
+        check_distinct(file_names, "maps")
+    for export in exports:
+        with at(f"{place}.{export}"):
+            check_export(**study.export_settings(name, export))
