@@ -1,4 +1,4 @@
-"""The interface that every family of terms has."""
+"""The interface that every family of terms has, and the small array functions that they share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,10 +15,22 @@ ComplexArray = NDArray[np.complex128]
 Triples = tuple[tuple[float, ...], ...]
 PointField = Callable[[float, float, float], Array]  # x, y and z (m) -> Bx, By and Bz (T)
 
+# Keeps a division by zero finite, and changes no other result.
+TINY = 1e-300
+# A point on the axis is moved off it by this, far less than any rounding, so that f / r is finite.
+OFF_AXIS = 1e-100
+# The cap on exponents only keeps an extrapolation finite that has long lost its meaning.
+MAX_EXPONENT = 300
+
 
 def as_triples(points: Array) -> Triples:
     """Points (k, 3) in the form that frozen terms keep."""
     return tuple(map(tuple, np.reshape(points, (-1, 3)).tolist()))
+
+
+def as_modes(modes: Indices) -> tuple:
+    """Rows of whole numbers in the form that frozen terms keep."""
+    return tuple(map(tuple, modes.tolist()))
 
 
 @dataclass(frozen=True)
@@ -40,7 +52,7 @@ class Positions:
         """From Cartesian positions (n, 3). On the axis theta is 0."""
         across = points[:, 0] + 1j * points[:, 1]
         r = np.abs(across)
-        phase = np.divide(across, r, out=np.ones_like(across), where=r > 1e-300)
+        phase = np.divide(across, r, out=np.ones_like(across), where=r > TINY)
         return cls(r, phase, points[:, 2].copy())
 
     def __len__(self) -> int:
@@ -51,13 +63,20 @@ class Positions:
 
     @cached_property
     def rings(self) -> tuple[Array, Indices | slice]:
-        """The distinct radii and each point's among them, if they are as few as on a lattice."""
+        """The radii at which to evaluate a function of r, and each point's index among them.
+
+        They are the distinct radii if that halves the work, as on a lattice, and else all radii.
+        """
         radii, index = np.unique(self.r, return_inverse=True)
-        return (radii, index) if 2 * len(radii) <= len(self) else (self.r, slice(None))
+        if 2 * len(radii) <= len(self):
+            return radii, index
+        return self.r, slice(None)
 
     def xyz(self) -> Array:
         """Cartesian positions (n, 3)."""
-        return np.stack([self.r * self.phase.real, self.r * self.phase.imag, self.z], axis=-1)
+        x = self.r * self.phase.real
+        y = self.r * self.phase.imag
+        return np.stack([x, y, self.z], axis=-1)
 
 
 class Terms(ABC):
@@ -74,7 +93,8 @@ class Terms(ABC):
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
-            cls.name, Terms.by_name[name] = name, cls
+            cls.name = name
+            Terms.by_name[name] = cls
 
     @property
     @abstractmethod
@@ -98,11 +118,15 @@ class Terms(ABC):
         return np.tensordot(rows, self.basis(at), axes=1)
 
     def at_point(self, coefficients: Array) -> PointField:
-        """The terms' sum at one point, in Cartesian axes. Most families have a quicker form."""
+        """The function that gives the sum's Cartesian field at one point, as a tracker needs it.
+
+        Most families have a quicker form than this.
+        """
 
         def field(x: float, y: float, z: float) -> Array:
             at = Positions.cartesian(np.array([[x, y, z]]))
-            return turn_in_place(self.field(coefficients, at), at.phase)[:, 0]
+            cylindrical = self.field(coefficients, at)
+            return turn_in_place(cylindrical, at.phase)[:, 0]
 
         return field
 
@@ -128,39 +152,58 @@ class ShapedTerms(Terms):
 
     @abstractmethod
     def moved(self, step: Array) -> Self:
-        """The terms that `design + step * slopes` stands for."""
+        """The terms that `basis + step * slopes` stands for."""
 
 
 def basis_of(terms: Sequence[Terms], at: Positions) -> Array:
-    """The designs of several families, one after the other: (total size, 3, n)."""
+    """The bases of several families, one after the other: (total size, 3, n)."""
     return np.concatenate([family.basis(at) for family in terms])
 
 
 def own_slices(terms: Sequence[Terms]) -> list[tuple[Terms, slice]]:
     """Each family of terms, with its place among their coefficients."""
-    stops = np.cumsum([family.size for family in terms])
-    return [(f, slice(stop - f.size, stop)) for f, stop in zip(terms, stops, strict=True)]
+    slices = []
+    start = 0
+    for family in terms:
+        stop = start + family.size
+        slices.append((family, slice(start, stop)))
+        start = stop
+    return slices
 
 
 def fields_of(terms: Sequence[Terms], rows: Array, at: Positions) -> Array:
     """The field (k, 3, n) of several families, for each of the `rows` of all their coefficients."""
     total = np.zeros((len(rows), 3, len(at)))
     for family, own in own_slices(terms):
-        if len(used := np.flatnonzero(rows[:, own].any(axis=1))):
-            span = slice(used[0], used[-1] + 1)  # A triangular root has many rows of zeros.
+        # A triangular covariance factor has many rows of zeros, which are skipped.
+        nonzero = np.flatnonzero(rows[:, own].any(axis=1))
+        if len(nonzero):
+            span = slice(nonzero[0], nonzero[-1] + 1)
             total[span] += family.fields(rows[span, own], at)
     return total
 
 
 def turn_in_place(vectors: Array, phase: ComplexArray) -> Array:
-    """Turn vectors (..., 3, n) about z. The phase exp(i theta) takes cylindrical to Cartesian."""
-    u, v, cos, sin = vectors[..., 0, :], vectors[..., 1, :], phase.real.copy(), phase.imag.copy()
-    added = u * sin
+    """Turn vectors (..., 3, n) about z, by the angles whose `phase` (n,) is exp(i angle).
+
+    The points' own phase takes cylindrical components to Cartesian ones, and its conjugate back.
+    """
+    u = vectors[..., 0, :]
+    v = vectors[..., 1, :]
+    # Contiguous copies are quicker to multiply by.
+    cos = phase.real.copy()
+    sin = phase.imag.copy()
+    u_sin = u * sin
     u *= cos
     u -= v * sin
     v *= cos
-    v += added
+    v += u_sin
     return vectors
+
+
+def unit_fields(count: int) -> Array:
+    """Uniform fields of 1 along x, y and z at so many points, in Cartesian axes: (3, 3, count)."""
+    return np.repeat(np.eye(3)[..., None], count, axis=-1)
 
 
 def powers(base: NDArray, highest: int) -> NDArray:
@@ -168,16 +211,23 @@ def powers(base: NDArray, highest: int) -> NDArray:
     table = np.empty((highest + 1, len(base)), dtype=base.dtype)
     table[0] = 1
     done = 1
-    while more := min(done, len(table) - done):  # Each pass doubles the table.
-        np.multiply(table[:more], table[done - 1] * base, out=table[done : done + more])
+    while done < len(table):  # Each pass doubles the table.
+        more = min(done, len(table) - done)
+        next_power = table[done - 1] * base
+        np.multiply(table[:more], next_power, out=table[done : done + more])
         done += more
     return table
 
 
-def harmonics(phase: ComplexArray, highest: int) -> tuple[Array, Array]:
-    """cos(n theta) in row 2 n and sin(n theta) in row 2 n + 1, and their slopes by n theta."""
+def azimuthal_waves(phase: ComplexArray, highest: int) -> tuple[Array, Array]:
+    """cos(n theta) in row 2 n and sin(n theta) in row 2 n + 1, and their derivatives by n theta.
+
+    `phase` is exp(i theta) at each point, and n runs from 0 to `highest`.
+    """
     turns = powers(phase, highest)
     waves, slopes = np.empty((2, 2 * len(turns), len(phase)))
-    waves[::2], waves[1::2] = turns.real, turns.imag
-    slopes[::2], slopes[1::2] = -waves[1::2], waves[::2]
+    waves[::2] = turns.real
+    waves[1::2] = turns.imag
+    slopes[::2] = -waves[1::2]
+    slopes[1::2] = waves[::2]
     return waves, slopes

@@ -6,10 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.terms.base import PointField, Positions, Terms, powers, turn_in_place
+from helifield.terms.base import (
+    MAX_EXPONENT,
+    ComplexArray,
+    PointField,
+    Positions,
+    Terms,
+    powers,
+    turn_in_place,
+)
 from helifield.terms.exponentials import Exponentials, merged
 
-MOST_WAVES = 1024  # along one axis
+MOST_WAVES = 1024  # along one axis; the stored codes depend on it
+# With this many points at each height, it is quicker to sum the terms one height at a time.
+MIN_POINTS_PER_HEIGHT = 20
+# Heights (m) that agree to this many decimals were parted only by rounding.
+HEIGHT_DECIMALS = 14
 
 
 @dataclass(frozen=True)
@@ -31,103 +43,146 @@ class Cartesian(Terms, name="cartesian"):
         return len(self.codes)
 
     def basis(self, at: Positions) -> Array:
-        i, j, _ = self._modes
+        i, j = self._modes[:2]
         x, y, z = (at.xyz() - self.centre).T
-        (across, across_slope), (along, along_slope) = self._waves(0, x), self._waves(1, z)
-        heights, level = _heights(y)
-        value, slope = (
-            each[:, level] if len(heights) > 1 else each for each in self._rise(heights)
-        )
+        x_wave, x_slope = self._waves(0, x)
+        z_wave, z_slope = self._waves(1, z)
+        heights, height_index = _distinct_heights(y)
+        y_value, y_slope = self._height_factors(heights)
+        if len(heights) > 1:  # A single height is broadcast.
+            y_value = y_value[:, height_index]
+            y_slope = y_slope[:, height_index]
+
         fields = np.empty((self.size, 3, len(at)))
-        np.multiply(across_slope[i], value, out=fields[:, 0])
-        np.multiply(across[i], slope, out=fields[:, 1])
-        np.multiply(across[i] * value, along_slope[j], out=fields[:, 2])
-        fields[:, :2] *= along[j][:, None]
-        # In the plane y = 0 of the frame, cylindrical components differ only in sign.
+        np.multiply(x_slope[i], y_value, out=fields[:, 0])
+        np.multiply(x_wave[i], y_slope, out=fields[:, 1])
+        np.multiply(x_wave[i] * y_value, z_slope[j], out=fields[:, 2])
+        fields[:, :2] *= z_wave[j][:, None]
         if at.phase.imag.any():
             return turn_in_place(fields, at.phase.conj())
+        # In the plane y = 0 of the frame, cylindrical components differ only in sign.
         fields[:, :2] *= at.phase.real
         return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         x, y, z = (at.xyz() - self.centre).T
-        heights, level = _heights(y)
-        if 20 * len(heights) > len(at):
+        heights, height_index = _distinct_heights(y)
+        if MIN_POINTS_PER_HEIGHT * len(heights) > len(at):
             return super().field(coefficients, at)
-        # At one height the sum is X^T C Z, which is far quicker than its terms one by one.
-        (i, j, _), total = self._modes, np.empty((3, len(at)))
-        for number, (value, slope) in enumerate(np.transpose(self._rise(heights), (2, 0, 1))):
-            own = level == number
-            (across, across_slope), (along, along_slope) = (
-                self._waves(0, x[own]),
-                self._waves(1, z[own]),
-            )
-            table = np.zeros((2, len(across), len(along)))
-            np.add.at(table[0], (i, j), coefficients * value)
-            np.add.at(table[1], (i, j), coefficients * slope)
-            rows = across_slope * (table[0] @ along), across * (table[1] @ along)
-            total[:, own] = np.sum([*rows, across * (table[0] @ along_slope)], axis=1)
+        y_value, y_slope = self._height_factors(heights)
+        total = np.empty((3, len(at)))
+        for height in range(len(heights)):
+            here = height_index == height
+            values = coefficients * y_value[:, height]
+            slopes = coefficients * y_slope[:, height]
+            total[:, here] = self._field_in_plane(values, slopes, x[here], z[here])
         return turn_in_place(total, at.phase.conj())
 
     def at_point(self, coefficients: Array) -> PointField:
-        # X Z [sinh or cosh] is the real part of four exponentials: either way in z and in y.
-        (kx, kz), (i, j, cosh) = self.wavenumbers, self._modes
-        way, side = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
-        k = np.hypot(kx, kz)
-        amplitudes = coefficients * (-1j) ** (i % 2) * (-1j * way) ** (j % 2) * side ** (1 - cosh)
-        amplitudes /= 2 * k * (1 + np.exp(-2 * k * self.half_height))
-        keys = np.array(np.broadcast_arrays(kx, side * k, way * kz)).reshape(3, -1)
-        turns = np.array([[1j], [1], [1j]])
-        keys, weights = merged(keys, turns * keys * amplitudes.ravel())
-        rates, up = turns * keys, keys[1] > 0
-        exponentials = Exponentials(np.array([rates[0], rates[1] * up, rates[1] * ~up, rates[2]]))
-        # Re(w u) = Re w Re u - Im w Im u
-        real, (x0, y0, z0), half = weights.conj().view(float), self.centre, self.half_height
+        rates, weights = self._as_exponentials(coefficients)
+        x_rate, y_rate, z_rate = rates
+        # Each exponential in y is measured from the side on which it is largest.
+        rising = y_rate.real > 0
+        exponentials = Exponentials(np.array([x_rate, y_rate * rising, y_rate * ~rising, z_rate]))
+        # Re(w u) = Re w Re u - Im w Im u, which is a product of real arrays.
+        real_weights = weights.conj().view(float)
+        x0, y0, z0 = self.centre
+        half_height = self.half_height
 
         def field(x: float, y: float, z: float) -> Array:
-            return real @ exponentials(x - x0, y - y0 - half, y - y0 + half, z - z0).view(float)
+            modes = exponentials(x - x0, y - y0 - half_height, y - y0 + half_height, z - z0)
+            return real_weights @ modes.view(float)
 
         return field
 
     def describe(self) -> str:
-        return "Cartesian series, with periods of {:.4g} m across and {:.4g} m along".format(
-            *self.periods
-        )
+        across, along = self.periods
+        return f"Cartesian series, with periods of {across:.4g} m across and {along:.4g} m along"
 
     @cached_property
     def wavenumbers(self) -> Array:
         """kx and kz (1/m) of each term, shaped (2, size)."""
-        return 2 * np.pi * ((self._modes[:2] + 1) // 2) / np.array(self.periods)[:, None]
+        turns = (self._modes[:2] + 1) // 2
+        return 2 * np.pi * turns / np.array(self.periods)[:, None]
 
     @cached_property
     def _modes(self) -> Indices:
+        """Rows of i, j and 1 for cosh, shaped (3, size)."""
         return np.array(np.unravel_index(self.codes, (MOST_WAVES, MOST_WAVES, 2)))
 
+    def _field_in_plane(self, values: Array, slopes: Array, x: Array, z: Array) -> Array:
+        """Bx, By and Bz (3, n) at one height, as X^T C Z: far quicker than term by term.
+
+        `values` and `slopes` (size,) are the coefficients times the function of y and its slope.
+        """
+        i, j = self._modes[:2]
+        x_wave, x_slope = self._waves(0, x)
+        z_wave, z_slope = self._waves(1, z)
+        value_matrix, slope_matrix = np.zeros((2, len(x_wave), len(z_wave)))
+        np.add.at(value_matrix, (i, j), values)
+        np.add.at(slope_matrix, (i, j), slopes)
+        bx = x_slope * (value_matrix @ z_wave)
+        by = x_wave * (slope_matrix @ z_wave)
+        bz = x_wave * (value_matrix @ z_slope)
+        return np.sum([bx, by, bz], axis=1)
+
+    def _as_exponentials(self, coefficients: Array) -> tuple[ComplexArray, ComplexArray]:
+        """The rates and weights, both (3, modes), with which B = Re sum weight exp(rate . x).
+
+        X Z [sinh or cosh] is the real part of four exponentials: either way in z and in y.
+        """
+        kx, kz = self.wavenumbers
+        k = np.hypot(kx, kz)
+        i, j, is_cosh = self._modes
+        z_sign = np.array([1, 1, -1, -1])[:, None]
+        y_sign = np.array([1, -1, 1, -1])[:, None]
+        # The odd waves are sines, and sin(u) = Re(-i exp(i u)).
+        amplitudes = coefficients * (-1j) ** (i % 2)
+        amplitudes = amplitudes * (-1j * z_sign) ** (j % 2)
+        amplitudes *= y_sign ** (1 - is_cosh)
+        amplitudes /= 2 * k * self._scaled_cosh(k)
+
+        wavevectors = np.array(np.broadcast_arrays(kx, y_sign * k, z_sign * kz)).reshape(3, -1)
+        to_rates = np.array([[1j], [1], [1j]])
+        gradients = to_rates * wavevectors * amplitudes.ravel()
+        wavevectors, weights = merged(wavevectors, gradients)
+        return to_rates * wavevectors, weights
+
     def _waves(self, axis: int, u: Array) -> tuple[Array, Array]:
-        """The waves along x or z, and their slopes (1/m), each shaped (waves, n)."""
-        k, top = 2 * np.pi / self.periods[axis], (self._modes[axis].max() + 1) // 2
-        waves = powers(np.exp(1j * k * u), top)
-        value, slope = np.empty((2, top + 1, 2, len(u)))
-        value[:, 0], value[:, 1] = waves.imag, waves.real
-        np.multiply(value[:, ::-1], k * np.outer(np.arange(top + 1), [1, -1])[..., None], out=slope)
+        """The waves along x (`axis` 0) or z (1) at u (m), and their slopes (1/m): (waves, n)."""
+        k = 2 * np.pi / self.periods[axis]
+        most_turns = (self._modes[axis].max() + 1) // 2
+        waves = powers(np.exp(1j * k * u), most_turns)
+        value, slope = np.empty((2, most_turns + 1, 2, len(u)))
+        value[:, 0] = waves.imag
+        value[:, 1] = waves.real
+        # The slopes of (sin, cos) are (cos, -sin) times the wavenumber.
+        signed_turns = np.outer(np.arange(most_turns + 1), [1, -1])
+        np.multiply(value[:, ::-1], k * signed_turns[..., None], out=slope)
+        # The first row is the sine with no turns, which is zero.
         return value.reshape(-1, len(u))[1:], slope.reshape(-1, len(u))[1:]
 
-    def _rise(self, y: Array) -> tuple[Array, Array]:
-        """The function of y and its slope, each shaped (size, len(y))."""
-        k, each = np.unique(np.hypot(*self.wavenumbers), return_inverse=True)
-        k, sign = k[:, None], np.where(self._modes[2], 1.0, -1.0)[:, None]
-        # The cap only keeps an extrapolation finite that has long lost its meaning.
-        up, down = (
-            (
-                np.exp(np.clip(k * (side * y - self.half_height), -300, 300))
-                / (1 + np.exp(-2 * k * self.half_height))
-            )[each]
-            for side in (1, -1)
-        )
-        return (up + sign * down) / k[each], up - sign * down
+    def _height_factors(self, y: Array) -> tuple[Array, Array]:
+        """[sinh or cosh](k y) / (k cosh(k H)) and its slope, each shaped (size, len(y))."""
+        distinct_k, k_index = np.unique(np.hypot(*self.wavenumbers), return_inverse=True)
+        k = distinct_k[:, None]
+        rising = self._rising(k, y)[k_index]
+        falling = self._rising(k, -y)[k_index]
+        is_cosh = self._modes[2]
+        falling *= np.where(is_cosh, 1.0, -1.0)[:, None]
+        return (rising + falling) / k[k_index], rising - falling
+
+    def _rising(self, k: Array, y: Array) -> Array:
+        """exp(k y) / (2 cosh(k H)), in a form that does not overflow."""
+        exponent = np.clip(k * (y - self.half_height), -MAX_EXPONENT, MAX_EXPONENT)
+        return np.exp(exponent) / self._scaled_cosh(k)
+
+    def _scaled_cosh(self, k: Array) -> Array:
+        """2 cosh(k H) exp(-k H)."""
+        return 1 + np.exp(-2 * k * self.half_height)
 
 
-def _heights(y: Array) -> tuple[Array, Indices]:
-    """The distinct y (m) and each point's among them. Those that rounding has parted are one."""
-    _, first, level = np.unique(y.round(14), return_index=True, return_inverse=True)
-    return y[first], level
+def _distinct_heights(y: Array) -> tuple[Array, Indices]:
+    """The distinct y (m), and each point's index among them."""
+    _, first, index = np.unique(y.round(HEIGHT_DECIMALS), return_index=True, return_inverse=True)
+    return y[first], index

@@ -21,20 +21,32 @@ class Charges(Terms, name="charges"):
         return len(self.places)
 
     def basis(self, at: Positions) -> Array:
-        cos, sin, zero = at.phase.real, at.phase.imag, np.zeros(len(at))
-        # Each component of d is linear in the place, so one product of matrices gives them all.
-        rows = [[-cos, sin, zero], [-sin, -cos, zero], [zero, zero, zero - 1], [at.r, zero, at.z]]
-        d = (self._places @ np.reshape(rows, (4, -1))).reshape(self.size, 3, len(at))
+        cos = at.phase.real
+        sin = at.phase.imag
+        zero = np.zeros(len(at))
+        minus_one = np.full(len(at), -1.0)
+        # d_r, d_theta and d_z are linear in the place, so one product of matrices gives them all.
+        factors = [
+            [-cos, sin, zero],  # of the place's x
+            [-sin, -cos, zero],  # of its y
+            [zero, zero, minus_one],  # of its z
+            [at.r, zero, at.z],  # of 1
+        ]
+        d = self._places @ np.reshape(factors, (4, -1))
+        d = d.reshape(self.size, 3, len(at))
         square = np.einsum("tcn,tcn->tn", d, d)
         d /= (square * np.sqrt(square))[:, None]
         return d
 
     def field(self, coefficients: Array, at: Positions) -> Array:
+        # With w = coefficient / |d|^3:  B = x sum(w) - sum(w place).
         points = at.xyz()
-        square = scipy.spatial.distance.cdist(self._places[:, :3], points, "sqeuclidean")
-        square *= np.sqrt(square)
-        sums = (self._places.T * coefficients) @ np.reciprocal(square, out=square)
-        return turn_in_place(points.T * sums[3] - sums[:3], at.phase.conj())
+        cube = scipy.spatial.distance.cdist(self._places[:, :3], points, "sqeuclidean")
+        cube *= np.sqrt(cube)
+        inverse_cube = np.reciprocal(cube, out=cube)
+        sums = (self._places.T * coefficients) @ inverse_cube
+        cartesian = points.T * sums[3] - sums[:3]
+        return turn_in_place(cartesian, at.phase.conj())
 
     def at_point(self, coefficients: Array) -> PointField:
         places = np.array(self.places).T.copy()
@@ -51,5 +63,5 @@ class Charges(Terms, name="charges"):
 
     @cached_property
     def _places(self) -> Array:
-        """Rows of x, y, z and 1."""
+        """x, y, z and 1 for each charge, shaped (size, 4)."""
         return np.column_stack([self.places, np.ones(self.size)])

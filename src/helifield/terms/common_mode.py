@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, Terms, own_slices, turn_in_place
+from helifield.terms.base import Positions, Terms, own_slices, turn_in_place, unit_fields
+
+COMMON_MODES = 7  # a gain, three offsets and three shifts
 
 
 @dataclass(frozen=True)
@@ -22,19 +24,22 @@ class CommonModeErrors(Terms, name="copies"):
 
     @property
     def size(self) -> int:
-        return 7
+        return COMMON_MODES
 
     def basis(self, at: Positions) -> Array:
-        field, *moved = (self._sum(at.xyz() + shift) for shift in self.step * np.eye(4, 3, -1))
-        uniform = np.repeat(np.eye(3)[..., None], len(at), axis=-1)
-        fields = np.concatenate([field[None], uniform, (np.array(moved) - field) / self.step])
+        points = at.xyz()
+        field = self._cartesian_field(points)
+        shifted = [self._cartesian_field(points + shift) for shift in self.step * np.eye(3)]
+        gradient = (np.array(shifted) - field) / self.step
+        fields = np.concatenate([field[None], unit_fields(len(at)), gradient])
         return turn_in_place(fields, at.phase.conj())
 
     def describe(self) -> str:
         return "the field's scale, offset and place, for the mapper's tolerances"
 
-    def _sum(self, points: Array) -> Array:
+    def _cartesian_field(self, points: Array) -> Array:
         """Bx, By and Bz (3, n) at `points` (n, 3)."""
-        at, values = Positions.cartesian(points), np.array(self.coefficients)
+        at = Positions.cartesian(points)
+        values = np.array(self.coefficients)
         fields = [family.field(values[own], at) for family, own in own_slices(self.terms)]
         return turn_in_place(np.sum(fields, axis=0), at.phase)

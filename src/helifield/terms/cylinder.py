@@ -8,11 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from helifield.coordinates import Array, Indices, chunks
-from helifield.terms.base import ComplexArray, PointField, Positions, Terms, harmonics, powers
+from helifield.terms.base import (
+    MAX_EXPONENT,
+    ComplexArray,
+    PointField,
+    Positions,
+    Terms,
+    azimuthal_waves,
+    powers,
+)
 from helifield.terms.exponentials import bessel_sum
 from helifield.terms.radial import Radial
 
-CACHED = 16_000  # numbers in an array of which a few stay in the processor's cache
+CHUNK_SIZE = 16_000  # numbers in an array of which a few stay in the processor's cache
+# A face's term decays no further than exp(this), which spares the processor denormal numbers.
+MIN_EXPONENT = -80
 
 
 @dataclass(frozen=True)
@@ -35,48 +45,68 @@ class _Separable(Terms):
 
     def basis(self, at: Positions) -> Array:
         fields = np.empty((self.size, 3, len(at)))
-        for own, component, radial, others in self._factors(at):
-            np.multiply(radial, others, out=fields[own, component])
+        for chunk, component, radial, others in self._factors(at):
+            np.multiply(radial, others, out=fields[chunk, component])
         return fields
 
     def field(self, coefficients: Array, at: Positions) -> Array:
         total = np.zeros((3, len(at)))
-        for own, component, radial, others in self._factors(at):
-            total[component] += coefficients[own] @ np.multiply(radial, others, out=radial)
+        for chunk, component, radial, others in self._factors(at):
+            fields = np.multiply(radial, others, out=radial)
+            total[component] += coefficients[chunk] @ fields
         return total
 
     def at_point(self, coefficients: Array) -> PointField:
         radial, pair = self._radial
-        sense, shares, ends = self._exponentials()
+        senses, shares, ends = self._exponentials()
         # cos(n theta) and sin(n theta) are the real parts of exp(i n theta) times 1 and -i.
-        amplitudes = shares * coefficients * (-1j) ** self._modes[2]
-        pairs = np.tile(pair, len(sense))
-        return bessel_sum(radial, pairs, sense.ravel(), amplitudes.ravel(), self.center + ends)
+        sine = self._modes[2]
+        amplitudes = shares * coefficients * (-1j) ** sine
+        pairs = np.tile(pair, len(senses))
+        return bessel_sum(radial, pairs, senses.ravel(), amplitudes.ravel(), self.center + ends)
 
     @abstractmethod
     def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
-        """g = sum of share exp(sense k (z - end)): senses and shares (j, size), and both ends."""
+        """Each mode's g as a sum of  share exp(sense k (z - end)),  as `bessel_sum` takes it.
+
+        Returns the senses and the shares, both (exponentials, size), and the lower and the upper
+        end (m), measured from the centre.
+        """
 
     @abstractmethod
-    def _radial_of(self, m: Indices, n: Indices) -> Radial: ...
+    def _radial_of(self, m: Indices, n: Indices) -> Radial:
+        """The functions f of some pairs (m, n)."""
 
     @abstractmethod
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
-        """Rows of g and of dg/d(k z) at z from the centre, and the row of each mode."""
+        """Tables of g and of dg/d(k z) at z (m) from the centre, and each mode's row in them."""
 
     def _factors(self, at: Positions) -> Iterator[tuple[slice, int, Array, Array]]:
-        """Some terms, a component, and its factors (terms, n) in r and in theta and z."""
-        (_, n, sine, _), (table, pair) = self._modes, self._radial
-        radial, (g, g_slope, row) = table(at), self._axial(at.z - self.center)
-        (waves, slopes), kind = harmonics(at.phase, n.max()), 2 * n + sine
-        for own in chunks(self.size, CACHED // (len(at) + 1) + 1):
-            along, around = g[row[own]], waves[kind[own]]
-            yield own, 0, radial[0][pair[own]], along * around
-            yield own, 1, radial[1][pair[own]], np.multiply(along, slopes[kind[own]], out=along)
-            yield own, 2, radial[2][pair[own]], np.multiply(around, g_slope[row[own]], out=around)
+        """The basis in pieces that fit the processor's cache, each as a product of two factors.
+
+        Yields a chunk of the terms, a component, that component's factor in r, and its factor in
+        theta and z. The factors are shaped (terms, n), and the caller may overwrite the first.
+        """
+        n, sine = self._modes[1:3]
+        radial, pair = self._radial
+        f_slope, f_around, f = radial(at)
+        g, g_slope, g_row = self._axial(at.z - self.center)
+        waves, wave_slopes = azimuthal_waves(at.phase, n.max())
+        wave_row = 2 * n + sine
+        terms_per_chunk = CHUNK_SIZE // (len(at) + 1) + 1
+        for chunk in chunks(self.size, terms_per_chunk):
+            pairs = pair[chunk]
+            along = g[g_row[chunk]]
+            around = waves[wave_row[chunk]]
+            yield chunk, 0, f_slope[pairs], along * around
+            along *= wave_slopes[wave_row[chunk]]
+            yield chunk, 1, f_around[pairs], along
+            around *= g_slope[g_row[chunk]]
+            yield chunk, 2, f[pairs], around
 
     @cached_property
     def _modes(self) -> Indices:
+        """Rows of m, n, sine and side, shaped (4, size)."""
         return np.array(self.modes).T
 
     @cached_property
@@ -85,8 +115,9 @@ class _Separable(Terms):
         (m, n), pair = np.unique(self._modes[:2], axis=1, return_inverse=True)
         return self._radial_of(m, n), pair.ravel()
 
-    def _orders(self) -> str:
-        return f"to order n = {max((mode[1] for mode in self.modes), default=0)}"
+    @property
+    def _top_order(self) -> int:
+        return max((mode[1] for mode in self.modes), default=0)
 
 
 @dataclass(frozen=True)
@@ -94,21 +125,29 @@ class Walls(_Separable, name="walls"):
     """f = I_n, and g = cos(k z) or sin(k z), with k = pi (m + 1/2) / `half_length`."""
 
     def describe(self) -> str:
-        return f"cylindrical series {self._orders()}, L = {self.half_length:.4g} m"
+        return f"cylindrical series to order n = {self._top_order}, L = {self.half_length:.4g} m"
 
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
-        return Radial(np.pi * (m + 0.5) / self.half_length, n, self.radius)
+        k = np.pi * (m + 0.5) / self.half_length
+        return Radial(k, n, self.radius)
 
     def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
-        sense: ComplexArray = np.repeat([[1j], [-1j]], self.size, axis=1)
-        return sense, np.where(self._modes[3], -sense, 1).astype(np.complex128) / 2, np.zeros(2)
+        # 2 cos(u) = exp(i u) + exp(-i u),  and  2 sin(u) = -i exp(i u) + i exp(-i u).
+        senses: ComplexArray = np.repeat([[1j], [-1j]], self.size, axis=1)
+        is_sine = self._modes[3]
+        shares = np.where(is_sine, -senses, 1).astype(np.complex128) / 2
+        return senses, shares, np.zeros(2)
 
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
-        m, _, _, side = self._modes
-        half = np.exp(0.5j * np.pi * z / self.half_length)
-        wave = powers(half * half, m.max()) * half
-        cos, sin = wave.real, wave.imag
-        return np.vstack([cos, sin]), np.vstack([-sin, cos]), m + side * len(wave)
+        m = self._modes[0]
+        is_sine = self._modes[3]
+        longest = np.exp(0.5j * np.pi * z / self.half_length)
+        waves = powers(longest * longest, m.max()) * longest  # exp(i k z) for each m
+        cos = waves.real
+        sin = waves.imag
+        g = np.vstack([cos, sin])
+        g_slope = np.vstack([-sin, cos])
+        return g, g_slope, m + is_sine * len(waves)
 
 
 @dataclass(frozen=True)
@@ -119,19 +158,30 @@ class Faces(_Separable, name="faces"):
     """
 
     def describe(self) -> str:
-        return f"end-face series {self._orders()}"
+        return f"end-face series to order n = {self._top_order}"
 
     def _radial_of(self, m: Indices, n: Indices) -> Radial:
-        return Radial(np.pi * (m + n / 2 + 0.5) / self.radius, n, self.radius, modified=False)
+        k = np.pi * (m + n / 2 + 0.5) / self.radius
+        return Radial(k, n, self.radius, modified=False)
 
     def _exponentials(self) -> tuple[ComplexArray, ComplexArray, Array]:
-        sense = (2 * self._modes[3:] - 1).astype(np.complex128)
-        return sense, np.ones_like(sense), self.half_length * np.array([-1, 1])
+        is_upper = self._modes[3:]
+        senses = (2 * is_upper - 1).astype(np.complex128)
+        ends = np.array([-self.half_length, self.half_length])
+        return senses, np.ones_like(senses), ends
 
     def _axial(self, z: Array) -> tuple[Array, Array, Indices]:
-        m, n, _, side = self._modes
-        halves = 2 * m + n + 1
-        k = np.pi / 2 / self.radius * np.arange(halves.max() + 1)[:, None]
-        # The lower cap spares the processor denormal numbers, and the upper one an overflow.
-        lower, upper = (np.exp(np.clip(k * (s * z - self.half_length), -80, 300)) for s in (-1, 1))
-        return np.vstack([lower, upper]), np.vstack([-lower, upper]), halves + side * len(k)
+        m, n = self._modes[:2]
+        is_upper = self._modes[3]
+        # Every k is a whole multiple of pi / (2 radius), so many modes share a row.
+        multiple = 2 * m + n + 1
+        k = np.pi / 2 / self.radius * np.arange(multiple.max() + 1)[:, None]
+        lower = _bounded_exp(k * (-z - self.half_length))
+        upper = _bounded_exp(k * (z - self.half_length))
+        g = np.vstack([lower, upper])
+        g_slope = np.vstack([-lower, upper])
+        return g, g_slope, multiple + is_upper * len(k)
+
+
+def _bounded_exp(exponent: Array) -> Array:
+    return np.exp(np.clip(exponent, MIN_EXPONENT, MAX_EXPONENT))

@@ -18,18 +18,23 @@ class Exponentials:
     def __init__(self, rates: ComplexArray) -> None:
         axes = np.broadcast_to(np.arange(len(rates))[:, None], rates.shape)
         rows = np.column_stack([axes.ravel(), rates.real.ravel(), rates.imag.ravel()])
+        # Adding zero makes -0.0 the same as 0.0.
         distinct, index = np.unique(rows + 0.0, axis=0, return_inverse=True)
-        self._axis, self._index = distinct[:, 0].astype(np.intp), index.reshape(rates.shape)
-        self._rates = distinct[:, 1] + 1j * distinct[:, 2]
+        axis, real, imaginary = distinct.T
+        self._axis = axis.astype(np.intp)
+        self._rates = real + 1j * imaginary
+        self._index = index.reshape(rates.shape)
 
     def __call__(self, *v: float) -> ComplexArray:
-        factors = np.exp(self._rates * np.array(v).take(self._axis)).take(self._index)
-        return np.multiply.reduce(factors)
+        coordinates = np.array(v).take(self._axis)
+        distinct_factors = np.exp(self._rates * coordinates)
+        return np.multiply.reduce(distinct_factors.take(self._index))
 
 
 def merged(keys: Array, weights: ComplexArray) -> tuple[Array, ComplexArray]:
     """The distinct columns of `keys` (k, modes), and the summed `weights` (3, modes) of each."""
-    distinct, index = np.unique(keys + 0, axis=1, return_inverse=True)
+    keys = keys + 0  # This makes -0.0 the same as 0.0.
+    distinct, index = np.unique(keys, axis=1, return_inverse=True)
     sums = np.zeros((distinct.shape[1], 3), complex)
     np.add.at(sums, index.ravel(), weights.T)
     return distinct, np.ascontiguousarray(sums.T)
@@ -40,22 +45,47 @@ def bessel_sum(
 ) -> PointField:
     """The gradient of  Re sum of amplitude f(k r) exp(i n theta + sense k (z - end)) / k.
 
-    Each mode has the k, n and f of its `pair` in `radial`. Its `sense` is i or -i for a wave, and
-    1 or -1 for a field that falls off below or above the plane z = `ends[sense.real > 0]`.
+    Parameters
+    ----------
+    radial : Radial
+        The functions f, each with its k and n.
+    pair : array (modes,) of int
+        Which of them each mode has.
+    sense : array (modes,)
+        i or -i for a wave along z, 1 for a field that falls off below the upper end, and -1 for
+        one that falls off above the lower end.
+    amplitudes : array (modes,)
+    ends : array (2,)
+        The z (m) of the lower and the upper end. A wave's phase counts from the lower one.
     """
     # The gradient takes f' along r, i n f / (k r) around the axis, and sense f along z.
-    factors = np.array(np.broadcast_arrays(1, 1j, sense))
-    keys, weights = merged(np.array([pair, sense.real, sense.imag]), factors * amplitudes)
-    pair, upper = keys[0].astype(np.intp), keys[1] > 0
-    rate = (keys[1] + 1j * keys[2]) * radial.k[pair]
-    exponentials = Exponentials(np.array([1j * radial.n[pair], rate * ~upper, rate * upper]))
+    gradient_factors = np.array(np.broadcast_arrays(1, 1j, sense))
+    keys = np.array([pair, sense.real, sense.imag])
+    keys, weights = merged(keys, gradient_factors * amplitudes)
+    pair = keys[0].astype(np.intp)
+    sense = keys[1] + 1j * keys[2]
+
+    theta_rate = 1j * radial.n[pair]
+    z_rate = sense * radial.k[pair]
+    upper = sense.real > 0
+    exponentials = Exponentials(np.array([theta_rate, z_rate * ~upper, z_rate * upper]))
+    return _bessel_field(radial, pair, weights, exponentials, ends)
+
+
+def _bessel_field(
+    radial: Radial, pair: Indices, weights: ComplexArray, exponentials: Exponentials, ends: Array
+) -> PointField:
+    """The Cartesian field whose Br, Btheta and Bz are  Re sum of weight f exponential."""
     lower_end, upper_end = ends.tolist()
 
     def field(x: float, y: float, z: float) -> Array:
-        r, theta = math.hypot(x, y), math.atan2(y, x)
+        r = math.hypot(x, y)
+        theta = math.atan2(y, x)
         modes = weights * exponentials(theta, z - lower_end, z - upper_end)
-        along_r, around, along_z = np.vecdot(radial.at(r).take(pair, axis=1), modes.real).tolist()
-        cos, sin = math.cos(theta), math.sin(theta)
-        return np.array([along_r * cos - around * sin, along_r * sin + around * cos, along_z])
+        radial_factors = radial.at(r).take(pair, axis=1)
+        br, btheta, bz = np.vecdot(radial_factors, modes.real).tolist()
+        cos = math.cos(theta)
+        sin = math.sin(theta)
+        return np.array([br * cos - btheta * sin, br * sin + btheta * cos, bz])
 
     return field

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.terms.base import Positions, Terms, Triples, as_triples, turn_in_place
+from helifield.terms.base import Positions, Terms, Triples, as_triples, turn_in_place, unit_fields
 
+# More waves make a draw look more like a random field, and each adds six terms to evaluate.
 WAVES = 24
 
 
@@ -26,17 +27,18 @@ class Misfit(Terms, name="misfit"):
     def between(cls, longest: float, shortest: float) -> Self:
         """Waves in scattered directions, with wavelengths from `longest` to `shortest` (m)."""
         directions = np.random.default_rng(0).normal(size=(WAVES, 3))
-        k = 2 * np.pi / np.geomspace(longest, shortest, WAVES) / np.linalg.norm(directions, axis=1)
-        return cls(as_triples(k[:, None] * directions))
+        wavenumbers = 2 * np.pi / np.geomspace(longest, shortest, WAVES)
+        scales = wavenumbers / np.linalg.norm(directions, axis=1)
+        return cls(as_triples(scales[:, None] * directions))
 
     @property
     def size(self) -> int:
-        return 6 * len(self.wavevectors)
+        return 2 * 3 * len(self.wavevectors)  # a cosine and a sine for each component
 
     def basis(self, at: Positions) -> Array:
         phase = np.array(self.wavevectors) @ at.xyz().T
         waves = np.vstack([np.cos(phase), np.sin(phase)]) / np.sqrt(len(phase))
-        units = turn_in_place(np.repeat(np.eye(3)[..., None], len(at), axis=-1), at.phase.conj())
+        units = turn_in_place(unit_fields(len(at)), at.phase.conj())
         return (waves[:, None, None] * units).reshape(self.size, 3, len(at))
 
     def describe(self) -> str:
