@@ -1,169 +1,323 @@
-"""The families of field terms that compete in the automatic fit, each with its prior."""
+"""The series about an axis, which together give any current-free field in a cylinder.
+
+Throughout, n is a term's order, `sine` is 1 for sin(n theta) and 0 for cos(n theta), and
+`amplitudes` holds the prior RMS field (T) of each term that is in use and zero for the others.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.bases.domain import Domain
+from helifield.fitting.bases.domain import (
+    MIN_TERM_SIZE,
+    Domain,
+    fixed_level,
+    index_combinations,
+    try_all,
+    unranked,
+)
 from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
+from helifield.terms.base import TINY, as_modes
 from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.solid import SolidHarmonics
 
+# The lengths of the lists from which terms are taken. Longer ones follow finer detail, but take
+# longer to search in every iteration.
 MAX_ORDER = 32
-MAX_DEGREE = 30
-MAX_WAVENUMBERS = 600
+MAX_DEGREE = 30  # of a solid harmonic
+MAX_WALL_WAVENUMBERS = 600
+FACE_WAVENUMBERS = 40
+# The wall has this many wavenumbers even if there are hardly any planes.
+MIN_WALL_WAVENUMBERS = 4
 # The series' cylinder is this much larger than the survey's, so that it need not be periodic.
 STRETCH = 1.3
+# The wall's wavenumbers end at this times pi / spacing. At 2 a wave would be as short as the
+# planes' spacing: it would look the same on each, and could fit any error there.
+MAX_HALF_TURNS_PER_PLANE = 1.8
+# A line has no radius to measure wavenumbers by, so no radius counts as less than length / this.
+MAX_ASPECT = 50
+# The empirical factor in the estimate of how little of a long region a face's term reaches.
+FACE_DECAY_FACTOR = 16
+
+# The terms with which an order is tried. More find a field that lacks the smoothest terms, at the
+# price of a larger fit in every iteration.
+ORDERS_AHEAD = 4  # beyond the highest in use
+UNBROKEN_ORDERS_AHEAD = 3  # beyond an unbroken run, where the number of angles is no limit
+YOKE_ORDER = 12  # A yoke's field may start at this order, with none of the lower ones.
+YOKE_MULTIPOLE_ORDER = 20  # the same for pure multipoles, which cost only two terms an order
+TRIAL_DEGREE = 7  # of the solid harmonics of order 0; each further order has two fewer
+TRIAL_WAVENUMBERS_ORDER_0 = 12
+TRIAL_WAVENUMBERS_ORDER_1 = 4
+FLAT_ORDERS_AHEAD = 8  # for the faces, where they carry the field of a flat survey
 
 
 def series(domain: Domain, depth: int) -> list[Block]:
-    """The blocks that, with a uniform field, give any current-free field in a cylinder."""
-    if depth not in domain.series_by_depth:
-        domain.series_by_depth[depth] = [solids(domain), walls(domain, depth), faces(domain)]
-    return domain.series_by_depth[depth]
+    """The blocks that, with a uniform field, give any current-free field in a cylinder.
+
+    `depth` multiplies the number of the wall's wavenumbers that are tried at first.
+    """
+    cache = domain.series_by_depth
+    if depth not in cache:
+        cache[depth] = [solids(domain), walls(domain, depth), faces(domain)]
+    return cache[depth]
 
 
 def uniform(domain: Domain) -> Block:
-    """Each component of a uniform field is as likely to be the whole of it."""
-    modes = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]])[: 3 if domain.top_order else 1]
-    ones = np.ones(len(modes))
+    """A uniform field, always in the fit. Each component is as likely to be the whole of it."""
+    # Rows of (j, n, sine), for the potentials z, x and y.
+    modes = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]])
+    if not domain.top_order:
+        modes = modes[:1]
+
+    def build(indices: Indices) -> FieldColumns:
+        return FieldColumns(SolidHarmonics.of(modes[indices], center=0.0, scale=1.0))
+
     return Block(
-        "uniform",
-        lambda indices: FieldColumns(SolidHarmonics.of(modes[indices], 0.0, 1.0)),
-        ones,
-        [Feature(1.0, np.log(domain.strength), 1e-6), undivided()],
-        np.zeros(len(modes), dtype=np.intp),
-        lambda _: ones > 0,
+        name="uniform",
+        build=build,
+        size=np.ones(len(modes)),
+        features=[fixed_level(np.log(domain.strength)), undivided()],
+        rank=unranked(len(modes)),
+        trial=try_all,
         cost=-np.inf,
     )
 
 
 def solids(domain: Domain) -> Block:
-    """Polynomials, whose amplitudes fall geometrically with the degree if the sources are far."""
-    _, r_max, center, half_length, _ = domain.cylinder
-    n, j, sine = np.indices((domain.top_order + 1, MAX_DEGREE + 1, 2)).reshape(3, -1)
-    modes = np.column_stack([j, n, sine])[(n + j > 1) & (n + j <= MAX_DEGREE) & (sine <= n)]
+    """Solid harmonics: the polynomials  r^n z^j + ...  of degree n + j, for distant sources."""
+    cylinder = domain.cylinder
+    scale = float(np.hypot(cylinder.half_length, cylinder.r_max))
+    modes = _solid_modes(domain.top_order)
     j, n, sine = modes.T
 
     def build(indices: Indices) -> FieldColumns:
-        return FieldColumns(
-            SolidHarmonics.of(modes[indices], center, float(np.hypot(half_length, r_max)))
-        )
+        return FieldColumns(SolidHarmonics.of(modes[indices], cylinder.center, scale))
 
-    size = domain.size(build(np.arange(len(modes))).terms)
+    def trial(amplitudes: Array) -> Mask:
+        yoke_order = np.where(j == 0, YOKE_MULTIPOLE_ORDER, YOKE_ORDER)
+        smoothest = j <= np.maximum(TRIAL_DEGREE - 2 * n, 1)
+        return smoothest & _orders_to_try(n, amplitudes, domain.angles, yoke_order)
+
+    every_term = build(np.arange(len(modes))).terms
     return Block(
-        "solids",
-        build,
-        np.maximum(size, 1e-100),
-        [
-            *_levels(domain, n, j % 2),
-            Feature(-j, 0.7, 1.0),
-            Feature(-j, 0.0, 0.3, np.minimum(n, 1)),
-            Feature(-np.log1p(j), 0.0, 1.0),
-            *_symmetries(n, sine, j % 2),
-        ],
-        j,
-        lambda used: (
-            (_orders_to_try(domain, n, used, np.where(j, 12, 20))) & (j <= np.maximum(7 - 2 * n, 1))
-        ),
+        name="solids",
+        build=build,
+        size=np.maximum(domain.size(every_term), MIN_TERM_SIZE),
+        features=_solid_prior(domain, j, n, sine),
+        rank=j,
+        trial=trial,
     )
+
+
+def _solid_modes(top_order: int) -> Indices:
+    """Rows of (j, n, sine) for all solid harmonics but the uniform field."""
+    n, j, sine = index_combinations(top_order + 1, MAX_DEGREE + 1, 2)
+    degree = n + j
+    wanted = (degree > 1) & (degree <= MAX_DEGREE)
+    wanted &= sine <= n  # sin(0 theta) is zero.
+    return np.column_stack([j, n, sine])[wanted]
+
+
+def _solid_prior(domain: Domain, j: Indices, n: Indices, sine: Indices) -> list[Feature]:
+    """Sources at a distance a give amplitudes that fall geometrically, as (scale / a)^degree."""
+    z_parity = j % 2
+    asymmetric = np.minimum(n, 1)
+    return [
+        *_order_features(domain, n, z_parity),
+        # Each degree has about half the amplitude of the one below.
+        Feature(-j, mean=0.7, spread=1.0),
+        # The axisymmetric terms and the others may have sources at different distances.
+        Feature(-j, mean=0.0, spread=0.3, label=asymmetric),
+        # A power of the degree allows for the shape of the sources.
+        Feature(-np.log1p(j), mean=0.0, spread=1.0),
+        *_symmetry_features(n, sine, z_parity),
+    ]
 
 
 def walls(domain: Domain, depth: int) -> Block:
-    """A conductor at radius a gives an amplitude near (R / a)^q, with q^2 = (k R)^2 + n^2."""
-    cylinder = domain.cylinder
-    radius, length = cylinder.radius, STRETCH * cylinder.half_length
-    # A wave as short as the planes' spacing looks the same on each, and could fit any error there.
-    count = int(np.clip(1.8 * length / (domain.spacing + 1e-300), 4, MAX_WAVENUMBERS))
-    shape = (domain.top_order + 1, count, 2, 2)
-    n, m, sine, side = np.indices(shape).reshape(4, -1)
-    modes = np.column_stack([m, n, sine, side])[(sine <= n) & (m * (n - 1) < MAX_WAVENUMBERS / 2)]
-    m, n, sine, side = modes.T
-    across = np.pi * (m + 0.5) / length * max(radius, length / 50)
-    steep, round_or_not = np.hypot(across, n), np.minimum(n, 1)
-    tried = np.select([n == 0, n == 1, n < 4], [12 * depth, 4 * depth, 2], 1)
+    """The series in I_n(k r), with k = pi (m + 1/2) / length, for sources outside the radius.
 
-    def trial(used: Array) -> Mask:
-        # A magnet off the axis gives each order the derivative of the one below, which has little
-        # in the longest waves. So the first order that is missing is tried on finer ones too.
-        first = np.setdiff1d(np.arange(2, MAX_ORDER + 2), n[used > 0])[0]
-        finer = (n == first) * m[(used > 0) & (n == first - 1)].max(initial=0) * 2 // 3
-        return _orders_to_try(domain, n, used) & (m < np.maximum(tried, finer))
+    `depth` multiplies the number of wavenumbers with which the orders 0 and 1 are tried.
+    """
+    radius = domain.cylinder.radius
+    length = STRETCH * domain.cylinder.half_length
+    modes = _wall_modes(domain.top_order, length, domain.spacing)
+    m, n = modes.T[:2]
+    prior_radius = max(radius, length / MAX_ASPECT)
+    k_radius = np.pi * (m + 0.5) / length * prior_radius
+    # A term falls inwards as (r / radius)^steepness, so a steep one fills little of the region.
+    steepness = np.hypot(k_radius * radius / prior_radius, n)
+
+    def build(indices: Indices) -> FieldColumns:
+        terms = Walls(as_modes(modes[indices]), radius, length, domain.cylinder.center)
+        return FieldColumns(terms)
+
+    def trial(amplitudes: Array) -> Mask:
+        orders = _orders_to_try(n, amplitudes, domain.angles)
+        return orders & _wavenumbers_to_try(m, n, amplitudes, depth)
 
     return Block(
-        "walls",
-        lambda indices: FieldColumns(
-            Walls(as_modes(modes[indices]), radius, length, cylinder.center)
-        ),
-        1 / np.sqrt(1 + np.hypot(across * radius / max(radius, length / 50), n)),
-        [
-            *_levels(domain, n, side),
-            Feature(n - steep, 0.5, 1.0, round_or_not),
-            Feature(-np.log1p(across), 1.0, 2.0, round_or_not),
-            Feature(1.0, 0.0, 0.5, labels(round_or_not, 2 * np.log2(m + 1))),
-            *_symmetries(n, sine, side),
-        ],
-        m,
-        trial,
+        name="walls",
+        build=build,
+        size=1 / np.sqrt(1 + steepness),
+        features=_wall_prior(domain, modes, k_radius),
+        rank=m,
+        trial=trial,
     )
+
+
+def _wall_modes(top_order: int, length: float, spacing: float) -> Indices:
+    """Rows of (m, n, sine, 1 for sin(k z)), for a series of that half-`length` (m)."""
+    resolved = MAX_HALF_TURNS_PER_PLANE * length / (spacing + TINY)
+    wavenumbers = int(np.clip(resolved, MIN_WALL_WAVENUMBERS, MAX_WALL_WAVENUMBERS))
+    n, m, sine, z_parity = index_combinations(top_order + 1, wavenumbers, 2, 2)
+    wanted = sine <= n  # sin(0 theta) is zero.
+    wanted &= m * (n - 1) < MAX_WALL_WAVENUMBERS / 2  # Higher orders have fewer wavenumbers.
+    return np.column_stack([m, n, sine, z_parity])[wanted]
+
+
+def _wall_prior(domain: Domain, modes: Indices, k_radius: Array) -> list[Feature]:
+    """A conductor at radius a gives an amplitude near (R / a)^q, with q^2 = (k R)^2 + n^2."""
+    m, n, sine, z_parity = modes.T
+    q = np.hypot(k_radius, n)
+    asymmetric = np.minimum(n, 1)
+    half_octave = 2 * np.log2(m + 1)
+    return [
+        *_order_features(domain, n, z_parity),
+        # Here h is ln(a / R). The factor (R / a)^n is already among the features of the order.
+        Feature(n - q, mean=0.5, spread=1.0, label=asymmetric),
+        # The spectrum of a winding that ends abruptly falls as about 1 / k.
+        Feature(-np.log1p(k_radius), mean=1.0, spread=2.0, label=asymmetric),
+        # Each half octave of wavenumbers may stand a little off that trend.
+        Feature(1.0, mean=0.0, spread=0.5, label=labels(asymmetric, half_octave)),
+        *_symmetry_features(n, sine, z_parity),
+    ]
+
+
+def _wavenumbers_to_try(m: Indices, n: Indices, amplitudes: Array, depth: int) -> Mask:
+    """The wall's longest waves, of which the lower orders get more."""
+    counts = np.select(
+        [n == 0, n == 1, n <= 3],
+        [TRIAL_WAVENUMBERS_ORDER_0 * depth, TRIAL_WAVENUMBERS_ORDER_1 * depth, 2],
+        default=1,
+    )
+    # A magnet off the axis gives each order the derivative of the one below, which has little in
+    # the longest waves. So the first missing order is tried on two thirds of that one's waves.
+    in_use = amplitudes > 0
+    first_missing = np.setdiff1d(np.arange(2, MAX_ORDER + 2), n[in_use])[0]
+    finest_below = m[in_use & (n == first_missing - 1)].max(initial=0)
+    finer_counts = np.where(n == first_missing, finest_below * 2 // 3, 0)
+    return m < np.maximum(counts, finer_counts)
 
 
 def faces(domain: Domain) -> Block:
-    """Sources beyond an end of the survey, on which the walls would spend many wavenumbers."""
-    _, r_max, center, half_length, half_depth = domain.cylinder
-    n, m, sine, side = np.indices((domain.top_order + 1, 40, 2, 2)).reshape(4, -1)
-    modes = np.column_stack([m, n, sine, side])[sine <= n]
-    m, n, sine, side = modes.T
-    radius = STRETCH * max(r_max, half_length / 50)
-    step = 8 if half_depth < half_length else 1  # The faces carry the field of a flat survey.
-    return Block(
-        "faces",
-        lambda indices: FieldColumns(Faces(as_modes(modes[indices]), radius, half_depth, center)),
-        1 / np.sqrt((m + n / 2 + 1) * (2 + 16 * (m + n / 2 + 1) * half_depth / radius)),
-        [
-            domain.level(labels(n > 0, side)),
-            Feature(1.0, 0.0, 1.0, labels(n, side)),
-            Feature(-n, 0.4, 0.5),
-            Feature(n > 0, 0.0, 0.5, labels(n % 2, sine)),
-            Feature(-m, 0.7, 0.7),
-            Feature(-m, 0.0, 0.3, labels(np.minimum(n, 1), side)),
-        ],
-        m,
-        lambda used: (n <= n[used > 0].max(initial=0) + step) & (m < np.where(n, 2, 3) + step // 2),
-    )
+    """The series in J_n(k r) exp(+-k z), for sources beyond an end of the survey.
 
-
-def _levels(domain: Domain, n: Indices, odd: Indices) -> list[Feature]:
-    """The even and the odd axisymmetric terms, and all others, whose orders follow a trend."""
-    return [
-        domain.level(labels(n > 0, (n == 0) * odd)),
-        Feature(n > 0, 0.0, 0.7, labels(n, (n == 0) * odd)),
-        Feature(-n, 0.5, 0.5),
-    ]
-
-
-def _symmetries(n: Indices, sine: Indices, odd: Indices) -> list[Feature]:
-    """A magnet with a mirror plane lacks whole classes of terms: sines, say, or those odd in z."""
-    return [
-        Feature(n > 0, 0.0, 0.5, labels(n % 2, sine, odd)),
-        Feature(n > 0, 0.0, 0.3, labels(n, sine, odd)),
-    ]
-
-
-def _orders_to_try(domain: Domain, n: Indices, used: Array, leap: ArrayLike = 12) -> Mask:
-    """The next few, and up to `leap` those of a yoke, which has none of the lower ones.
-
-    An order as high as the number of angles can pass for an error of the probes, so it is tried
-    only where the orders below lead up to it.
+    The wall's series would spend many wavenumbers on those.
     """
-    missing = np.flatnonzero(~np.isin(np.arange(2, MAX_ORDER + 4), n[used > 0])) + 2
-    unbroken = missing[np.isin(missing + 1, missing)][0] - 1
-    highest = np.maximum(n[used > 0].max(initial=0) + 4, leap)
-    return (n <= np.minimum(highest, max(domain.angles - 2, 2))) | (
-        n <= unbroken + 3 * (unbroken > 1)
+    cylinder = domain.cylinder
+    radius = STRETCH * max(cylinder.r_max, cylinder.half_length / MAX_ASPECT)
+    modes = _face_modes(domain.top_order)
+    m, n = modes.T[:2]
+    is_flat = cylinder.half_depth < cylinder.half_length
+    orders_ahead = FLAT_ORDERS_AHEAD if is_flat else 1
+    trial_wavenumbers = np.where(n == 0, 3, 2) + orders_ahead // 2
+
+    def build(indices: Indices) -> FieldColumns:
+        terms = Faces(as_modes(modes[indices]), radius, cylinder.half_depth, cylinder.center)
+        return FieldColumns(terms)
+
+    def trial(amplitudes: Array) -> Mask:
+        highest_in_use = n[amplitudes > 0].max(initial=0)
+        return (n <= highest_in_use + orders_ahead) & (m < trial_wavenumbers)
+
+    # The mean of J_n^2 over a face falls as 1 / k, and the term reaches about 1 / k from the face.
+    half_waves = m + n / 2 + 1
+    dilution = 2 + FACE_DECAY_FACTOR * half_waves * cylinder.half_depth / radius
+    return Block(
+        name="faces",
+        build=build,
+        size=1 / np.sqrt(half_waves * dilution),
+        features=_face_prior(domain, modes),
+        rank=m,
+        trial=trial,
     )
 
 
-def as_modes(modes: Indices) -> tuple:
-    return tuple(map(tuple, modes.tolist()))
+def _face_modes(top_order: int) -> Indices:
+    """Rows of (m, n, sine, 1 for the upper face)."""
+    n, m, sine, face = index_combinations(top_order + 1, FACE_WAVENUMBERS, 2, 2)
+    return np.column_stack([m, n, sine, face])[sine <= n]
+
+
+def _face_prior(domain: Domain, modes: Indices) -> list[Feature]:
+    """Sources at a distance d beyond a face give amplitudes that fall as exp(-k d)."""
+    m, n, sine, face = modes.T
+    asymmetric = n > 0
+    return [
+        # Each face has one level for its axisymmetric terms, and one for the others.
+        domain.level(labels(asymmetric, face)),
+        # Each order departs from that level.
+        Feature(1.0, mean=0.0, spread=1.0, label=labels(n, face)),
+        # The amplitudes fall with the order, since k rises with it.
+        Feature(-n, mean=0.4, spread=0.5),
+        # A mirror plane removes the sines or the cosines of the even or the odd orders.
+        Feature(asymmetric, mean=0.0, spread=0.5, label=labels(n % 2, sine)),
+        # Each wavenumber has about half the amplitude of the one below.
+        Feature(-m, mean=0.7, spread=0.7),
+        # The distance to the sources may differ from one section to another.
+        Feature(-m, mean=0.0, spread=0.3, label=labels(asymmetric, face)),
+    ]
+
+
+def _order_features(domain: Domain, n: Indices, z_parity: Indices) -> list[Feature]:
+    """The first features of a series: its sections, its groups and its trend with the order."""
+    asymmetric = n > 0
+    axisymmetric_parity = np.where(asymmetric, 0, z_parity)
+    return [
+        # Three sections: the even axisymmetric terms, the odd ones, and all others.
+        domain.level(labels(asymmetric, axisymmetric_parity)),
+        # Each order above 0 is a group, and may stand off the trend by a factor of about two.
+        Feature(asymmetric, mean=0.0, spread=0.7, label=labels(n, axisymmetric_parity)),
+        # The trend is (R / a)^n, for sources at the radius a and a survey of the radius R.
+        Feature(-n, mean=0.5, spread=0.5),
+    ]
+
+
+def _symmetry_features(n: Indices, sine: Indices, z_parity: Indices) -> list[Feature]:
+    """A magnet with a mirror plane lacks whole classes of terms: sines, say, or those odd in z."""
+    asymmetric = n > 0
+    return [
+        # A class may be weak in all even orders, or in all odd ones,
+        Feature(asymmetric, mean=0.0, spread=0.5, label=labels(n % 2, sine, z_parity)),
+        # or, less readily, in a single order.
+        Feature(asymmetric, mean=0.0, spread=0.3, label=labels(n, sine, z_parity)),
+    ]
+
+
+def _orders_to_try(
+    n: Indices, amplitudes: Array, angles: int, yoke_order: ArrayLike = YOKE_ORDER
+) -> Mask:
+    """The terms of the next few orders, and of all orders up to `yoke_order`.
+
+    An order as high as the survey's number of `angles` can pass for an error of the probes, so it
+    is tried only where the orders below lead up to it.
+    """
+    orders_in_use = n[amplitudes > 0]
+    highest = np.maximum(orders_in_use.max(initial=0) + ORDERS_AHEAD, yoke_order)
+    highest_resolved = max(angles - 2, 2)
+    resolved = n <= np.minimum(highest, highest_resolved)
+
+    reached = _end_of_unbroken_run(orders_in_use)
+    if reached > 1:
+        reached += UNBROKEN_ORDERS_AHEAD
+    return resolved | (n <= reached)
+
+
+def _end_of_unbroken_run(orders_in_use: Indices) -> int:
+    """The last order, from 1 up, before two in a row are missing. A symmetry may skip one."""
+    orders = np.arange(2, MAX_ORDER + 4)
+    missing = orders[~np.isin(orders, orders_in_use)]
+    next_is_missing = np.isin(missing + 1, missing)
+    return int(missing[next_is_missing][0]) - 1

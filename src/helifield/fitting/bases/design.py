@@ -1,4 +1,7 @@
-"""A design as a block of terms: its prior, and its field tabulated at a survey's points."""
+"""A magnet's drawing as a block of terms: its field tabulated at a survey's points, and its prior.
+
+The first term scales the whole field. The others are the departures of each coil from its drawing.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -10,7 +13,7 @@ from scipy.spatial import KDTree
 from helifield.coordinates import GAUSS, Array, Indices, to_cartesian
 from helifield.errors import InputError
 from helifield.fitting.bases.cylindrical import uniform
-from helifield.fitting.bases.domain import Domain
+from helifield.fitting.bases.domain import Domain, fixed_factor, fixed_level, try_all, unranked
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import FieldColumns
@@ -22,13 +25,46 @@ from helifield.terms.charges import Charges
 from helifield.terms.design import Design
 
 AMBIENT = 1 * GAUSS  # a uniform field that no drawing shows, such as the Earth's
+# The step of the differences that give a gradient, as a share of the survey's extent.
+DIFFERENCE_STEP = 1e-6
+# The table serves places within this share of the survey's extent from one of its points. That
+# takes in the steps of any differences, and is so near that the field is linear there.
+TABLE_REACH = 1e-5
+# Added to each term's RMS field (T), so that a departure that changes nothing has a logarithm.
+NEGLIGIBLE_FIELD = 1e-30
+# Departures of one kind share a hyperparameter: x with y, and the two tilts. Kind 0 is the scale.
+DEPARTURE_KINDS = {
+    "x": 1,
+    "y": 1,
+    "z": 2,
+    "tilt_x": 3,
+    "tilt_y": 3,
+    "radius": 4,
+    "length": 5,
+    "current": 6,
+}
+# The radii of the capsules of stray charges, in bores: for things beside the magnet, and far off.
+CAPSULE_RADII = (2.0, 5.0)
+# No bore counts as less than the half-length over this, or a thin capsule would need many charges.
+MAX_ASPECT = 12
+# The stray charges are this share of a capsule's radius apart, so that their fields overlap.
+STRAY_SPACING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """The simulator's results at a survey's points, which the `tree` finds.
+    """The simulator's results at the n points of a survey.
 
-    `field` is (n, 3), `gradient` (3, n, 3) and `slopes` (coils, QUANTITIES, n, 3).
+    Attributes
+    ----------
+    tree : KDTree
+        The points (m).
+    field : array (n, 3)
+        The design's field (T).
+    gradient : array (3, n, 3)
+        Its derivatives (T/m) by x, y and z.
+    slopes : array (coils, QUANTITIES, n, 3)
+        Its derivatives by each departure of each coil.
     """
 
     tree: KDTree
@@ -38,65 +74,83 @@ class Simulated:
 
     @classmethod
     def of(cls, design: Design, points: Array) -> "Simulated":
+        """Simulate a design at `points` (n, 3)."""
         slopes = np.empty((len(design.drawn.coils), len(QUANTITIES), *points.shape))
-        for own, found in zip(slopes, design.slopes(points), strict=True):
-            own[:] = found
-        gradient, magnet = -slopes[:, SHIFT].sum(axis=0), design.magnet
+        for coil, coil_slopes in enumerate(design.slopes(points)):
+            slopes[coil] = coil_slopes
+        # To move a point is to move all coils the other way.
+        gradient = -slopes[:, SHIFT].sum(axis=0)
+        magnet = design.magnet
         if magnet.conductors or magnet.dipoles:
-            rest, step = (
-                Magnet([], magnet.conductors, magnet.dipoles),
-                1e-6 * np.ptp(points, 0).max(),
-            )
-            moved = np.array([rest._at_points(points + shift) for shift in step * np.eye(4, 3)])
-            gradient += (moved[:3] - moved[3]) / step
+            without_coils = Magnet([], magnet.conductors, magnet.dipoles)
+            gradient += _gradient_by_differences(without_coils, points)
         return cls(KDTree(points), design.base(points), gradient, slopes)
 
     def find(self, points: Array) -> Indices | None:
-        """The survey's points that these are, or are a difference's step from. None for others."""
-        reach = 1e-5 * np.max(self.tree.maxes - self.tree.mins)
-        distance, index = self.tree.query(points, distance_upper_bound=reach)
+        """The survey's point at or right beside each of `points`, or None if any has none."""
+        extent = np.max(self.tree.maxes - self.tree.mins)
+        distance, index = self.tree.query(points, distance_upper_bound=TABLE_REACH * extent)
         return index if np.isfinite(distance).all() else None
+
+
+def _gradient_by_differences(magnet: Magnet, points: Array) -> Array:
+    """The derivatives (3, n, 3) of a magnet's field by x, y and z, in T/m."""
+    step = DIFFERENCE_STEP * np.ptp(points, axis=0).max()
+    shifted = np.array([magnet._at_points(points + shift) for shift in step * np.eye(3)])
+    return (shifted - magnet._at_points(points)) / step
 
 
 @dataclass(frozen=True)
 class Tabulated(Design):
-    """A Design that looks its field up at the survey's points, which every round asks for."""
+    """A Design that looks its field up at the survey's points, where every iteration needs it."""
 
     known: Simulated = field(kw_only=True)
 
     @classmethod
     def of(cls, design: Design, points: Array) -> "Tabulated":
-        known = Simulated.of(Design(*_members(design)), points)
-        clear = np.isfinite(known.field + known.slopes.sum(axis=(0, 1))).all(axis=1)
-        if not clear.all():
-            x, y, z = points[clear.argmin()]
-            raise InputError(
-                f"The design has a conductor at the survey's point ({x:.4g}, {y:.4g}, {z:.4g}) m. "
-                "Check that the design is in metres and in the survey's axes, or fit a smaller "
-                "region."
-            )
-        if not known.field.any():
-            raise InputError("The design has no field at the survey's points. Give it a current.")
-        return cls(*_members(design), known=known)
+        """Tabulate a design at `points` (n, 3), and refuse one that cannot be fitted there."""
+        members = _members(design)
+        known = Simulated.of(Design(*members), points)
+        _check_simulated(known, points)
+        return cls(*members, known=known)
 
     def plain(self) -> Design:
+        """The same terms without the table, as a model stores them."""
         return Design(*_members(self))
 
     def base(self, points: Array) -> Array:
-        if (index := self.known.find(points)) is None:
+        index = self.known.find(points)
+        if index is None:
             return super().base(points)
-        beside = points - self.known.tree.data[index]
-        return self.known.field[index] + np.einsum(
-            "jni,nj->ni", self.known.gradient[:, index], beside
-        )
+        shift = points - self.known.tree.data[index]
+        change = np.einsum("jni,nj->ni", self.known.gradient[:, index], shift)
+        return self.known.field[index] + change
 
     def slopes(self, points: Array) -> Iterator[Array]:
         index = self.known.find(points)
-        return super().slopes(points) if index is None else iter(self.known.slopes[:, :, index])
+        if index is None:
+            return super().slopes(points)
+        return iter(self.known.slopes[:, :, index])
 
 
 def _members(design: Design) -> list[Any]:
+    """The arguments that make a plain Design like this one."""
     return [getattr(design, member.name) for member in fields(Design)]
+
+
+def _check_simulated(known: Simulated, points: Array) -> None:
+    """Refuse a design whose field is not finite at one of the `points`, or is zero at all."""
+    total = known.field + known.slopes.sum(axis=(0, 1))
+    finite = np.isfinite(total).all(axis=1)
+    if not finite.all():
+        x, y, z = points[finite.argmin()]
+        raise InputError(
+            f"The design has a conductor at the survey's point ({x:.4g}, {y:.4g}, {z:.4g}) m. "
+            "Check that the design is in metres and in the survey's axes, or fit a smaller "
+            "region."
+        )
+    if not known.field.any():
+        raise InputError("The design has no field at the survey's points. Give it a current.")
 
 
 def without_design(model: Posterior) -> Posterior:
@@ -106,70 +160,108 @@ def without_design(model: Posterior) -> Posterior:
 
 
 def usual_departures(design: Design) -> Array:
-    """What the design's coils are usually built to, shaped (coils, QUANTITIES)."""
+    """The tolerances to which such coils are usually built, shaped (coils, QUANTITIES).
+
+    Lengths are in m and grow with the coil's radius. Tilts are in rad, and currents are relative.
+    """
     radii = [coil.solenoid.inner_radius for coil in design.drawn.coils]
-    sizes = np.outer(radii, np.ones(len(QUANTITIES)))
-    sizes[:, TILT] = sizes[:, CURRENT] = 1.0
-    return SETTINGS.building_tolerance * sizes
+    scales = np.outer(radii, np.ones(len(QUANTITIES)))
+    scales[:, TILT] = 1.0
+    scales[:, CURRENT] = 1.0
+    return SETTINGS.building_tolerance * scales
 
 
 def design_blocks(domain: Domain, design: Tabulated) -> list[Block]:
     """The design, which carries the main field, and the stray and ambient fields that it lacks."""
-    known, number = design.known, np.arange(design.size)
-    squares = np.r_[
-        np.sum(known.field**2), np.einsum("cqni,cqni->cq", known.slopes, known.slopes).ravel()
-    ]
-    size = np.sqrt(squares / len(known.field)) + 1e-30
-    usual = np.log(size * np.r_[1.0, usual_departures(design).ravel()])
-    expected = np.log(size * np.r_[1.0, design.expected])
-    # x and y are of one kind, and so are the two tilts.
-    kind = np.r_[0, np.resize([1, 1, 2, 3, 3, 4, 5, 6], design.size - 1)]
-    block = Block(
-        "design",
-        lambda _: FieldColumns(design),
-        size,
-        [
-            Feature(1.0, 0.0, 1e-6),
+    return [_coil_block(design), _stray_block(domain, design), _ambient_block(domain)]
+
+
+def _coil_block(design: Tabulated) -> Block:
+    """The scale of the design's field and its coils' departures, which are always in the fit."""
+    size = _term_sizes(design.known)
+    # The scale is of order one, and each departure is of the order of its tolerance.
+    log_usual = np.log(size * np.r_[1.0, usual_departures(design).ravel()])
+    log_expected = np.log(size * np.r_[1.0, design.expected])
+    log_misbuilt = log_usual + np.log(SETTINGS.misbuilt_factor)
+    kinds_of_one_coil = [DEPARTURE_KINDS[quantity] for quantity in QUANTITIES]
+    kind = np.r_[0, np.resize(kinds_of_one_coil, design.size - 1)]
+    return Block(
+        name="design",
+        build=lambda _: FieldColumns(design),
+        size=size,
+        features=[
+            fixed_level(),
             undivided(),
-            Feature(expected, 1.0, 1e-6),
-            # With this sign, the departures of a kind may be larger than expected. But the prior
-            # hardly shrinks, or what the survey cannot see would seem to be as drawn.
-            Feature(-1.0, 0.0, 0.1, kind),
+            fixed_factor(log_expected),
+            # The hyperprior has a long tail only below its mean. So with the value -1, departures
+            # of a kind may be far larger than expected. But their prior hardly shrinks, or what
+            # the survey cannot see would seem to be as drawn.
+            Feature(-1.0, mean=0.0, spread=0.1, label=kind),
         ],
-        0 * number,
-        lambda _: number >= 0,
+        rank=unranked(design.size),
+        trial=try_all,
         cost=-np.inf,
-        ceiling=np.maximum(expected, usual + np.log(SETTINGS.misbuilt_factor)),
+        ceiling=np.maximum(log_expected, log_misbuilt),
         role=Role.DESIGN,
     )
-    faint = [Feature(1.0, np.log(AMBIENT), 1e-6), undivided(), Feature(-1.0, 0.0, 1.0)]
-    return [block, _stray(domain, design), replace(uniform(domain), features=faint)]
 
 
-def _stray(domain: Domain, design: Design) -> Block:
+def _term_sizes(known: Simulated) -> Array:
+    """The RMS field (T) at the survey's points of the design, and of each unit departure."""
+    field_square = np.sum(known.field**2)
+    slope_squares = np.einsum("cqni,cqni->cq", known.slopes, known.slopes)
+    squares = np.r_[field_square, slope_squares.ravel()]
+    return np.sqrt(squares / len(known.field)) + NEGLIGIBLE_FIELD
+
+
+def _ambient_block(domain: Domain) -> Block:
+    """A uniform field of about the size of the Earth's."""
+    features = [
+        fixed_level(np.log(AMBIENT)),
+        undivided(),
+        # As for the departures, the value -1 lets it be far larger more readily than far smaller.
+        Feature(-1.0, mean=0.0, spread=1.0),
+    ]
+    return replace(uniform(domain), features=features)
+
+
+def _stray_block(domain: Domain, design: Design) -> Block:
     """The smooth field of whatever stands around the magnet, as charges on two capsules.
 
     The series keep only the shapes that the readings demand, and would leave to the coils any
     part of a stray field that looks like a coil's shift. These terms stay in as a whole, so that
     part shows in the uncertainty of the geometry.
     """
-    _, r_max, center, half_length, _ = domain.cylinder
-    bore = max([r_max, *(coil.solenoid.inner_radius for coil in design.drawn.coils)])
-    shells = []
-    for radius in max(bore, half_length / 12) * np.array([2.0, 5.0]):
-        # A spiral of the golden angle covers a capsule evenly, 0.7 radii apart.
-        reach = half_length + radius
-        count = round(4 * np.pi * reach / radius / 0.7**2)
-        z = np.linspace(-reach, reach, 2 * count + 1)[1::2]
-        r = np.sqrt(radius**2 - np.maximum(abs(z) - half_length, 0) ** 2)
-        shells.append(to_cartesian(r, np.arange(count) * np.pi * (3 - 5**0.5), center + z))
-    places, shell = np.vstack(shells), np.repeat([0, 1], [len(each) for each in shells])
+    cylinder = domain.cylinder
+    coil_radii = [coil.solenoid.inner_radius for coil in design.drawn.coils]
+    bore = max(cylinder.r_max, *coil_radii, cylinder.half_length / MAX_ASPECT)
+    radii = bore * np.array(CAPSULE_RADII)
+    capsules = [_capsule(radius, cylinder.half_length, cylinder.center) for radius in radii]
+    places = np.vstack(capsules)
+    capsule = np.repeat(np.arange(len(capsules)), [len(each) for each in capsules])
+
+    def build(indices: Indices) -> FieldColumns:
+        return FieldColumns(Charges(as_triples(places[indices])))
+
     return Block(
-        "stray",
-        lambda indices: FieldColumns(Charges(as_triples(places[indices]))),
-        domain.size(Charges(as_triples(places))),
-        [domain.level(shell), undivided(shell)],
-        0 * shell,
-        lambda _: shell >= 0,
+        name="stray",
+        build=build,
+        size=domain.size(Charges(as_triples(places))),
+        features=[domain.level(capsule), undivided(capsule)],
+        rank=unranked(len(places)),
+        trial=try_all,
         cost=-np.inf,
     )
+
+
+def _capsule(radius: float, half_length: float, center: float) -> Array:
+    """Places (k, 3) in m, spread evenly over a cylinder with a hemisphere on each end."""
+    # Equal steps in z take in equal areas, and a spiral of the golden angle fills them evenly.
+    reach = half_length + radius
+    area_in_square_radii = 4 * np.pi * reach / radius
+    count = round(area_in_square_radii / STRAY_SPACING**2)
+    z = np.linspace(-reach, reach, 2 * count + 1)[1::2]
+    beyond_end = np.maximum(abs(z) - half_length, 0)
+    r = np.sqrt(radius**2 - beyond_end**2)
+    theta = np.arange(count) * np.pi * (3 - 5**0.5)
+    return to_cartesian(r, theta, center + z)

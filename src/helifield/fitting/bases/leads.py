@@ -1,46 +1,70 @@
-"""Leads at the open ends of a simulated coil."""
+"""Half-infinite leads, which give a simulated coil's open ends their curl."""
 
 import numpy as np
 
 from helifield.coordinates import Array, Indices
-from helifield.fitting.bases.domain import Domain
+from helifield.fitting.bases.domain import (
+    MIN_TERM_SIZE,
+    Domain,
+    fixed_factor,
+    fixed_level,
+    try_all,
+    unranked,
+)
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, undivided
+from helifield.fitting.solver.blocks import Block, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.terms.base import Triples, as_triples
-from helifield.terms.ends import Leads
+from helifield.terms.ends import MU0_OVER_4PI, Leads
+
+# The further leads start this share of the survey's radius from an end: near enough that their
+# differences are the derivatives of a lead's field by its place.
+NEAR_LEAD_DISTANCE = 0.02
 
 
 def leads(domain: Domain, ends: Triples) -> list[Block]:
-    """One lead from each end. Six more around it can take up the cable's width, or a wrong end."""
-    cylinder, around = domain.cylinder, []
-    exact = cylinder.frame.local(np.array(ends))
-    for end in exact:
-        angle = np.arctan2(end[1], end[0])
-        cos, sin = np.cos(angle), np.sin(angle)
-        shifts = 0.02 * cylinder.radius * np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-        around += [*(end + shifts), *(end - shifts)]
+    """A block with one lead from each of the `ends` (m), and one with six more around each.
 
-    def block(name: str, places: Array, cost: float) -> Block:
-        def build(indices: Indices) -> FieldColumns:
-            return FieldColumns(Leads(as_triples(places[indices]), cylinder.center))
-
-        every = np.arange(len(places))
-        end, size = (
-            every * len(ends) // len(places),
-            np.maximum(domain.size(build(every).terms), 1e-100),
-        )
-        # Neighbouring leads act through their differences, so tuning would find their currents
-        # too small. They may carry as much (A) as it takes to make the whole field.
-        current = domain.strength * cylinder.radius / 2e-7
-        features = [
-            Feature(1.0, 0.0, 1e-6, end),
-            undivided(end),
-            Feature(np.log(current * size), 1.0, 1e-6),
-        ]
-        return Block(name, build, size, features, 0 * every, lambda _: every >= 0, cost)
-
+    The first is always in the fit. The second can take up the cable's width, or a misplaced end.
+    """
+    exact = domain.cylinder.frame.local(np.array(ends))
+    distance = NEAR_LEAD_DISTANCE * domain.cylinder.radius
+    near = np.array([_places_around(end, distance) for end in exact])
     return [
-        block("leads", exact, -np.inf),
-        block("near leads", np.array(around), SETTINGS.min_gain),
+        _lead_block("leads", domain, exact[:, None], cost=-np.inf),
+        _lead_block("near leads", domain, near, cost=SETTINGS.min_gain),
     ]
+
+
+def _places_around(end: Array, distance: float) -> Array:
+    """The six places (6, 3) at a `distance` (m) from an end, either way along r, theta and z."""
+    theta = np.arctan2(end[1], end[0])
+    cos = np.cos(theta)
+    sin = np.sin(theta)
+    directions = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    shifts = distance * directions
+    return np.vstack([end + shifts, end - shifts])
+
+
+def _lead_block(name: str, domain: Domain, starts: Array, cost: float) -> Block:
+    """Leads from `starts` (ends, leads of each, 3) in m. Those of one end form a section."""
+    places = starts.reshape(-1, 3)
+    every = np.arange(len(places))
+    end = every // starts.shape[1]
+
+    def build(indices: Indices) -> FieldColumns:
+        return FieldColumns(Leads(as_triples(places[indices]), domain.cylinder.center))
+
+    size = np.maximum(domain.size(build(every).terms), MIN_TERM_SIZE)
+    # Neighbouring leads act through their differences, so tuning would find their currents too
+    # small. The prior is fixed at the current (A) that makes the whole field, B = mu0 I / (2 pi r).
+    current = domain.strength * domain.cylinder.radius / (2 * MU0_OVER_4PI)
+    return Block(
+        name=name,
+        build=build,
+        size=size,
+        features=[fixed_level(section=end), undivided(end), fixed_factor(np.log(current * size))],
+        rank=unranked(len(places)),
+        trial=try_all,
+        cost=cost,
+    )
