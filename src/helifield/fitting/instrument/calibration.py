@@ -1,57 +1,95 @@
-"""The table of the probes' fitted errors."""
+"""The fitted errors of the probes, as the table that a model keeps for its user."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from helifield.coordinates import Array, Mask
 from helifield.fitting.instrument.probes import FIELD, OFFSET, SHIFT, Probes
 from helifield.fitting.instrument.response import Response
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.surveys.mapper import Mapper
 
+DIMENSIONS = ("probe", "axis", "source")
+# The columns of the table of errors that each variable holds, and its unit.
+VARIABLES: dict[str, tuple[slice | int, str]] = {
+    "response": (FIELD, "1"),
+    "offset": (OFFSET, "T"),
+    "shift": (SHIFT, "m"),
+}
+
 
 def response_table(
     probes: Probes, parts: Sequence[FittedBlock], mapper: Mapper
 ) -> xr.Dataset | None:
-    """M, the offsets and any shifts, with standard deviations; NaN for an axis that did not count.
+    """M, the offsets and any shifts, with standard deviations. None if none were fitted.
 
-    An entry is `determined` unless its standard deviation is mostly the prior's.
+    A sensor that did not count has NaN. An entry is `determined` if the readings have at least
+    halved its prior variance.
     """
-    fitted = [(part.built, part) for part in parts if isinstance(part.built, Response)]
+    fitted = [part for part in parts if isinstance(part.built, Response)]
     if not fitted:
         return None
-    values = sum(response.table(part.values) for response, part in fitted)
-    sigmas = np.linalg.norm(
-        sum(response.mapping @ part.covariance_factor for response, part in fitted), axis=-1
-    )
-    priors = sum(response.mapping**2 @ part.active.sigma**2 for response, part in fitted)
-    shifted, matrix = any(response.moves for response, _ in fitted), ("probe", "axis", "source")
+    values, sigmas, determined = _summed_errors(fitted)
+    measured = probes.measured[..., None]
+    values = np.where(measured, values, np.nan)
+    sigmas = np.where(measured, sigmas, np.nan)
+    has_shifts = any(part.built.moves for part in fitted)
+
     variables = {}
-    kinds: list[tuple[str, slice | int, str]] = [("response", FIELD, "1"), ("offset", OFFSET, "T")]
-    for name, own, unit in kinds + [("shift", SHIFT, "m")] * shifted:
-        dims = matrix[: sigmas[..., own].ndim]
-        for suffix, numbers in ("", values), ("_sigma", sigmas):
-            numbers = np.where(probes.measured[..., None], numbers, np.nan)
-            variables[name + suffix] = xr.Variable(dims, numbers[..., own], {"units": unit})
-        determined = (2 * sigmas**2 < priors)[..., own]
-        variables[f"{name}_determined"] = xr.Variable(dims, determined, {"units": "1"})
-    axes = ["r", "theta", "z"] if probes.turning else ["x", "y", "z"]
-    names = dict(zip(matrix, (np.array(probes.names), axes, axes), strict=True))
-    main, along = axes[probes.main], "z" if probes.turning else "x, y and z"
-    held = [f"offsets in {along}"]
-    held += ["gain errors" + f" in {main}" * (not mapper.gain)] * (not probes.anchored)
-    held += [f"{main} " * (not mapper.position) + f"sensors' shifts in {along}"] * shifted
-    return xr.Dataset(
-        variables,
-        coords={name: (name, values, {"units": "1"}) for name, values in names.items()},
-        attrs={
-            "pinned": "Maxwell's equations cannot tell a gain that all probes share from a "
-            "stronger field, or a shared offset from a uniform field. So the probes' "
-            f"{', and their '.join(held)}, average to zero."
-            + " The readings of |B| set the field's scale."
-            * probes.anchored
-            + " What else the readings leave open is taken to be as large as the other errors of "
-            "its kind."
-        },
+    for name, (columns, unit) in VARIABLES.items():
+        if name == "shift" and not has_shifts:
+            continue
+        variables[name] = _variable(values[..., columns], unit)
+        variables[f"{name}_sigma"] = _variable(sigmas[..., columns], unit)
+        variables[f"{name}_determined"] = _variable(determined[..., columns], "1")
+    note = _pinned_note(probes, mapper, has_shifts)
+    return xr.Dataset(variables, coords=_coordinates(probes), attrs={"pinned": note})
+
+
+def _summed_errors(fitted: Sequence[FittedBlock]) -> tuple[Array, Array, Mask]:
+    """The errors of all blocks, their sigmas, and which are determined: (probes, 3, INPUTS)."""
+    values = sum(part.built.table(part.values) for part in fitted)
+    covariance_factor = sum(part.built.mapping @ part.covariance_factor for part in fitted)
+    sigmas = np.linalg.norm(covariance_factor, axis=-1)
+    prior_variances = sum(part.built.mapping**2 @ part.active.sigma**2 for part in fitted)
+    return np.asarray(values), sigmas, 2 * sigmas**2 < prior_variances
+
+
+def _variable(values: Array | Mask, unit: str) -> xr.Variable:
+    return xr.Variable(DIMENSIONS[: values.ndim], values, {"units": unit})
+
+
+def _axis_names(probes: Probes) -> list[str]:
+    return ["r", "theta", "z"] if probes.turning else ["x", "y", "z"]
+
+
+def _coordinates(probes: Probes) -> dict[str, tuple]:
+    axes = _axis_names(probes)
+    names = {"probe": np.array(probes.names), "axis": axes, "source": axes}
+    return {dimension: (dimension, names[dimension], {"units": "1"}) for dimension in DIMENSIONS}
+
+
+def _pinned_note(probes: Probes, mapper: Mapper, has_shifts: bool) -> str:
+    """The sentences that tell the user which common-mode errors were held at zero."""
+    main = _axis_names(probes)[probes.main]
+    fixed_axes = "z" if probes.turning else "x, y and z"
+    held = [f"offsets in {fixed_axes}"]
+    if not probes.anchored:
+        held.append("gain errors" if mapper.gain else f"gain errors in {main}")
+    if has_shifts:
+        sensors = "sensors" if mapper.position else f"{main} sensors"
+        held.append(f"{sensors}' shifts in {fixed_axes}")
+
+    sentences = [
+        "Maxwell's equations cannot tell a gain that all probes share from a stronger field, or a "
+        "shared offset from a uniform field.",
+        f"So the probes' {', and their '.join(held)}, average to zero.",
+    ]
+    if probes.anchored:
+        sentences.append("The readings of |B| set the field's scale.")
+    sentences.append(
+        "What else the readings leave open is taken to be as large as the other errors of its kind."
     )
+    return " ".join(sentences)

@@ -1,4 +1,12 @@
-"""The probes of a survey."""
+"""The probes of a survey, and the layout of the table of their errors.
+
+A probe has three sensors, one for each axis. The table (probes, 3, INPUTS) says how much each
+sensor responds to each of seven inputs, beyond what a perfect sensor would:
+
+    columns FIELD    the field's three components: a gain error on the diagonal, and tilts off it
+    column OFFSET    a constant
+    columns SHIFT    the three derivatives of its own component, if it lies off its listed place
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,31 +16,51 @@ import numpy as np
 
 from helifield.coordinates import Array, Mask
 from helifield.errors import InputError
+from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import PATTERNED, SETTINGS
 from helifield.surveys.mapper import Mapper
+from helifield.terms.base import TINY
 
+# Each probe adds up to 21 parameters to the fit. It needs about three readings for each of them,
+# and many more probes would outnumber the terms of the field.
 MAX_PROBES = 40
 READINGS_PER_PROBE = 60
-# What each axis responds to: the three components, a constant, and its own three derivatives.
-FIELD, OFFSET, SHIFT, SOURCES = slice(0, 3), 3, slice(4, 7), 7
-# The entries (axis, source) that each of a mapper's tolerances is about.
-_AXIS, _SOURCE = np.indices((3, SOURCES))
+# A line has no radius to measure shifts by, so no radius counts as less than half-length / this.
+MAX_ASPECT = 10
+
+FIELD = slice(0, 3)
+OFFSET = 3
+SHIFT = slice(4, 7)
+INPUTS = 7
+# The row and the column of each entry in one probe's table (3, INPUTS).
+SENSOR, INPUT = np.indices((3, INPUTS))
+# The entries that each of a mapper's tolerances is about, by its source in the budget.
 ENTRIES = {
-    "gain": _AXIS == _SOURCE,
-    "tilt": (_AXIS != _SOURCE) & (_SOURCE < OFFSET),
-    "offset": _SOURCE == OFFSET,
-    "position": _SOURCE > OFFSET,
+    "gain": INPUT == SENSOR,
+    "tilt": (INPUT != SENSOR) & (INPUT < OFFSET),
+    "offset": INPUT == OFFSET,
+    "position": INPUT > OFFSET,
 }
 
 
 @dataclass(frozen=True)
 class Probes:
-    """The probes' `names`, and which of their axes (probes, 3) have readings that count.
+    """What the probes of a survey read.
 
-    They are `turning` if their axes follow theta. `main` is the axis that reads the most field.
-    They are `anchored` if readings of |B| fix the scale of the field. The `leaking` axes (3,) read
-    a faint copy of the main one.
+    Attributes
+    ----------
+    names : tuple of str
+    measured : mask (probes, 3)
+        The sensors that have readings that count.
+    turning : bool
+        Whether their axes are r, theta and z, and not x, y and z.
+    main : int
+        The axis that reads the most field.
+    anchored : bool
+        Whether readings of |B| fix the scale of the field.
+    leaking : mask (3,)
+        The axes that read a faint copy of the main one.
     """
 
     names: tuple[str, ...]
@@ -45,53 +73,81 @@ class Probes:
     @classmethod
     def of(cls, readings: Readings) -> Self:
         read = readings.read[:MODULUS]
-        measured = [np.bincount(readings.probe, own, readings.probes) > 0 for own in read]
-        main = int(np.argmax(np.sum(np.abs(readings.values[:MODULUS]) * read, axis=1)))
-        anchored = bool(readings.read[MODULUS].any())
-        leaking = _leaking(readings.values[:MODULUS], main)
+        components = readings.values[:MODULUS]
+        counts = [np.bincount(readings.probe, axis_read, readings.probes) for axis_read in read]
+        field_by_axis = np.sum(np.abs(components) * read, axis=1)
+        main = int(np.argmax(field_by_axis))
         return cls(
-            readings.labels, np.transpose(measured), readings.turning, main, anchored, leaking
+            names=readings.labels,
+            measured=np.transpose(counts) > 0,
+            turning=readings.turning,
+            main=main,
+            anchored=bool(readings.read[MODULUS].any()),
+            leaking=_leaking_axes(components, main),
         )
 
     @property
     def count(self) -> int:
-        """How many of them read a component."""
+        """The number of probes that read a component."""
         return int(self.measured.any(axis=1).sum())
 
     def shared(self, declared: Sequence[str]) -> list[tuple[str, Mask]]:
-        """The sensors (probes, 3, SOURCES) whose mean error is only another field, by its source.
+        """The seven common-mode errors: the source of each, and its entries (probes, 3, INPUTS).
 
-        The seven are a gain, and an offset and a shift along each axis; one that turns with the
-        probes has no sensors, since no current-free field imitates it. The fit holds each mean at
-        zero. Without a `declared` tolerance to weigh them by, only the main sensors count.
+        They are a gain, an offset along each axis and a shift along each axis. The mean of such an
+        error over the sensors is only another field, so the fit holds it at zero. An error that the
+        readings do show has no entries: the gain if |B| was read, and an offset or a shift that
+        turns with the probes, since no current-free field imitates it.
+
+        Without a `declared` tolerance to weigh them by, only the main sensors count towards the
+        mean gain and the mean shift.
         """
-        main = {source: (self.main == _AXIS) | (source in declared) for source in ENTRIES}
-        fixed = [not self.turning, not self.turning, True]
-        masks = [("gain", ENTRIES["gain"] & main["gain"] & (not self.anchored))]
-        masks += [("offset", ENTRIES["offset"] & (i == _AXIS) & fixed[i]) for i in range(3)]
-        masks += [
-            ("position", (SHIFT.start + i == _SOURCE) & main["position"] & fixed[i])
-            for i in range(3)
-        ]
-        return [(source, mask & self.measured[..., None]) for source, mask in masks]
+        every_sensor = np.ones_like(SENSOR, dtype=bool)
+        main_sensor = self.main == SENSOR
+        gain_sensors = every_sensor if "gain" in declared else main_sensor
+        shift_sensors = every_sensor if "position" in declared else main_sensor
+        keeps_direction = [not self.turning, not self.turning, True]
+
+        errors = [("gain", ENTRIES["gain"] & gain_sensors & (not self.anchored))]
+        for axis in range(3):
+            offsets = ENTRIES["offset"] & (axis == SENSOR)
+            errors.append(("offset", offsets & keeps_direction[axis]))
+        for axis in range(3):
+            shifts = shift_sensors & (SHIFT.start + axis == INPUT)
+            errors.append(("position", shifts & keeps_direction[axis]))
+        return [(source, entries & self.measured[..., None]) for source, entries in errors]
 
 
-def _leaking(values: Array, main: int) -> Mask:
-    """Which of the readings (3, n) follow the main ones, at a ratio that a lean could give.
+def _leaking_axes(components: Array, main: int) -> Mask:
+    """Which of the `components` (3, n) follow the main one, at a ratio that a lean could give.
 
     A plane shows a lean only as a curl, and sensors that sit a little apart give a curl too. In an
     elliptical undulator, that would pass for a lean of several degrees.
     """
-    power = np.sum(values**2, axis=1)
-    ratio = values @ values[main] / (power[main] + 1e-300)
-    return (ratio**2 * power[main] > PATTERNED * power) & (np.abs(ratio) < SETTINGS.faulty_gain)
+    power = np.sum(components**2, axis=1)
+    ratio = components @ components[main] / (power[main] + TINY)
+    copied_power = ratio**2 * power[main]
+    follows_main = copied_power > PATTERNED * power
+    is_faint = np.abs(ratio) < SETTINGS.faulty_gain
+    return follows_main & is_faint
+
+
+def declared_sources(mapper: Mapper) -> list[str]:
+    """The errors of the probes for which a mapper has a tolerance."""
+    return [source for source in ENTRIES if getattr(mapper, source)]
+
+
+def variation_length(cylinder: Cylinder) -> float:
+    """The distance (m) over which a survey's field is taken to vary, for the size of a shift."""
+    return max(cylinder.radius, cylinder.half_length / MAX_ASPECT)
 
 
 def check_probes(survey: str, readings: Readings, mapper: Mapper, calibrate: bool) -> None:
     """Refuse a `survey`, by its name, whose probes' errors are to be fitted and cannot be."""
-    if not (calibrate or any(getattr(mapper, source) for source in ENTRIES)):
+    if not calibrate and not declared_sources(mapper):
         return
-    count, read = Probes.of(readings).count, readings.read[:MODULUS].sum()
+    count = Probes.of(readings).count
+    read = readings.read[:MODULUS].sum()
     if count > MAX_PROBES:
         raise InputError(
             f"{survey} names {count:,} probes; the limit for calibration is {MAX_PROBES}. Check "

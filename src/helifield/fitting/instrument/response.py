@@ -1,7 +1,8 @@
-"""Each probe's gain, tilt, offset and place, as further columns of the fit.
+"""Each sensor's gain, tilt, offset and position, as further columns of the fit.
 
 In its own axes a probe reads (1 + M) B + offset. A sensor that sits a small shift s from its listed
-place adds s . grad B to that. With B from the previous round, all this is linear in the unknowns.
+place adds s . grad B to that. With B from the previous iteration, all this is linear in the
+unknowns, which are the entries of the table that `probes.py` lays out.
 """
 
 from collections.abc import Sequence
@@ -10,29 +11,48 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.bases.domain import Domain
+from helifield.coordinates import GAUSS, Array, Indices, Mask
+from helifield.fitting.bases.domain import Domain, fixed_factor, try_all, unranked
 from helifield.fitting.inputs.readings import MODULUS
 from helifield.fitting.instrument.probes import (
-    _AXIS,
-    _SOURCE,
     ENTRIES,
     FIELD,
+    INPUT,
+    INPUTS,
+    SENSOR,
     SHIFT,
-    SOURCES,
     Probes,
+    declared_sources,
+    variation_length,
 )
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
-from helifield.fitting.solver.columns import ErrorKind, LocalField, Nuisance
+from helifield.fitting.solver.columns import CHANNELS, ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
+
+# The usual error of a fair instrument centres the prior. An error above the largest is not one
+# that instruments have, and is not corrected.
+USUAL_GAIN = 1e-3
+MAX_GAIN = 0.3
+USUAL_TILT = 1e-3  # rad, of one sensor
+USUAL_TURN = 3e-3  # rad, of a whole probe in its holder
+MAX_TILT = 0.15  # rad
+USUAL_OFFSET = 1 * GAUSS
+WEAK_FIELD_OFFSET = 1e-2  # of the field, if that is less: a weak field gets a finer probe
+MAX_OFFSET_RATIO = 60  # to the usual offset
+USUAL_SHIFT = 2e-3  # of the survey's radius, which is a millimetre in half a metre
+MAX_SHIFT = 0.12
+# The probes of one mapper are matched to each other, so their prior grows to no more than this
+# many times the usual error.
+MAX_PRIOR_RATIO = 20
 
 
 @dataclass(frozen=True)
 class Response(Nuisance):
-    """Each parameter adds its part of `mapping` (probe, axis, source, parameter) to the response.
+    """One kind of error of the probes, whose table of errors is  mapping @ parameters.
 
-    If `rigid`, that is the generator of a rotation: a probe that is only turned keeps its gains.
+    `mapping` is shaped (probes, 3, INPUTS, parameters). If `rigid`, that product is the generator
+    G of a rotation, and M = exp(G) - 1: a probe that is only turned keeps its gains.
     """
 
     error: ErrorKind
@@ -44,133 +64,209 @@ class Response(Nuisance):
         return bool(self.mapping[:, :, SHIFT].any())
 
     def columns(self, local: LocalField, channels: Indices) -> Array:
-        sources, probe = self._sources(local), local.readings.probe
-        columns = np.zeros((self.mapping.shape[-1], 4, len(probe)))
-        for axis, source in np.argwhere(self.mapping.any(axis=(0, 3))):
-            weights = self.mapping[:, axis, source].T
-            own = weights.any(axis=1)
-            columns[own, axis] += weights[own][:, probe] * sources[axis, source]
+        inputs = self._inputs(local)
+        probe = local.readings.probe
+        columns = np.zeros((self.mapping.shape[-1], len(CHANNELS), len(probe)))
+        # Most of the mapping is zero, so only the entries and the parameters in use are visited.
+        for sensor, entry in np.argwhere(self.mapping.any(axis=(0, 3))):
+            weights = self.mapping[:, sensor, entry].T  # (parameters, probes)
+            involved = weights.any(axis=1)
+            columns[involved, sensor] += weights[involved][:, probe] * inputs[sensor, entry]
         return columns[:, channels]
 
     def about(self, values: Array) -> "Response":
         if not self.rigid:
             return self
-        slopes, turns = self.mapping.copy(), (self.mapping @ values)[..., FIELD]
+        generators = (self.mapping @ values)[..., FIELD]
+        slopes = self.mapping.copy()
         for probe, parameter in np.ndindex(len(slopes), len(values)):
-            own = slopes[probe, :, FIELD, parameter]
-            own[:] = expm_frechet(turns[probe], own, compute_expm=False)
+            slope = slopes[probe, :, FIELD, parameter]
+            slope[:] = expm_frechet(generators[probe], slope, compute_expm=False)
         return Response(self.error, slopes)
 
     def change(self, local: LocalField, values: Array) -> Array:
-        added = np.einsum(
-            "nas,asn->an", self.table(values)[local.readings.probe], self._sources(local)
-        )
-        return np.pad(added, [(0, 1), (0, 0)])
+        errors = self.table(values)[local.readings.probe]
+        added = np.einsum("nas,asn->an", errors, self._inputs(local))
+        return np.pad(added, [(0, 1), (0, 0)])  # Readings of |B| are taken as exact.
 
     def response(self, values: Array, linear: bool = False) -> Array:
-        return (self.about(values).mapping @ values if linear else self.table(values))[..., FIELD]
+        table = self.about(values).mapping @ values if linear else self.table(values)
+        return table[..., FIELD]
 
     def extent(self, values: Array) -> float:
-        """The angle of a rotation, or else the RMS over the sensors."""
-        errors = (self.mapping @ values)[self.mapping.any(axis=-1)]
-        return float(np.linalg.norm(values) if self.rigid else np.sqrt(np.mean(errors**2)))
+        """The angle of a rotation, or else the RMS error over the sensors."""
+        if self.rigid:
+            return float(np.linalg.norm(values))
+        fitted = self.mapping.any(axis=-1)
+        errors = (self.mapping @ values)[fitted]
+        return float(np.sqrt(np.mean(errors**2)))
 
     def table(self, values: Array) -> Array:
-        """The errors (probe, axis, source) that the parameters' `values` stand for."""
+        """The errors (probes, 3, INPUTS) that the parameters' `values` stand for."""
         table = self.mapping @ values
         if self.rigid:
             table[..., FIELD] = expm(table[..., FIELD]) - np.eye(3)
         return table
 
-    def _sources(self, local: LocalField) -> Array:
-        """What each axis responds to, shaped (3, SOURCES, n)."""
+    def _inputs(self, local: LocalField) -> Array:
+        """What each sensor responds to at each point, in the probe's axes: (3, INPUTS, n)."""
         axes = local.directions[:MODULUS]
-        sources = np.ones((3, SOURCES, len(local.readings)))
-        sources[:, FIELD] = np.einsum("scn,cn->sn", axes, local.field)
+        inputs = np.ones((3, INPUTS, len(local.readings)))
+        inputs[:, FIELD] = np.einsum("scn,cn->sn", axes, local.field)
         if self.moves:
-            slopes = np.einsum("ain,ijn->ajn", axes, local.gradient)
-            sources[:, SHIFT] = np.einsum("ajn,sjn->asn", slopes, axes)
-        return sources
+            own_gradients = np.einsum("ain,ijn->ajn", axes, local.gradient)
+            inputs[:, SHIFT] = np.einsum("ajn,sjn->asn", own_gradients, axes)
+        return inputs
 
 
 def probe_blocks(
     domain: Domain, probes: Probes, sound: Mask, mapper: Mapper, calibrate: bool
 ) -> list[Block]:
-    """A block for each kind of error that the probes could have. Only `sound` axes take part."""
-    radius = max(domain.cylinder.radius, domain.cylinder.half_length / 10)
-    offset = min(1e-4, 1e-2 * domain.strength)
-    # Gains and tilts are usually off by 1e-3, offsets by a gauss, and places by a millimetre.
-    errors = [
-        ErrorKind("the gains differ", "gain", "1", 1e-3, 0.3),
-        ErrorKind("the sensors are tilted", "tilt", "rad", 1e-3, 0.15),
-        ErrorKind("the sensors are offset", "offset", "T", offset, 60 * offset),
-        ErrorKind(
-            "the sensors lie off their places", "position", "m", 2e-3 * radius, 0.12 * radius
-        ),
-    ]
-    sizes = {"offset": 1.0, "position": domain.variation / radius}
-    declared = [source for source in ENTRIES if getattr(mapper, source)]
-    # No response can be fitted to a component that no probe read. A shift along theta is a tilt.
-    known = np.append(probes.measured.any(axis=0), [True, True, not probes.turning, True])
+    """A block for each kind of error that the probes could have.
+
+    Parameters
+    ----------
+    domain : Domain
+    probes : Probes
+    sound : mask (probes, 3)
+        The sensors that were read and are not faulty. Only they take part.
+    mapper : Mapper
+        Each of its tolerances becomes a fixed prior.
+    calibrate : bool
+        Whether the user asked to have the probes' errors fitted.
+    """
+    declared = declared_sources(mapper)
+    sound_probes = replace(probes, measured=sound)
     responses = []
-    for error in errors:
-        entries = ENTRIES[error.source] & probes.measured[..., None]
-        entries &= known | (error.source in declared)
-        if (
-            flat := domain.dimension < 3
-            and domain.top_order
-            and probes.count == 1
-            and error.source not in declared
-        ):
-            # Off a volume, only the main component's leak into the others shows. It stays as read.
-            entries &= (probes.main == _SOURCE) & probes.leaking[_AXIS]
-        mapping = np.zeros((*entries.shape, entries.sum()))
-        mapping[entries] = np.eye(entries.sum())
-        if error.source == "tilt" and probes.count == 1 and "tilt" not in declared and not flat:
-            # One probe's tilts are a turn of the whole, and the skew of its sensors to each other.
-            above = mapping[..., (_AXIS < _SOURCE)[*np.nonzero(entries)[1:]]]
-            below = np.zeros_like(above)
-            below[:, :, FIELD] = above[:, :, FIELD].swapaxes(1, 2)
-            turn = error._replace(words="the probe is turned", usual=3e-3)
-            responses.append(Response(turn, above - below, rigid=True))
-            mapping = above + below
-        responses.append(Response(error, mapping))
+    for error in _error_kinds(domain):
+        responses += _responses(error, domain, probes, error.source in declared)
 
     blocks = []
     for response in responses:
-        source = response.error.source
-        free = _pinned(response.mapping, probes, declared).any(axis=(0, 1, 2))
-        mapping = _pinned(response.mapping[..., free], replace(probes, measured=sound), declared)
-        size = np.full(free.sum(), sizes.get(source, domain.strength))
-        if free.any():
-            blocks.append(
-                _block(
-                    replace(response, mapping=mapping), size, mapper, calibrate, probes.count == 1
-                )
-            )
+        # The parameters are those of all measured sensors, whichever are faulty at present.
+        free = _without_common_modes(response.mapping, probes, declared).any(axis=(0, 1, 2))
+        if not free.any():
+            continue
+        mapping = _without_common_modes(response.mapping[..., free], sound_probes, declared)
+        size = np.full(free.sum(), _unit_effect(response.error.source, domain))
+        pinned = replace(response, mapping=mapping)
+        blocks.append(_response_block(pinned, size, mapper, calibrate, alone=probes.count == 1))
     return blocks
 
 
-def _pinned(mapping: Array, probes: Probes, declared: Sequence[str]) -> Array:
-    """The mapping, with the means that the survey cannot determine held at zero."""
-    mapping = mapping * probes.measured[..., None, None]
-    for _, mask in probes.shared(declared):
-        mapping[mask] -= mapping[mask].sum(axis=0) / max(mask.sum(), 1)
+def _error_kinds(domain: Domain) -> list[ErrorKind]:
+    """The four errors of a sensor, each with its usual and its largest size."""
+    length = variation_length(domain.cylinder)
+    offset = min(USUAL_OFFSET, WEAK_FIELD_OFFSET * domain.strength)
+    shift = USUAL_SHIFT * length
+    return [
+        ErrorKind("the gains differ", "gain", "1", USUAL_GAIN, MAX_GAIN),
+        ErrorKind("the sensors are tilted", "tilt", "rad", USUAL_TILT, MAX_TILT),
+        ErrorKind("the sensors are offset", "offset", "T", offset, MAX_OFFSET_RATIO * offset),
+        ErrorKind("the sensors lie off their places", "position", "m", shift, MAX_SHIFT * length),
+    ]
+
+
+def _unit_effect(source: str, domain: Domain) -> float:
+    """About how much (T) an error of one SI unit changes a reading."""
+    if source == "offset":
+        return 1.0
+    if source == "position":
+        return domain.variation / variation_length(domain.cylinder)
+    return domain.strength
+
+
+def _responses(
+    error: ErrorKind, domain: Domain, probes: Probes, is_declared: bool
+) -> list[Response]:
+    """The parameters of one kind of error. Unless it is declared, only those that could show."""
+    entries = ENTRIES[error.source] & probes.measured[..., None]
+    if is_declared:
+        return [Response(error, _one_parameter_each(entries))]
+
+    entries &= _known_inputs(probes)
+    alone = probes.count == 1
+    fills_volume = domain.dimension >= 3 or not domain.top_order
+    if alone and not fills_volume:
+        # Off a volume, only the main component's leak into the others shows. It stays as read.
+        entries &= (probes.main == INPUT) & probes.leaking[SENSOR]
+    elif alone and error.source == "tilt":
+        return _turn_and_skew(error, entries)
+    return [Response(error, _one_parameter_each(entries))]
+
+
+def _known_inputs(probes: Probes) -> Mask:
+    """The inputs (INPUTS,) to which a response can be fitted."""
+    known = np.ones(INPUTS, dtype=bool)
+    known[FIELD] = probes.measured.any(axis=0)  # not a component that no probe read
+    known[SHIFT.start + 1] = not probes.turning  # A shift along theta is a tilt.
+    return known
+
+
+def _one_parameter_each(entries: Mask) -> Array:
+    """The mapping in which each of the `entries` (probes, 3, INPUTS) is a parameter."""
+    count = entries.sum()
+    mapping = np.zeros((*entries.shape, count))
+    mapping[entries] = np.eye(count)
     return mapping
 
 
-def _block(response: Response, size: Array, mapper: Mapper, calibrate: bool, alone: bool) -> Block:
-    name, source, _, usual, most = response.error
+def _turn_and_skew(tilt: ErrorKind, entries: Mask) -> list[Response]:
+    """A lone probe's tilts, as a turn of the whole and the skew of its sensors to each other.
+
+    These are the antisymmetric and the symmetric part of M.
+    """
+    _, row, column = np.nonzero(entries)
+    above_diagonal = _one_parameter_each(entries)[..., row < column]
+    below_diagonal = np.zeros_like(above_diagonal)
+    below_diagonal[:, :, FIELD] = above_diagonal[:, :, FIELD].swapaxes(1, 2)
+    turn = tilt._replace(words="the probe is turned", usual=USUAL_TURN)
+    return [
+        Response(turn, above_diagonal - below_diagonal, rigid=True),
+        Response(tilt, above_diagonal + below_diagonal),
+    ]
+
+
+def _without_common_modes(mapping: Array, probes: Probes, declared: Sequence[str]) -> Array:
+    """The mapping for the measured sensors, with each mean that no survey shows held at zero."""
+    mapping = mapping * probes.measured[..., None, None]
+    for _, entries in probes.shared(declared):
+        mean = mapping[entries].sum(axis=0) / max(entries.sum(), 1)
+        mapping[entries] -= mean
+    return mapping
+
+
+def _response_block(
+    response: Response, size: Array, mapper: Mapper, calibrate: bool, alone: bool
+) -> Block:
+    """One kind of error with its prior. `size` is each parameter's effect (T) at one SI unit."""
+    error = response.error
 
     def build(indices: Indices) -> Response:
         return replace(response, mapping=response.mapping[..., indices])
 
-    if tolerance := getattr(mapper, source):
-        return Block.fixed(name, build, size, tolerance, Role.DECLARED)
-    features = [Feature(1.0, 0.0, 2.0), undivided(), Feature(np.log(usual * size), 1.0, 1e-6)]
-    rank, role = np.zeros(len(size), dtype=np.intp), Role.CALIBRATION if calibrate else Role.PROBE
+    tolerance = getattr(mapper, error.source)
+    if tolerance:
+        return Block.fixed(error.words, build, size, tolerance, Role.DECLARED)
+
+    max_sigma = MAX_PRIOR_RATIO * error.usual
+    if alone and error.source == "gain":
+        max_sigma = error.most / 3  # A lone probe may be a cheap magnetometer.
     # A calibration fits shifts only if the readings show them, and all else always.
-    cost = -np.inf if calibrate and not response.moves else SETTINGS.min_finding_gain
-    # The probes of one mapper are matched to each other. A lone one may be a cheap magnetometer.
-    ceiling = np.log(size * (most / 3 if alone and source == "gain" else 20 * usual))
-    return Block(name, build, size, features, rank, lambda _: rank == 0, cost, ceiling, role)
+    always_fitted = calibrate and not response.moves
+    return Block(
+        name=error.words,
+        build=build,
+        size=size,
+        features=[
+            # An instrument may be about seven times better or worse than the usual one.
+            Feature(1.0, mean=0.0, spread=2.0),
+            undivided(),
+            fixed_factor(np.log(error.usual * size)),
+        ],
+        rank=unranked(len(size)),
+        trial=try_all,
+        cost=-np.inf if always_fitted else SETTINGS.min_finding_gain,
+        ceiling=np.log(size * max_sigma),
+        role=Role.CALIBRATION if calibrate else Role.PROBE,
+    )
