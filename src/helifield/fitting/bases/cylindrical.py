@@ -16,7 +16,7 @@ from helifield.fitting.bases.domain import (
     try_all,
     unranked,
 )
-from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.terms.base import TINY, as_modes
 from helifield.terms.cylinder import Faces, Walls
@@ -80,7 +80,7 @@ def uniform(domain: Domain) -> Block:
         features=[fixed_level(np.log(domain.strength)), undivided()],
         rank=unranked(len(modes)),
         trial=try_all,
-        cost=-np.inf,
+        cost=ALWAYS_KEPT,
     )
 
 

@@ -15,7 +15,7 @@ from helifield.errors import InputError
 from helifield.fitting.bases.cylindrical import uniform
 from helifield.fitting.bases.domain import Domain, fixed_factor, fixed_level, try_all, unranked
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.posterior.posterior import Posterior
 from helifield.sources.building import CURRENT, QUANTITIES, SHIFT, TILT
@@ -200,7 +200,7 @@ def _coil_block(design: Tabulated) -> Block:
         ],
         rank=unranked(design.size),
         trial=try_all,
-        cost=-np.inf,
+        cost=ALWAYS_KEPT,
         ceiling=np.maximum(log_expected, log_misbuilt),
         role=Role.DESIGN,
     )
@@ -250,7 +250,7 @@ def _stray_block(domain: Domain, design: Design) -> Block:
         features=[domain.level(capsule), undivided(capsule)],
         rank=unranked(len(places)),
         trial=try_all,
-        cost=-np.inf,
+        cost=ALWAYS_KEPT,
     )
 
 

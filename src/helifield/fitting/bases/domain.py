@@ -6,11 +6,9 @@ import numpy as np
 
 from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.inputs.axes import Cylinder
-from helifield.fitting.solver.blocks import Block, Feature
+from helifield.fitting.solver.blocks import PINNED_SPREAD, Block, Feature
 from helifield.terms.base import Positions, Terms
 
-# A spread so small that the readings cannot move the hyperparameter from its mean.
-FIXED_SPREAD = 1e-6
 # A section of terms is expected at this share of the field's variation. But the spread of its
 # logarithm is so wide that it may be anything from the whole variation down to rounding.
 USUAL_LEVEL = 1e-2
@@ -67,12 +65,12 @@ class Domain:
 
 def fixed_level(log_amplitude: float = 0.0, section: Indices | int = 0) -> Feature:
     """The first feature of a block whose level the readings do not tune."""
-    return Feature(1.0, mean=log_amplitude, spread=FIXED_SPREAD, label=section)
+    return Feature(1.0, mean=log_amplitude, spread=PINNED_SPREAD, label=section)
 
 
 def fixed_factor(log_factor: Array) -> Feature:
     """The feature that multiplies each term's amplitude by exactly exp(`log_factor`)."""
-    return Feature(log_factor, mean=1.0, spread=FIXED_SPREAD)
+    return Feature(log_factor, mean=1.0, spread=PINNED_SPREAD)
 
 
 def unranked(count: int) -> Indices:

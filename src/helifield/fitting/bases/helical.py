@@ -10,7 +10,7 @@ import numpy as np
 from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.bases.domain import Domain, index_combinations, unranked
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
+from helifield.fitting.solver.blocks import MIN_LOG_AMPLITUDE, Block, Feature, labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.posterior.posterior import Posterior
 from helifield.terms.base import as_modes
@@ -28,8 +28,6 @@ MAX_SIDEBANDS = 14
 MIN_SIDEBAND_STEPS = 3
 # Sidebands are first tried beside the waves that come within this factor of the strongest.
 STRONG_WAVE_RATIO = 3
-# A ceiling of ln(amplitude) so low that the term never enters the fit.
-EXCLUDED = -200
 
 
 def helical(domain: Domain, wavenumber: float, given: bool = True) -> Block:
@@ -139,7 +137,7 @@ def _sideband_block(domain: Domain, wavenumber: float, strong_waves: Indices) ->
         features=_sideband_prior(domain, labels(m, n), j),
         rank=abs(j),
         trial=trial,
-        ceiling=np.where(reaches_next_harmonic, EXCLUDED, whole_field),
+        ceiling=np.where(reaches_next_harmonic, MIN_LOG_AMPLITUDE, whole_field),
     )
 
 

@@ -12,7 +12,7 @@ from helifield.fitting.bases.domain import (
     unranked,
 )
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.terms.base import Triples, as_triples
 from helifield.terms.ends import MU0_OVER_4PI, Leads
@@ -31,7 +31,7 @@ def leads(domain: Domain, ends: Triples) -> list[Block]:
     distance = NEAR_LEAD_DISTANCE * domain.cylinder.radius
     near = np.array([_places_around(end, distance) for end in exact])
     return [
-        _lead_block("leads", domain, exact[:, None], cost=-np.inf),
+        _lead_block("leads", domain, exact[:, None], cost=ALWAYS_KEPT),
         _lead_block("near leads", domain, near, cost=SETTINGS.min_gain),
     ]
 

@@ -26,7 +26,7 @@ from helifield.fitting.instrument.probes import (
     variation_length,
 )
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import CHANNELS, ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
 
@@ -266,7 +266,7 @@ def _response_block(
         ],
         rank=unranked(len(size)),
         trial=try_all,
-        cost=-np.inf if always_fitted else SETTINGS.min_finding_gain,
+        cost=ALWAYS_KEPT if always_fitted else SETTINGS.min_finding_gain,
         ceiling=np.log(size * max_sigma),
         role=Role.CALIBRATION if calibrate else Role.PROBE,
     )
