@@ -154,7 +154,7 @@ def test_a_magnet_keeps_the_fast_path(monkeypatch, placement):
         assert r.size == 0
         return np.empty((0, 3))
 
-    monkeypatch.setattr(evaluation, "integrate", integrate_nothing)
+    monkeypatch.setattr(evaluation, "integrate_helix", integrate_nothing)
     grid = magnet.field_on_grid(*axes)
     assert_same(np.stack([grid[name][::3, ::7, ::7] for name in COMPONENTS], -1), expected)
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from helifield import Solenoid
-from helifield.sources.ideal import integration, tables
+from helifield.sources.ideal import integration, interpolation
 from helifield.sources.numerics.compiling import compiled
 from helifield.sources.numerics.threads import thread_count
 
@@ -58,7 +58,7 @@ def test_checking_a_source_does_not_import_numba():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("module", [integration, tables])
+@pytest.mark.parametrize("module", [integration, interpolation])
 def test_compiled_code_depends_on_its_own_file_alone(module):
     """Otherwise an edit elsewhere would leave stale machine code in numba's cache."""
     statements = ast.parse(inspect.getsource(module)).body

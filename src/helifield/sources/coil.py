@@ -11,9 +11,10 @@ from helifield.errors import InputError
 from helifield.sources.checks import Vector, count_up_to, number, vector
 from helifield.sources.conductor import Conductor
 from helifield.sources.imperfect.layer import Flaws, ImperfectLayer
-from helifield.sources.solenoid import Layers, Solenoid
+from helifield.sources.solenoid import TOUCHING, Layers, Solenoid
 from helifield.sources.source import Source
 
+# Limits that keep a slip in the input from taking unbounded time.
 MAX_LAYERS = 1000
 MAX_PERIODS = 1000
 MAX_IMPERFECT_TURNS = 100_000  # in all layers, since each of them is integrated
@@ -83,23 +84,24 @@ class Coil(Source):
                 f"The layers overlap: layer_gap is {self.layer_gap:g} m and cable_radial "
                 f"{self.solenoid.cable_radial:g} m. Give a positive layer_gap."
             )
-        self._winding(self.layers - 1)  # so that an impossible outer layer is refused now
+        self._winding(self.layers - 1)  # so that an impossible outer layer is refused at once
         if self._flaws:
             self._check_flaws()
 
     def _check_flaws(self) -> None:
+        """Refuse an imperfect winding that overlaps itself, or is too long to integrate."""
         coil = self.solenoid
-        if abs(self.pitch_variation) >= 1 or (
-            coil.turns > 1
-            and coil.cable_axial > coil.pitch * (1 - abs(self.pitch_variation) + 1e-12)
-        ):
+        least_pitch = coil.pitch * (1 - abs(self.pitch_variation) + TOUCHING)
+        turns_overlap = coil.turns > 1 and coil.cable_axial > least_pitch
+        if abs(self.pitch_variation) >= 1 or turns_overlap:
             raise InputError(
                 f"The turns overlap where the pitch is least: pitch_variation is "
                 f"{self.pitch_variation:g}. Give a smaller fraction of the pitch."
             )
-        if self._wobble > coil.inner_radius / 2:
+        swing = self._radial_swing
+        if swing > coil.inner_radius / 2:
             raise InputError(
-                f"radius_variation and out_of_round come to {self._wobble:g} m, over half of the "
+                f"radius_variation and out_of_round come to {swing:g} m, over half of the "
                 f"inner radius ({coil.inner_radius:g} m). Check that they are in metres."
             )
         if self.layers * coil.turns > MAX_IMPERFECT_TURNS:
@@ -114,12 +116,19 @@ class Coil(Source):
 
         It is the largest such radius for a coil that is parallel to the axis and encloses it.
         """
-        coil, axis = self.solenoid, self._rotation[:, 2]
-        drift = (coil.length + coil.cable_axial) / 2 * math.hypot(*axis[:2])
+        coil = self.solenoid
+        axis = self._rotation[:, 2]
+        # How far the coil's own axis strays from the z axis: at its centre, and more at its ends.
         shift = math.hypot(*self.offset[:2])
-        within = (coil.inner_radius - self._wobble) * abs(axis[2]) - shift - drift
-        beside = shift - drift - self._winding(self.layers - 1).outer_radius - self._wobble
-        return min([max(within, beside, 0.0), *(wire.bore_radius for wire in self._leads())])
+        lean = (coil.length + coil.cable_axial) / 2 * math.hypot(*axis[:2])
+        # The z axis runs either through the coil's bore or past its outside.
+        least_radius = coil.inner_radius - self._radial_swing
+        within = least_radius * abs(axis[2]) - shift - lean
+        outer_radius = self._winding(self.layers - 1).outer_radius
+        beside = shift - lean - outer_radius - self._radial_swing
+        clear_of_winding = max(within, beside, 0.0)
+        clear_of_leads = [wire.bore_radius for wire in self._leads()]
+        return min([clear_of_winding, *clear_of_leads])
 
     @property
     def cost(self) -> float:
@@ -128,30 +137,43 @@ class Coil(Source):
 
     def terminals(self) -> Array:
         """Where the current enters the winding and where it leaves (m), of shape (2, 3)."""
-        ends = np.array([self._ends(0)[0], self._ends(self.layers - 1)[1]])
-        return (ends - self._centre) @ self._rotation.T + self._centre + self.offset
+        entry = self._ends(0)[0]
+        finish = self._ends(self.layers - 1)[1]
+        from_centre = np.array([entry, finish]) - self._centre
+        return from_centre @ self._rotation.T + self._centre + self.offset
 
     @property
-    def _wobble(self) -> float:
+    def _radial_swing(self) -> float:
+        """The most (m) by which the flaws change the radius."""
         return abs(self.radius_variation) + abs(self.out_of_round)
 
     @property
     def _flaws(self) -> Flaws | None:
-        flaws = Flaws(*(getattr(self, name) for name in Flaws._fields))
-        return flaws if self.pitch_variation or self._wobble else None
+        """The departures from a helix, or None for an ideal winding."""
+        if not (self.pitch_variation or self._radial_swing):
+            return None
+        return Flaws(
+            pitch_variation=self.pitch_variation,
+            radius_variation=self.radius_variation,
+            variation_periods=self.variation_periods,
+            out_of_round=self.out_of_round,
+        )
 
     @property
     def _layer_step(self) -> float:
+        """The radial distance (m) from each layer to the next."""
         return self.solenoid.cable_radial + self.layer_gap
 
     @property
     def _centre(self) -> Array:
+        """The point (m) that the coil is tilted about, before the offset."""
         return np.array([0.0, 0.0, self.solenoid.center_z])
 
     @property
     def _rotation(self) -> Array:
         """The matrix whose columns are the coil's own axes."""
-        (cos_x, cos_y), (sin_x, sin_y) = np.cos(self.tilt), np.sin(self.tilt)
+        cos_x, cos_y = np.cos(self.tilt)
+        sin_x, sin_y = np.sin(self.tilt)
         about_x = np.array([[1, 0, 0], [0, cos_x, -sin_x], [0, sin_x, cos_x]])
         about_y = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]])
         return about_y @ about_x
@@ -159,46 +181,58 @@ class Coil(Source):
     def _winding(self, layer: int) -> Solenoid:
         """A layer, counted from 0 at the inside, before the flaws, the tilt and the offset."""
         first = self.solenoid
-        right = first.handedness == "right"
-        sweep = (1 if right else -1) * 2 * np.pi * (first.turns % 1)
-        # A Solenoid starts at its low end, so a layer that winds back has the opposite current.
+        # Each layer finishes this angle further round than it started.
+        sweep = first._sense * 2 * np.pi * (first.turns % 1)
+        handedness = first.handedness
+        current = first.current
+        sweeps_to_low_end = layer
+        if layer % 2:
+            # This layer winds back. A Solenoid starts at its low end, where this one finishes, so
+            # it has the opposite current.
+            handedness = "left" if handedness == "right" else "right"
+            current = -current
+            sweeps_to_low_end += 1
         return replace(
             first,
             inner_radius=first.inner_radius + layer * self._layer_step,
-            handedness="right" if right == (layer % 2 == 0) else "left",
-            current=first.current * (-1) ** layer,
-            start_angle=first.start_angle + sweep * (layer + layer % 2),
+            handedness=handedness,
+            current=current,
+            start_angle=first.start_angle + sweep * sweeps_to_low_end,
         )
 
     def _layer(self, layer: int) -> Solenoid | ImperfectLayer:
-        ideal, flaws = self._winding(layer), self._flaws
+        """A layer with its flaws, before the tilt and the offset."""
+        ideal = self._winding(layer)
+        flaws = self._flaws
         return ImperfectLayer(ideal, flaws) if flaws else ideal
 
     def _ends(self, layer: int) -> Array:
         """Where the current enters and leaves a layer (m), before the tilt and the offset."""
-        return self._layer(layer).ends[:: (-1) ** layer]
+        low_and_high = self._layer(layer).ends
+        return low_and_high[::-1] if layer % 2 else low_and_high
 
     def _parts(self) -> list[Source]:
         """The layers and their links, before the tilt and the offset."""
         if not self._flaws:
             return [Layers(self.solenoid, self.layers, self._layer_step)]
-        ends, current = map(self._ends, range(self.layers)), self.solenoid.current
-        links = [Conductor(current=current, start=a[1], end=b[0]) for a, b in pairwise(ends)]
-        return [*map(self._layer, range(self.layers)), *links]
+        parts: list[Source] = [self._layer(layer) for layer in range(self.layers)]
+        ends = [self._ends(layer) for layer in range(self.layers)]
+        for inner, outer in pairwise(ends):
+            parts.append(Conductor(current=self.solenoid.current, start=inner[1], end=outer[0]))
+        return parts
 
     def _leads(self) -> list[Conductor]:
+        """The wires that bring the current from infinity and take it back, if there are any."""
         if not self.leads:
             return []
-        current, (start, finish), axis = (
-            self.solenoid.current,
-            self.terminals(),
-            self._rotation[:, 2],
-        )
+        current = self.solenoid.current
+        entry, finish = self.terminals()
+        axis = self._rotation[:, 2]
+        # An odd number of layers finishes at the high end, and an even number at the low end.
+        away = axis if self.layers % 2 else -axis
         return [
-            Conductor(current=current, direction=tuple(axis), end=start),
-            Conductor(
-                current=current, start=finish, direction=tuple(axis if self.layers % 2 else -axis)
-            ),
+            Conductor(current=current, direction=tuple(axis), end=entry),
+            Conductor(current=current, start=finish, direction=tuple(away)),
         ]
 
     def _on_rings(self, r: Array, theta: Array, z: Array) -> Array:
@@ -213,10 +247,11 @@ class Coil(Source):
         return field
 
     def _at_points(self, points: Array) -> Array:
-        own = np.einsum("...i,ij", points - self._centre - self.offset, self._rotation)
-        own = (own + self._centre).reshape(-1, 3)
-        field = sum(part._at_points(own) for part in self._parts())
-        field = np.einsum("ij,nj->ni", self._rotation, field).reshape(points.shape)
+        # The winding's field is computed in the coil's own frame, without its tilt and offset.
+        own_points = np.einsum("...i,ij", points - self._centre - self.offset, self._rotation)
+        own_points = (own_points + self._centre).reshape(-1, 3)
+        own_field = sum(part._at_points(own_points) for part in self._parts())
+        field = np.einsum("ij,nj->ni", self._rotation, own_field).reshape(points.shape)
         for wire in self._leads():
             field += wire._at_points(points)
         return field

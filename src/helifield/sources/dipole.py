@@ -9,6 +9,8 @@ from helifield.coordinates import Array
 from helifield.sources.checks import Vector, vector
 from helifield.sources.source import MU0, Source
 
+COST = 0.1  # of the field at a point, in units of one ideal layer's
+
 
 @dataclass(frozen=True)
 class Dipole(Source):
@@ -47,7 +49,7 @@ class Dipole(Source):
     @property
     def cost(self) -> float:
         """The processor time of the field at a point, in units of one ideal layer's."""
-        return 0.1
+        return COST
 
     def _at_points(self, points: Array) -> Array:
         """B = mu0 / 4 pi (3 (m . n) n - m) / R^3, at the distance R in the direction n."""

@@ -14,6 +14,7 @@ from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
 
 JOINED = 1e-5  # ends closer than this fraction of the smallest coil's radius count as one
+BALANCED = 1e-9  # of the largest current: a junction that loses less than this is closed
 
 
 @dataclass(frozen=True, init=False)
@@ -74,35 +75,49 @@ class Magnet(Source):
     @property
     def ends(self) -> Array:
         """The points (m) where current appears or vanishes, of shape (k, 3). k = 0 when closed."""
-        junctions: list[tuple[Sequence[float], float]] = []  # a place, and the current into it
+        places, inflows = self._tips()
+        if not len(places):
+            return places
+        radii = [coil.solenoid.inner_radius for coil in self.coils]
+        size = min(radii) if radii else np.ptp(places, axis=0).max()
+        negligible = BALANCED * abs(inflows).max()
+        open_ends = []
+        for index, place in enumerate(places):
+            joined = np.linalg.norm(places - place, axis=1) <= JOINED * size
+            is_first_at_junction = joined.argmax() == index
+            if is_first_at_junction and abs(inflows[joined].sum()) > negligible:
+                open_ends.append(index)
+        return places[open_ends]
+
+    def _tips(self) -> tuple[Array, Array]:
+        """The places (k, 3) in m where a part starts or stops, and the current (A) into each."""
+        places: list[Sequence[float]] = []
+        inflows = []
         for coil in self.coils:
             if not coil.leads:
-                start, finish = coil.terminals()
-                junctions += [(start, -coil.solenoid.current), (finish, coil.solenoid.current)]
+                places.extend(coil.terminals())
+                inflows += [-coil.solenoid.current, coil.solenoid.current]
         for wire in self.conductors:
-            tips = [(wire.start, -wire.current), (wire.end, wire.current)]
-            junctions += [(place, inflow) for place, inflow in tips if place is not None]
-
-        places = np.array([place for place, _ in junctions]).reshape(-1, 3)
-        if not junctions:
-            return places
-        inflows = np.array([inflow for _, inflow in junctions])
-        radii = [coil.solenoid.inner_radius for coil in self.coils]
-        reach = JOINED * (min(radii) if radii else np.ptp(places, axis=0).max())
-        open_ends = []
-        for i, place in enumerate(places):
-            joined = np.linalg.norm(places - place, axis=1) <= reach
-            if joined.argmax() == i and abs(inflows[joined].sum()) > 1e-9 * abs(inflows).max():
-                open_ends.append(i)
-        return places[open_ends]
+            if wire.start is not None:
+                places.append(wire.start)
+                inflows.append(-wire.current)
+            if wire.end is not None:
+                places.append(wire.end)
+                inflows.append(wire.current)
+        return np.array(places).reshape(-1, 3), np.array(inflows)
 
     @property
     def _parts(self) -> tuple[Coil | Conductor | Dipole, ...]:
         return self.coils + self.conductors + self.dipoles
 
     def _on_rings(self, r: Array, theta: Array, z: Array) -> Array:
-        nothing = np.zeros((*theta.shape, 3))
-        return sum((part._on_rings(r, theta, z) for part in self._parts), nothing)
+        field = np.zeros((*theta.shape, 3))
+        for part in self._parts:
+            field = field + part._on_rings(r, theta, z)
+        return field
 
     def _at_points(self, points: Array) -> Array:
-        return sum((part._at_points(points) for part in self._parts), np.zeros(points.shape))
+        field = np.zeros(points.shape)
+        for part in self._parts:
+            field = field + part._at_points(points)
+        return field

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from helifield.coordinates import Array, to_cartesian
 from helifield.errors import InputError
 from helifield.sources.checks import count_up_to, number
-from helifield.sources.ideal.helix import Helix
+from helifield.sources.ideal.helix import Helix, sheet_central_field
 from helifield.sources.source import MU0, Source
 
-MAX_TURNS = 10_000_000
-MAX_HARMONICS = 100
+MAX_TURNS = 10_000_000  # within the 2**24 that the Gauss rules for sums over turns reach
+MAX_HARMONICS = 100  # that `helical_coefficients` gives
 MAX_RATIO = 1e9  # between the outer radius and the length, the pitch or the inner radius
-TOLERANCES = (1e-13, 1e-3)
+TOLERANCES = (1e-13, 1e-3)  # the least and the most; rounding allows no less
+TOUCHING = 1e-12  # of the pitch: turns that touch may overlap by this much, from rounding
+WHOLE = 4e-16  # of the turns: the rounding in length / pitch, within which they are whole
 # In inner radii. A tall cable on a steep helix slides along itself, which is slow to integrate.
 STEEPEST = {"cable_axial": 100, "pitch": 1000}
 
@@ -70,7 +72,8 @@ class Solenoid(Source):
     tolerance: float = 1e-12
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self) if field.name != "handedness"):
+        numeric = [field.name for field in fields(self) if field.name != "handedness"]
+        for name in numeric:
             object.__setattr__(self, name, number(getattr(self, name), name))
         if self.handedness not in ("right", "left"):
             raise InputError(f"handedness is {self.handedness!r}. Give 'right' or 'left'.")
@@ -79,9 +82,11 @@ class Solenoid(Source):
                 f"tolerance is {self.tolerance:g}. Give a fraction of the central field from "
                 f"{TOLERANCES[0]:g} to {TOLERANCES[1]:g}."
             )
+        self._check_sizes()
         self._check_winding()
 
-    def _check_winding(self) -> None:
+    def _check_sizes(self) -> None:
+        """Refuse a length that has the wrong sign, or is out of all proportion."""
         for name in ("cable_radial", "cable_axial"):
             if getattr(self, name) < 0:
                 raise InputError(
@@ -97,6 +102,9 @@ class Solenoid(Source):
                     f"{name} ({size:g} m) and the outer radius ({self.outer_radius:g} m) differ by "
                     f"more than a factor of {MAX_RATIO:g}. Check that both are in metres."
                 )
+
+    def _check_winding(self) -> None:
+        """Refuse a winding that is too steep or too long, or whose turns overlap."""
         for name, limit in STEEPEST.items():
             if self.cable_axial and getattr(self, name) > limit * self.inner_radius:
                 raise InputError(
@@ -108,7 +116,7 @@ class Solenoid(Source):
                 f"length / pitch gives {self.turns:.3g} turns; the limit is {MAX_TURNS:,}. "
                 "Check that both are in metres."
             )
-        if self.turns > 1 and self.cable_axial > self.pitch * (1 + 1e-12):
+        if self.turns > 1 and self.cable_axial > self.pitch * (1 + TOUCHING):
             raise InputError(
                 f"The turns overlap: cable_axial ({self.cable_axial:g} m) exceeds pitch "
                 f"({self.pitch:g} m). Use a thinner cable or a larger pitch."
@@ -118,7 +126,8 @@ class Solenoid(Source):
     def turns(self) -> float:
         """length / pitch, which need not be whole."""
         turns = self.length / self.pitch
-        return float(round(turns)) if abs(turns - round(turns)) < 4e-16 * turns else turns
+        whole = float(round(turns))
+        return whole if abs(turns - whole) < WHOLE * turns else turns
 
     @property
     def bore_radius(self) -> float:
@@ -167,43 +176,50 @@ class Solenoid(Source):
         """
         from helifield.sources.ideal.ripple import ripple_amplitudes
 
-        count, radius = count_up_to(count, "count", MAX_HARMONICS), number(radius, "radius")
+        count = count_up_to(count, "count", MAX_HARMONICS)
+        radius = number(radius, "radius")
         if not 0 <= radius < self.inner_radius:
             raise InputError(
                 f"radius is {radius:g} m. Give one in the bore: from 0 to below "
                 f"{self.inner_radius:g} m."
             )
-        b_z = ripple_amplitudes(self._helix, count, np.array([radius / self.outer_radius]))[0, :, 2]
+        radii = np.array([radius / self.outer_radius])
+        b_z = ripple_amplitudes(self._helix, count, radii)[0, :, 2]
         if not np.isfinite(b_z).all():
             raise InputError(
                 f"Harmonic {np.argmin(np.isfinite(b_z)) + 1} of this coil is beyond the range of "
                 "floating-point Bessel functions. Ask for fewer."
             )
+        # The standard helix starts at theta = 0 and z = 0, and this one does not.
         phase = self._sense * 2 * np.pi * self._start_z / self.pitch - self.start_angle
         turning = np.exp(1j * phase * np.arange(1, count + 1))
         return np.asarray(self._sense * self._field_unit * b_z * turning)
 
     @property
     def _sense(self) -> int:
+        """+1 for a right-handed coil, and -1 for a left-handed one."""
         return 1 if self.handedness == "right" else -1
 
     @property
     def _start_z(self) -> float:
+        """The z (m) of the winding's low end."""
         return self.center_z - self.length / 2
 
     @property
     def _field_unit(self) -> float:
+        """mu0 I / (4 pi outer radius) in T, which is the standard helix's unit of field."""
         return MU0 * self.current / (4 * math.pi * self.outer_radius)
 
     @property
     def _helix(self) -> Helix:
+        """This winding as a standard helix, with lengths in outer radii."""
         unit = self.outer_radius
         return Helix(
             inner=self.inner_radius / unit,
             half_height=self.cable_axial / (2 * unit),
             rise=self.pitch / (2 * math.pi * unit),
             turns=self.turns,
-            central_field=4 * math.pi * self.turns / math.hypot(self.length / unit, 2),
+            central_field=sheet_central_field(self.turns, self.length / unit, radius=1),
             tolerance=self.tolerance,
         )
 
@@ -215,7 +231,9 @@ class Solenoid(Source):
         # Imported here, so that building and checking a coil does not wait for numba.
         from helifield.sources.ideal.evaluation import helix_field
 
-        unit, sense = self.outer_radius, self._sense
+        unit = self.outer_radius
+        sense = self._sense
+        # Fortran order spares `helix_field` a copy when it transposes the angles.
         angles = np.subtract(theta, self.start_angle, order="F")
         angles *= sense
         field = helix_field(helix, r / unit, angles, (z - self._start_z) / unit)
@@ -236,6 +254,7 @@ class Layers(Source):
 
     @property
     def cost(self) -> float:
+        """The processor time of the field at a point, in units of one ideal layer's."""
         return 1 + math.log2(self.count)
 
     def _on_rings(self, r: Array, theta: Array, z: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ from helifield.coordinates import (
 from helifield.sources.numerics.threads import in_threads
 
 MU0 = 4e-7 * np.pi  # T m / A
-CHUNK = 2**19  # points worked on at once
+CHUNK = 2**19  # points worked on at once, which bounds the memory
 BATCH = 2**14  # points that one thread converts at once
 
 
@@ -52,7 +53,8 @@ class Source(ABC):
 
         A scattered point is a ring with one angle. Grids have many, and share the work in r and z.
         """
-        return turn(self._at_points(to_cartesian(r[:, None], theta, z[:, None])), -theta)
+        points = to_cartesian(r[:, None], theta, z[:, None])
+        return turn(self._at_points(points), -theta)
 
     def field(self, points: ArrayLike) -> Array:
         """The field at any points. Ask for all of them in one call, so that they share the work.
@@ -109,21 +111,18 @@ class Source(ABC):
             field = self._on_grid(radii, angles, planes)
         else:
             field = np.empty((*shape, 3))
-            for arc in chunks(angles.size, CHUNK):
-                rings = CHUNK // angles[arc].size
-                for along in chunks(planes.size, rings):
-                    for across in chunks(radii.size, rings // planes[along].size):
-                        axes = radii[across], angles[arc], planes[along]
-                        field[across, arc, along] = self._on_grid(*axes)
+            for across, arc, along in _grid_chunks(*shape):
+                field[across, arc, along] = self._on_grid(radii[across], angles[arc], planes[along])
         _warn_of_conductor(field)
         return grid_dataset(radii, angles, planes, field)
 
     def _on_grid(self, radii: Array, angles: Array, planes: Array) -> Array:
         """Br, Btheta, Bz (r, theta, z, 3) on one chunk of a grid."""
         r, z = np.meshgrid(radii, planes, indexing="ij")
-        around = np.broadcast_to(angles, (r.size, angles.size))
-        field = self._on_rings(r.ravel(), around, z.ravel())
-        return field.reshape(*r.shape, angles.size, 3).transpose(0, 2, 1, 3)
+        theta = np.broadcast_to(angles, (r.size, angles.size))
+        field = self._on_rings(r.ravel(), theta, z.ravel())
+        field = field.reshape(radii.size, planes.size, angles.size, 3)
+        return field.transpose(0, 2, 1, 3)
 
     def _at_points(self, points: Array) -> Array:
         """The Cartesian field (n, 3) at one chunk of checked points (n, 3)."""
@@ -141,7 +140,21 @@ class Source(ABC):
         return field
 
 
+def _grid_chunks(radii: int, angles: int, planes: int) -> Iterator[tuple[slice, slice, slice]]:
+    """Slices of r, theta and z that cover a grid of these sizes, with CHUNK nodes at most.
+
+    Rings are kept whole where they can be, since their angles share the most work.
+    """
+    for arc in chunks(angles, CHUNK):
+        rings_per_chunk = CHUNK // len(range(angles)[arc])
+        for along in chunks(planes, rings_per_chunk):
+            radii_per_chunk = rings_per_chunk // len(range(planes)[along])
+            for across in chunks(radii, radii_per_chunk):
+                yield across, arc, along
+
+
 def _warn_of_conductor(field: Array) -> None:
+    """Give one `ConductorWarning` if the field (..., 3) is NaN anywhere."""
     inside = np.count_nonzero(np.isnan(field[..., 2]))
     if inside:
         warnings.warn(

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from helifield.sources.numerics.quadrature import Span
+
 
 class Helix(NamedTuple):
     """A right-handed winding that starts at theta = 0, z = 0, with lengths in outer radii.
@@ -26,6 +28,7 @@ class Helix(NamedTuple):
 
     @property
     def length(self) -> float:
+        """The advance along z of a whole layer."""
         return 2 * math.pi * self.rise * self.turns
 
     @property
@@ -34,17 +37,36 @@ class Helix(NamedTuple):
         return 1 + (self.layers - 1) * self.step
 
     @property
+    def radii(self) -> Span:
+        """The inner radius of the first layer, and the outer radius of the last."""
+        return self.inner, self.outer
+
+    @property
     def sweep(self) -> float:
         """The fraction of a turn by which each layer starts later than the one before."""
         return self.turns % 1
 
+    def start_angle(self, layer: int) -> float:
+        """The angle (rad) at which the current enters a layer, counted from 0 at the inside."""
+        return 2 * math.pi * (layer * self.sweep % 1)
+
     def part(self, first: int, layers: int) -> "Helix":
         """Some of the layers, with lengths in outer radii of the first of them."""
         unit = 1 + first * self.step
+        length = self.length / unit
         radii = [1 + layer * self.step / unit for layer in range(layers)]
-        central = sum(
-            4 * math.pi * self.turns / math.hypot(self.length / unit, 2 * a) for a in radii
+        return Helix(
+            inner=(self.inner + first * self.step) / unit,
+            half_height=self.half_height / unit,
+            rise=self.rise / unit,
+            turns=self.turns,
+            central_field=sum(sheet_central_field(self.turns, length, a) for a in radii),
+            tolerance=self.tolerance,
+            layers=layers,
+            step=self.step / unit,
         )
-        inner = (self.inner + first * self.step) / unit
-        sizes = inner, self.half_height / unit, self.rise / unit
-        return Helix(*sizes, self.turns, central, self.tolerance, layers, self.step / unit)
+
+
+def sheet_central_field(turns: float, length: float, radius: float) -> float:
+    """Bz = 4 pi turns / sqrt(length^2 + 4 radius^2) amid a current sheet, in a helix's units."""
+    return 4 * math.pi * turns / math.hypot(length, 2 * radius)

@@ -15,9 +15,10 @@ from scipy.special import ive, kve
 
 from helifield.coordinates import Array
 from helifield.sources.ideal.helix import Helix
-from helifield.sources.numerics.quadrature import gauss_rules
+from helifield.sources.numerics.quadrature import MAX_ORDER, legendre_rule
 
-NEGLIGIBLE = 40.0  # e-folds
+NEGLIGIBLE = 40.0  # e-folds; exp(-40) is below rounding
+TINY = 1e-30  # stands for the radius of the axis, where the exponent is infinite
 
 
 def ripple_decay(helix: Helix, r: float) -> float:
@@ -27,10 +28,11 @@ def ripple_decay(helix: Helix, r: float) -> float:
     """
 
     def exponent(radius: float) -> float:
-        x = max(radius, 1e-30) / helix.rise
+        x = max(radius, TINY) / helix.rise
         return math.hypot(1, x) - math.asinh(1 / x)
 
-    return abs(exponent(helix.inner if r < helix.inner else helix.outer) - exponent(r))
+    face = helix.inner if r < helix.inner else helix.outer
+    return abs(exponent(face) - exponent(r))
 
 
 def ripple_amplitudes(helix: Helix, count: int, r: Array) -> Array:
@@ -42,19 +44,42 @@ def ripple_amplitudes(helix: Helix, count: int, r: Array) -> Array:
     m = np.arange(1.0, count + 1)
     h = m / helix.rise
     in_bore = r[0] < helix.inner
-    # Scaled Bessel functions, with their exponentials gathered into one that cannot overflow.
-    at_cable, at_point, sign, face = (kve, ive, 1, helix.inner) if in_bore else (ive, kve, -1, 1.0)
-    a, weights = _across_cable(helix, m, face)
+    face = helix.inner if in_bore else 1.0
+    # The Bessel functions are scaled. Their exponentials are gathered into two that cannot
+    # overflow: from within the cable to its face, and from there to the point.
     with np.errstate(all="ignore"):
-        slope = at_cable(m - 1, h * a) + at_cable(m + 1, h * a)
-        mean = np.sum(weights * a * slope * np.exp(-h * abs(a - face)), axis=0)
-        strength = 2 / helix.rise * h * mean * np.sinc(h * helix.half_height / np.pi)
-        x = h * r[:, None]
-        below, above = at_point(m - 1, x), at_point(m + 1, x)
-        # 2 I'_m = I_(m-1) + I_(m+1) and 2 m I_m / x = I_(m-1) - I_(m+1), regular on the axis.
-        shapes = [-(below + above) / 2, -(below - above) / 2, sign * at_point(m, x)]
+        strength = _harmonic_strengths(helix, m, face, in_bore)
         fading = np.exp(-h * abs(r[:, None] - face))
-        return np.stack([np.where(fading, fading * strength * shape, 0) for shape in shapes], -1)
+        shapes = _radial_shapes(m, h * r[:, None], in_bore)
+        components = [np.where(fading, fading * strength * shape, 0) for shape in shapes]
+    return np.stack(components, axis=-1)
+
+
+def _harmonic_strengths(helix: Helix, m: Array, face: float, in_bore: bool) -> Array:
+    """(4 h / rise) a |K'_m(h a)| exp(h face), averaged over the cable's section, for each m.
+
+    That holds in the bore. Outside, I and exp(-h face) take the places of K and exp(h face).
+    """
+    bessel = kve if in_bore else ive
+    h = m / helix.rise
+    a, weights = _across_cable(helix, m, face)
+    twice_slope = bessel(m - 1, h * a) + bessel(m + 1, h * a)
+    fading = np.exp(-h * abs(a - face))
+    radial_mean = np.sum(weights * a * twice_slope * fading, axis=0)
+    axial_mean = np.sinc(h * helix.half_height / np.pi)
+    return 2 / helix.rise * h * radial_mean * axial_mean
+
+
+def _radial_shapes(m: Array, x: Array, in_bore: bool) -> list[Array]:
+    """How Br, Btheta and Bz of each harmonic vary with x = h r, in scaled Bessel functions."""
+    bessel = ive if in_bore else kve
+    below = bessel(m - 1, x)
+    above = bessel(m + 1, x)
+    # 2 I'_m = I_(m-1) + I_(m+1) and 2 m I_m / x = I_(m-1) - I_(m+1), regular on the axis.
+    radial = -(below + above) / 2
+    azimuthal = -(below - above) / 2
+    axial = bessel(m, x) if in_bore else -bessel(m, x)
+    return [radial, azimuthal, axial]
 
 
 def _across_cable(helix: Helix, m: Array, face: float) -> tuple[Array, Array]:
@@ -67,8 +92,9 @@ def _across_cable(helix: Helix, m: Array, face: float) -> tuple[Array, Array]:
     if width == 0:
         return np.ones((1, m.size)), np.ones((1, m.size))
     depth = np.minimum(width, NEGLIGIBLE * helix.rise / m)
-    span = np.log1p((depth if face == helix.inner else -depth) / face)
-    span = np.clip(span, -NEGLIGIBLE / m, NEGLIGIBLE / m)
-    nodes, weights = (rule[-1, -1, :, None] for rule in gauss_rules())
-    a = face * np.exp(span * (nodes + 1) / 2)
-    return a, weights * a * abs(span) / width
+    towards_cable = 1 if face == helix.inner else -1
+    log_span = np.log1p(towards_cable * depth / face)
+    log_span = np.clip(log_span, -NEGLIGIBLE / m, NEGLIGIBLE / m)
+    nodes, weights = legendre_rule(MAX_ORDER)
+    a = face * np.exp(log_span * (nodes[:, None] + 1) / 2)
+    return a, weights[:, None] * a * abs(log_span) / width  # da = a d(log a)

@@ -6,9 +6,9 @@ import numpy as np
 
 from helifield.coordinates import Array
 
-Span = tuple[float, float]
+Span = tuple[float, float]  # the low and the high end of an interval
 
-MAX_ORDER = 32
+MAX_ORDER = 32  # nodes in one Gauss rule; an interval that needs more is divided
 LEVELS = 25  # sums over up to 2**24 turns
 
 
@@ -26,7 +26,8 @@ def gauss_rules() -> tuple[Array, Array]:
     nodes, weights = np.zeros((2, steps.size, MAX_ORDER + 1, MAX_ORDER))
     for order in range(1, MAX_ORDER + 1):
         levels = steps >= order
-        j, n = np.arange(1, order), steps[levels, None]
+        j = np.arange(1, order)
+        n = steps[levels, None]
         recurrence = np.zeros((n.size, order, order))
         recurrence[:, j, j - 1] = j * np.sqrt((1 - (j / n) ** 2) / (4 * j**2 - 1))
         zeros, vectors = np.linalg.eigh(recurrence)
@@ -35,11 +36,26 @@ def gauss_rules() -> tuple[Array, Array]:
     return nodes, weights
 
 
+def legendre_rule(order: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre nodes (order,) in (-1, 1), and their weights, which add to 1."""
+    nodes, weights = gauss_rules()
+    return nodes[-1, order, :order], weights[-1, order, :order]
+
+
 def chebyshev(span: Span, order: int) -> tuple[Array, Array]:
-    """The nodes in `span`, and the matrix that turns values there into coefficients."""
+    """The nodes (order,) in `span`, and the matrix that turns values there into coefficients.
+
+    With n = order, node i lies at x_i = cos(pi (2 i + 1) / 2 n) on the scale of (-1, 1). The
+    coefficient of T_j is (2 / n) sum over i of T_j(x_i) f(x_i), and half of that for j = 0.
+    """
     degrees = np.arange(order)[:, None]
+    odd_numbers = np.arange(1, 2 * order, 2)
     # Whole multiples of a turn are taken out exactly, before rounding can blur the cosine.
-    phases = np.pi / (2 * order) * (degrees * np.arange(1, 2 * order, 2) % (4 * order))
-    nodes = np.cos(np.pi / order * (np.arange(order) + 0.5))
+    multiples = degrees * odd_numbers % (4 * order)
+    phases = np.pi / (2 * order) * multiples
     transform = np.where(degrees > 0, 2, 1) / order * np.cos(phases)
-    return (span[0] + span[1]) / 2 + (span[1] - span[0]) / 2 * nodes, transform
+
+    low, high = span
+    x = np.cos(np.pi / order * (np.arange(order) + 0.5))
+    nodes = (low + high) / 2 + (high - low) / 2 * x
+    return nodes, transform

@@ -14,7 +14,9 @@ from helifield.coordinates import chunks
 def thread_count() -> int:
     """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the number of cores that the job may use."""
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        setting = os.environ.get(name, "").split(",")[0].strip()
+        # OpenMP allows a list, with one number for each level of nesting.
+        levels = os.environ.get(name, "").split(",")
+        setting = levels[0].strip()
         if setting.isdecimal() and int(setting) > 0:
             return int(setting)
     if hasattr(os, "sched_getaffinity"):
