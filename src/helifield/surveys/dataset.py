@@ -37,7 +37,14 @@ from helifield.coordinates import (
 from helifield.errors import InputError
 
 READINGS = (*COMPONENTS, "Bx", "By", "B")
-MAX_ROWS = 5_000_000
+MAX_ROWS = 5_000_000  # bounds the memory that a survey takes
+LARGEST_READING = 1e150  # the square of a much larger one is infinite
+ZERO_WEIGHT = 1e-12  # a sine or cosine below this is the rounding of zero
+
+# Columns of an array that has all the READINGS.
+_CYLINDRICAL_PAIR = slice(0, 2)
+_CARTESIAN_PAIR = slice(3, 5)
+_PROBE_CHANNELS = [0, 1, 2, 5]  # the transverse pair, Bz and B
 
 _UNITS = {
     **AXIS_UNITS,
@@ -45,23 +52,24 @@ _UNITS = {
     "time": "s",
     **dict.fromkeys(("probe", "file", "line"), "1"),
 }
+_DTYPES = {"probe": str, "file": None, "line": None}  # None keeps the type; the rest are floats
 
 
 def assemble(variables: Mapping[str, ArrayLike]) -> xr.Dataset:
     """Build a survey from its variables (n,), with NaN for those that it must have and lacks."""
     needed = [*COMPONENTS]
     if any(name.startswith("sigma_") for name in variables):
-        needed += [f"sigma_{name}" for name in READINGS if name in (*COMPONENTS, *variables)]
-    absent = {name: np.full(np.size(variables["z"]), np.nan) for name in needed}
-    given, kinds = absent | dict(variables), {"probe": str, "file": None, "line": None}
-    survey = xr.Dataset(
-        {
-            name: ("point", np.asarray(given[name], kinds.get(name, float)), {"units": unit})
-            for name, unit in _UNITS.items()
-            if name in given
-        },
-        attrs={"axisymmetric": 0, "probe_frame": "cylindrical"},
-    )
+        readings = [name for name in READINGS if name in COMPONENTS or name in variables]
+        needed += [f"sigma_{name}" for name in readings]
+    size = np.size(variables["z"])
+    complete = {name: np.full(size, np.nan) for name in needed} | dict(variables)
+
+    described = {}
+    for name, unit in _UNITS.items():
+        if name in complete:
+            values = np.asarray(complete[name], _DTYPES.get(name, float))
+            described[name] = ("point", values, {"units": unit})
+    survey = xr.Dataset(described, attrs={"axisymmetric": 0, "probe_frame": "cylindrical"})
     return survey.set_coords(AXES)
 
 
@@ -71,39 +79,58 @@ def transverse_readings(theta: Array, field: Array, sigma: Array | None) -> dict
     A pair becomes Br and Btheta. So does a lone reading on the plane x = 0 or y = 0, unless some
     lone reading lies off those planes: then all lone readings stay Bx and By.
     """
-    values = dict(zip(("Br", "Btheta"), turned_pairs(field, -theta, 1), strict=True))
-    lone = np.isnan(field).sum(axis=1) == 1
-    if (lone & np.isnan(values["Br"]) & np.isnan(values["Btheta"])).any():
-        values = {name: np.where(lone, np.nan, value) for name, value in values.items()}
-        values |= zip(("Bx", "By"), np.where(lone, field.T, np.nan), strict=True)
+    b_r, b_theta = turned_pairs(field, -theta, power=1)
+    variables = {"Br": b_r, "Btheta": b_theta}
+    is_lone = np.isnan(field).sum(axis=1) == 1
+    is_lost = is_lone & np.isnan(b_r) & np.isnan(b_theta)
+    if is_lost.any():
+        variables = {
+            "Br": np.where(is_lone, np.nan, b_r),
+            "Btheta": np.where(is_lone, np.nan, b_theta),
+            "Bx": np.where(is_lone, field[:, 0], np.nan),
+            "By": np.where(is_lone, field[:, 1], np.nan),
+        }
     if sigma is not None:
-        turned = np.sqrt(turned_pairs(sigma, -theta, 2))
-        spreads = zip(list(values), [*turned, *sigma.T], strict=False)
-        values |= {f"sigma_{name}": spread for name, spread in spreads}
-    return values
+        variances = turned_pairs(sigma, -theta, power=2)
+        variables["sigma_Br"], variables["sigma_Btheta"] = np.sqrt(variances)
+        if "Bx" in variables:
+            variables["sigma_Bx"], variables["sigma_By"] = sigma.T
+    return variables
 
 
 def turned_pairs(pairs: Array, angle: Array, power: int) -> Array:
-    """Pairs (n, 2) turned, as values or variances (2, n). A NaN spoils only what needs it."""
-    cos, sin = np.cos(angle), np.sin(angle)
+    """Turn `pairs` (n, 2) of transverse components about z, by each `angle` (n,) in rad.
+
+    With the rotation matrix R, the result (2, n) is the sum over j of (R_ij pair_j)^power. So a
+    power of 1 turns values, and a power of 2 gives the variances that follow from sigmas. A NaN
+    spoils only the components that need it.
+    """
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     rotation = np.array([[cos, -sin], [sin, cos]])
-    return np.where(np.abs(rotation) < 1e-12, 0.0, (rotation * pairs.T) ** power).sum(axis=1)
+    terms = (rotation * pairs.T) ** power
+    return np.where(np.abs(rotation) < ZERO_WEIGHT, 0.0, terms).sum(axis=1)
 
 
 def probe_readings(survey: xr.Dataset, prefix: str = "") -> tuple[tuple[str, ...], Array]:
-    """The names and readings (n, 4) in T of the probe's three sensors and of B, or their sigmas.
+    """The names and readings (n, 4) in T of the probe's three sensors and of B.
 
-    Br and Btheta are NaN on the axis, where files seldom say which way the probe had turned.
+    With the `prefix` "sigma_", their sigmas come in the place of the readings. Br and Btheta are
+    NaN on the axis, where files seldom say which way the probe had turned.
     """
     absent = np.full(survey.sizes["point"], np.nan)
     values = np.stack([survey.get(prefix + name, absent) for name in READINGS], axis=-1)
     if survey.attrs["probe_frame"] != "cartesian":
-        values[(survey["r"].values == 0) & (not prefix), :2] = np.nan
-        return (*COMPONENTS, "B"), values[:, [0, 1, 2, 5]]
+        if not prefix:
+            values[survey["r"].values == 0, _CYLINDRICAL_PAIR] = np.nan
+        return (*COMPONENTS, "B"), values[:, _PROBE_CHANNELS]
+
     power = 2 if prefix else 1
-    pair = turned_pairs(values[:, :2], survey["theta"].values, power).T ** (1 / power)
-    values[:, :2] = np.where(np.isnan(values[:, 3:5]), pair, values[:, 3:5])
-    return ("Bx", "By", "Bz", "B"), values[:, [0, 1, 2, 5]]
+    turned = turned_pairs(values[:, _CYLINDRICAL_PAIR], survey["theta"].values, power)
+    paired = turned.T ** (1 / power)
+    lone = values[:, _CARTESIAN_PAIR]
+    values[:, :2] = np.where(np.isnan(lone), paired, lone)
+    return ("Bx", "By", "Bz", "B"), values[:, _PROBE_CHANNELS]
 
 
 def points_of(survey: xr.Dataset) -> Array:
@@ -119,7 +146,7 @@ def as_readings(values: ArrayLike, name: str) -> Array:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}).") from None
-    if (np.abs(numbers) > 1e150).any():  # its square is infinite
+    if (np.abs(numbers) > LARGEST_READING).any():
         raise InputError(
             f"{name} holds an infinity or an overflow. Give NaN for a missing reading."
         )
@@ -128,27 +155,50 @@ def as_readings(values: ArrayLike, name: str) -> Array:
 
 def as_seconds(time: ArrayLike) -> Array:
     """Seconds, from numbers or from numpy's dates and durations, which count in other units."""
-    zoned = getattr(getattr(time, "dtype", None), "tz", None)  # pandas' dates with a time zone
-    stamps = np.asarray(time, "datetime64[us]" if zoned else None)
-    if stamps.dtype.kind == "M":
+    dtype = getattr(time, "dtype", None)
+    has_time_zone = getattr(dtype, "tz", None)  # as pandas' dates may
+    stamps = np.asarray(time, "datetime64[us]" if has_time_zone else None)
+    if stamps.dtype.kind == "M":  # dates
         stamps = stamps - np.datetime64(0, "s")
-    return as_readings(
-        stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else time, "time"
-    )
+    if stamps.dtype.kind == "m":  # durations
+        time = stamps / np.timedelta64(1, "s")
+    return as_readings(time, "time")
 
 
 def as_survey(data: xr.Dataset) -> xr.Dataset:
     """Bring a survey, or a field on a grid over (r, theta, z), into the survey format."""
+    _check_variables(data)
+    variables = _flattened(data)
+    if "time" in variables:
+        variables["time"] = as_seconds(variables["time"])
+    for name in variables:
+        _check_unit(name, data[name])
+    positions = np.stack([variables[name] for name in AXES], axis=-1)
+    as_points(positions, "The survey's r, theta or z")
+    if (variables["r"] < 0).any():
+        raise InputError("The survey holds a negative radius. Use r >= 0 and add pi to theta.")
+    copied = {name: np.array(values) for name, values in variables.items()}
+    return assemble(copied).assign_attrs(data.attrs)
+
+
+def _check_variables(data: xr.Dataset) -> None:
+    """Refuse what is not a Dataset with positions and some reading."""
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"A survey is an xarray Dataset, not a {type(data).__name__}. "
             "Make one with read_survey, make_survey or field_on_grid."
         )
-    if not (set(AXES) <= set(data.variables) and set(READINGS) & set(data.variables)):
+    has_positions = all(name in data.variables for name in AXES)
+    has_readings = any(name in data.variables for name in READINGS)
+    if not (has_positions and has_readings):
         raise InputError(
             f"A survey needs r, theta, z and at least one of {', '.join(READINGS)}; this one has "
             f"{', '.join(map(str, data.variables)) or 'nothing'}."
         )
+
+
+def _flattened(data: xr.Dataset) -> dict[str, Array]:
+    """The variables that belong to a survey, each with one value (n,) for each point."""
     names = [name for name in _UNITS if name in data]
     arrays: Sequence[xr.DataArray] = [data[name] for name in names]
     if len({array.dims for array in arrays}) > 1:
@@ -157,21 +207,15 @@ def as_survey(data: xr.Dataset) -> xr.Dataset:
         raise InputError(
             f"The survey has {arrays[0].size:,} points; the limit is {MAX_ROWS:,}. Thin it."
         )
-    flat = {name: array.values.ravel() for name, array in zip(names, arrays, strict=True)}
-    if "time" in flat:
-        flat["time"] = as_seconds(flat["time"])
-    for name in names:
-        expected = _UNITS[name]
-        if expected != "1" and data[name].attrs.get("units", expected) != expected:
-            raise InputError(
-                f"The survey's {name} is in {data[name].attrs['units']}. Convert it to {expected}."
-            )
-    as_points(np.stack([flat[name] for name in AXES], axis=-1), "The survey's r, theta or z")
-    if (flat["r"] < 0).any():
-        raise InputError("The survey holds a negative radius. Use r >= 0 and add pi to theta.")
-    return assemble({name: np.array(values) for name, values in flat.items()}).assign_attrs(
-        data.attrs
-    )
+    return {name: array.values.ravel() for name, array in zip(names, arrays, strict=True)}
+
+
+def _check_unit(name: str, variable: xr.DataArray) -> None:
+    """Refuse a variable that says that it is not in the survey's unit."""
+    expected = _UNITS[name]
+    stated = variable.attrs.get("units", expected)
+    if expected != "1" and stated != expected:
+        raise InputError(f"The survey's {name} is in {stated}. Convert it to {expected}.")
 
 
 def columns(survey: xr.Dataset, names: Sequence[str] = COMPONENTS) -> Array:

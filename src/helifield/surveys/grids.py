@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from helifield.coordinates import AXES, Array, as_axes
+from helifield.coordinates import AXES, Array, Indices, as_axes
 from helifield.errors import InputError
 
 
@@ -17,10 +17,16 @@ def grid_axes(grid: Mapping[str, Any]) -> tuple[Array, Array, Array]:
     the circle. `every`, such as {"z": 3}, keeps the first node and every third after it.
     """
     steps = grid.get("every", {})
-    return as_axes(*(_axis(name, grid[name])[:: steps.get(name, 1)] for name in AXES))
+    axes = []
+    for name in AXES:
+        nodes = _axis(name, grid[name])
+        step = steps.get(name, 1)
+        axes.append(nodes[::step])
+    return as_axes(*axes)
 
 
 def _axis(name: str, axis: Mapping[str, Any] | Sequence[float]) -> Array:
+    """The nodes of one axis, from its description."""
     if not isinstance(axis, Mapping):
         nodes = np.array(axis, dtype=float)
     elif "last" in axis:
@@ -40,10 +46,12 @@ def sample_grid(field: xr.Dataset, nodes: int) -> xr.Dataset:
     It keeps every radius and both end planes, where a model errs most. Angles and planes are
     drawn at random, since a regular stride could keep step with a coil's ripple.
     """
-    share = np.sqrt(nodes / np.prod([field.sizes[name] for name in AXES]))
+    all_nodes = np.prod([field.sizes[name] for name in AXES])
+    fraction = np.sqrt(nodes / all_nodes)  # of each of the two axes that are thinned
     random = np.random.default_rng(0)
 
-    def draw(size: int) -> np.ndarray:
-        return np.union1d(random.permutation(size)[: round(share * size)], [0, size - 1])
+    def draw(size: int) -> Indices:
+        drawn = random.permutation(size)[: round(fraction * size)]
+        return np.union1d(drawn, [0, size - 1])
 
     return field.isel(theta=draw(field.sizes["theta"]), z=draw(field.sizes["z"]))

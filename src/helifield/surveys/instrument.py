@@ -9,7 +9,7 @@ from helifield.coordinates import AXES, COMPONENTS, Array, to_cartesian, turn
 from helifield.sources.source import Source
 from helifield.surveys.dataset import assemble, columns
 
-SECONDS_PER_STOP = 10.0
+SECONDS_PER_STOP = 10.0  # only sets the scale of the survey's `time`
 
 
 def measure(
@@ -64,34 +64,37 @@ def measure(
     field = field.transpose(*AXES)
     r, theta, z = np.meshgrid(*(field[name].values for name in AXES), indexing="ij")
     probe, angle, plane = np.indices(r.shape)
-    stop = plane * r.shape[1] + angle
+    probe_count, angle_count, plane_count = r.shape
+    stop = plane * angle_count + angle
+    stop_count = plane_count * angle_count
     for_noise, for_shift, for_jitter, for_drift = np.random.default_rng(seed).spawn(4)
 
-    values = columns(field, COMPONENTS)
+    readings = columns(field, COMPONENTS)
     if probe_shift or jitter:
-        on_arm = for_shift.normal(0, probe_shift, (len(r), 3))[probe]
-        of_arm = for_jitter.normal(0, jitter, (stop.max() + 1, 3))[stop]
-        places = to_cartesian(r, theta, z) + turn(on_arm, theta) + of_arm
-        values = turn(source.field(places), -theta)
-    gain = 1 + drift * _wander(stop.max() + 1, for_drift)[stop]
+        on_arm = for_shift.normal(0, probe_shift, (probe_count, 3))
+        of_arm = for_jitter.normal(0, jitter, (stop_count, 3))
+        true_points = to_cartesian(r, theta, z) + turn(on_arm[probe], theta) + of_arm[stop]
+        readings = turn(source.field(true_points), -theta)
+    gain = 1 + drift * _wander(stop_count, for_drift)[stop]
     if probe_gains is not None:
         gain *= 1 + np.asarray(probe_gains)[probe]
-    values = values * gain[..., None] + for_noise.normal(0, noise, values.shape)
+    readings = readings * gain[..., None] + for_noise.normal(0, noise, readings.shape)
+    return _survey_of(
+        readings, r=r, theta=theta, z=z, probe=probe + 1, time=SECONDS_PER_STOP * stop
+    )
 
-    variables = {
-        "r": r,
-        "theta": theta,
-        "z": z,
-        "probe": probe + 1,
-        "time": SECONDS_PER_STOP * stop,
-    }
-    variables |= {name: values[..., i] for i, name in enumerate(COMPONENTS)}
-    return assemble({name: array.ravel() for name, array in variables.items()})
+
+def _survey_of(readings: Array, **variables: np.ndarray) -> xr.Dataset:
+    """A survey of Br, Btheta and Bz (..., 3) on a grid, and other `variables` (...)."""
+    for i, name in enumerate(COMPONENTS):
+        variables[name] = readings[..., i]
+    return assemble({name: values.ravel() for name, values in variables.items()})
 
 
 def _wander(count: int, random: np.random.Generator) -> Array:
     """A smooth curve (count,) of mean 0 and range 1: a half, a whole and one and a half waves."""
-    halves = np.arange(1, 4)[:, None]
-    phases = np.pi * halves * np.linspace(0, 1, count) + random.uniform(0, 2 * np.pi, (3, 1))
-    curve = np.sum(np.cos(phases) / halves, axis=0)
+    half_waves = np.arange(1, 4)[:, None]
+    start_phases = random.uniform(0, 2 * np.pi, half_waves.shape)
+    phases = np.pi * half_waves * np.linspace(0, 1, count) + start_phases
+    curve = np.sum(np.cos(phases) / half_waves, axis=0)
     return (curve - curve.mean()) / (np.ptp(curve) or 1.0)

@@ -35,7 +35,7 @@ class Mapper:
     position : float
         How far (m) each sensor lies from its listed place, along each axis.
     drift : float
-        The RMS wander of the field about its mean during the survey, as a share of the field.
+        The RMS wander of the field about its mean during the survey, as a fraction of the field.
     rail : float
         The RMS distance (m) of the rail from its mean place, in each direction across it.
 
@@ -59,9 +59,8 @@ class Mapper:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             unit, most = _LIMITS[name]
-            if isinstance(value, bool) or not (
-                isinstance(value, Real) and 0 <= float(value) <= most
-            ):
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (is_number and 0 <= float(value) <= most):
                 raise InputError(
                     f"The mapper's {name} is {value!r}. Give one standard deviation {unit}, from 0 "
                     f"to {most:g}."

@@ -6,8 +6,12 @@ import xarray as xr
 from helifield.errors import InputError
 from helifield.surveys.dataset import READINGS, as_survey, columns, with_columns
 
+DEFAULT_FLOOR = 1e-4  # of |B|; it bounds the ratio between the sigmas of one point's readings
 
-def add_noise(survey: xr.Dataset, level: float, seed: int, floor: float = 1e-4) -> xr.Dataset:
+
+def add_noise(
+    survey: xr.Dataset, level: float, seed: int, floor: float = DEFAULT_FLOOR
+) -> xr.Dataset:
     """Add Gaussian noise of sigma = level * |component| to each reading, and record the sigmas.
 
     A component counts as at least `floor` times |B|, since one that passes through zero would
@@ -20,7 +24,7 @@ def add_noise(survey: xr.Dataset, level: float, seed: int, floor: float = 1e-4) 
     field = columns(survey, names)
     magnitude = np.sqrt(np.nansum(field**2, axis=-1, keepdims=True))
     sigma = level * np.maximum(np.abs(field), floor * magnitude)
-    noisy = field + sigma * np.random.default_rng(seed).standard_normal(field.shape)
-    return with_columns(
-        with_columns(survey, names, noisy), [f"sigma_{name}" for name in names], sigma
-    )
+    random = np.random.default_rng(seed)
+    noisy = field + sigma * random.standard_normal(field.shape)
+    survey = with_columns(survey, names, noisy)
+    return with_columns(survey, [f"sigma_{name}" for name in names], sigma)
