@@ -20,7 +20,10 @@ COMPONENTS = ("Br", "Btheta", "Bz")
 AXIS_UNITS = {"r": "m", "theta": "rad", "z": "m"}
 GAUSS = 1e-4  # T
 PPM = 1e-6
-MAX_GRID_NODES = 100_000_000
+MAX_GRID_NODES = 100_000_000  # whose field takes 2.4 GB
+
+# The coordinate that a heading such as "x (mm)", "B_r" or "phi" names, in lower case.
+_COORDINATE_IN_HEADING = re.compile(r"(?:b_?)?([xyzr]|rho|theta|phi)(?![a-z])")
 
 
 def as_numbers(values: ArrayLike, name: str) -> Array:
@@ -36,11 +39,13 @@ def as_numbers(values: ArrayLike, name: str) -> Array:
 
 def in_metres(lengths: Any, name: str) -> Any:
     """The argument `name` with each text in it, such as "60mm", as a number."""
-    texts = isinstance(lengths, np.ndarray) and lengths.ndim and lengths.dtype.kind in "OU"
-    if texts or isinstance(lengths, list | tuple):
-        return [in_metres(one, name) for one in lengths]
+    may_hold_texts = isinstance(lengths, np.ndarray) and lengths.ndim and lengths.dtype.kind in "OU"
+    if may_hold_texts or isinstance(lengths, list | tuple):
+        return [in_metres(length, name) for length in lengths]
+    if not isinstance(lengths, str):
+        return lengths
     try:
-        return parse_length(lengths) if isinstance(lengths, str) else lengths
+        return parse_length(lengths)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -55,9 +60,10 @@ def as_size(value: Any, name: str) -> float:
 
 def doubt_order(vectors: object, name: str, stacklevel: int) -> None:
     """Warn if a DataFrame's headings say that its columns are not along x, y and z in turn."""
-    for heading, axis in zip(getattr(vectors, "columns", ()), "xyz", strict=False):
-        said = re.match(r"(?:b_?)?([xyzr]|rho|theta|phi)(?![a-z])", str(heading).lower())
-        if said and said[1] != axis:
+    headings = getattr(vectors, "columns", ())
+    for heading, axis in zip(headings, "xyz", strict=False):
+        named = _COORDINATE_IN_HEADING.match(str(heading).lower())
+        if named and named[1] != axis:
             warnings.warn(
                 f"Column {heading!r} of {name} is taken to be along {axis}. Give Cartesian "
                 "columns in the order x, y, z, or an array if you mean this.",
@@ -79,10 +85,9 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
 
 def as_axes(r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> tuple[Array, Array, Array]:
     """Check the three axes (m, rad, m) of a cylindrical grid. A number is an axis of one node."""
-    radii, angles, planes = (
-        np.atleast_1d(as_numbers(axis, name))
-        for name, axis in zip(AXES, (r, theta, z), strict=True)
-    )
+    radii = np.atleast_1d(as_numbers(r, "r"))
+    angles = np.atleast_1d(as_numbers(theta, "theta"))
+    planes = np.atleast_1d(as_numbers(z, "z"))
     if max(radii.ndim, angles.ndim, planes.ndim) > 1:
         raise InputError("r, theta and z must be one-dimensional: give the axes, not a mesh.")
     if (radii < 0).any():
@@ -104,12 +109,14 @@ def to_cylindrical(points: Array) -> tuple[Array, Array, Array]:
     """Cartesian positions (..., 3) -> r, theta, z. On the axis theta is 0."""
     x, y, z = np.moveaxis(points, -1, 0)
     r = np.hypot(x, y)
-    return r, np.where(r > 0, np.arctan2(y, x), 0.0), z
+    theta = np.where(r > 0, np.arctan2(y, x), 0.0)
+    return r, theta, z
 
 
 def to_cartesian(r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> Array:
     """r, theta, z, broadcast together -> Cartesian positions (..., 3)."""
-    x, y = np.multiply(r, np.cos(theta)), np.multiply(r, np.sin(theta))
+    x = np.multiply(r, np.cos(theta))
+    y = np.multiply(r, np.sin(theta))
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
 
@@ -119,22 +126,25 @@ def turn(vectors: Array, angle: ArrayLike) -> Array:
     `turn(cylindrical, theta)` gives Cartesian components, and `turn(cartesian, -theta)`
     cylindrical ones.
     """
-    u, v, w = np.moveaxis(vectors, -1, 0)
-    cos, sin = np.cos(angle), np.sin(angle)
-    return np.stack(np.broadcast_arrays(u * cos - v * sin, u * sin + v * cos, w), axis=-1)
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    turned_x = x * cos - y * sin
+    turned_y = x * sin + y * cos
+    return np.stack(np.broadcast_arrays(turned_x, turned_y, z), axis=-1)
 
 
 def cross(a: Array, b: Array) -> Array:
     """a x b for vectors shaped (3, n), for which NumPy's own takes several times as long."""
-    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
+    following = [1, 2, 0]
+    preceding = [2, 0, 1]
+    return a[following] * b[preceding] - a[preceding] * b[following]
 
 
 def grid_dataset(r: Array, theta: Array, z: Array, field: Array) -> xr.Dataset:
     """Wrap cylindrical components (T) of shape (r, theta, z, 3) as Br, Btheta and Bz."""
-    return xr.Dataset(
-        {name: (AXES, field[..., i], {"units": "T"}) for i, name in enumerate(COMPONENTS)},
-        coords={
-            name: (name, axis, {"units": AXIS_UNITS[name]})
-            for name, axis in zip(AXES, (r, theta, z), strict=True)
-        },
-    )
+    components = {name: (AXES, field[..., i], {"units": "T"}) for i, name in enumerate(COMPONENTS)}
+    coordinates = {}
+    for name, nodes in zip(AXES, (r, theta, z), strict=True):
+        coordinates[name] = (name, nodes, {"units": AXIS_UNITS[name]})
+    return xr.Dataset(components, coords=coordinates)

@@ -20,7 +20,9 @@ from helifield.version import __version__
 
 # The format version of each kind of file. Kinds that are not listed are at version 1.
 FORMAT_VERSIONS = {"model": 3, "survey": 2, "residuals": 2}
-MAX_UNPACKED_BYTES = 4 * 2**30
+GIB = 2**30  # bytes
+MAX_UNPACKED_BYTES = 4 * GIB  # so that a small compressed file cannot fill the memory
+SCRATCH_NAME_BYTES = 6  # random ones, so that jobs which write to one folder do not collide
 
 PathLike = str | os.PathLike[str]
 
@@ -35,10 +37,20 @@ _scratch_files: set[Path] = set()
 
 
 def _remove_scratch_and_stop(number: int, frame: Any) -> None:
+    """A signal handler: remove the unfinished files, and then stop as the signal would have."""
     for scratch in list(_scratch_files):
         scratch.unlink(missing_ok=True)
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
+
+
+def _unhandled_stop_signals() -> list[signal.Signals]:
+    """The signals that would stop Python without unwinding, and that this thread may catch."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    # By name, since Windows has no SIGHUP.
+    stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
+    return [stop for stop in stops if signal.getsignal(stop) == signal.SIG_DFL]
 
 
 @contextmanager
@@ -47,9 +59,7 @@ def _removed_afterwards(scratch: Path) -> Iterator[None]:
 
     Those signals stop Python without unwinding. A handler of the program's own is left in place.
     """
-    stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
-    is_main = threading.current_thread() is threading.main_thread()
-    caught = [stop for stop in stops if is_main and signal.getsignal(stop) == signal.SIG_DFL]
+    caught = _unhandled_stop_signals()
     _scratch_files.add(scratch)
     try:
         for stop in caught:
@@ -70,7 +80,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: this is a folder or a device. Give a file's name.")
-    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{target.suffix}")
+    scratch = target.with_name(f".partial-{secrets.token_hex(SCRATCH_NAME_BYTES)}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with _removed_afterwards(scratch):
@@ -87,13 +97,10 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 def write_csv(table: pd.DataFrame, path: PathLike, float_format: str = "%.7g") -> None:
     """Write a table atomically, with an apostrophe before text that would run as a formula."""
-
-    def guarded(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-    table = _with_cells(table, guarded)
+    table = _with_cells(table, _guarded)
     # Python quotes a cell for a carriage return only if lines end in one.
-    has_return = any("\r" in str(cell) for cell in [*table, *table.to_numpy().flat])
+    cells = [*table.columns, *table.to_numpy().flat]
+    has_return = any("\r" in str(cell) for cell in cells)
     ending = "\r\n" if has_return else "\n"
     with atomic_path(path) as scratch:
         table.to_csv(scratch, index=False, float_format=float_format, lineterminator=ending)
@@ -101,21 +108,29 @@ def write_csv(table: pd.DataFrame, path: PathLike, float_format: str = "%.7g") -
 
 def read_csv(path: PathLike, texts: Iterable[str] = ()) -> pd.DataFrame:
     """Read a table of `write_csv`. The columns `texts` stay text, even "NA" and "1"."""
+    dtypes = dict.fromkeys(texts, str)
+    table = pd.read_csv(path, dtype=dtypes, keep_default_na=False, na_values=[""])
+    return _with_cells(table, _unguarded)
 
-    def bare(cell: Any) -> Any:
-        is_guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell[1:])
-        return cell[1:] if is_guarded else cell
 
-    kinds = dict.fromkeys(texts, str)
-    return _with_cells(pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""]), bare)
+def _guarded(cell: Any) -> Any:
+    """The cell, with an apostrophe before it if a spreadsheet would run it as a formula."""
+    is_formula = isinstance(cell, str) and _FORMULA.match(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def _unguarded(cell: Any) -> Any:
+    """The cell, without the apostrophe that `_guarded` gave it."""
+    is_guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell[1:])
+    return cell[1:] if is_guarded else cell
 
 
 def _with_cells(table: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
     """The table with each heading changed, and each cell of the columns that may hold text."""
-    columns = {
-        change(name): column.map(change) if column.dtype.kind == "O" else column
-        for name, column in table.items()
-    }
+    columns = {}
+    for name, column in table.items():
+        may_hold_text = column.dtype.kind == "O"
+        columns[change(name)] = column.map(change) if may_hold_text else column
     return pd.DataFrame(columns)
 
 
@@ -155,7 +170,7 @@ def load_dataset(path: PathLike, *kinds: str) -> xr.Dataset:
     except (OSError, RuntimeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         # A file of another name may be someone's only copy of a survey.
-        again = ", or delete the file and make it again" * (file.suffix == ".nc")
+        again = ", or delete the file and make it again" if file.suffix == ".nc" else ""
         raise InputError(
             f"{path}: not a whole netCDF file ({reason}). It is truncated or of another format: "
             f"check the path{again}."
@@ -163,6 +178,7 @@ def load_dataset(path: PathLike, *kinds: str) -> xr.Dataset:
 
 
 def _check_stamp(dataset: xr.Dataset, path: PathLike, kinds: tuple[str, ...]) -> None:
+    """Refuse a file that is not helifield's, is too new or too large, or is not of the `kinds`."""
     wanted = " or ".join(kinds) or "result"
     attrs = dataset.attrs
     if not {"kind", "format_version", "helifield_version"} <= attrs.keys():
@@ -179,6 +195,6 @@ def _check_stamp(dataset: xr.Dataset, path: PathLike, kinds: tuple[str, ...]) ->
         raise InputError(f"{path}: this file holds a {attrs['kind']}. Give a {wanted}.")
     if dataset.nbytes > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"{path}: unpacks to {dataset.nbytes / 2**30:.1f} GiB; the limit is "
-            f"{MAX_UNPACKED_BYTES / 2**30:.0f} GiB. Split or thin the data."
+            f"{path}: unpacks to {dataset.nbytes / GIB:.1f} GiB; the limit is "
+            f"{MAX_UNPACKED_BYTES / GIB:.0f} GiB. Split or thin the data."
         )

@@ -43,6 +43,7 @@ _NAMES = {
     "share_under_1ppm": "share of the nodes with an error under 1 ppm",
     "share_under_10ppm": "share of the nodes with an error under 10 ppm",
 }
+# Names that are made from another name, whose own words fill the braces.
 _DERIVED = {
     "sigma_(.+)": "standard deviation of the {}",
     "(.+)_sigma": "standard deviation of the {}",
@@ -58,6 +59,7 @@ def long_name(name: str, kind: str = "") -> str:
     if kind == "validation" and name.startswith("B"):
         return f"true minus fitted {long_name(name)}"
     for pattern, words in _DERIVED.items():
-        if match := re.fullmatch(pattern, name):
+        match = re.fullmatch(pattern, name)
+        if match:
             return words.format(long_name(match[1]))
     return _NAMES.get(name, name.replace("_", " "))

@@ -10,6 +10,8 @@ from helifield.errors import InputError
 
 
 class Unit(NamedTuple):
+    """A unit, and its size in SI."""
+
     symbol: str
     kind: str  # "length", "field", "angle" or "time"
     size: float  # in m, T, rad or s
@@ -53,6 +55,7 @@ def find_unit(text: str) -> Unit | None:
 
 
 def units_of(kind: str) -> list[Unit]:
+    """The units of one kind, such as "length"."""
     return [unit for unit in _SPELLINGS if unit.kind == kind]
 
 
@@ -73,19 +76,25 @@ def parse_length(value: str | float) -> float:
     """Metres, from a bare number (which is in metres) or a number with a unit, such as "20mm"."""
     text = str(value).replace("\N{MINUS SIGN}", "-").strip()
     match = re.fullmatch(rf"({NUMBER})\s*(\D*)", text)
-    unit = find_unit(match[2] or "m") if match else None
-    if not match or not unit or unit.kind != "length" or not math.isfinite(float(match[1])):
-        raise InputError(
-            f"{value!r} is not a length. Give metres, such as 0.02, or add a unit, such as 20mm "
-            f"({symbols('length')})."
-        )
-    # Rounded, so that 9mm is the same number as 0.009.
-    return float(f"{float(match[1]) * unit.size:.15g}") if match[2] else float(match[1])
+    if match and math.isfinite(float(match[1])):
+        number = float(match[1])
+        spelling = match[2]
+        if not spelling:
+            return number
+        unit = find_unit(spelling)
+        if unit and unit.kind == "length":
+            # Rounded, so that 9mm is the same number as 0.009.
+            return float(f"{number * unit.size:.15g}")
+    raise InputError(
+        f"{value!r} is not a length. Give metres, such as 0.02, or add a unit, such as 20mm "
+        f"({symbols('length')})."
+    )
 
 
 def parse_direction(value: str | Sequence[float]) -> str | list[float]:
     """An axis such as "x" or "-y", or three numbers, which may be written as "0,1,1"."""
-    text = (value if isinstance(value, str) else ",".join(map(str, value))).strip().lower()
+    text = value if isinstance(value, str) else ",".join(map(str, value))
+    text = text.strip().lower()
     if re.fullmatch("[+-]?[xyz]", text):
         return text.removeprefix("+")
     with suppress(ValueError):
