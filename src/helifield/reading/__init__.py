@@ -1,15 +1,17 @@
 """People's files -> the one survey format.
 
-survey      the public functions, and the stages in turn
-memory      `make_survey`: arrays or a DataFrame, in SI unless a name says otherwise
-options     the forms of the options that select, mirror and shift rows
-formats/    a file -> a `Source`: its columns' labels, and a way to load them
-text/       the table parser, which all text formats share
-tables      a Source and the user's options -> named columns in SI
-selection   rows by a column's value
-times       dates and times of day -> seconds
-cleaning    rows that are no readings
-geometry    named columns -> a survey
-joining     the surveys of several files -> one
-coverage    notes on what the points cover, and its planes of symmetry
+A file passes through three folders in turn:
+
+formats/    the file -> a `RawTable`: its columns' labels, and a way to load them
+tables/     the RawTable and the user's options -> named columns in SI
+assembly/   named columns -> a survey; and the surveys of several files -> one
+
+`survey` runs these stages for `read_survey`, whose options `options` parses. `memory` holds
+`make_survey`, for arrays and DataFrames. The stages share:
+
+headers/    which quantity and unit a column's label, or the text above a table, states
+text/       the table parser of all text formats
+raw         what a format is asked for, and what it hands back
+notes       parts of the notes that tell the user how a file was read
+limits      the refusal of files that are too large or damaged
 """

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, as_points, doubt_order, to_cylindrical
 from helifield.errors import InputError
-from helifield.reading.assembly.coverage import doubt_probes
+from helifield.reading.assembly.coverage import unnamed_probe_warnings
 from helifield.reading.formats.dataframe import with_si_units
 from helifield.reading.headers.labels import parse_label
 from helifield.reading.survey import read_survey
@@ -74,19 +74,19 @@ def make_survey(
     >>> hf.make_survey(pd.DataFrame({"z (mm)": [0, 10], "Bz (G)": [500, 498]})).Bz.values
     array([0.05  , 0.0498])
     """
-    _doubt_rows(points, field, sigma, probe, time, modulus, modulus_sigma)
+    _warn_of_row_order(points, field, sigma, probe, time, modulus, modulus_sigma)
     for values in field, sigma, modulus, modulus_sigma:
-        _doubt_units(values)
+        _warn_of_units(values)
     if isinstance(points, pd.DataFrame) and field is None and modulus is None:
         survey = _from_table(points, sigma, probe, time, modulus_sigma)
     else:
-        _doubt_units(points)
+        _warn_of_units(points)
         doubt_order(points, "points", stacklevel=2)
         doubt_order(field, "field", stacklevel=2)
         positions = as_points(as_readings(points, "points"))
         survey = _from_arrays(positions, field, sigma, probe, time, modulus, modulus_sigma)
-        for doubt in doubt_probes(survey):
-            warnings.warn(doubt, stacklevel=2)
+        for warning in unnamed_probe_warnings(survey):
+            warnings.warn(warning, stacklevel=2)
     if turning is None:
         return survey
     if turning and "Bx" in survey:
@@ -104,40 +104,52 @@ def _from_table(
     time: ArrayLike | None,
     modulus_sigma: ArrayLike | None,
 ) -> xr.Dataset:
+    """The survey of a DataFrame, to which the other arguments are added as columns."""
     table = with_si_units(table)
-    further = {"sigma (T)": sigma, "probe": probe, "sigma_Bmod (T)": modulus_sigma}
-    further["time (s)"] = None if time is None else as_seconds(time)
+    further = {
+        "sigma (T)": sigma,
+        "probe": probe,
+        "sigma_Bmod (T)": modulus_sigma,
+        "time (s)": None if time is None else as_seconds(time),
+    }
     for name, values in further.items():
-        if values is not None:
-            if np.shape(values) not in ((), (len(table),)) or name in table:
-                raise InputError(
-                    f"Beside a DataFrame, {name} must be one value or one for each row, and must "
-                    "not be a column too. Give it as columns instead."
-                )
-            table[name] = np.broadcast_to(values, len(table))
+        if values is None:
+            continue
+        fits_rows = np.shape(values) in ((), (len(table),))
+        if not fits_rows or name in table:
+            raise InputError(
+                f"Beside a DataFrame, {name} must be one value or one for each row, and must "
+                "not be a column too. Give it as columns instead."
+            )
+        table[name] = np.broadcast_to(values, len(table))
     try:
         return read_survey(table)
     except InputError as error:
-        cure = " Or rename the columns, as in 'z (mm)'. read_survey takes those options."
-        raise InputError(f"{error}{cure * (' --' in str(error))}") from None
+        message = str(error)
+        if " --" in message:  # It names an option, which make_survey lacks.
+            message += " Or rename the columns, as in 'z (mm)'. read_survey takes those options."
+        raise InputError(message) from None
 
 
-def _doubt_rows(*arguments: object) -> None:
+def _warn_of_row_order(*arguments: object) -> None:
     """Rows are paired by position, where pandas would pair them by their labels."""
-    rows = [one.index for one in arguments if isinstance(one, pd.Series | pd.DataFrame)]
-    if any(not one.equals(rows[0]) and set(one) == set(rows[0]) for one in rows[1:]):
-        warnings.warn(
-            "The arguments have the same index in different orders, but their rows are paired by "
-            "position. Sort them alike, or give arrays if you mean this.",
-            stacklevel=3,
-        )
+    indices = [one.index for one in arguments if isinstance(one, pd.Series | pd.DataFrame)]
+    for index in indices[1:]:
+        if not index.equals(indices[0]) and set(index) == set(indices[0]):
+            warnings.warn(
+                "The arguments have the same index in different orders, but their rows are paired "
+                "by position. Sort them alike, or give arrays if you mean this.",
+                stacklevel=3,
+            )
+            return
 
 
-def _doubt_units(values: object) -> None:
+def _warn_of_units(values: object) -> None:
     """Arrays are SI whatever they are called, and a column keeps its name when it is scaled."""
     names = values.columns if isinstance(values, pd.DataFrame) else [getattr(values, "name", "")]
     for name in map(str, names):
-        if (unit := find_unit(parse_label(name).unit or "")) and unit.size != 1:
+        unit = find_unit(parse_label(name).unit or "")
+        if unit and unit.size != 1:
             warnings.warn(
                 f"Column {name!r} is taken to be in SI units. To have it converted, give "
                 "make_survey the whole DataFrame and nothing else.",
@@ -155,42 +167,28 @@ def _from_arrays(
     modulus: ArrayLike | None,
     modulus_sigma: ArrayLike | None,
 ) -> xr.Dataset:
-    shape = positions.shape[:-1]
+    """The survey of Cartesian `positions` (..., 3) in m. The rest are `make_survey`'s arguments."""
     if field is None and modulus is None:
         raise InputError("The survey has no readings. Give field, modulus or both.")
-    readings = np.full(positions.shape, np.nan) if field is None else as_readings(field, "field")
-    if readings.shape != positions.shape:
-        raise InputError(
-            f"field has shape {readings.shape} and points {positions.shape}. They must agree."
-        )
+    readings = _field_readings(field, positions.shape)
     r, theta, z = to_cylindrical(positions.reshape(-1, 3))
-    readings = readings.reshape(-1, 3)
     variables: dict[str, ArrayLike] = {"r": r, "theta": theta, "z": z, "Bz": readings[:, 2]}
-    across = None
+
+    transverse_sigmas = None
     if sigma is not None:
-        spread = _sigmas(sigma, "sigma")
-        if spread.shape in ((), shape):
-            modulus_sigma = spread if modulus_sigma is None else modulus_sigma
-            spread = spread[..., None]
-        try:
-            spread = np.broadcast_to(spread, positions.shape).reshape(-1, 3)
-        except ValueError:
-            raise InputError(
-                f"sigma has shape {spread.shape}. Give a number, one for each point, or one for "
-                "each reading."
-            ) from None
-        across, variables["sigma_Bz"] = spread[:, :2], spread[:, 2]
-    variables |= transverse_readings(theta, readings[:, :2], across)
+        sigmas, point_sigmas = _field_sigmas(sigma, positions.shape)
+        transverse_sigmas = sigmas[:, :2]
+        variables["sigma_Bz"] = sigmas[:, 2]
+        if modulus_sigma is None:
+            modulus_sigma = point_sigmas
+    variables |= transverse_readings(theta, readings[:, :2], transverse_sigmas)
+
     if modulus is not None:
-        variables["B"] = values = _one_each(as_readings(modulus, "modulus"), "modulus", r.size)
-        if (values < 0).any():
-            raise InputError("modulus holds a negative number. Give a signed reading in field.")
+        variables["B"] = _modulus_readings(modulus, r.size)
         if field is not None and (sigma is None) != (modulus_sigma is None):
             raise InputError("Only some readings have sigmas. Give both sigma and modulus_sigma.")
         if modulus_sigma is not None:
-            spread = _sigmas(modulus_sigma, "modulus_sigma")
-            spread = spread if spread.ndim else np.full(r.size, spread)
-            variables["sigma_B"] = _one_each(spread, "modulus_sigma", r.size)
+            variables["sigma_B"] = _modulus_sigmas(modulus_sigma, r.size)
     if time is not None:
         variables["time"] = _one_each(as_seconds(time), "time", r.size)
     if probe is not None:
@@ -198,8 +196,47 @@ def _from_arrays(
     return assemble(variables).assign_attrs(probe_frame="cartesian")
 
 
-def _sigmas(values: ArrayLike, name: str) -> Array:
-    if ((numbers := as_readings(values, name)) <= 0).any():
+def _field_readings(field: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+    """Bx, By and Bz (n, 3) in T, for positions of this shape. Without a field, all are NaN."""
+    readings = np.full(shape, np.nan) if field is None else as_readings(field, "field")
+    if readings.shape != shape:
+        raise InputError(f"field has shape {readings.shape} and points {shape}. They must agree.")
+    return readings.reshape(-1, 3)
+
+
+def _field_sigmas(sigma: ArrayLike, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
+    """The sigma (n, 3) of each reading; and `sigma` itself, if it is one number or one a point."""
+    sigmas = _positive(sigma, "sigma")
+    point_sigmas = None
+    if sigmas.shape in ((), shape[:-1]):
+        point_sigmas = sigmas
+        sigmas = sigmas[..., None]
+    try:
+        return np.broadcast_to(sigmas, shape).reshape(-1, 3), point_sigmas
+    except ValueError:
+        raise InputError(
+            f"sigma has shape {sigmas.shape}. Give a number, one for each point, or one for "
+            "each reading."
+        ) from None
+
+
+def _modulus_readings(modulus: ArrayLike, count: int) -> Array:
+    readings = _one_each(as_readings(modulus, "modulus"), "modulus", count)
+    if (readings < 0).any():
+        raise InputError("modulus holds a negative number. Give a signed reading in field.")
+    return readings
+
+
+def _modulus_sigmas(modulus_sigma: ArrayLike, count: int) -> Array:
+    sigmas = _positive(modulus_sigma, "modulus_sigma")
+    if sigmas.ndim == 0:
+        return np.full(count, sigmas)
+    return _one_each(sigmas, "modulus_sigma", count)
+
+
+def _positive(values: ArrayLike, name: str) -> Array:
+    numbers = as_readings(values, name)
+    if (numbers <= 0).any():
         raise InputError(f"{name} holds a zero or a negative number. Give positive numbers.")
     return numbers
 

@@ -7,14 +7,18 @@ from numpy.typing import NDArray
 
 from helifield.reading.raw import Columns
 
-WARNING = "Warning: "  # begins a note that casts doubt on the reading
+WARNING = "Warning: "  # begins a note that `read_survey` also issues as a warning
+MAX_CITED_LINES = 3  # keeps a note short
 
 
 def some_lines(numbers: Sequence[int] | NDArray) -> str:
     """Cite lines: "line 7", or "lines 7, 9, 12 and 30 more"."""
-    shown = ", ".join(str(number) for number in numbers[:3])
-    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-    return f"line{'s' if len(numbers) > 1 else ''} {shown}{more}"
+    noun = "lines" if len(numbers) > 1 else "line"
+    shown = ", ".join(map(str, numbers[:MAX_CITED_LINES]))
+    hidden = len(numbers) - MAX_CITED_LINES
+    if hidden > 0:
+        return f"{noun} {shown} and {hidden:,} more"
+    return f"{noun} {shown}"
 
 
 def cite(columns: Columns, rows: NDArray | np.bool_) -> str:

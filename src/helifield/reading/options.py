@@ -14,8 +14,16 @@ from helifield.units import parse_length, parse_unit
 
 # The options of `read_survey`, which the command and a study's config have under the same names.
 READING_KEYS = (
-    *("length_unit", "field_unit", "angle_unit", "columns", "table", "sheet", "steps"),
-    *("where", "mirror", "sensor_offsets"),
+    "length_unit",
+    "field_unit",
+    "angle_unit",
+    "columns",
+    "table",
+    "sheet",
+    "steps",
+    "where",
+    "mirror",
+    "sensor_offsets",
 )
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
@@ -38,16 +46,23 @@ def parse_where(where: Where) -> dict[str, list[str]]:
             raise InputError(
                 f"where is {where!r}. Give each column one value, or a flat list of values."
             ) from None
+    if where is None:
+        return {}
     wanted: dict[str, list[str]] = {}
-    for text in () if where is None else listed(where):
-        if not (match := re.fullmatch(r"\s*([^=<>!]+?)\s*==?\s*(.*?)\s*", str(text))):
+    for text in listed(where):
+        match = re.fullmatch(r"\s*([^=<>!]+?)\s*==?\s*(.*?)\s*", str(text))
+        if not match:
             raise InputError(f"--where is {text!r}. Give a column and its value, as in Current=80.")
-        wanted.setdefault(match[1], []).append(match[2])
+        name, value = match.groups()
+        wanted.setdefault(name, []).append(value)
     return wanted
 
 
 def parse_mirror(mirror: Mirror) -> dict[str, str | None] | None:
-    """The kind of symmetry in each named plane, if it is given. Empty for "auto"."""
+    """The kind of symmetry in each named plane, or None where the readings are to tell it.
+
+    The result is empty for "auto", and None if nothing is to be mirrored.
+    """
     if not mirror:
         return None
     if mirror is True or str(mirror).lower() == "auto":
@@ -56,13 +71,15 @@ def parse_mirror(mirror: Mirror) -> dict[str, str | None] | None:
         mirror = [f"{plane}={kind}" if kind else plane for plane, kind in mirror.items()]
     text = ",".join(map(str, listed(mirror))).lower()
     entry = r"([xyz])(?:\s*[=:]\s*(normal|tangential))?[\s,]*"
-    kinds = re.findall(entry, text)
-    if not re.fullmatch(rf"\s*(?:{entry})+", text) or len(dict(kinds)) < len(kinds):
+    entries = re.findall(entry, text)
+    kinds = {plane: kind or None for plane, kind in entries}
+    repeats_a_plane = len(kinds) < len(entries)
+    if repeats_a_plane or not re.fullmatch(rf"\s*(?:{entry})+", text):
         raise InputError(
             f"--mirror is {text!r}. Give auto, or planes such as x,z, or planes with the field's "
             "direction on them, such as y=normal,z=tangential."
         )
-    return {plane: kind or None for plane, kind in kinds}
+    return kinds
 
 
 def parse_offsets(offsets: Offsets) -> dict[str, list[float]]:

@@ -3,8 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from helifield.files import PathLike
 from helifield.reading.assembly.coverage import describe_coverage, mirror_planes
 from helifield.reading.assembly.geometry import build_survey, positions
 from helifield.reading.assembly.joining import join_surveys
-from helifield.reading.formats.detection import open_source
+from helifield.reading.formats.detection import open_table
 from helifield.reading.headers.labels import parse_columns
 from helifield.reading.limits import check_row_count
 from helifield.reading.notes import WARNING, some_lines
@@ -31,9 +31,9 @@ from helifield.reading.options import (
     parse_offsets,
     parse_where,
 )
-from helifield.reading.raw import Request
-from helifield.reading.tables.selection import separating
-from helifield.reading.tables.table import Table, read_table
+from helifield.reading.raw import ReadRequest
+from helifield.reading.tables.selection import separating_where
+from helifield.reading.tables.table import NamedTable, read_table
 from helifield.surveys.dataset import points_of
 from helifield.surveys.repeats import contradictions
 from helifield.surveys.sensors import at_sensors
@@ -109,50 +109,17 @@ def read_survey(
     (array([0.  , 0.01, 0.02]), array([0.05  , 0.0498, 0.0492]))
     """
     units = {"length": length_unit, "field": field_unit, "angle": angle_unit}
-    request = replace(_request(True, units, columns, table, sheet, steps), where=parse_where(where))
-    planes, offsets = parse_mirror(mirror), parse_offsets(sensor_offsets)
-    sideways = any(any(offset[:2]) for offset in offsets.values())
-    inputs = listed(path)
-    if not inputs:
-        raise InputError("The list of survey files is empty. Give at least one.")
-    if not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in inputs):
-        raise InputError("read_survey takes paths or DataFrames. Give arrays to make_survey.")
-    paths = [
-        f"DataFrame{f' {i}' * (len(inputs) > 1)}" if isinstance(one, pd.DataFrame) else str(one)
-        for i, one in enumerate(inputs, start=1)
-    ]
-    names = [Path(path).name for path in paths]
-    if len(set(names)) < len(names):
-        names = paths
-    files: list[Path] = []
-    parts: list[xr.Dataset] = []
-    notes = []
-    for one, title, name in zip(inputs, paths, names, strict=True):
-        with _naming(title):
-            part, remarks = _read_one(one, request, sideways)
-            if not isinstance(one, pd.DataFrame):
-                if any(map(Path(one).samefile, files)):
-                    raise InputError("this file is listed twice. List it once.")
-                files.append(Path(one))
-            parts.append(part.assign_attrs({"files": json.dumps([name])} | part.attrs, source=name))
-            check_row_count(sum(part.sizes["point"] for part in parts))
-        notes += remarks if len(paths) == 1 else [f"{name}: {remark}" for remark in remarks]
-    survey, remarks = join_surveys(parts) if len(parts) > 1 else (parts[0], [])
-    survey.attrs.pop("starts", None)
+    request = _request(units, columns, table, sheet, steps, readings=True)
+    request = replace(request, where=parse_where(where))
+    planes = parse_mirror(mirror)
+    offsets = parse_offsets(sensor_offsets)
+    inputs = _checked_inputs(path)
+    titles = _titles(inputs)
+
+    survey, notes = _read_and_join(inputs, titles, request, offsets)
+    with _naming(", ".join(titles)):
+        survey, remarks = _shift_and_mirror(survey, offsets, planes)
     notes += remarks
-    with _naming(", ".join(paths)):
-        # The points stop at a plane as they are listed, and not as the sensors lie.
-        kinds = {} if planes is None else mirror_planes(survey, planes)
-        if offsets:
-            survey, remarks = at_sensors(survey, offsets)
-            notes += remarks
-        check_row_count(survey.sizes["point"] * 2 ** len(kinds))
-    if kinds:
-        survey = mirrored(survey, kinds)
-        notes.append(
-            f"Mirrored as with --mirror {','.join(map('='.join, kinds.items()))}, which gives "
-            f"{survey.sizes['point']:,} rows."
-        )
     notes += describe_coverage(survey)
     for note in notes:
         if WARNING in note:
@@ -176,12 +143,15 @@ def read_points(
     """
     units = {"length": length_unit, "angle": angle_unit}
     with _naming(path):
-        found = _read(path, _request(False, units, columns, table, sheet, steps))
-        if not isinstance(found, Table):
+        request = _request(units, columns, table, sheet, steps, readings=False)
+        found = _read(path, request)
+        if not isinstance(found, NamedTable):
             return points_of(found), ["Read a helifield netCDF file."]
         points, assumed = positions(found.columns)
-        if (unplaced := np.isnan(points).any(axis=1)).any():
-            lines = found.columns.get("line", np.arange(len(points)) + 1)[unplaced]
+        unplaced = np.isnan(points).any(axis=1)
+        if unplaced.any():
+            row_numbers = np.arange(len(points)) + 1
+            lines = found.columns.get("line", row_numbers)[unplaced]
             raise InputError(
                 f"a coordinate is missing on {some_lines(lines)}. Fill it in, or delete the row."
             )
@@ -189,19 +159,112 @@ def read_points(
 
 
 def _request(
-    readings: bool,
     units: dict[str, str | None],
     columns: str | Sequence[str] | None,
     table: str | None,
     sheet: str | None,
     steps: bool,
-) -> Request:
+    *,
+    readings: bool,
+) -> ReadRequest:
+    """Parse the options that `read_survey` and `read_points` share."""
     names = {str(name) for name in (table, sheet) if name is not None}
     if len(names) > 1:
         raise InputError("--table and --sheet are two names for one option. Give one of them.")
-    given = {kind: parse_unit(text, kind) for kind, text in units.items() if text is not None}
+    name = names.pop() if names else None
+    parsed = {kind: parse_unit(text, kind) for kind, text in units.items() if text is not None}
     labels = None if columns is None else parse_columns(columns)
-    return Request(readings, given, labels, next(iter(names), None), steps)
+    return ReadRequest(readings, parsed, labels, name, steps)
+
+
+def _checked_inputs(path: object) -> list[PathLike | pd.DataFrame]:
+    inputs = listed(path)
+    if not inputs:
+        raise InputError("The list of survey files is empty. Give at least one.")
+    if not all(isinstance(one, str | os.PathLike | pd.DataFrame) for one in inputs):
+        raise InputError("read_survey takes paths or DataFrames. Give arrays to make_survey.")
+    return inputs
+
+
+def _titles(inputs: Sequence[PathLike | pd.DataFrame]) -> list[str]:
+    """What error messages call each input."""
+    titles = []
+    for number, one in enumerate(inputs, start=1):
+        if not isinstance(one, pd.DataFrame):
+            titles.append(str(one))
+        elif len(inputs) > 1:
+            titles.append(f"DataFrame {number}")
+        else:
+            titles.append("DataFrame")
+    return titles
+
+
+def _short_names(titles: list[str]) -> list[str]:
+    """The files' names without their folders, if that still tells them apart."""
+    names = [Path(title).name for title in titles]
+    return names if len(set(names)) == len(names) else titles
+
+
+def _read_and_join(
+    inputs: Sequence[PathLike | pd.DataFrame],
+    titles: list[str],
+    request: ReadRequest,
+    offsets: Mapping[str, list[float]],
+) -> tuple[xr.Dataset, list[str]]:
+    """One survey of all the inputs, with notes."""
+    has_transverse_offsets = any(any(offset[:2]) for offset in offsets.values())
+    files: list[Path] = []
+    parts: list[xr.Dataset] = []
+    notes = []
+    for one, title, name in zip(inputs, titles, _short_names(titles), strict=True):
+        with _naming(title):
+            part, remarks = _read_one(one, request, has_transverse_offsets)
+            if not isinstance(one, pd.DataFrame):
+                files.append(_new_file(Path(one), files))
+            parts.append(_with_source(part, name))
+            check_row_count(sum(part.sizes["point"] for part in parts))
+        if len(inputs) > 1:
+            remarks = [f"{name}: {remark}" for remark in remarks]
+        notes += remarks
+
+    survey = parts[0]
+    if len(parts) > 1:
+        survey, remarks = join_surveys(parts)
+        notes += remarks
+    survey.attrs.pop("starts", None)  # needed only for joining
+    return survey, notes
+
+
+def _new_file(file: Path, earlier: Sequence[Path]) -> Path:
+    if any(map(file.samefile, earlier)):
+        raise InputError("this file is listed twice. List it once.")
+    return file
+
+
+def _with_source(survey: xr.Dataset, name: str) -> xr.Dataset:
+    """Record the file's name. A stored survey keeps its own list of files."""
+    attrs = {"files": json.dumps([name])} | survey.attrs
+    return survey.assign_attrs(attrs, source=name)
+
+
+def _shift_and_mirror(
+    survey: xr.Dataset, offsets: dict[str, list[float]], planes: Mapping[str, str | None] | None
+) -> tuple[xr.Dataset, list[str]]:
+    """Apply the options `sensor_offsets` and `mirror`."""
+    # Found first, since the points stop at a plane as they are listed, and not as the sensors lie.
+    kinds = {} if planes is None else mirror_planes(survey, planes)
+    notes = []
+    if offsets:
+        survey, remarks = at_sensors(survey, offsets)
+        notes += remarks
+    check_row_count(survey.sizes["point"] * 2 ** len(kinds))
+    if kinds:
+        survey = mirrored(survey, kinds)
+        option = ",".join(f"{plane}={kind}" for plane, kind in kinds.items())
+        notes.append(
+            f"Mirrored as with --mirror {option}, which gives {survey.sizes['point']:,} rows."
+        )
+    return survey, notes
 
 
 @contextmanager
@@ -210,40 +273,65 @@ def _naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{Path(path)}: ')}") from None
+        message = str(error).removeprefix(f"{Path(path)}: ")
+        raise InputError(f"{path}: {message}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
 
 
-def _read(path: PathLike | pd.DataFrame, request: Request) -> Table | xr.Dataset:
-    with open_source(path, request) as source:
-        return source if isinstance(source, xr.Dataset) else read_table(source, request)
+def _read(path: PathLike | pd.DataFrame, request: ReadRequest) -> NamedTable | xr.Dataset:
+    """A file's columns in SI, or the survey itself if helifield stored it."""
+    with open_table(path, request) as opened:
+        if isinstance(opened, xr.Dataset):
+            return opened
+        return read_table(opened, request)
 
 
 def _read_one(
-    path: PathLike | pd.DataFrame, request: Request, sideways: bool
+    path: PathLike | pd.DataFrame, request: ReadRequest, has_transverse_offsets: bool
 ) -> tuple[xr.Dataset, list[str]]:
+    """The survey of one file, with notes."""
     found = _read(path, request)
-    if not isinstance(found, Table):
+    if not isinstance(found, NamedTable):
         return found, ["Read a helifield netCDF file.", f"Rows used: {found.sizes['point']:,}."]
     survey, notes = build_survey(found.columns)
     if found.copies > 1:
         survey.attrs["copies"] = found.copies
-    if sideways and survey.probe_frame != "cartesian" and np.any(found.columns.get("r", 0) < 0):
+    probe_turns = survey.probe_frame != "cartesian"
+    if has_transverse_offsets and probe_turns and np.any(found.columns.get("r", 0) < 0):
         raise InputError(
             "a negative radius leaves open which way the probe points, and so where its sensors "
             "lie. List each point with r >= 0 and the probe's angle."
         )
-    repeats = contradictions(survey) if found.has_others and "line" in survey else None
-    if repeats and repeats.widespread:
-        lines = survey["line"].values[repeats.pairs]
-        with suppress(InputError):  # The columns that were skipped may hold anything.
-            again = _read(path, replace(request, skipped=True))
-            assert isinstance(again, Table)
-            if cure := separating(again.skipped, np.searchsorted(again.columns["line"], lines)):
-                survey.attrs["where"] = cure
-                notes.append(
-                    f"Repeated points disagree, as on lines {lines[0, 0]} and {lines[0, 1]}, and a "
-                    f"column that is not read tells them apart. Give {cure}."
-                )
-    return survey.assign_attrs(columns=found.option, starts=found.starts), found.notes + notes
+    if found.has_unread_columns and "line" in survey:
+        notes += _advise_where(survey, path, request)
+    survey = survey.assign_attrs(columns=found.columns_option, starts=found.possible_starts)
+    return survey, found.notes + notes
+
+
+def _advise_where(
+    survey: xr.Dataset, path: PathLike | pd.DataFrame, request: ReadRequest
+) -> list[str]:
+    """If repeated points disagree, look for an unread column, such as a current, that says why.
+
+    Returns a note with the --where that parts them, which also goes into the survey's attributes.
+    """
+    repeats = contradictions(survey)
+    if not repeats or not repeats.widespread:
+        return []
+    lines = survey["line"].values[repeats.pairs]
+    try:
+        whole = _read(path, replace(request, skipped=True))
+    except InputError:  # The columns that were skipped may hold anything.
+        return []
+    assert isinstance(whole, NamedTable)
+    pairs = np.searchsorted(whole.columns["line"], lines)
+    advice = separating_where(whole.skipped, pairs)
+    if not advice:
+        return []
+    survey.attrs["where"] = advice
+    first, second = lines[0]
+    return [
+        f"Repeated points disagree, as on lines {first} and {second}, and a "
+        f"column that is not read tells them apart. Give {advice}."
+    ]

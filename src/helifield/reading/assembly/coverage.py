@@ -12,11 +12,13 @@ from helifield.surveys.dataset import READINGS, columns, points_of, probe_readin
 from helifield.surveys.residuals import as_read
 from helifield.surveys.symmetry import kind_shown, sides
 
-PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}
+PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}  # by the number of mirror planes
 NO_NAMES = ("", "unnamed", "nan", "None", "<NA>")  # what an empty cell becomes as text
+MAX_LISTED_PROBES = 12  # keeps a note short
+EXTENT_DECIMALS = 9  # of m; hides the rounding in r cos(theta)
 
 
-def doubt_probes(survey: xr.Dataset) -> list[str]:
+def unnamed_probe_warnings(survey: xr.Dataset) -> list[str]:
     """Rows of several probes that pass for one spoil a calibration."""
     nameless = np.isin(survey.get("probe", []), NO_NAMES)
     if nameless.all() or not nameless.any():
@@ -28,64 +30,93 @@ def doubt_probes(survey: xr.Dataset) -> list[str]:
 
 
 def describe_coverage(survey: xr.Dataset) -> list[str]:
+    """Notes on the survey's extent, its probes, and whether it is part of a symmetric map."""
+    return [_describe_extent(survey), *_describe_probes(survey), *_describe_symmetry(survey)]
+
+
+def _describe_extent(survey: xr.Dataset) -> str:
     read = as_read(survey)
+    if "Br" in read:
+        coordinates = {"r": survey["r"].values, "z": survey["z"].values}
+    else:
+        points = points_of(survey).round(EXTENT_DECIMALS)
+        coordinates = dict(zip("xyz", points.T, strict=True))
+    spans = [
+        f"{name} from {values.min():z.6g} to {values.max():z.6g} m"
+        for name, values in coordinates.items()
+    ]
     readings = columns(read, [name for name in READINGS if name in read])
-    places = {"r": survey["r"].values, "z": survey["z"].values}
-    if "Br" not in read:
-        places = dict(zip("xyz", points_of(survey).round(9).T, strict=True))
-    spans = (f"{name} from {at.min():z.6g} to {at.max():z.6g} m" for name, at in places.items())
     largest = np.nanmax(np.abs(readings), initial=0)
-    notes = [f"Extent: {', '.join(spans)}; largest reading {largest:.6g} T."]
-    if "probe" in survey:
-        names = pd.unique(survey["probe"].values)
-        more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
-        notes.append(f"Probes: {', '.join(names[:12])}{more}.")
-        notes += [WARNING + doubt for doubt in doubt_probes(survey)]
-    if kinds := {plane: kind for plane, kind in _edges(survey).items() if kind}:
-        above = dict(zip("xyz", sides(points_of(survey)).max(axis=0) > 0, strict=True))
-        has = " and ".join(f"{plane} {'>=' if above[plane] else '<='} 0" for plane in kinds)
-        notes.append(
-            f"This seems to be {PARTS[len(kinds)]} of a symmetric map: it has only {has}. It is "
-            f"not mirrored, so the model covers that part alone. Give --mirror {','.join(kinds)} "
-            "to model the whole."
-        )
-    return notes
+    return f"Extent: {', '.join(spans)}; largest reading {largest:.6g} T."
+
+
+def _describe_probes(survey: xr.Dataset) -> list[str]:
+    if "probe" not in survey:
+        return []
+    names = pd.unique(survey["probe"].values)
+    listed = ", ".join(names[:MAX_LISTED_PROBES])
+    if len(names) > MAX_LISTED_PROBES:
+        listed += f" and {len(names) - MAX_LISTED_PROBES:,} more"
+    warnings = [WARNING + warning for warning in unnamed_probe_warnings(survey)]
+    return [f"Probes: {listed}.", *warnings]
+
+
+def _describe_symmetry(survey: xr.Dataset) -> list[str]:
+    planes = [plane for plane, kind in _bounding_planes(survey).items() if kind]
+    if not planes:
+        return []
+    furthest_side = sides(points_of(survey)).max(axis=0)
+    is_above = dict(zip("xyz", furthest_side > 0, strict=True))
+    bounds = [f"{plane} >= 0" if is_above[plane] else f"{plane} <= 0" for plane in planes]
+    return [
+        f"This seems to be {PARTS[len(planes)]} of a symmetric map: it has only "
+        f"{' and '.join(bounds)}. It is not mirrored, so the model covers that part alone. "
+        f"Give --mirror {','.join(planes)} to model the whole."
+    ]
 
 
 def mirror_planes(survey: xr.Dataset, asked: Mapping[str, str | None]) -> dict[str, str]:
     """The kind of symmetry in each plane that was asked for, or else in each that shows one."""
-    shown = _edges(survey)
+    shown = _bounding_planes(survey)
     if not shown or asked.keys() - shown.keys():
-        plane = " or ".join(f"{name} = 0" for name in asked or "xyz" if name not in shown)
-        cure = f"Give --mirror {','.join(shown)}" if shown else "Leave out --mirror"
+        crossed = " or ".join(f"{name} = 0" for name in asked or "xyz" if name not in shown)
+        advice = f"Give --mirror {','.join(shown)}" if shown else "Leave out --mirror"
         raise InputError(
-            f"the points do not lie to one side of {plane}, so there is no part to mirror. {cure}."
+            f"the points do not lie to one side of {crossed}, so there is no part to mirror. "
+            f"{advice}."
         )
-    kinds = {}
-    for plane in asked or [plane for plane in shown if shown[plane]] or shown:
+    components = probe_readings(survey)[1][:, :3]
+    if asked and not np.isfinite(components).any():
         # The modulus has no sign to get wrong.
-        is_signed = np.isfinite(probe_readings(survey)[1][:, :3]).any()
-        kind = asked.get(plane) or shown[plane] or ("normal" if asked and not is_signed else None)
-        if kind is None:
-            raise InputError(
-                f"the readings do not tell how the field is mirrored in {plane} = 0. If that is a "
-                f"plane of symmetry, give --mirror {plane}=normal if the field crosses it at right "
-                f"angles, or {plane}=tangential if the field lies in it."
-            )
-        if is_signed and shown[plane] not in (None, kind):
-            raise InputError(
-                f"--mirror has {plane}={kind}, but the readings on {plane} = 0 show a field that "
-                f"is {shown[plane]} to it. Give {plane}={shown[plane]}, or check the columns."
-            )
-        kinds[plane] = kind
-    return kinds
+        return {plane: asked[plane] or shown[plane] or "normal" for plane in asked}
+    symmetric = [plane for plane, kind in shown.items() if kind]
+    planes = asked or symmetric or shown
+    return {plane: _mirror_kind(plane, asked.get(plane), shown[plane]) for plane in planes}
 
 
-def _edges(survey: xr.Dataset) -> dict[str, str | None]:
+def _mirror_kind(plane: str, asked: str | None, shown: str | None) -> str:
+    """The field's direction on a plane, from the user or the readings, which must agree."""
+    kind = asked or shown
+    if kind is None:
+        raise InputError(
+            f"the readings do not tell how the field is mirrored in {plane} = 0. If that is a "
+            f"plane of symmetry, give --mirror {plane}=normal if the field crosses it at right "
+            f"angles, or {plane}=tangential if the field lies in it."
+        )
+    if shown not in (None, kind):
+        raise InputError(
+            f"--mirror has {plane}={kind}, but the readings on {plane} = 0 show a field that "
+            f"is {shown} to it. Give {plane}={shown}, or check the columns."
+        )
+    return kind
+
+
+def _bounding_planes(survey: xr.Dataset) -> dict[str, str | None]:
     """The planes that have points to one side only, with the symmetry that the readings show."""
     points = points_of(survey)
-    return {
-        plane: kind_shown(points, *probe_readings(survey), plane)
-        for plane, side in zip("xyz", sides(points).T, strict=True)
-        if (side > 0).any() != (side < 0).any() and (plane == "z" or not survey.axisymmetric)
-    }
+    kinds = {}
+    for plane, side in zip("xyz", sides(points).T, strict=True):
+        is_one_sided = (side > 0).any() != (side < 0).any()
+        if is_one_sided and (plane == "z" or not survey.axisymmetric):
+            kinds[plane] = kind_shown(points, *probe_readings(survey), plane)
+    return kinds

@@ -6,57 +6,79 @@ units of their own, and so settle the rows' unit.
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.reading.headers.labels import Label, parse_label
-from helifield.reading.raw import Source, array_source
+from helifield.reading.raw import RawTable, table_of_arrays
 from helifield.reading.text.layout import fixed_layout, row_shape
 from helifield.reading.text.rows import read_all
 from helifield.units import Unit, parse_length, units_of
 
-_HEADER = re.compile(r'[\s#%]*(.*?),\s*(Vector|Scalar) data\s*"(.*)"')
+_HEADER = re.compile(
+    r'[\s#%]*(?P<coordinates>.*?),\s*(?P<kind>Vector|Scalar) data\s*"(?P<expression>.*)"'
+)
+HEADER_LINES = 100  # are searched, which leaves ample room for the grid's limits
+# The rows' reach over the header's. The last node may stop short of Max, and no two units are as
+# close as these bounds.
+MIN_REACH_RATIO = 0.6
+MAX_REACH_RATIO = 1.3
 
 
-def open_ansys(head: Sequence[str], lines: Iterator[str]) -> Source | None:
-    found = ((i, match) for i, line in enumerate(head[:100]) if (match := _HEADER.match(line)))
-    end, header = next(found, (0, None))
-    if header is None:
-        return None
-    # Smoothing leaves the quantity as it is. Any other function makes it another.
-    inner = re.sub(r"^(?:Smooth\()+(.*?)\)+$", r"\1", header[3].replace(" ", ""))
-    labels = [parse_label(name) for name in header[1].split(",")]
-    if header[2] == "Scalar":
-        labels.append(parse_label(inner))
-    elif (
-        inner in ("<Bx,By,Bz>", "B_Vector") and row_shape(head[end + 1 :]).width == len(labels) + 3
-    ):
-        labels += map(parse_label, ("Bx", "By", "Bz"))
-    else:
-        labels += [Label(f"{header[3]} {axis}") for axis in "xyz"]
-    layout = fixed_layout("an Ansys Maxwell map", labels, head, end + 1)
-    values, numbers, notes = read_all(layout, lines)
+def open_ansys(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
+    """The table of an Ansys Maxwell map, or None for any other format."""
+    for index, line in enumerate(head[:HEADER_LINES]):
+        if header := _HEADER.match(line):
+            return _read_map(header, index, head, lines)
+    return None
+
+
+def _read_map(
+    header: re.Match[str], header_line: int, head: Sequence[str], lines: Iterator[str]
+) -> RawTable:
+    above = head[:header_line]
+    start = header_line + 1
+    layout = fixed_layout("an Ansys Maxwell map", _labels(header, head[start:]), head, start)
+    values, line_numbers, notes = read_all(layout, lines)
     labels = layout.labels
-    if [label.quantity for label in labels[:3]] == ["x", "y", "z"] and (
-        unit := _unit_of_rows("".join(head[:end]), values[:3])
-    ):
-        labels[:3] = [label._replace(unit=label.unit or unit.symbol) for label in labels[:3]]
-        notes.append(f"The positions are in {unit.symbol}, as the header's Min and Max show.")
-    source = array_source(layout.form, labels, values, numbers, notes)
-    source.above = [re.sub(r"Grid Output.*|^\s*Unit:.*", "", line) for line in head[:end]]
-    return source
+    if [label.quantity for label in labels[:3]] == ["x", "y", "z"]:
+        unit = _unit_of_rows("".join(above), values[:3])
+        if unit:
+            labels[:3] = [label._replace(unit=label.unit or unit.symbol) for label in labels[:3]]
+            notes.append(f"The positions are in {unit.symbol}, as the header's Min and Max show.")
+    table = table_of_arrays(layout.form, labels, values, line_numbers, notes)
+    table.above = [re.sub(r"Grid Output.*|^\s*Unit:.*", "", line) for line in above]
+    return table
+
+
+def _labels(header: re.Match[str], rows: Sequence[str]) -> list[Label]:
+    """The labels of the coordinates, and of the scalar or the vector that follows them."""
+    expression = header["expression"]
+    # Smoothing leaves the quantity as it is. Any other function makes it another.
+    quantity = re.sub(r"^(?:Smooth\()+(.*?)\)+$", r"\1", expression.replace(" ", ""))
+    labels = [parse_label(name) for name in header["coordinates"].split(",")]
+    if header["kind"] == "Scalar":
+        return [*labels, parse_label(quantity)]
+    if quantity in ("<Bx,By,Bz>", "B_Vector") and row_shape(rows).width == len(labels) + 3:
+        return labels + [parse_label(name) for name in ("Bx", "By", "Bz")]
+    return labels + [Label(f"{expression} {axis}") for axis in "xyz"]
 
 
 def _unit_of_rows(above: str, positions: Sequence[Array]) -> Unit | None:
+    """The unit in which the positions reach about as far as the header's Min and Max."""
     limits = re.search(r"Min:\s*\[(.*?)\]\s*Max:\s*\[(.*?)\]", above)
-    words = " ".join(limits.groups()).split() if limits else []
-    with suppress(InputError):
-        reach = max((abs(parse_length(word)) for word in words if word[-1].isalpha()), default=0)
-        largest = np.nanmax(np.abs(positions), initial=0)
-        # The last node may stop short of Max. No two units are as close as these bounds.
-        fitting = (u for u in units_of("length") if 0.6 * reach < largest * u.size < 1.3 * reach)
-        return next(fitting, None)
+    if not limits:
+        return None
+    words = " ".join(limits.groups()).split()
+    try:
+        lengths = [parse_length(word) for word in words if word[-1].isalpha()]
+    except InputError:
+        return None
+    reach = max(map(abs, lengths), default=0)
+    largest = np.nanmax(np.abs(positions), initial=0)
+    for unit in units_of("length"):
+        if MIN_REACH_RATIO * reach < largest * unit.size < MAX_REACH_RATIO * reach:
+            return unit
     return None

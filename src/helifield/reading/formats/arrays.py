@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from helifield.errors import InputError
 from helifield.reading.headers.labels import POSITIONS, Label, names_columns, parse_label, with_unit
-from helifield.reading.raw import Request, Source, array_source, choose_table
+from helifield.reading.raw import RawTable, ReadRequest, choose_table, table_of_arrays
 
 MOST_COLUMNS = 64  # a longer side of a matrix counts its rows
 
@@ -18,32 +18,17 @@ _FIELD = re.compile(r"(?i:(?:b|mag|magnetic)?_?fields?|bxyz|b0?)(?![a-z])")
 _TICKS = "(?:vec|vector|axis|grid|range|vals|values|list|arr|array)"
 _AXIS = re.compile(rf"(?i)(?:{_TICKS}_?)?([xyzr]|rho|theta|phi)(?:_?{_TICKS}|s)?(?![a-z])")
 
-Named = list[tuple[Label, NDArray]]
+LabelledArrays = list[tuple[Label, NDArray]]
 
 
 def open_arrays(
-    form: str, arrays: Mapping[str, NDArray], request: Request, units: Mapping[str, str] = {}
-) -> Source:
-    """The arrays of a group (`group/name`) that name columns are a table. So is any matrix."""
-    groups: dict[str, Named] = defaultdict(list)
-    matrices: dict[str, Named] = {}
-    for path, array in arrays.items():
-        group, _, name = path.rpartition("/")
-        array = np.squeeze(array)
-        if array.dtype.names:
-            fields = [field for field in array.dtype.names if not array.dtype[field].shape]
-            matrices[path] = [(parse_label(field), array[field]) for field in fields]
-        elif array.size > 1 or (array.size and _AXIS.match(name)):
-            groups[group or "/"] += _labelled(name, array, units.get(path))
-            if array.ndim > 1 and array.dtype.kind in "iuf" and (columns := _columns(array)):
-                matrices[path] = columns
-    groups = {name: _with_axes(group) for name, group in groups.items()}
-    named = {name: group for name, group in groups.items() if names_columns([c[0] for c in group])}
-    vectors = {name: group for name, group in groups.items() if len(group) > 1}
-    matrices = {name: columns for name, columns in matrices.items() if columns}
-    tables = named or matrices or vectors
-    if request.table is not None:
-        tables = vectors | named | matrices
+    form: str, arrays: Mapping[str, NDArray], request: ReadRequest, units: Mapping[str, str] = {}
+) -> RawTable:
+    """The arrays of a group that name columns are a table. So is any matrix.
+
+    `arrays` and their `units` are keyed by paths such as `group/name`.
+    """
+    tables = _candidate_tables(arrays, units, offer_all=request.table is not None)
     if not tables:
         raise InputError(
             "it holds no table of numbers. Save one matrix with a row for each point, or arrays "
@@ -56,33 +41,77 @@ def open_arrays(
             f"the {len(labels)} columns of this array have no names. Name them in order with "
             "--columns, such as x,y,z,Bx,By,Bz or x,y,z,B, with - for one to skip."
         )
-    rows = np.arange(1, values[0].size + 1, dtype=np.int32) if values[0].ndim == 1 else None
-    return array_source(
-        form if name in ("", "/") else f"{name!r} in {form}", list(labels), values, rows
-    )
+    row_numbers = None
+    if values[0].ndim == 1:
+        row_numbers = np.arange(1, values[0].size + 1, dtype=np.int32)
+    if name not in ("", "/"):
+        form = f"{name!r} in {form}"
+    return table_of_arrays(form, list(labels), values, row_numbers)
 
 
-def _columns(matrix: NDArray) -> Named:
+def _candidate_tables(
+    arrays: Mapping[str, NDArray], units: Mapping[str, str], offer_all: bool
+) -> dict[str, LabelledArrays]:
+    """The groups that name columns; or else the matrices; or else any groups of several arrays."""
+    groups, matrices = _groups_and_matrices(arrays, units)
+    named = {}
+    several = {}
+    for name, members in groups.items():
+        group = _with_axes(members)
+        if names_columns([label for label, _ in group]):
+            named[name] = group
+        if len(group) > 1:
+            several[name] = group
+    if offer_all:
+        return several | named | matrices
+    return named or matrices or several
+
+
+def _groups_and_matrices(
+    arrays: Mapping[str, NDArray], units: Mapping[str, str]
+) -> tuple[dict[str, LabelledArrays], dict[str, LabelledArrays]]:
+    """The arrays of each group, and the columns of each array that is a table by itself."""
+    groups: dict[str, LabelledArrays] = defaultdict(list)
+    matrices = {}
+    for path, array in arrays.items():
+        group, _, name = path.rpartition("/")
+        array = np.squeeze(array)
+        columns = []
+        if array.dtype.names:
+            fields = [field for field in array.dtype.names if not array.dtype[field].shape]
+            columns = [(parse_label(field), array[field]) for field in fields]
+        elif array.size > 1 or (array.size and _AXIS.match(name)):
+            groups[group or "/"] += _labelled(name, array, units.get(path))
+            if array.ndim > 1 and array.dtype.kind in "iuf":
+                columns = _matrix_columns(array)
+        if columns:
+            matrices[path] = columns
+    return groups, matrices
+
+
+def _matrix_columns(matrix: NDArray) -> LabelledArrays:
     if matrix.ndim == 2 and matrix.shape[1] > MOST_COLUMNS:
         matrix = matrix.T
     columns = np.moveaxis(matrix, -1, 0)
-    return [(Label(""), column) for column in columns] if len(columns) <= MOST_COLUMNS else []
+    if len(columns) > MOST_COLUMNS:
+        return []
+    return [(Label(""), column) for column in columns]
 
 
-def _labelled(name: str, array: NDArray, unit: str | None) -> Named:
+def _labelled(name: str, array: NDArray, unit: str | None) -> LabelledArrays:
     """An array as one column, or as three if it holds vectors, as `points` and `B` may."""
-    vector, whole = _PLACES.match(name) or _FIELD.match(name), array
-    if vector and array.ndim > 1 and array.shape[0] == 3 != array.shape[-1]:
-        array = np.moveaxis(array, 0, -1)
-    if vector and array.ndim > 1 and array.shape[-1] == 3:
-        prefix = "B" if vector.re is _FIELD else ""
-        labels = [parse_label(f"{prefix}{axis}{name[vector.end() :]}") for axis in "xyz"]
+    stem = _PLACES.match(name) or _FIELD.match(name)
+    if stem and array.ndim > 1 and 3 in (array.shape[0], array.shape[-1]):
+        components = np.moveaxis(array, -1, 0) if array.shape[-1] == 3 else array
+        prefix = "B" if stem.re is _FIELD else ""
+        suffix = name[stem.end() :]  # perhaps a unit
+        labels = [parse_label(f"{prefix}{axis}{suffix}") for axis in "xyz"]
         if all(label.quantity for label in labels):
-            return [(with_unit(label, unit), array[..., i]) for i, label in enumerate(labels)]
-    return [(with_unit(parse_label(name), unit), whole)]
+            return [(with_unit(label, unit), components[i]) for i, label in enumerate(labels)]
+    return [(with_unit(parse_label(name), unit), array)]
 
 
-def _with_axes(group: Named) -> Named:
+def _with_axes(group: LabelledArrays) -> LabelledArrays:
     """Take `x_vec` or `z_grid` as a position, and a lone number as a plane, if nothing else is."""
     taken = {label.quantity for label, array in group if array.ndim}
     named = []
@@ -91,30 +120,42 @@ def _with_axes(group: Named) -> Named:
             named.append((label, array))
             continue
         axis = parse_label(_AXIS.sub(r"\1", label.text, count=1))
-        is_wanted = axis.quantity in (POSITIONS if array.ndim else POSITIONS[:3])
-        if is_wanted and axis.quantity not in taken:
-            named.append((with_unit(axis, label.unit)._replace(text=label.text), array))
+        allowed = POSITIONS if array.ndim else ("x", "y", "z")
+        if axis.quantity in allowed and axis.quantity not in taken:
+            axis = with_unit(axis, label.unit)._replace(text=label.text)
+            named.append((axis, array))
         elif array.ndim:
             named.append((label, array))
     return named
 
 
-def _aligned(columns: Named) -> Named:
+def _aligned(columns: LabelledArrays) -> LabelledArrays:
     """The columns that have the field's shape, with the axes of a grid spread over it."""
+    every = [array for _, array in columns]
     known = [array for label, array in columns if label.quantity]
-    shape = max(known or [array for _, array in columns], key=np.size).shape
-    aligned: Named = []
-    unnamed: Named = []  # last, for --columns to name
+    shape = max(known or every, key=np.size).shape
+    aligned: LabelledArrays = []
+    unnamed: LabelledArrays = []  # last, for --columns to name
     for label, array in columns:
         if array.shape == shape:
             aligned.append((label, array))
-        elif label.quantity in (*POSITIONS, None) and array.ndim == shape.count(array.size) < 2:
-            across = [axis for axis, count in enumerate(shape) if count != array.size]
-            spread = np.broadcast_to(np.expand_dims(array, across), shape)
-            (aligned if label.quantity else unnamed).append((label, spread))
+        elif label.quantity in POSITIONS and _is_grid_axis(array, shape):
+            aligned.append((label, _spread(array, shape)))
+        elif label.quantity is None and _is_grid_axis(array, shape):
+            unnamed.append((label, _spread(array, shape)))
         elif label.quantity not in (None, "time"):
             raise InputError(
                 f"array {label.text!r} has the shape {array.shape} and others {shape}, so it is "
                 "not plain which values go together. Save all in one shape, as meshgrid gives it."
             )
     return aligned + unnamed
+
+
+def _is_grid_axis(array: NDArray, shape: tuple[int, ...]) -> bool:
+    """Whether this is a lone number, or a vector whose length fits exactly one axis of the grid."""
+    return array.ndim < 2 and shape.count(array.size) == array.ndim
+
+
+def _spread(ticks: NDArray, shape: tuple[int, ...]) -> NDArray:
+    other_axes = [axis for axis, count in enumerate(shape) if count != ticks.size]
+    return np.broadcast_to(np.expand_dims(ticks, other_axes), shape)

@@ -5,66 +5,102 @@ BDSFieldLoaderBDSIM.cc places each row by the header, and ignores the row's own 
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
-from helifield.reading.formats.nodes import Axis, grid_nodes
-from helifield.reading.headers.labels import parse_label
+from helifield.reading.formats.nodes import GridAxis, grid_nodes
+from helifield.reading.headers.labels import Label, parse_label
 from helifield.reading.notes import WARNING
-from helifield.reading.raw import Source, array_source
+from helifield.reading.raw import RawTable, table_of_arrays
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import read_all
 
 _ENTRY = re.compile(r"^\s*(\w+)\s*>\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)", re.MULTILINE)
 
 
-def open_bdsim(head: Sequence[str], lines: Iterator[str]) -> Source | None:
-    end = next((i for i, line in enumerate(head) if re.match(r"\s*!.*\bFz\b", line)), 0)
-    above = "".join(head[:end]).lower()
+NODE_TOLERANCE = 1e-4  # of the grid's reach; allows for coordinates written with few digits
+
+
+def open_bdsim(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
+    """The table of a BDSIM map, or None for any other format."""
+    names_line = next((i for i, line in enumerate(head) if re.match(r"\s*!.*\bFz\b", line)), 0)
+    above = "".join(head[:names_line]).lower()
     header = {key: float(value) for key, value in _ENTRY.findall(above)}
     counts = [int(header[key]) for key in ("nx", "ny", "nz") if key in header]
     if not counts:
         return None
-    names = head[end].replace("!", " ").lower().split()
-    if "t" in names and header.get("nt", 1) > 1:
+    names = head[names_line].replace("!", " ").lower().split()
+    labels = _labels(names, time_nodes=header.get("nt", 1))
+    layout = fixed_layout("a BDSIM map", labels, head, names_line + 1, math.prod(counts))
+    values, line_numbers, notes = read_all(layout, lines)
+
+    listed = {name: column for name, column in zip(names, values, strict=False) if name in "xyz"}
+    axes = _header_axes(header, listed)
+    if axes and min(counts) > 0:
+        notes += _place_rows(listed, _slowest_first(axes, above), len(line_numbers))
+    return table_of_arrays(layout.form, layout.labels, values, line_numbers, notes)
+
+
+def _labels(names: Sequence[str], time_nodes: float) -> list[Label]:
+    if "t" in names and time_nodes > 1:
         raise InputError(
-            f"this BDSIM map has a time axis of {header['nt']:g} nodes, and a model is of a static "
+            f"this BDSIM map has a time axis of {time_nodes:g} nodes, and a model is of a static "
             "field. Keep the rows of one time, and write nt> 1."
         )
-    labels = [
-        parse_label(f"B{name[1:]}[T]" if name[0] == "f" else f"{name}[cm]" if name != "t" else name)
-        for name in names
-    ]
-    layout = fixed_layout("a BDSIM map", labels, head, end + 1, math.prod(counts))
-    values, numbers, notes = read_all(layout, lines)
-    own = {name: column for name, column in zip(names, values, strict=False) if name in "xyz"}
-    keys = {name: (f"{name}min", f"{name}max", f"n{name}") for name in own}
-    if all(header.keys() >= set(three) for three in keys.values()):
-        axes = {
-            name: Axis(header[a], header[b], int(header[n])) for name, (a, b, n) in keys.items()
+    labels = []
+    for name in names:
+        if name.startswith("f"):
+            labels.append(parse_label(f"B{name[1:]}[T]"))
+        elif name == "t":
+            labels.append(parse_label(name))
+        else:
+            labels.append(parse_label(f"{name}[cm]"))
+    return labels
+
+
+def _header_axes(header: Mapping[str, float], names: Iterable[str]) -> dict[str, GridAxis]:
+    """The named axes, or none unless the header gives them all."""
+    try:
+        return {
+            name: GridAxis(header[f"{name}min"], header[f"{name}max"], int(header[f"n{name}"]))
+            for name in names
         }
-        if own and min(counts) > 0 and math.prod(a.nodes for a in axes.values()) == len(numbers):
-            first_is_slowest = re.search(r"^\s*looporder\s*>\s*tzyx", above, re.MULTILINE)
-            order = list(axes) if first_is_slowest else reversed(axes)
-            notes += _place(own, grid_nodes({name: axes[name] for name in order}))
-    return array_source(layout.form, layout.labels, values, numbers, notes)
+    except KeyError:
+        return {}
 
 
-def _place(own: Mapping[str, Array], nodes: Mapping[str, Array]) -> list[str]:
-    """Move the rows to the header's nodes, in place, unless they name the same nodes."""
-    slack = 1e-4 * max(np.abs(values).max() for values in nodes.values())
-    if all(np.allclose(own[name], nodes[name], 0, slack) for name in own):
+def _slowest_first(axes: dict[str, GridAxis], above: str) -> dict[str, GridAxis]:
+    """The first column runs fastest, unless loopOrder is tzyx."""
+    if re.search(r"^\s*looporder\s*>\s*tzyx", above, re.MULTILINE):
+        return axes
+    return dict(reversed(axes.items()))
+
+
+def _place_rows(
+    listed: Mapping[str, Array], axes: Mapping[str, GridAxis], row_count: int
+) -> list[str]:
+    """Move the `listed` coordinates to the header's nodes, in place, unless they are those nodes.
+
+    Returns warnings.
+    """
+    if math.prod(axis.nodes for axis in axes.values()) != row_count:
         return []
-    if all(np.allclose(np.sort(own[name]), np.sort(nodes[name]), 0, slack) for name in own):
+    nodes = grid_nodes(axes)
+    reach = max(np.abs(values).max() for values in nodes.values())
+    agree = partial(np.allclose, rtol=0, atol=NODE_TOLERANCE * reach)
+    if all(agree(listed[name], nodes[name]) for name in listed):
+        return []
+    if all(agree(np.sort(listed[name]), np.sort(nodes[name])) for name in listed):
         return [
             f"{WARNING}The rows are not in the header's loopOrder. They are placed by their own "
             "coordinates, but BDSIM would scramble this map."
         ]
-    for name in own:
-        own[name][:] = nodes[name]
+    for name in listed:
+        listed[name][:] = nodes[name]
     return [
         f"{WARNING}The rows' coordinates disagree with the header's limits. The rows are placed by "
         "the header, as BDSIM places them."

@@ -1,53 +1,70 @@
 """A pandas DataFrame, whose columns are named as a file's are."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.headers.labels import STEPS, kind_of, parse_label
-from helifield.reading.raw import CLOCKS, Source, array_source
-from helifield.reading.tables.times import name_clocks
+from helifield.reading.headers.labels import CLOCKS, STEPS, Label, kind_of, name_clocks, parse_label
+from helifield.reading.raw import RawTable, table_of_arrays
 from helifield.units import find_unit
 
 SI = {"length": "m", "angle": "rad", "field": "T", "time": "s"}
 
 
-def open_dataframe(table: pd.DataFrame) -> Source:
+def open_dataframe(table: pd.DataFrame) -> RawTable:
+    """The table of a DataFrame, whose rows are numbered from 1."""
     if table.empty:
         raise InputError("it is empty. Give a row for each point.")
-    labels, arrays = [], []
+    labels = []
+    arrays = []
     for name, column in _flat(table).items():
         label = parse_label(name)
-        if column.dtype.kind == "m":
-            label, column = label._replace(unit="s"), column.dt.total_seconds()
+        if column.dtype.kind == "m":  # durations
+            label = label._replace(unit="s")
+            column = column.dt.total_seconds()
+        is_measured = label.quantity not in (None, "probe", "time")
         labels.append(label)
-        arrays.append(_values(column, label.quantity not in (None, "probe", "time")))
-    return array_source("a DataFrame", labels, arrays, np.arange(1, len(table) + 1))
+        arrays.append(_values(column, is_measured))
+    row_numbers = np.arange(1, len(table) + 1)
+    return table_of_arrays("a DataFrame", labels, arrays, row_numbers)
 
 
 def with_si_units(table: pd.DataFrame) -> pd.DataFrame:
     """A copy whose bare names are given SI units, unless a column of their kind has another."""
     table = _flat(table)
     labels = name_clocks([parse_label(name) for name in table])
-    unitless = (None, *CLOCKS, *STEPS)
-    kinds = ["" if label.quantity in unitless else kind_of(str(label.quantity)) for label in labels]
-    doubted = {
-        kind
-        for kind, label in zip(kinds, labels, strict=True)
-        if label.unit and not ((unit := find_unit(label.unit)) and unit.size == 1)
-    }
-    # Numbers beside a date, and text, are a time of day.
-    if any(
-        label.quantity == "date" or (label.quantity == "time" and dtype.kind not in "iuf")
-        for label, dtype in zip(labels, table.dtypes, strict=True)
-    ):
-        doubted.add("time")
-    table.columns = [
-        f"{label.text} ({SI[kind]})" if kind in SI.keys() - doubted and not label.unit else name
-        for name, kind, label in zip(table.columns, kinds, labels, strict=True)
-    ]
+    si_kinds = SI.keys() - _kinds_not_in_si(labels, table.dtypes)
+    names = []
+    for name, label in zip(table.columns, labels, strict=True):
+        kind = _unit_kind(label)
+        if kind in si_kinds and not label.unit:
+            name = f"{label.text} ({SI[kind]})"
+        names.append(name)
+    table.columns = names
     return table
+
+
+def _unit_kind(label: Label) -> str:
+    """The kind of unit that a column's bare name could be given, or "" if there is none."""
+    if label.quantity is None or label.quantity in (*CLOCKS, *STEPS):
+        return ""
+    return kind_of(label.quantity)
+
+
+def _kinds_not_in_si(labels: Sequence[Label], dtypes: Iterable[np.dtype]) -> set[str]:
+    kinds = set()
+    for label, dtype in zip(labels, dtypes, strict=True):
+        if label.unit:
+            unit = find_unit(label.unit)
+            if not unit or unit.size != 1:
+                kinds.add(_unit_kind(label))
+        # Numbers beside a date, and text, are a time of day.
+        if label.quantity == "date" or (label.quantity == "time" and dtype.kind not in "iuf"):
+            kinds.add("time")
+    return kinds
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

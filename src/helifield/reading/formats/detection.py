@@ -16,34 +16,34 @@ from helifield.reading.formats.matlab import open_matlab
 from helifield.reading.formats.netcdf import open_netcdf
 from helifield.reading.formats.npy import open_npy, open_npz
 from helifield.reading.formats.root import open_root
-from helifield.reading.formats.text import open_text
+from helifield.reading.formats.text import open_text_table
 from helifield.reading.formats.workbook import open_workbook
-from helifield.reading.raw import Request, Source
+from helifield.reading.raw import RawTable, ReadRequest
 from helifield.reading.text.lines import text_lines
+
+MAGIC_BYTES = 128  # the length of MATLAB's header, which ends in a mark of the byte order
 
 
 @contextmanager
-def open_source(path: PathLike | pd.DataFrame, request: Request) -> Iterator[Source | xr.Dataset]:
+def open_table(
+    path: PathLike | pd.DataFrame, request: ReadRequest
+) -> Iterator[RawTable | xr.Dataset]:
     """Yield the file's table, or the survey itself if helifield stored it."""
     if isinstance(path, pd.DataFrame):
         yield open_dataframe(path)
         return
     path = Path(path)
-    if not path.is_file():
-        problem = "this is a folder or a device" if path.exists() else "no such file"
-        raise InputError(f"{problem}. Check the path.")
-    with path.open("rb") as file:
-        magic = file.read(128)
+    magic = _first_bytes(path)
     is_zip = magic.startswith(b"PK\x03\x04")
-    is_matlab = magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")
+    is_matlab = magic.startswith(b"MATLAB") and magic[MAGIC_BYTES - 2 :] in (b"IM", b"MI")
     if is_zip and _holds_arrays(path):
         yield open_npz(path, request)
     elif is_zip:
-        with open_workbook(path, request) as source:
-            yield source
+        with open_workbook(path, request) as table:
+            yield table
     elif magic.startswith(b"root\0"):
-        with open_root(path, request) as source:
-            yield source
+        with open_root(path, request) as table:
+            yield table
     elif magic.startswith(b"\x89HDF") or (is_matlab and magic.startswith(b"MATLAB 7.3")):
         yield open_hdf5(path, request) or open_netcdf(path, request)
     elif is_matlab:
@@ -56,7 +56,15 @@ def open_source(path: PathLike | pd.DataFrame, request: Request) -> Iterator[Sou
         yield open_npy(path, request)
     else:
         with closing(text_lines(path)) as lines:
-            yield open_text(lines, request)
+            yield open_text_table(lines, request)
+
+
+def _first_bytes(path: Path) -> bytes:
+    if not path.is_file():
+        problem = "this is a folder or a device" if path.exists() else "no such file"
+        raise InputError(f"{problem}. Check the path.")
+    with path.open("rb") as file:
+        return file.read(MAGIC_BYTES)
 
 
 def _holds_arrays(path: Path) -> bool:

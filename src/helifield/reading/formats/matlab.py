@@ -13,13 +13,15 @@ import scipy
 from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
 from helifield.reading.limits import check_unpacked_size, refusing_damage
-from helifield.reading.raw import Request, Source
+from helifield.reading.raw import RawTable, ReadRequest
 
 COMPRESSED = 15  # the type of an element that zlib has packed
-BLOCK = 2**14
+HEADER_BYTES = 128  # which end in a mark of the byte order
+TAG_BYTES = 8  # an element's type and length
+BLOCK_BYTES = 2**14  # small, since a block may unpack to a thousand times its size
 
 
-def open_matlab(path: Path, request: Request) -> Source:
+def open_matlab(path: Path, request: ReadRequest) -> RawTable:
     with refusing_damage("MATLAB file"), path.open("rb") as file, warnings.catch_warnings():
         _check_size(file)
         warnings.simplefilter("ignore")  # of objects that scipy cannot decode
@@ -33,6 +35,7 @@ def open_matlab(path: Path, request: Request) -> Source:
 
 
 def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    """Each array with its path, in which a struct is a group: `struct/name`."""
     for name, value in variables.items():
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{name}/")
@@ -44,13 +47,18 @@ def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 def _check_size(file: IO[bytes]) -> None:
     """Count the unpacked bytes, since scipy would hold them all."""
-    order = "<" if file.read(128).endswith(b"IM") else ">"
+    byte_order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
     size = 0
-    while len(tag := file.read(8)) == 8:
-        kind, length = struct.unpack(f"{order}II", tag)
+    while True:
+        tag = file.read(TAG_BYTES)
+        if len(tag) < TAG_BYTES:
+            break
+        kind, remaining = struct.unpack(f"{byte_order}II", tag)
         unpacker = zlib.decompressobj()
-        while length and (block := file.read(min(length, BLOCK))):
-            length -= len(block)
-            size += len(unpacker.decompress(block) if kind == COMPRESSED else block)
+        while block := file.read(min(remaining, BLOCK_BYTES)):
+            remaining -= len(block)
+            if kind == COMPRESSED:
+                block = unpacker.decompress(block)
+            size += len(block)
             check_unpacked_size(size)
     file.seek(0)

@@ -1,7 +1,7 @@
 """netCDF: helifield's own surveys, grids and maps, and any Dataset that xarray saved."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,11 +18,16 @@ from helifield.reading.headers.labels import (
     with_unit,
 )
 from helifield.reading.limits import check_row_count, check_unpacked_size, refusing_damage
-from helifield.reading.raw import Request, Source, array_source
+from helifield.reading.raw import RawTable, ReadRequest, table_of_arrays
 from helifield.surveys.dataset import as_survey
 
+MAX_COMPONENTS = 4  # three, and the modulus
 
-def open_netcdf(path: Path, request: Request) -> Source | xr.Dataset:
+LabelledVariables = list[tuple[Label, xr.Variable]]
+
+
+def open_netcdf(path: Path, request: ReadRequest) -> RawTable | xr.Dataset:
+    """The table of a netCDF file, or the survey itself if helifield stored it."""
     # An absolute path, so that the netCDF library never takes the name for a URL.
     with (
         refusing_damage("netCDF file" if request.table is None else "group of a netCDF file"),
@@ -43,10 +48,12 @@ def open_netcdf(path: Path, request: Request) -> Source | xr.Dataset:
             survey = as_survey(stored)
         if survey is not None:
             return _own_survey(survey, request)
-    return _source(stored, is_map=is_ours and "inside" in stored and request.readings)
+    is_map = is_ours and "inside" in stored
+    return _dataset_table(stored, only_inside=is_map and request.readings)
 
 
-def _own_survey(survey: xr.Dataset, request: Request) -> xr.Dataset:
+def _own_survey(survey: xr.Dataset, request: ReadRequest) -> xr.Dataset:
+    """A stored survey, with only those attributes that describe its readings."""
     if request.columns or request.steps or any(unit.size != 1 for unit in request.units.values()):
         raise InputError("this file names its own columns and units. Leave those options out.")
     if request.where:
@@ -55,52 +62,85 @@ def _own_survey(survey: xr.Dataset, request: Request) -> xr.Dataset:
         raise InputError("it holds no points. Check the path.")
     if "files" not in survey.attrs:
         survey = survey.drop_vars("file", errors="ignore")
-    names = ["axisymmetric", "probe_frame", *(["files"] if "file" in survey else [])]
-    names += ["copies"] if "copies" in survey.attrs else []
-    return survey.drop_attrs(deep=False).assign_attrs({name: survey.attrs[name] for name in names})
+    names = ["axisymmetric", "probe_frame"]
+    if "file" in survey:
+        names.append("files")
+    if "copies" in survey.attrs:
+        names.append("copies")
+    attrs = {name: survey.attrs[name] for name in names}
+    return survey.drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def _source(stored: xr.Dataset, is_map: bool) -> Source:
+def _dataset_table(stored: xr.Dataset, only_inside: bool) -> RawTable:
+    """A Dataset's variables as columns, each spread over all the dimensions of the field."""
     columns = [column for name in stored.variables for column in _labelled(stored, str(name))]
-    columns.sort(key=lambda column: (*POSITIONS, column[0].quantity).index(column[0].quantity))
-    known = [
-        array for label, array in columns if label.quantity in (*POSITIONS, *COMPONENTS, *MODULI)
-    ]
-    sizes = {
-        dim: size for array in known or [a for _, a in columns] for dim, size in array.sizes.items()
-    }
-    if not sizes:
-        raise InputError("it holds no arrays. If they are in a group, name it with --table.")
+    columns.sort(key=lambda column: _positions_first(column[0]))
+    sizes = _field_dimensions(columns)
     check_row_count(math.prod(sizes.values()))
     columns = [(label, array) for label, array in columns if set(array.dims) <= sizes.keys()]
+    _check_dimensions_are_placed(columns, sizes)
+    labels = [label for label, _ in columns]
+    arrays = [array.set_dims(sizes).values for _, array in columns]
+    notes = []
+    if only_inside:
+        # Nodes outside the model's region hold zeros or extrapolated values, which are not data.
+        inside = stored["inside"].variable.set_dims(sizes).values == 1
+        if not inside.all():
+            arrays = [array[inside] for array in arrays]
+            outside_count = (~inside).sum()
+            notes.append(f"Nodes left out for lying outside the model's region: {outside_count:,}.")
+    return table_of_arrays("a netCDF file", labels, arrays, notes=notes)
+
+
+def _positions_first(label: Label) -> int:
+    return POSITIONS.index(label.quantity) if label.quantity in POSITIONS else len(POSITIONS)
+
+
+def _field_dimensions(columns: LabelledVariables) -> dict[Hashable, int]:
+    """The size of each dimension of the positions and readings, or else of all variables."""
+    measured = (*POSITIONS, *COMPONENTS, *MODULI)
+    known = [array for label, array in columns if label.quantity in measured]
+    every = [array for _, array in columns]
+    sizes: dict[Hashable, int] = {}
+    for array in known or every:
+        sizes.update(array.sizes)
+    if not sizes:
+        raise InputError("it holds no arrays. If they are in a group, name it with --table.")
+    return sizes
+
+
+def _check_dimensions_are_placed(columns: LabelledVariables, sizes: Mapping[Hashable, int]) -> None:
+    """A dimension without a position or a probe, such as a current, would repeat every point."""
     placing = [array for label, array in columns if label.quantity in (*POSITIONS, "probe")]
+    if not placing:
+        return
     for dim, size in sizes.items():
-        if placing and size > 1 and not any(dim in array.dims for array in placing):
+        if size > 1 and not any(dim in array.dims for array in placing):
             raise InputError(
                 f"the field varies along {dim!r}, for which no variable gives a position. Add its "
                 f"coordinate, or keep one slice, as with dataset.isel({dim}=0)."
             )
-    arrays = [array.set_dims(sizes).values for _, array in columns]
-    notes = []
-    if is_map and not (keep := stored["inside"].variable.set_dims(sizes).values == 1).all():
-        # Nodes outside the model's region hold zeros or extrapolated values, which are not data.
-        arrays = [array[keep] for array in arrays]
-        notes.append(f"Nodes left out for lying outside the model's region: {(~keep).sum():,}.")
-    return array_source("a netCDF file", [label for label, _ in columns], arrays, notes=notes)
 
 
-def _labelled(stored: xr.Dataset, name: str) -> Iterator[tuple[Label, xr.Variable]]:
+def _labelled(stored: xr.Dataset, name: str) -> LabelledVariables:
     """A variable as one column, or as several if a dimension names its components."""
     variable = stored.variables[name]
-    unit = str(variable.attrs.get("units", variable.attrs.get("unit", ""))).partition(" since ")[0]
+    stated = variable.attrs.get("units", variable.attrs.get("unit", ""))
+    unit = str(stated).partition(" since ")[0]  # as in "seconds since 2024-03-05"
     for dim in variable.dims:
-        if dim != name and dim in stored.variables and stored[dim].dtype.kind in "OU":
-            parts = [
-                parse_label(part if part.startswith("B") else f"{name}_{part}")
-                for part in map(str, stored[dim].values[:4])
+        has_names = dim != name and dim in stored.variables and stored[dim].dtype.kind in "OU"
+        if not has_names:
+            continue
+        parts = stored[dim].values[:MAX_COMPONENTS]
+        labels = [_component_label(name, str(part)) for part in parts]
+        if all(label.quantity for label in labels):
+            return [
+                (with_unit(label, unit), variable.isel({dim: index}))
+                for index, label in enumerate(labels)
             ]
-            if all(part.quantity for part in parts):
-                for i, part in enumerate(parts):
-                    yield with_unit(part, unit), variable.isel({dim: i})
-                return
-    yield with_unit(parse_label(name), unit), variable
+    return [(with_unit(parse_label(name), unit), variable)]
+
+
+def _component_label(variable: str, part: str) -> Label:
+    """A component is named in full ("Bx"), or by its direction alone ("x")."""
+    return parse_label(part if part.startswith("B") else f"{variable}_{part}")

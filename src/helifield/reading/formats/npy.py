@@ -10,12 +10,12 @@ from numpy.lib import format as npy
 from helifield.errors import InputError
 from helifield.reading.formats.arrays import open_arrays
 from helifield.reading.limits import check_unpacked_size, refusing_damage
-from helifield.reading.raw import Request, Source
+from helifield.reading.raw import RawTable, ReadRequest
 
 _PICKLED = "it holds Python objects, which are not safe to load. Save plain arrays of numbers."
 
 
-def open_npy(path: Path, request: Request) -> Source:
+def open_npy(path: Path, request: ReadRequest) -> RawTable:
     with refusing_damage("NumPy file"), path.open("rb") as file:
         array = _load(file)
     if array is None:
@@ -23,21 +23,22 @@ def open_npy(path: Path, request: Request) -> Source:
     return open_arrays("a NumPy array", {"": array}, request)
 
 
-def open_npz(path: Path, request: Request) -> Source:
+def open_npz(path: Path, request: ReadRequest) -> RawTable:
     arrays = {}
     with refusing_damage("NumPy archive"), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_unpacked_size(sum(member.file_size for member in members))
         for member in members:
             with archive.open(member) as file:
-                if (array := _load(file)) is not None:
-                    arrays[member.filename.removesuffix(".npy")] = array
+                array = _load(file)
+            if array is not None:
+                arrays[member.filename.removesuffix(".npy")] = array
     if not arrays:
         raise InputError(_PICKLED)
-    source = open_arrays("a NumPy archive", arrays, request)
+    table = open_arrays("a NumPy archive", arrays, request)
     if len(arrays) < len(members):
-        source.notes.append("Arrays of Python objects are not safe to load, and are ignored.")
-    return source
+        table.notes.append("Arrays of Python objects are not safe to load, and are ignored.")
+    return table
 
 
 def _load(file: IO[bytes]) -> np.ndarray | None:

@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.headers.labels import names_columns, parse_label
+from helifield.reading.headers.labels import Label, names_columns, parse_label
 from helifield.reading.limits import check_row_count, check_unpacked_size, refusing_damage
-from helifield.reading.raw import Request, Rows, Source, array_source, choose_table
+from helifield.reading.raw import RawTable, ReadRequest, Rows, choose_table, table_of_arrays
 
 TABLES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+ENTRY_BYTES = 8  # a double, assumed for a branch that does not state its size
 
 
 @contextmanager
-def open_root(path: Path, request: Request) -> Iterator[Source]:
+def open_root(path: Path, request: ReadRequest) -> Iterator[RawTable]:
+    """Yield the table of the named tree, or of the only one that looks like a map."""
     import uproot
 
     # uproot is given an open file, since it would take a name for a URL or an object's path.
@@ -27,32 +30,43 @@ def open_root(path: Path, request: Request) -> Iterator[Source]:
             if not trees:
                 raise InputError("it holds no tree. Save the map as a TTree, not as histograms.")
             branches = {name: list(tree.keys()) for name, tree in trees.items()}
-        maps = [name for name in trees if names_columns(list(map(parse_label, branches[name])))]
-        offered = maps if maps and request.table is None else list(trees)
-        name = choose_table(offered, request.table, "tree")
-        yield _source(name, trees[name], branches[name])
+        labels = {name: list(map(parse_label, branches[name])) for name in trees}
+        maps = [name for name in trees if names_columns(labels[name])]
+        candidates = maps if maps and request.table is None else list(trees)
+        name = choose_table(candidates, request.table, "tree")
+        yield _tree_table(f"the ROOT tree {name!r}", trees[name], branches[name], labels[name])
 
 
-def _source(name: str, tree: Any, branches: list[str]) -> Source:
-    form, labels = f"the ROOT tree {name!r}", list(map(parse_label, branches))
-
-    def load(used: Mapping[str, int], spare: Mapping[str, int]) -> Rows:
+def _tree_table(form: str, tree: Any, branches: list[str], labels: list[Label]) -> RawTable:
+    def load(required: Mapping[str, int], optional: Mapping[str, int]) -> Rows:
         with refusing_damage("ROOT file"):
-            check_row_count(count := tree.num_entries)
-            wanted = {i: tree[branches[i]] for i in (*used.values(), *spare.values())}
-            check_unpacked_size(
-                sum(getattr(b, "uncompressed_bytes", 8 * count) for b in wanted.values())
-            )
-            arrays = [np.broadcast_to(np.nan, count)] * len(branches)
-            for i, branch in wanted.items():
-                arrays[i] = branch.array(library="np")
-                is_nested = arrays[i].dtype.hasobject and i != used.get("probe")
-                if arrays[i].shape != (count,) or (is_nested and i in used.values()):
-                    raise InputError(
-                        f"branch {branches[i]!r} holds several values in each entry. Save one "
-                        "entry for each point."
-                    )
-        entries = np.arange(1, count + 1, dtype=np.int32)
-        return array_source(form, labels, arrays, entries).load(used, spare)
+            arrays = _load_branches(tree, branches, required, optional)
+        entry_numbers = np.arange(1, len(arrays[0]) + 1, dtype=np.int32)
+        return table_of_arrays(form, labels, arrays, entry_numbers).load(required, optional)
 
-    return Source(form, labels, load)
+    return RawTable(form, labels, load)
+
+
+def _load_branches(
+    tree: Any, branches: list[str], required: Mapping[str, int], optional: Mapping[str, int]
+) -> list[NDArray]:
+    """One array for each branch. A branch that is not wanted is not read, and gives NaN."""
+    count = tree.num_entries
+    check_row_count(count)
+    indices = [*required.values(), *optional.values()]
+    wanted = {index: tree[branches[index]] for index in indices}
+    sizes = [getattr(one, "uncompressed_bytes", ENTRY_BYTES * count) for one in wanted.values()]
+    check_unpacked_size(sum(sizes))
+
+    numeric = {index for quantity, index in required.items() if quantity != "probe"}
+    arrays = [np.broadcast_to(np.nan, count)] * len(branches)
+    for index, branch in wanted.items():
+        array = branch.array(library="np")
+        is_nested = array.dtype.hasobject and index in numeric
+        if array.shape != (count,) or is_nested:
+            raise InputError(
+                f"branch {branches[index]!r} holds several values in each entry. Save one "
+                "entry for each point."
+            )
+        arrays[index] = array
+    return arrays

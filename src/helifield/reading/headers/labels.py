@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.reading.text.cells import SEPARATORS, split
 from helifield.units import find_unit
 
 POSITIONS = ("x", "y", "z", "r", "theta")
@@ -15,7 +14,10 @@ COMPONENTS = ("Bx", "By", "Bz", "Br", "Btheta")
 # An NMR probe's own reading; |B|, which may be computed; and a plain B, which may be a component.
 MODULI = ("NMR", "modulus", "B")
 STEPS = {f"d{axis}": axis for axis in POSITIONS}
+CLOCKS = ("date", "clock", "ampm")  # the parts of a time that load as text
 SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+
+CACHED_LABELS = 4096  # The search for a header parses the same words many times.
 
 # Spellings are matched in lower case, without blanks or punctuation.
 _DIRECTIONS = {
@@ -55,10 +57,16 @@ _GREEK = {
 }
 _BRACKETS = re.compile(r"[(\[{<]([^(\[{<>}\])]*)[>}\])]")
 _PLACEHOLDER = re.compile(r"lengu|fluxu|anglu|-?", re.IGNORECASE)
-_PROSE = {"of", "vs", "vs.", "versus", "against", "along", "and", "at", "the", "with"}
+_UNIT_SUFFIX = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)")
+_CLOCK_NAME = re.compile(
+    r"(?:utc|local)?(?:(?P<date>date(?:stamp)?)|(?P<ampm>ampm)"
+    r"|(?P<time>(?:date(?:and)?|clock)?time(?:ofday|stamp)?))(?:utc|local|(?P<layout>[dmyhsf]{4,}))?"
+)
 
 
 class Label(NamedTuple):
+    """A column's heading, and what it says."""
+
     text: str
     quantity: str | None = None  # None for a column that is ignored
     unit: str | None = None  # as written, so perhaps unknown
@@ -69,41 +77,67 @@ def kind_of(quantity: str) -> str:
     """The kind of unit that a numeric column needs."""
     if quantity in ("time", "probe"):
         return quantity
-    return "angle" if quantity == "theta" else "length" if quantity in POSITIONS else "field"
+    if quantity == "theta":
+        return "angle"
+    return "length" if quantity in POSITIONS else "field"
 
 
 def quantity_of(name: str) -> str | None:
     """The quantity that a name without a unit spells: `B_phi` and `mf.Bphi` are Btheta."""
-    name = unicodedata.normalize("NFKC", name).strip().lower().translate(_GREEK)
-    name = re.sub(r"^(?:\w+\.)+(?=b|normb)", "", name)
+    name = unicodedata.normalize("NFKC", name).strip().lower()
+    name = name.translate(_GREEK)
+    name = re.sub(r"^(?:\w+\.)+(?=b|normb)", "", name)  # a prefix such as COMSOL's "mf."
     # Other signs stay, since they make another quantity: dBz/dr, |Bz|, -Br, Bz %.
-    match = _QUANTITY.fullmatch(re.sub(r"[\s_.,:#$\\()\[\]{}<>]|(?<=\w)-", "", name))
+    name = re.sub(r"[\s_.,:#$\\()\[\]{}<>]|(?<=\w)-", "", name)
+    match = _QUANTITY.fullmatch(name)
     return match.lastgroup if match else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_LABELS)
 def parse_label(text: str) -> Label:
     """Read `Bz (mT)`, `Bz[mT]`, `Bz/mT`, `Bz_mT`, `Bz in mT`, `B(z)` and the like."""
     text = " ".join(text.replace('"', " ").split())
     name = re.sub("^'(.*)'$|@.*", r"\1", text)  # COMSOL adds "@ parameter=value"
-    remarks = []
-    for bracket in _BRACKETS.finditer(name):
-        if not quantity_of(bracket[1]) or find_unit(bracket[1]):
-            name = name.replace(bracket[0], " ")
-            remarks += [] if _PLACEHOLDER.fullmatch(bracket[1].strip()) else [bracket[1].strip()]
-    # In `Bz (raw) (T)` the unit is T, but in `Bz (x10) (T)` it is not.
-    unit = max(remarks, key=lambda text: (is_scaled(text), bool(find_unit(text))), default=None)
-    suffix = re.fullmatch(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.-]+)([^\s_/,.-]+)", name.strip())
-    if unit is None and suffix and not quantity_of(name) and _is_unit_of(*suffix.groups()):
-        name, unit = suffix.groups()
+    name, unit = _cut_bracketed_unit(name)
+    if unit is None:
+        name, unit = _cut_trailing_unit(name)
     quantity = quantity_of(name)
     if quantity is None and unit:
-        quantity = _quantity_by_unit(re.sub(r"(?<=[xyz])Re\b", "", name), unit)
+        without_real_part = re.sub(r"(?<=[xyz])Re\b", "", name)
+        quantity = _quantity_by_unit(without_real_part, unit)
     return with_unit(Label(text, quantity), unit)
 
 
+def _cut_bracketed_unit(text: str) -> tuple[str, str | None]:
+    """Part `Bz (mT)` into name and unit. Brackets that hold a quantity, as in `B(z)`, stay."""
+    name = text
+    remarks = []
+    for bracket in _BRACKETS.finditer(text):
+        content = bracket[1]
+        if quantity_of(content) and not find_unit(content):
+            continue
+        name = name.replace(bracket[0], " ")
+        remark = content.strip()
+        if not _PLACEHOLDER.fullmatch(remark):
+            remarks.append(remark)
+    # In `Bz (raw) (T)` the unit is T, but in `Bz (x10) (T)` it is not.
+    unit = max(remarks, key=lambda text: (is_scaled(text), bool(find_unit(text))), default=None)
+    return name, unit
+
+
+def _cut_trailing_unit(text: str) -> tuple[str, str | None]:
+    """Part `Bz/mT`, `Bz_mT` or `Bz in mT` into name and unit."""
+    match = _UNIT_SUFFIX.fullmatch(text.strip())
+    if not match or quantity_of(text):
+        return text, None
+    name, word = match.groups()
+    if find_unit(word) or (time_unit(word) and quantity_of(name) == "time"):
+        return name, word
+    return text, None
+
+
 def with_unit(label: Label, unit: str | None) -> Label:
-    """Give a label the unit if it has none. That may settle what it is."""
+    """Give a label the unit if it has none. That may settle its quantity."""
     if label.unit or not unit:
         return label
     quantity = _quantity_by_unit(label.quantity or label.text, unit) or label.quantity
@@ -112,14 +146,13 @@ def with_unit(label: Label, unit: str | None) -> Label:
 
 def _quantity_by_unit(name: str, unit: str) -> str | None:
     """`t (s)` is a time and no temperature, and CST's `x [V.s/m^2]` is a component."""
-    name, known = name.strip().lower(), find_unit(unit)
+    name = name.strip().lower()
+    known = find_unit(unit)
     if name in POSITIONS and known and known.kind == "field":
         return f"B{name}"
-    return "time" if name == "t" and time_unit(unit) else None
-
-
-def _is_unit_of(name: str, word: str) -> bool:
-    return bool(find_unit(word) or (time_unit(word) and quantity_of(name) == "time"))
+    if name == "t" and time_unit(unit):
+        return "time"
+    return None
 
 
 def time_unit(text: str) -> str | None:
@@ -130,25 +163,29 @@ def time_unit(text: str) -> str | None:
 
 
 def is_scaled(unit: str) -> bool:
-    """Whether this is a multiple or a share, such as `1e-4 T`, `x10` or `%`."""
+    """Whether this is a multiple or a fraction, such as `1e-4 T`, `x10` or `%`."""
     return re.search(r"^\W*x?\s*\d|%|ppm", unit) is not None
+
+
+def name_clocks(labels: Sequence[Label]) -> list[Label]:
+    """Recognise the parts of a time. `parse_label` does not, since titles use the same words."""
+    return [label if label.quantity else _as_clock(label) for label in labels]
+
+
+def _as_clock(label: Label) -> Label:
+    name = re.sub(r"[(\[].*|[\W_]", "", label.text.lower())
+    match = _CLOCK_NAME.fullmatch(name)
+    if not match:
+        return label
+    quantity = next(part for part in ("date", "ampm", "time") if match[part])
+    return label._replace(quantity=quantity, unit=label.unit or match["layout"])
 
 
 def parse_columns(columns: str | Sequence[str]) -> list[Label]:
     """The labels that the user gave with --columns."""
     if isinstance(columns, str):
         columns = columns.split(",") if "," in columns else columns.split()
-    labels = []
-    for name in (str(name).strip().replace("\N{MINUS SIGN}", "-") for name in columns):
-        label = parse_label(name.lstrip("+-"))._replace(text=name)
-        if name.startswith("-") and label.quantity:
-            if label.quantity not in (*POSITIONS, *STEPS, *COMPONENTS):
-                raise InputError(
-                    f"--columns has {name}, but only a position or a component can be reversed. "
-                    "To skip a column, write - alone."
-                )
-            label = label._replace(sign=-1)
-        labels.append(label)
+    labels = [_parse_signed_label(str(name)) for name in columns]
     if not any(label.quantity in ("z", "dz") for label in labels):
         raise InputError(
             "--columns names no z. List the file's columns in order, such as r,z,Br,Bz, with - "
@@ -157,68 +194,38 @@ def parse_columns(columns: str | Sequence[str]) -> list[Label]:
     return labels
 
 
-def header_readings(line: str) -> Iterator[list[str]]:
-    """Each way to cut a line into labels. A header need not use the separator of its rows."""
-    bare = re.sub(r'^\s*(?:[#%!*]+|//) *|^("?)[#%] *', r"\1", line.rstrip("\n"))
-    # "# Columns: x y z" is tried both whole and from its colon.
-    for text in dict.fromkeys([bare, bare.lstrip(), re.sub(r"^[\w ]+[:=]\s*", "", bare)]):
-        delimited = [split(text, separator) for separator in SEPARATORS if separator != " "]
-        yield from delimited
-        yield re.split(r"\s{2,}|\t", text.strip())
-        words = re.findall(r'"[^"]*"|(?:[(\[][^(\[\])]*[)\]]|\S)+', text)
-        # Blanks cut a delimited header in the wrong places, which could shift its columns.
-        named = [count_named(list(map(parse_label, cells))) for cells in (words, *delimited)]
-        is_delimited = max(named[1:]) >= max(2, named[0])
-        if not is_delimited and not _PROSE & {word.lower() for word in words}:
-            yield words
-            yield _attach_units(words, bare_units=False)
-            yield _attach_units(words, bare_units=True)
-        # A header typed by hand may mix separators, and give a unit a cell of its own.
-        yield _attach_units(re.split(r" *[,;] *|(?<=\S)(?:\s{2,}|\t)", text.rstrip()), False)
-
-
-def _attach_units(words: list[str], bare_units: bool) -> list[str]:
-    """Join `z`, `(mm)` into one label. A bare `T` may be a unit or a column of its own."""
-    labels: list[str] = []
-    for word in words:
-        attaches = (
-            word.lstrip('"').startswith(tuple("([{/@"))
-            or "=" in word
-            or (bare_units and find_unit(word))
+def _parse_signed_label(name: str) -> Label:
+    """One entry of --columns, in which a leading minus reverses the column."""
+    name = name.strip().replace("\N{MINUS SIGN}", "-")
+    label = parse_label(name.lstrip("+-"))._replace(text=name)
+    if not name.startswith("-") or not label.quantity:
+        return label
+    if label.quantity not in (*POSITIONS, *STEPS, *COMPONENTS):
+        raise InputError(
+            f"--columns has {name}, but only a position or a component can be reversed. "
+            "To skip a column, write - alone."
         )
-        if labels and attaches:
-            labels[-1] += f" {word}"
-        else:
-            labels.append(word)
-    return labels
+    return label._replace(sign=-1)
 
 
 def names_columns(labels: Sequence[Label]) -> bool:
     """Whether these are the labels of a table of positions."""
     found = {label.quantity for label in labels} - {None}
-    return len(found) >= min(2, len(labels)) and bool(found & {"z", "Bz", "x", "dz"})
-
-
-def best_labels(line: str, width: int | None = None) -> list[Label]:
-    """The reading of a line that names most quantities, among those with `width` labels."""
-    readings = {tuple(cells): None for cells in header_readings(line) if any(map(str.strip, cells))}
-    fitting = [
-        [parse_label(cell) for cell in cells[:width]]
-        for cells in readings
-        if width is None or _has_width(cells, width)
-    ]
-    return max(fitting, key=count_named, default=[])
+    names_enough = len(found) >= min(2, len(labels))
+    return names_enough and bool(found & {"z", "Bz", "x", "dz"})
 
 
 def count_named(labels: Sequence[Label]) -> int:
+    """How many of the labels name a quantity."""
     return sum(label.quantity is not None for label in labels)
 
 
-def can_be_spared(labels: Sequence[Label]) -> bool:
+def are_optional(labels: Sequence[Label]) -> bool:
     """Whether a table could do without these columns."""
     return all(label.quantity in (None, "time", *MODULI) for label in labels)
 
 
-def _has_width(cells: Sequence[str], width: int) -> bool:
-    """A separator at the end of the header, or of the rows alone, adds no column."""
-    return len(cells) >= width and not "".join(cells[width:]).strip()
+def padded_labels(labels: Sequence[Label], width: int) -> list[Label]:
+    """The labels, followed by as many blank ones as make `width`."""
+    blanks = [Label("")] * (width - len(labels))
+    return [*labels, *blanks]

@@ -12,7 +12,9 @@ from helifield.reading.headers.labels import kind_of, quantity_of
 from helifield.units import ANY_UNIT, Unit, find_unit
 
 
-class Statement(NamedTuple):
+class UnitStatement(NamedTuple):
+    """A unit that a line of text gives for the table."""
+
     unit: Unit
     quantity: str | None  # None: every column of the unit's kind
     line: int
@@ -35,24 +37,38 @@ _SUBJECTS = {
 _FILLERS = "are|is|and|all|given|measured|expressed|values?|components?|strengths?|map|data"
 
 
-def stated_units(lines: Iterable[str]) -> Iterator[Statement]:
+def stated_units(lines: Iterable[str]) -> Iterator[UnitStatement]:
     """Every statement of a unit in `lines`, which start at line 1."""
     for number, line in enumerate(lines, start=1):
-        start = 0
-        for match in _LIST.finditer(line):
-            before, after = line[start : match.start()], line[match.end() :]
-            start = match.end()
-            words = re.findall(_UNIT, match["units"].replace(" and ", " "), re.IGNORECASE)
-            is_preposition = words[-1].lower() == "in" and re.match(r" +\w", after)
-            if _VALUE_FOLLOWS.match(after) or is_preposition:
-                continue
-            units = [unit for word in words if (unit := find_unit(word))]
-            says_unit = "unit" in match["lead"].lower() and not re.search(r"[a-zA-Z][ _]$", before)
-            lists_kinds = len({unit.kind for unit in units}) > 1
-            for unit in units:
-                everywhere: list[str | None] = [None] if says_unit or lists_kinds else []
-                for quantity in _subjects(before, unit.kind) or everywhere:
-                    yield Statement(unit, quantity, number, bool(_ENTRY.fullmatch(line)))
+        for unit, quantity in _units_in_line(line):
+            yield UnitStatement(unit, quantity, number, firm=bool(_ENTRY.fullmatch(line)))
+
+
+def _units_in_line(line: str) -> Iterator[tuple[Unit, str | None]]:
+    """Each unit that a line states, with its quantity, or with None if it is for a whole kind."""
+    start = 0
+    for match in _LIST.finditer(line):
+        before = line[start : match.start()]
+        start = match.end()
+        units = _listed_units(match["units"], after=line[start:])
+        # "Units: mm" is about the table, but "Bore unit: mm" is not.
+        says_unit = "unit" in match["lead"].lower() and not re.search(r"[a-zA-Z][ _]$", before)
+        lists_kinds = len({unit.kind for unit in units}) > 1
+        for unit in units:
+            subjects = _subjects(before, unit.kind)
+            if not subjects and (says_unit or lists_kinds):
+                subjects = [None]
+            for quantity in subjects:
+                yield unit, quantity
+
+
+def _listed_units(text: str, after: str) -> list[Unit]:
+    """The units in a list such as "mm and G", unless the text `after` it shows another meaning."""
+    words = re.findall(_UNIT, text.replace(" and ", " "), re.IGNORECASE)
+    is_preposition = words[-1].lower() == "in" and re.match(r" +\w", after)
+    if _VALUE_FOLLOWS.match(after) or is_preposition:
+        return []
+    return [unit for unit in map(find_unit, words) if unit]
 
 
 def _subjects(before: str, kind: str) -> list[str | None]:

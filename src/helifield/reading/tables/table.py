@@ -1,27 +1,25 @@
-"""A source and the user's options -> named columns in SI, with notes on how they were read."""
+"""A raw table and the user's options -> named columns in SI, with notes on how they were read."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from helifield.errors import InputError
-from helifield.reading.assembly.cleaning import drop_total
-from helifield.reading.headers.labels import MODULI, Label
-from helifield.reading.raw import CELLS, CLOCKS, Columns, Request, Source
+from helifield.reading.headers.labels import CLOCKS, MODULI, Label
+from helifield.reading.raw import CELLS, Columns, RawTable, ReadRequest, Rows
 from helifield.reading.tables.columns import (
+    ColumnChoice,
     choose_columns,
     columns_option,
-    rename,
-    spare_modulus,
-    spare_time,
+    describe_columns,
 )
 from helifield.reading.tables.modulus import settle_modulus
-from helifield.reading.tables.selection import find_column, matching
-from helifield.reading.tables.steps import doubt_positions, find_steps, sum_steps
-from helifield.reading.tables.times import name_clocks, settle_time
-from helifield.reading.tables.units import settle_units
+from helifield.reading.tables.selection import find_column, keep_selected, rows_where, where_names
+from helifield.reading.tables.steps import sum_steps, warn_of_steps
+from helifield.reading.tables.times import settle_time
+from helifield.reading.tables.totals import drop_total
 from helifield.units import Unit
 
 # No magnet or survey reaches this many metres, teslas or radians; instruments' overload codes do.
@@ -30,100 +28,112 @@ LATEST_TIME = 1e20  # s
 
 
 @dataclass
-class Table:
+class NamedTable:
+    """A file's columns in SI, by quantity."""
+
     columns: Columns
     notes: list[str]
-    option: str  # the --columns that gives the same reading
-    starts: list[float]  # when it begins under each order of day and month, if that is open
-    has_others: bool  # whether any column is not read
+    columns_option: str  # the --columns that gives the same reading
+    possible_starts: list[float]  # s; under each order of day and month, if that is open
+    has_unread_columns: bool
     skipped: Columns  # on request, the cells of those columns, by a name that --where takes
-    copies: int
+    copies: int  # how many rows each of the file's readings has become
 
 
-def read_table(source: Source, request: Request) -> Table:
-    header = name_clocks(source.labels)
-    named = request.columns is not None
-    labels = header if request.columns is None else rename(header, name_clocks(request.columns))
-    labels, stepped = find_steps(labels, request.steps)
-    used = choose_columns(labels, request.readings, named)
+def read_table(raw: RawTable, request: ReadRequest) -> NamedTable:
+    """Choose a raw table's columns, load them, and bring them to SI."""
+    choice, unit_notes = choose_columns(raw, request)
+    where = {name: find_column(name, choice.header, choice.labels) for name in request.where}
+    extras = _extra_columns(choice, where.values(), request.skipped)
+    rows = raw.load(choice.required, choice.optional | extras)
+    columns = _by_quantity(rows, choice.used | extras)
+    if where:
+        columns["selected"] = rows_where(rows.columns, where, request.where)
 
-    def units_of(chosen: Mapping[str, int]) -> tuple[dict[str, Unit], list[str]]:
-        measured = {name: labels[i] for name, i in chosen.items() if name != "probe"}
-        return settle_units(measured, source.above, request.units)
+    columns, possible_starts, remarks = _interpret(columns, choice, request)
+    if where:  # only after the steps are summed, since the rows that are left out move the probe
+        columns, note = keep_selected(columns, request.where)
+        remarks.append(note)
+    names = where_names(choice.labels)
+    skipped = {names[index]: columns.pop(key) for key, index in extras.items()}
+    remarks += _settle_modulus(columns, choice)
+    remarks += _drop_empty_time(columns, choice)
 
-    units, notes = units_of(used)
-    spare: dict[str, int] = {}
-    if request.readings:
-        # A modulus without a usable unit is ignored, since the components can do without it.
-        with suppress(InputError):
-            modulus = spare_modulus(labels, used)
-            units, notes = units_of(used | modulus)
-            spare |= modulus
-        time, unit = spare_time(labels, source.dated)
-        spare, units = spare | time, units | unit
+    notes = [
+        _describe_form(raw.form, rows.lines),
+        *describe_columns(choice),
+        *unit_notes,
+        *raw.notes,
+        *rows.notes,
+        *remarks,
+    ]
+    return NamedTable(
+        columns=columns,
+        notes=notes,
+        columns_option=columns_option(choice),
+        possible_starts=possible_starts,
+        has_unread_columns=len(choice.used) < len(choice.labels),
+        skipped=skipped,
+        copies=raw.copies,
+    )
 
-    where = {name: find_column(name, header, labels) for name in request.where}
-    others = set(range(len(labels)) if request.skipped else where.values())
-    cells = {f"{CELLS}{i}": i for i in sorted(others - {*used.values(), *spare.values()})}
-    rows = source.load(used, spare | cells)
-    used |= spare
-    columns = {quantity: rows.columns[index] for quantity, index in (used | cells).items()}
+
+def _extra_columns(choice: ColumnChoice, where: Iterable[int], every: bool) -> dict[str, int]:
+    """The columns without a quantity that load as text: those of --where, or `every` one."""
+    wanted = set(range(len(choice.labels)) if every else where)
+    unused = wanted - set(choice.used.values())
+    return {f"{CELLS}{index}": index for index in sorted(unused)}
+
+
+def _by_quantity(rows: Rows, indices: Mapping[str, int]) -> Columns:
+    columns = {quantity: rows.columns[index] for quantity, index in indices.items()}
     if not len(columns["z"]):
         raise InputError("it holds no points. Check the path.")
     if rows.lines is not None:
         columns["line"] = rows.lines
-    if where:
-        chosen = [matching(rows.columns[i], name, request.where[name]) for name, i in where.items()]
-        columns["chosen"] = np.all(chosen, axis=0)
-    start = "" if rows.lines is None else f", with rows from line {rows.lines[0]}"
-    columns, remarks = drop_total(columns) if request.readings else (columns, [])
-    for quantity, unit_used in units.items():
-        _to_si(columns, quantity, labels[used[quantity]], unit_used, quantity in spare)
-    starts: list[float] = []
-    if clocks := {name: labels[used[name]] for name in CLOCKS if name in used}:
-        said, starts = settle_time(columns, clocks, named)
-        remarks += said
-        used = {key: i for key, i in used.items() if "time" in columns or key not in CLOCKS}
-    if stepped:
-        remarks += sum_steps(columns, [name for name, i in used.items() if i in stepped])
+    return columns
+
+
+def _interpret(
+    columns: Columns, choice: ColumnChoice, request: ReadRequest
+) -> tuple[Columns, list[float], list[str]]:
+    """Turn the file's numbers into SI, its dates into seconds and its steps into positions.
+
+    Returns the columns, the possible starts as `settle_time` gives them, and notes.
+    """
+    notes: list[str] = []
+    if request.readings:
+        columns, notes = drop_total(columns)
+    for quantity, unit in choice.units.items():
+        _to_si(columns, quantity, choice.label(quantity), unit, quantity in choice.optional)
+
+    possible_starts: list[float] = []
+    clocks = {name: choice.label(name) for name in CLOCKS if name in choice.used}
+    if clocks:
+        named_by_user = request.columns is not None
+        time_notes, possible_starts = settle_time(columns, clocks, named_by_user)
+        notes += time_notes
+        if "time" not in columns:
+            choice.ignore(*CLOCKS)
+
+    if choice.steps:
+        axes = [name for name, index in choice.used.items() if index in choice.steps]
+        notes += sum_steps(columns, axes)
     elif request.readings:
-        remarks += doubt_positions(columns, [header[i] for i in used.values()])
-    if where:  # only now, since the rows that are left out move the probe too
-        keep = columns.pop("chosen")
-        if not keep.any():
-            raise InputError("no row meets every --where. Give fewer, or other values.")
-        columns = {name: values[keep] for name, values in columns.items()}
-        asked = " and ".join(f"{name} = {' or '.join(one)}" for name, one in request.where.items())
-        remarks.append(f"Rows with {asked}: {keep.sum():,} of {len(keep):,}.")
-    texts = [label.text for label in labels]
-    names = [t if texts.count(t) == 1 and t.strip("-") else str(i) for i, t in enumerate(texts, 1)]
-    skipped = {names[i]: columns.pop(key) for key, i in cells.items()}
-
-    def option(renamed: Mapping[int, str]) -> str:
-        return columns_option(header, labels, used, units, {**stepped, **renamed})
-
-    if name := next((name for name in MODULI if name in used), None):
-        cure = " or ".join(f"--columns '{option({used[name]: it})}'" for it in ("Bz", "|B|"))
-        remarks += settle_modulus(columns, name, cure)
-        if "B" not in columns:
-            used = {key: i for key, i in used.items() if key not in (name, "sigma_B")}
-    if "time" in columns and np.isnan(columns["time"]).all():
-        del columns["time"], used["time"]
-        remarks.append("The time is ignored: it has a unit, but no numbers. Correct the unit.")
-    notes = [f"Read {source.form}{start}.", *_describe_columns(labels, used, units), *notes]
-    notes += [*source.notes, *rows.notes, *remarks]
-    has_others = len(used) < len(labels)
-    return Table(columns, notes, option({}), starts, has_others, skipped, source.copies)
+        header = [choice.header[index] for index in choice.used.values()]
+        notes += warn_of_steps(columns, header)
+    return columns, possible_starts, notes
 
 
-def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: bool) -> None:
+def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_optional: bool) -> None:
+    """Convert one column in place. An impossible value is refused, or NaN if it is optional."""
     values = columns[quantity]
     largest = LATEST_TIME if quantity == "time" else LARGEST_VALUE
-    for bad, fault in (
-        (np.abs(values) > largest / unit.size, "is too large to be real"),
-        ((values < 0) & quantity.startswith("sigma"), "is negative"),
-    ):
-        if bad.any() and not is_spare:
+    faults = {"is too large to be real": np.abs(values) > largest / unit.size}
+    if quantity.startswith("sigma"):
+        faults["is negative"] = values < 0
+    for fault, bad in faults.items():
+        if bad.any() and not is_optional:
             place = f"line {columns['line'][bad][0]}, " if "line" in columns else ""
             raise InputError(
                 f"{place}column {label.text or quantity!r}: {values[bad][0]:g} {fault}. Correct "
@@ -134,26 +144,30 @@ def _to_si(columns: Columns, quantity: str, label: Label, unit: Unit, is_spare: 
     values += 0.0  # a reversed zero would put its point at an angle of -pi
 
 
-def _describe_columns(
-    labels: Sequence[Label], used: Mapping[str, int], units: Mapping[str, Unit]
-) -> list[str]:
-    read = [
-        f"{index + 1} = {'-' * (labels[index].sign < 0)}{quantity.replace('clock', 'time')}"
-        + (f" ({units[quantity].symbol})" if quantity in units else "")
-        for quantity, index in sorted(used.items(), key=lambda item: item[1])
-    ]
-    notes = [f"Columns: {', '.join(read)}."]
-    ignored = {
-        i: label
-        for i, label in enumerate(labels)
-        if i not in used.values() and label.text.strip("-")
-    }
-    if ignored:
-        listed = ", ".join(f"{i + 1} = {label.text!r}" for i, label in ignored.items())
-        notes.append(f"Ignored columns: {listed}.")
-    has_sigmas = any(quantity.startswith("sigma") for quantity in used)
-    has_readings = any(quantity.startswith("B") or quantity in MODULI for quantity in used)
-    spare = any((label.quantity or "").startswith("sigma") for label in ignored.values())
-    if spare and has_readings and not has_sigmas:
-        notes.append("The sigmas are not used, because some component has none.")
+def _settle_modulus(columns: Columns, choice: ColumnChoice) -> list[str]:
+    """Keep a column of |B| as `B`, or else ignore it and its sigma."""
+    name = next((name for name in MODULI if name in choice.used), None)
+    if name is None:
+        return []
+    index = choice.used[name]
+    as_component = columns_option(choice, {index: "Bz"})
+    as_modulus = columns_option(choice, {index: "|B|"})
+    advice = f"--columns '{as_component}' or --columns '{as_modulus}'"
+    notes = settle_modulus(columns, name, advice)
+    if "B" not in columns:
+        choice.ignore(name, "sigma_B")
     return notes
+
+
+def _drop_empty_time(columns: Columns, choice: ColumnChoice) -> list[str]:
+    if "time" not in columns or not np.isnan(columns["time"]).all():
+        return []
+    del columns["time"]
+    choice.ignore("time")
+    return ["The time is ignored: it has a unit, but no numbers. Correct the unit."]
+
+
+def _describe_form(form: str, lines: NDArray | None) -> str:
+    if lines is None:
+        return f"Read {form}."
+    return f"Read {form}, with rows from line {lines[0]}."

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from helifield.errors import InputError
 from helifield.reading.headers.labels import POSITIONS, Label, is_scaled, kind_of
-from helifield.reading.headers.titles import Statement, stated_units
-from helifield.reading.text.layout import row_of_units
+from helifield.reading.headers.titles import UnitStatement, stated_units
+from helifield.reading.text.header import row_of_units
 from helifield.units import Unit, find_unit, symbols
 
 _EXAMPLES = {"length": "mm", "field": "G", "angle": "deg"}
+UNITS_ROW_REACH = 3  # lines; a row of units further above the first row is not the table's
 
 
 def settle_units(
@@ -21,47 +22,78 @@ def settle_units(
     """
     statements = list(stated_units(above))
     if not any(label.unit for label in labels.values()):
-        # A row of units that could not be lined up with the columns still speaks for each kind.
-        for number, line in list(enumerate(above, start=1))[-3:]:
-            if len(row := row_of_units(line)) > 1:
-                statements += [Statement(unit, None, number, firm=True) for unit in row]
-    units, notes = {}, []
+        statements += _loose_rows_of_units(above)
+    units = {}
+    notes = []
     for quantity, label in labels.items():
         kind = kind_of(quantity)
-        option, own = options.get(kind), find_unit(label.unit or "")
-        about = [one for one in statements if one.unit.kind == kind]
-        said = [one for one in about if one.quantity == quantity] or [
-            one for one in about if one.quantity is None
-        ]
-        agreed = len({one.unit for one in said}) == 1
-        if own and own.kind == kind:
-            peers = [other for name, other in labels.items() if kind_of(name) == kind]
-            if option and option != own and all(other.unit for other in peers):
-                raise _contradiction(option, f"column {label.text!r} is in {own.symbol}", quantity)
-            units[quantity] = own
-        elif label.unit:
-            # A ratio, a percentage or a multiple is not put right by calling it a unit.
-            if not option or own or "/" in label.unit or is_scaled(label.unit):
-                raise InputError(
-                    f"column {label.text!r} is in {label.unit!r}, which is not a known {kind} unit "
-                    f"({symbols(kind)}). Convert the column, or state its unit with --{kind}-unit "
-                    f"or within --columns, as in {quantity}[{_EXAMPLES[kind]}]."
-                )
-            units[quantity] = option
-            notes.append(f"--{kind}-unit stands in for {label.unit!r}, which is not a known unit.")
+        option = options.get(kind)
+        stated = _statements_about(quantity, statements)
+        agreed = stated[0] if len({one.unit for one in stated}) == 1 else None
+        if label.unit:
+            units[quantity], remarks = _unit_of_label(quantity, labels, option)
+            notes += remarks
         elif option:
-            if agreed and said[0].unit != option:
-                clash = f"line {said[0].line} says {said[0].unit.symbol}"
-                if said[0].firm:
-                    raise _contradiction(option, clash, quantity)
-                notes.append(f"--{kind}-unit {option.symbol} is used, although {clash}.")
             units[quantity] = option
+            notes += _overrule(agreed, option, quantity)
         elif agreed:
-            units[quantity] = said[0].unit
-            notes.append(f"The {kind} unit {said[0].unit.symbol} is from line {said[0].line}.")
+            units[quantity] = agreed.unit
+            notes.append(f"The {kind} unit {agreed.unit.symbol} is from line {agreed.line}.")
         else:
-            raise _missing_units(labels, quantity, said, statements, options)
+            raise _missing_units(labels, quantity, stated, statements, options)
     return units, list(dict.fromkeys(notes))
+
+
+def _loose_rows_of_units(above: Sequence[str]) -> list[UnitStatement]:
+    """A row of units that could not be lined up with the columns still speaks for each kind."""
+    numbered = list(enumerate(above, start=1))
+    statements = []
+    for number, line in numbered[-UNITS_ROW_REACH:]:
+        row = row_of_units(line)
+        if len(row) > 1:
+            statements += [UnitStatement(unit, None, number, firm=True) for unit in row]
+    return statements
+
+
+def _statements_about(quantity: str, statements: Sequence[UnitStatement]) -> list[UnitStatement]:
+    """The statements that name this quantity, or else those about its whole kind."""
+    of_kind = [one for one in statements if one.unit.kind == kind_of(quantity)]
+    specific = [one for one in of_kind if one.quantity == quantity]
+    return specific or [one for one in of_kind if one.quantity is None]
+
+
+def _unit_of_label(
+    quantity: str, labels: Mapping[str, Label], option: Unit | None
+) -> tuple[Unit, list[str]]:
+    """The unit of a column whose label states one. The option may stand in for an unknown word."""
+    label = labels[quantity]
+    kind = kind_of(quantity)
+    written = label.unit or ""
+    own = find_unit(written)
+    if own and own.kind == kind:
+        # The option may be meant for another column of this kind, which has no unit.
+        all_have_units = all(other.unit for name, other in labels.items() if kind_of(name) == kind)
+        if option and option != own and all_have_units:
+            raise _contradiction(option, f"column {label.text!r} is in {own.symbol}", quantity)
+        return own, []
+    # A ratio, a percentage or a multiple is not put right by calling it a unit.
+    if not option or own or "/" in written or is_scaled(written):
+        raise InputError(
+            f"column {label.text!r} is in {written!r}, which is not a known {kind} unit "
+            f"({symbols(kind)}). Convert the column, or state its unit with --{kind}-unit "
+            f"or within --columns, as in {quantity}[{_EXAMPLES[kind]}]."
+        )
+    return option, [f"--{kind}-unit stands in for {written!r}, which is not a known unit."]
+
+
+def _overrule(statement: UnitStatement | None, option: Unit, quantity: str) -> list[str]:
+    """A note if the option overrules a remark in the text. A header entry cannot be overruled."""
+    if statement is None or statement.unit == option:
+        return []
+    clash = f"line {statement.line} says {statement.unit.symbol}"
+    if statement.firm:
+        raise _contradiction(option, clash, quantity)
+    return [f"--{option.kind}-unit {option.symbol} is used, although {clash}."]
 
 
 def _contradiction(option: Unit, fact: str, quantity: str) -> InputError:
@@ -74,18 +106,20 @@ def _contradiction(option: Unit, fact: str, quantity: str) -> InputError:
 def _missing_units(
     labels: Mapping[str, Label],
     quantity: str,
-    said: Sequence[Statement],
-    statements: Sequence[Statement],
+    conflicting: Sequence[UnitStatement],
+    statements: Sequence[UnitStatement],
     options: Mapping[str, Unit],
 ) -> InputError:
-    """Name at once every option that will be needed."""
-    settled = {*options, *(one.unit.kind for one in statements)}
+    """The error for a quantity without a unit. It names at once every option that is needed."""
+    message = f"column {labels[quantity].text or quantity!r} has no unit"
+    if conflicting:
+        what = "positions" if quantity in POSITIONS else "readings"
+        places = dict.fromkeys(f"{one.unit.symbol} on line {one.line}" for one in conflicting)
+        message += f", and the text gives {what} in {' and '.join(places)}"
+
+    settled = set(options) | {one.unit.kind for one in statements}
     bare = [kind_of(name) for name, label in labels.items() if not label.unit]
-    kinds = dict.fromkeys([kind_of(quantity), *(kind for kind in bare if kind not in settled)])
-    clash = " and ".join(dict.fromkeys(f"{one.unit.symbol} on line {one.line}" for one in said))
-    what = "positions" if quantity in POSITIONS else "readings"
-    return InputError(
-        f"column {labels[quantity].text or quantity!r} has no unit"
-        + (f", and the text gives {what} in {clash}" if said else "")
-        + f". Give {' and '.join(f'--{kind}-unit ({symbols(kind)})' for kind in kinds)}."
-    )
+    unsettled = [kind for kind in bare if kind not in settled]
+    kinds = dict.fromkeys([kind_of(quantity), *unsettled])
+    needed = " and ".join(f"--{kind}-unit ({symbols(kind)})" for kind in kinds)
+    return InputError(f"{message}. Give {needed}.")

@@ -26,16 +26,19 @@ _NUMBER = re.compile(
     rf"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+|{_GROUPS}(?:(?!(?P=group))[.,]\d+)?)"
     r"(?:[eEdD][+-]?\d+|[+-]\d{3})?"
 )
-_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 1,234
+
+MAX_QUOTED_CELL = 40  # characters of a cell that a message shows
 
 
-def split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     """The cells of a line. They may keep blanks at either end."""
-    if '"' in line:
-        if separator == " ":
-            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-        return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True))
-    return line.split(None if separator == " " else separator)
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    if separator == " ":
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    reader = csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)
+    return next(reader)
 
 
 def part_numbers(line: str) -> str:
@@ -54,32 +57,35 @@ def count_numbers(cells: Iterable[str]) -> int:
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """Whether a sample of cells has a decimal point or a decimal comma: the commoner wins."""
     numbers = [cell.strip() for cell in cells if is_number(cell)]
-    marks = "".join(
-        re.sub(r"[^.,]", "", cell)[-1:]
-        for cell in numbers
-        if not _THOUSANDS_OR_DECIMALS.fullmatch(cell)
-    )
+    unambiguous = [cell for cell in numbers if not _THOUSANDS_OR_DECIMALS.fullmatch(cell)]
+    # In 1.234,5 the last mark is the decimal one.
+    marks = "".join(re.sub(r"[^.,]", "", cell)[-1:] for cell in unambiguous)
     if not marks and separator == ";":
         marks = "".join(numbers)
     return "," if marks.count(",") > marks.count(".") else "."
 
 
 def to_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], column: str) -> Array:
-    """Parse one column. A missing value is NaN, and a bad cell is refused with its line."""
+    """Parse one column. A missing value is NaN, and a bad cell is refused with its line.
+
+    `mark` is the decimal mark. The cells' `lines` and the name of the `column` serve the message.
+    """
     values = []
     for cell, line in zip(cells, lines, strict=True):
         # Python's own parser is the quickest, but it knows no marks and accepts 1_0 and inf.
-        try:
-            is_plain = "_" not in cell and (mark == "." or "." not in cell)
-            value = float(cell.replace(mark, ".").replace("D", "E")) if is_plain else math.inf
-        except ValueError:
-            value = math.inf
-        try:
-            values.append(_to_number(cell, mark) if math.isinf(value) else value)
-        except InputError as error:
-            raise InputError(
-                f"line {line}, column {column!r}: {cell.strip()[:40]!r} {error}"
-            ) from None
+        value = math.inf  # stands for a cell that needs the full parser
+        if "_" not in cell and (mark == "." or "." not in cell):
+            try:
+                value = float(cell.replace(mark, ".").replace("D", "E"))
+            except ValueError:
+                value = math.inf
+        if math.isinf(value):
+            try:
+                value = _to_number(cell, mark)
+            except InputError as error:
+                shown = cell.strip()[:MAX_QUOTED_CELL]
+                raise InputError(f"line {line}, column {column!r}: {shown!r} {error}") from None
+        values.append(value)
     return np.array(values)
 
 
@@ -105,7 +111,8 @@ def _to_number(cell: str, mark: str) -> float:
     cell = END_COMMENT.sub("", cell.strip()).rstrip()
     if _MISSING.fullmatch(cell):
         return math.nan
-    if not (match := _NUMBER.fullmatch(cell)):
+    match = _NUMBER.fullmatch(cell)
+    if not match:
         raise InputError(
             "is not a number. Write a plain number such as -1.5e-3, with its unit in the header, "
             "or NaN for a missing reading."
@@ -119,6 +126,7 @@ def _to_number(cell: str, mark: str) -> float:
         cell = cell.replace(match["group"], "")
     # Fortran writes 1.5D-03, and drops the letter from 1.5-103.
     cell = re.sub(r"[dD]|(?<=[\d.])(?=[+-])", "e", cell.replace(",", "."))
-    if not math.isfinite(value := float(cell)):
+    value = float(cell)
+    if not math.isfinite(value):
         raise InputError("is too large. Correct it, or write NaN for a missing reading.")
     return value
