@@ -1,64 +1,91 @@
-"""What a fit has to say about the errors of the instrument that it corrected."""
+"""Findings on the errors of the instrument that a fit corrected."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from helifield.fitting.instrument.probes import Probes
-from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.columns import LocalField
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 
-# An error that is this many times the usual one earns a warning.
-UNLIKELY_SCAN, UNLIKELY_PROBE = 25, 3
-SIGNIFICANT = 5.0  # standard deviations
+# An error that is this many times the usual one earns a warning: of the scan, and of a probe.
+LARGE_SCAN_ERROR = 25
+LARGE_PROBE_ERROR = 3
+# A probe's error is reported from so many standard deviations, which chance gives to no sensor.
+SIGNIFICANT_SIGMAS = 5.0
+# Enough points for the RMS of a correction.
+RMS_POINTS = 5000
 
 
-def on_corrections(solution: Solution, asked: bool) -> Iterator[Finding]:
-    """`asked` is whether the user asked for the probes to be calibrated."""
-    estimate, local, probes = solution.estimate, solution.residuals.local, solution.candidate.probes
-    if parts := estimate.with_role(Role.SCAN):
-        local = local.at(local.readings.sample(5000))
-        moved = local.readings.rms(np.sum([p.built.change(local, p.values) for p in parts], 0))
-        large = any(_over_usual(part) > UNLIKELY_SCAN for part in parts)
-        errors = [part.built.described(part.values) for part in parts]
-        yield sentences.corrected(errors=errors, moved=moved, large=large)
+def on_scan_corrections(estimate: Estimate, local: LocalField) -> Iterator[Finding]:
+    """The drift and the errors of the rail and the arm, and how far they moved the readings."""
+    corrections = estimate.with_role(Role.SCAN)
+    if not corrections:
+        return
+    local = local.at(local.readings.sample(RMS_POINTS))
+    changes = [fitted.built.change(local, fitted.values) for fitted in corrections]
+    yield sentences.corrected(
+        errors=[fitted.built.described(fitted.values) for fitted in corrections],
+        moved=local.readings.rms(np.sum(changes, axis=0)),
+        large=any(_size_over_usual(fitted) > LARGE_SCAN_ERROR for fitted in corrections),
+    )
 
+
+def on_calibration(
+    estimate: Estimate, probes: Probes, channel_names: tuple[str, ...], calibration_asked: bool
+) -> Iterator[Finding]:
+    """The probes' significant errors. A user who asked for them is told only of a lone probe's."""
+    # Readings of |B| fix the scale, so one sensor's gain is then free, with none to compare it to.
+    min_gains = 2 if probes.anchored else 1
     others = []
-    for part in estimate.with_role(Role.CALIBRATION):
-        source, large = part.built.error.source, _over_usual(part) > UNLIKELY_PROBE
-        sigmas = np.linalg.norm(part.built.mapping @ part.covariance_factor, axis=-1)
-        if not (abs(part.built.mapping @ part.values) > SIGNIFICANT * sigmas).any():
+    for fitted in estimate.with_role(Role.CALIBRATION):
+        if not _is_significant(fitted):
             continue
-        if part.built.rigid:
-            yield _turned(part, large)
-        elif probes.count == 1 and source == "gain" and len(part.values) > probes.anchored:
-            yield _gains(part, probes, local.readings.names, large)
-        elif not asked:
-            others.append(part.built.described(part.values))
+        is_large = _size_over_usual(fitted) > LARGE_PROBE_ERROR
+        is_gain = fitted.built.error.source == "gain"
+        if fitted.built.rigid:
+            yield _on_turned_probe(fitted, is_large)
+        elif probes.count == 1 and is_gain and len(fitted.values) >= min_gains:
+            yield _on_sensor_gains(fitted, probes, channel_names, is_large)
+        elif not calibration_asked:
+            others.append(fitted.built.described(fitted.values))
     if others:
         yield sentences.calibrated(errors=others)
 
 
-def _over_usual(part: FittedBlock) -> float:
-    return part.built.extent(part.values) / part.built.error.usual
+def _size_over_usual(fitted: FittedBlock) -> float:
+    return fitted.built.extent(fitted.values) / fitted.built.error.usual
 
 
-def _turned(part: FittedBlock, large: bool) -> Finding:
-    """A probe that is turned by the small vector w reads B - w x B."""
-    matrix = (part.built.mapping @ part.values).sum(axis=0)
-    turn = np.array([matrix[1, 2], matrix[2, 0], matrix[0, 1]])
-    angle = float(np.linalg.norm(turn))
-    sigma = float(np.linalg.norm(part.values @ part.covariance_factor)) / angle
-    return sentences.probe_turned(
-        angle=angle, sigma=sigma, axis=(turn / angle).tolist(), large=large
-    )
+def _is_significant(fitted: FittedBlock) -> bool:
+    """Whether the error of any one sensor is far beyond its standard deviation."""
+    mapping = fitted.built.mapping
+    errors = mapping @ fitted.values
+    sigmas = np.linalg.norm(mapping @ fitted.covariance_factor, axis=-1)
+    return bool((abs(errors) > SIGNIFICANT_SIGMAS * sigmas).any())
 
 
-def _gains(part: FittedBlock, probes: Probes, names: tuple[str, ...], large: bool) -> Finding:
-    gains = 1 + part.built.response(part.values).sum(axis=0).diagonal()
-    others = np.flatnonzero(probes.measured.any(axis=0) & (np.arange(3) != probes.main))
-    ratios = {names[axis]: gains[axis] / gains[probes.main] for axis in others}
-    return sentences.sensor_gains(gains=ratios, scale=names[probes.main], large=large)
+def _on_turned_probe(fitted: FittedBlock, is_large: bool) -> Finding:
+    """A probe that is turned by the small vector w reads  B - w x B."""
+    matrix = (fitted.built.mapping @ fitted.values).sum(axis=0)
+    rotation_vector = np.array([matrix[1, 2], matrix[2, 0], matrix[0, 1]])
+    angle = float(np.linalg.norm(rotation_vector))
+    sigma = float(np.linalg.norm(fitted.values @ fitted.covariance_factor)) / angle
+    axis = rotation_vector / angle
+    return sentences.probe_turned(angle=angle, sigma=sigma, axis=axis.tolist(), large=is_large)
+
+
+def _on_sensor_gains(
+    fitted: FittedBlock, probes: Probes, names: tuple[str, ...], is_large: bool
+) -> Finding:
+    """The gains of a lone probe's sensors, over that of its main one."""
+    response = fitted.built.response(fitted.values).sum(axis=0)
+    gains = 1 + response.diagonal()
+    main = probes.main
+    measured = np.flatnonzero(probes.measured.any(axis=0))
+    ratios = {names[axis]: gains[axis] / gains[main] for axis in measured if axis != main}
+    return sentences.sensor_gains(gains=ratios, scale=names[main], large=is_large)

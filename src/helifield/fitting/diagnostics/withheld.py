@@ -1,72 +1,156 @@
-"""The residuals of a fit, beside those of a second fit on readings that it has not seen."""
+"""Check a fit by a second one, which predicts readings that were withheld from it."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from helifield.coordinates import Array, Mask
-from helifield.fitting.inputs.readings import MODULUS, turned
-from helifield.fitting.iteration.estimate import Estimate
+from helifield.coordinates import Array
+from helifield.errors import InputError
+from helifield.fitting.inputs.options import Options
+from helifield.fitting.inputs.readings import MODULUS, Readings, turned
+from helifield.fitting.inputs.withholding import to_withhold
+from helifield.fitting.iteration.candidate import Candidate
+from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.progress import Progress
+from helifield.fitting.selection.as_built import refit_design
+from helifield.fitting.selection.search import extend_to_survey, select_on_sample
 from helifield.fitting.settings import SETTINGS
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
-from helifield.surveys.dataset import READINGS
 from helifield.surveys.residuals import residual_summary
 
-# Withheld errors that are this many times the fitted ones earn a warning.
-FAR = 3.0
+# Withheld errors earn a warning if they are this many times the fitted ones, unless they are below
+# a fraction of the field that matters to nobody.
+POOR_RATIO = 3.0
+NEGLIGIBLE_ERROR = 1e-6
+# The model is useless between its points if they are this many times the largest tolerated misfit.
+USELESS_MISFITS = 10
+# One reading in so many is withheld. Their variance may exceed the noise's by so many standard
+# deviations through chance.
+WITHHELD_ONE_IN = 5
+CHANCE_SIGMAS = 3
 
 
-class Withheld(NamedTuple):
-    """Which points were left `out` of the fit that gave the `estimate`."""
+class WithheldCheck(NamedTuple):
+    """The result of the check.
 
-    out: Mask
-    estimate: Estimate
+    Attributes
+    ----------
+    residuals
+        The survey with the variables that `fit_and_check` describes.
+    error
+        The RMS error (T) on the withheld readings that noise does not explain.
+    findings
+        Any warning of it.
+    """
+
+    residuals: xr.Dataset
+    error: float
+    findings: list[Finding]
 
 
-def residuals_of(survey: xr.Dataset, whole: Solution, check: Withheld | None) -> xr.Dataset:
-    """The survey with the variables that `fit_and_check` describes."""
-    readings, local, noise = whole.candidate.readings, whole.residuals.local, whole.residuals.noise
-    model, withheld, outlier = np.full((3, *readings.values.shape), np.nan)
-    model[:, local.readings.index] = whole.residuals.predicted
-    outlier[:, local.readings.index] = noise.outliers | noise.faulty[local.readings.probe].T
-    if check:
-        withheld[:, check.out] = check.estimate.predicted(
-            check.estimate.local_field(readings[check.out])
-        )
-    angle = readings.angle - survey["theta"].values
+def check_on_withheld(
+    survey: xr.Dataset, solution: Solution, options: Options, progress: Progress
+) -> WithheldCheck:
+    """Check the `solution` of a whole survey, by a fit that starts from the user's `options`."""
+    candidate = solution.candidate
+    withheld = _predict_withheld(candidate, options, replace(progress, task="Check"))
+    residuals = _residuals_dataset(survey, candidate.readings, solution.residuals, withheld)
+    error, findings = _judge(residuals, solution)
+    return WithheldCheck(residuals, error, findings)
+
+
+def _predict_withheld(candidate: Candidate, options: Options, progress: Progress) -> Array:
+    """What a fit without some points predicts there (4, n), in T. It is NaN everywhere else."""
+    readings = candidate.readings
+    predicted = np.full(readings.values.shape, np.nan)
+    is_withheld = to_withhold(readings, candidate.domain.cylinder.frame)
+    if not is_withheld.any():
+        return predicted
+    others = readings[~is_withheld]
+    progress.stage("choosing the axis and the terms")
+    try:
+        if candidate.design:
+            solution = refit_design(candidate, others)
+        else:
+            solution = select_on_sample(others, options)
+        estimate = extend_to_survey(solution, progress).estimate
+    except InputError:  # Too few readings are left; the whole survey had passed these checks.
+        return predicted
+    local = estimate.local_field(readings[is_withheld])
+    predicted[:, is_withheld] = estimate.predicted(local)
+    return predicted
+
+
+def _residuals_dataset(
+    survey: xr.Dataset, readings: Readings, residuals: FitResiduals, withheld: Array
+) -> xr.Dataset:
+    """The survey with both fits' predictions and its outliers.
+
+    `readings` and `withheld` are in the order of the survey's rows, and `residuals` in any order.
+    """
+    rows = residuals.readings.index
+    predicted = np.full(readings.values.shape, np.nan)
+    predicted[:, rows] = residuals.predicted
+    is_faulty = residuals.noise.faulty[residuals.readings.probe].T
+    # Outliers are marked with NaN, which spreads to each variable that is computed from them.
+    marks = np.zeros(readings.values.shape)
+    marks[:, rows] = np.where(residuals.noise.outliers | is_faulty, np.nan, 0)
+
     variables = {}
-    for name, values in _by_name(survey, np.where(outlier > 0, np.nan, 0), angle):
-        flags = np.isnan(values) & np.isfinite(survey[name].values)
-        variables[f"outlier_{name}"] = ("point", flags.astype(np.int8), {"units": "1"})
-    for prefix, channels in ("model", model), ("withheld", withheld):
-        for name, values in _by_name(survey, channels, angle):
+    for name, values in _as_variables(survey, marks, readings.angle).items():
+        is_outlier = np.isnan(values) & np.isfinite(survey[name].values)
+        variables[f"outlier_{name}"] = ("point", is_outlier.astype(np.int8), {"units": "1"})
+    for prefix, channels in ("model", predicted), ("withheld", withheld):
+        for name, values in _as_variables(survey, channels, readings.angle).items():
             variables[f"{prefix}_{name}"] = ("point", values, {"units": "T"})
     return survey.assign(variables)
 
 
-def _by_name(survey: xr.Dataset, channels: Array, angle: Array) -> Iterator[tuple[str, Array]]:
-    """Values (4, n) along the probes' axes, as the survey's own variables."""
+def _as_variables(survey: xr.Dataset, channels: Array, probe_angle: Array) -> dict[str, Array]:
+    """Values (4, n) along the axes of probes at `probe_angle`, as the survey's own variables."""
     theta = survey["theta"].values
-    across = [*turned(channels[:2], angle), *turned(channels[:2], angle + theta)]
-    each = [*across[:2], channels[2], *across[2:], channels[MODULUS]]
-    return ((name, values) for name, values in zip(READINGS, each, strict=True) if name in survey)
+    from_radial = probe_angle - theta
+    radial, azimuthal = turned(channels[:2], from_radial)
+    x, y = turned(channels[:2], from_radial + theta)
+    variables = {
+        "Br": radial,
+        "Btheta": azimuthal,
+        "Bz": channels[2],
+        "Bx": x,
+        "By": y,
+        "B": channels[MODULUS],
+    }
+    return {name: values for name, values in variables.items() if name in survey}
 
 
-def judged(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Finding]]:
+def _judge(residuals: xr.Dataset, solution: Solution) -> tuple[float, list[Finding]]:
     """The RMS error (T) on withheld readings that noise does not explain, and any warning of it."""
-    summary, domain = residual_summary(residuals), solution.candidate.domain
-    withheld = summary.loc[[row for row in summary.index if row != "withheld, off axis"][-1]]
+    summary = residual_summary(residuals)
+    row = "withheld, without outliers"
+    withheld = summary.loc[row if row in summary.index else "withheld"]
     if withheld.isna().all():
         return 0.0, [sentences.none_withheld()]
-    fitted, missed = (float(np.sqrt(np.mean(row**2))) for row in (summary.loc["fitted"], withheld))
-    if missed > max(FAR * fitted, 1e-6 * domain.strength):
-        useless = missed > 10 * SETTINGS.max_misfit * domain.variation
-        return missed, [sentences.withheld(missed=missed, fitted=fitted, useless=useless)]
-    # The fitted residuals lack the noise that the terms took, and any fifth scatters by chance.
-    count = solution.sample.count
-    noise = fitted**2 * count / max(count - solution.estimate.effective_parameters, 1)
-    return float(np.sqrt(max(missed**2 - noise * (1 + 3 * np.sqrt(10 / count)), 0))), []
+    fitted_rms = float(np.sqrt(np.mean(summary.loc["fitted"] ** 2)))
+    withheld_rms = float(np.sqrt(np.mean(withheld**2)))
+
+    domain = solution.candidate.domain
+    if withheld_rms > max(POOR_RATIO * fitted_rms, NEGLIGIBLE_ERROR * domain.strength):
+        is_useless = withheld_rms > USELESS_MISFITS * SETTINGS.max_misfit * domain.variation
+        finding = sentences.withheld(missed=withheld_rms, fitted=fitted_rms, useless=is_useless)
+        return withheld_rms, [finding]
+    parameters = solution.estimate.effective_parameters
+    return _beyond_noise(withheld_rms, fitted_rms, solution.sample.count, parameters), []
+
+
+def _beyond_noise(withheld_rms: float, fitted_rms: float, count: int, parameters: float) -> float:
+    """The part (T) of the withheld RMS that is not noise, in a survey of `count` readings."""
+    # The fitted residuals lack the noise that the parameters took.
+    noise_variance = fitted_rms**2 * count / max(count - parameters, 1)
+    # The variance of m readings scatters by the fraction sqrt(2 / m).
+    chance = CHANCE_SIGMAS * np.sqrt(2 * WITHHELD_ONE_IN / count)
+    excess = withheld_rms**2 - noise_variance * (1 + chance)
+    return float(np.sqrt(max(excess, 0)))

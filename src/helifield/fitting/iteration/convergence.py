@@ -5,10 +5,10 @@ from dataclasses import replace
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Limit
-from helifield.fitting.iteration.residuals import TINY, FitResiduals
+from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.step import first_iteration, next_iteration
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.least_squares import Track
 
 # A sample is still small at this many times the first sample's size, as sharp points may join it.

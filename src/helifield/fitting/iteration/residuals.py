@@ -13,8 +13,6 @@ from helifield.fitting.noise.groups import Grouping, groupings
 from helifield.fitting.noise.variance import Noise, estimate_noise, shared_variances
 from helifield.fitting.solver.columns import LocalField
 
-TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from being zero
-
 
 @dataclass(frozen=True, eq=False)
 class FitResiduals:

@@ -10,9 +10,9 @@ from helifield.coordinates import Array
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate
-from helifield.fitting.iteration.residuals import TINY, FitResiduals
+from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.suspected_errors import SuspectedError, find_suspected_errors
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.blocks import Role
 
 # A Gauss-Newton step counts as linear if it leaves at most this many times the scatter that the

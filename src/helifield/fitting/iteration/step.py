@@ -14,10 +14,10 @@ from helifield.fitting.bases.gap import GAP
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate, Limit
-from helifield.fitting.iteration.residuals import TINY, FitResiduals
+from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.noise.outliers import first_trust
 from helifield.fitting.noise.variance import Noise
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.columns import FieldColumns, LocalField
 from helifield.fitting.solver.declared import select_around_declared

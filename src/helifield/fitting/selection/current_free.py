@@ -19,11 +19,10 @@ from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.convergence import coarse_fit, converge
-from helifield.fitting.iteration.residuals import TINY
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import SMALLER_PART, Proposals
 from helifield.fitting.selection.search import select_on_sample
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.least_squares import term_columns
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import levels
