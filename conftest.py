@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from hypothesis import Phase, settings
 
 # The tests run in several processes, which already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +11,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_configure(config):
+    """Seed the property tests. Most of their examples cost a fit, so they are few."""
+    settings.register_profile(
+        "seeded",
+        max_examples=10 if config.getoption("--slow") else 3,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.explicit, Phase.generate],  # Shrinking a failure would take hundreds of fits.
+    )
+    settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
