@@ -2,7 +2,8 @@
 
 Each is itself a valid field, so no survey can show it. The fit holds the sensors' mean errors at
 zero, and here their uncertainty is put back. Arrays follow the seven terms of `CommonModeErrors`:
-the gain, the offset along three axes, and the shift along three axes.
+the gain, the offset along three axes, and the shift along three axes. The errors lie along the
+probes' axes, but the terms along the model's, so the covariance factor turns one into the other.
 """
 
 from collections.abc import Collection, Sequence
@@ -10,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from helifield.coordinates import Array, Mask
 from helifield.fitting.instrument.probes import ENTRIES, Probes
@@ -44,6 +46,20 @@ def as_sensors(probes: Probes, sound_axes: Mask, field_direction: Array) -> Prob
     return replace(probes, measured=measured, turning=False, main=main, anchored=False)
 
 
+def sensor_directions(sound_axes: Mask, field_direction: Array) -> Array:
+    """The user's unit vectors (3, 3), as rows, along which the sensors of `as_sensors` read.
+
+    They are x, y and z. Probes that turn with theta share errors only along z, so that holds for
+    them too. But the one sensor of a probe of |B| reads along the field.
+    """
+    directions = np.eye(3)
+    if not sound_axes.any() and field_direction.any():
+        main = abs(field_direction).argmax()
+        along_field = field_direction / field_direction[main]
+        directions[main] = along_field / np.linalg.norm(along_field)
+    return directions
+
+
 def common_modes(
     sensors: Probes, nuisances: Sequence[FittedBlock], mapper: Mapper, scattered: Collection[str]
 ) -> CommonModes:
@@ -68,8 +84,13 @@ def common_modes(
     return CommonModes(sources, np.array(sigmas))
 
 
-def with_common_modes(model: Posterior, fitted: Posterior, modes: CommonModes) -> Posterior:
-    """The model with the errors that are not zero. Its first terms are those of `fitted`."""
+def with_common_modes(
+    model: Posterior, fitted: Posterior, modes: CommonModes, directions: Array
+) -> Posterior:
+    """The model with the errors that are not zero. Its first terms are those of `fitted`.
+
+    The offsets are along the sensors' `directions` (3, 3), and the shifts along the user's axes.
+    """
     present = np.flatnonzero(modes.sigmas)
     if not len(present):
         return model
@@ -78,6 +99,8 @@ def with_common_modes(model: Posterior, fitted: Posterior, modes: CommonModes) -
         tuple(fitted.coefficients.tolist()),
         DIFFERENCE_STEP * model.region.size,
     )
-    factor = np.diag(modes.sigmas)
+    rotation = model.frame.rotation
+    to_terms = block_diag(1.0, rotation @ directions.T, rotation)
+    factor = to_terms * modes.sigmas
     sources = [modes.sources[index] for index in present]
     return with_zero_mean_terms(model, terms, factor[:, present], sources)

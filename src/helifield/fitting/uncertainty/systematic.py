@@ -19,6 +19,7 @@ from helifield.fitting.uncertainty.common_mode import (
     GAIN,
     as_sensors,
     common_modes,
+    sensor_directions,
     with_common_modes,
 )
 from helifield.fitting.uncertainty.correlated_noise import worst_group_noise
@@ -139,7 +140,8 @@ def _add_common_modes(
     else:
         scattered = list(ENTRIES)
     modes = common_modes(sensors, estimate.nuisances, candidate.mapper, scattered)
-    model = with_common_modes(model, estimate.model, modes)
+    directions = sensor_directions(sound_axes, field_direction)
+    model = with_common_modes(model, estimate.model, modes, directions)
 
     if calibration_asked and not modes.sigmas[GAIN]:
         from_scatter = common_modes(sensors, estimate.nuisances, Mapper(), scattered=["gain"])
