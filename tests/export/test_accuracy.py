@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 import helifield as hf
 from helifield.cli.main import main
 from helifield.export import choice
-from helifield.export.accuracy import measure
+from helifield.export.accuracy import interpolation_accuracy
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
 from helifield.files import load_dataset
@@ -29,7 +29,7 @@ def measured(bz, **axes):
         frame=Frame(),
         axisymmetric=False,
     )
-    return measure(Sampler(model, "xyz", False), ExportGrid.from_axes(**axes))
+    return interpolation_accuracy(Sampler(model, "xyz", False), ExportGrid.from_axes(**axes))
 
 
 def test_an_error_that_vanishes_at_the_centres_of_the_cells():

@@ -8,7 +8,7 @@ import pytest
 
 from helifield.errors import InputError
 from helifield.export import sampling
-from helifield.export.extent import fits, largest_grid
+from helifield.export.extent import fits_in, largest_grid
 from helifield.export.grid import ExportGrid
 from helifield.export.writing import export_model
 from helifield.fitting.inputs.hull import region_around
@@ -56,7 +56,7 @@ def test_the_advised_grid_always_fits():
         region = Region(1.0, -2.0, 3.0, *sides)
         x, y, z = ((*np.sort(rng.uniform(-4, 4, 2)), 5) for _ in range(3))
         for grid in ExportGrid.from_axes(x, y, z), ExportGrid.from_axes(r=(0, 2, 3), z=z):
-            assert fits(largest_grid(region, grid.form, like=grid), region)
+            assert fits_in(largest_grid(region, grid.form, like=grid), region)
 
 
 def widths(grid):
@@ -86,10 +86,10 @@ def test_a_slanted_survey_holds_a_grid_that_cannot_grow():
         cloud = rng.normal(size=(200, 3)) * rng.uniform(0.02, 0.5, 3)
         region = region_around(frame.place(cloud), Frame())
         grid = largest_grid(region, "xyz")
-        assert fits(grid, region)
+        assert fits_in(grid, region)
         for name, axis in grid.axes.items():
             grown = axis._replace(last=axis.last + 0.1 * axis.step)
-            assert not fits(ExportGrid(grid.axes | {name: grown}), region)
+            assert not fits_in(ExportGrid(grid.axes | {name: grown}), region)
         assert largest_grid(region_around(frame.place(cloud * [1, 1, 0]), Frame()), "xyz") is None
 
 

@@ -12,27 +12,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 from helifield.export.grid import ExportGrid
-from helifield.export.writers import TREE, branches
+from helifield.export.writers import TREE, branch_names
 from helifield.files import PathLike
 
+OFFSET_DECIMALS = 13  # in m: a map that is centred but for rounding gets an offset of 0
 
-class Code(NamedTuple):
+
+class TrackingCode(NamedTuple):
     """What one code must be told, since its map cannot say it."""
 
     name: str
     lines: Callable[[str, ExportGrid], list[str]]  # from the file's name and the map's grid
     untested: str = ""  # if no test runs the real program: a comment in its language, with {}
     suffixes: tuple[str, ...] = ()  # if the file's name must have one of these
-    in_beamline: bool = False
+    in_beamline: bool = False  # or else in a detector
     advice: str = ""
 
 
 def _length(grid: ExportGrid) -> str:
-    return f"{grid.axes['z'].last - grid.axes['z'].first:.13g}"
-
-
-def _reach(grid: ExportGrid, name: str) -> float:
-    return max(-grid.axes[name].first, grid.axes[name].last)
+    return f"{grid.axes['z'].width:.13g}"
 
 
 def _bmad(file: str, grid: ExportGrid) -> list[str]:
@@ -57,28 +55,35 @@ def _elegant(file: str, grid: ExportGrid) -> list[str]:
 def _impact(file: str, grid: ExportGrid) -> list[str]:
     # After the type come zedge and the scale, and for type 111 a frequency and a phase.
     kind = "3 0 1" if grid.is_round else "111 0 1 0 0"
-    radius = math.hypot(*(_reach(grid, name) for name in grid.form[:-1]))
-    return [f"{_length(grid)} 10 20 {kind} {file[2:-3]} {radius:.6g} 0 0 0 0 0 / !name:magnet"]
+    across = [axis.reach for name, axis in grid.axes.items() if name != "z"]
+    radius = math.hypot(*across)
+    number = file.removeprefix("1T").removesuffix(".T7")
+    return [f"{_length(grid)} 10 20 {kind} {number} {radius:.6g} 0 0 0 0 0 / !name:magnet"]
 
 
 def _bdsim(file: str, grid: ExportGrid) -> list[str]:
     # BDSIM counts z from the element's centre.
-    offset = -(grid.axes["z"].first + grid.axes["z"].last) / 2
+    z = grid.axes["z"]
+    offset = round(-(z.first + z.last) / 2, OFFSET_DECIMALS)
     return [
         f'magnet_field: field, type="bmap3d", magneticFile="bdsim3d:{file}",',
-        f'  magneticInterpolator="linear", z={round(offset, 13):z.13g}*m;',
+        f'  magneticInterpolator="linear", z={offset:z.13g}*m;',
         f'magnet: drift, l={_length(grid)}*m, fieldAll="magnet_field";',
     ]
 
 
 def _topas(file: str, grid: ExportGrid) -> list[str]:
-    # The map's origin lies at the box's centre.
-    texts = {"Type": "TsBox", "Parent": "World", "Material": "Vacuum", "Field": "MappedMagnet"}
-    return [
-        *(f's:Ge/magnet/{key} = "{text}"' for key, text in texts.items()),
+    lines = [
+        's:Ge/magnet/Type = "TsBox"',
+        's:Ge/magnet/Parent = "World"',
+        's:Ge/magnet/Material = "Vacuum"',
+        's:Ge/magnet/Field = "MappedMagnet"',
         f's:Ge/magnet/MagneticField3DTable = "{file}"',
-        *(f"d:Ge/magnet/HL{name.upper()} = {_reach(grid, name):.13g} m" for name in "xyz"),
     ]
+    # The map's origin lies at the box's centre.
+    for name, axis in grid.axes.items():
+        lines.append(f"d:Ge/magnet/HL{name.upper()} = {axis.reach:.13g} m")
+    return lines
 
 
 def _g4beamline(file: str, grid: ExportGrid) -> list[str]:
@@ -92,10 +97,15 @@ def _astra(file: str, grid: ExportGrid) -> list[str]:
 
 def _dd4hep(file: str, grid: ExportGrid) -> list[str]:
     kind = "FieldBrBz" if grid.is_round else "FieldXYZ"
+    variables = []
+    for branch in branch_names(grid):
+        quantity, _ = branch.split("_")
+        variables.append(f'{quantity}VarName="{branch}"')
+    scales = [f'{name}Scale="1"' for name in (*grid.axes, "b")]
     return [
         f'<field name="magnet" type="{kind}" filename="{file}" treeName="{TREE}"',
-        "  " + " ".join(f'{name.split("_")[0]}VarName="{name}"' for name in branches(grid)),
-        "  " + " ".join(f'{name}Scale="1"' for name in f"{grid.form}b"),
+        "  " + " ".join(variables),
+        "  " + " ".join(scales),
         '  coorUnits="mm" BfieldUnits="tesla"/>',
     ]
 
@@ -112,53 +122,63 @@ def _mu2e(file: str, grid: ExportGrid) -> list[str]:
     ]
 
 
-_BMAD = (
+_BMAD_ADVICE = (
     "These lines leave out Bmad's edge kicks, which stand for the field beyond the map's ends. "
     "Bmad also sends a particle in along x = y = 0, and reports errors if that one leaves the map."
 )
-_BEYOND = "so the map must reach beyond the last point that you need."
+_REACH_BEYOND = "so the map must reach beyond the last point that you need."
 CODES = {
-    "bmad": Code("Bmad", _bmad, "", (".h5", ".hdf5"), True, _BMAD),
-    "openpmd": Code("Bmad", _openpmd, "", (".h5", ".hdf5"), True, _BMAD),
-    "elegant": Code("elegant", _elegant, in_beamline=True),
-    "impact-t": Code(
+    "bmad": TrackingCode(
+        "Bmad", _bmad, suffixes=(".h5", ".hdf5"), in_beamline=True, advice=_BMAD_ADVICE
+    ),
+    "openpmd": TrackingCode(
+        "Bmad", _openpmd, suffixes=(".h5", ".hdf5"), in_beamline=True, advice=_BMAD_ADVICE
+    ),
+    "elegant": TrackingCode("elegant", _elegant, in_beamline=True),
+    "impact-t": TrackingCode(
         "Impact-T",
         _impact,
         in_beamline=True,
         advice="The fifth number of the element is zedge, the place of its entrance. Keep every "
         "particle within the map's sides: beyond them Impact-T stops, or takes a wrong field.",
     ),
-    "bdsim": Code(
+    "bdsim": TrackingCode(
         "BDSIM",
         _bdsim,
-        "! {}",
+        untested="! {}",
         in_beamline=True,
         advice="Keep BDSIM's interpolator linear. Its default, cubic, takes the nodes beyond the "
         "map as zero, and errs by several percent of the field in the cells at the edge.",
     ),
-    "geant4": Code("TOPAS", _topas, "# {}", (".TABLE",)),
-    "topas": Code("TOPAS", _topas, "# {}", (".csv",), advice="This map needs TOPAS 4.1 or later."),
-    "g4beamline": Code(
+    "geant4": TrackingCode("TOPAS", _topas, untested="# {}", suffixes=(".TABLE",)),
+    "topas": TrackingCode(
+        "TOPAS",
+        _topas,
+        untested="# {}",
+        suffixes=(".csv",),
+        advice="This map needs TOPAS 4.1 or later.",
+    ),
+    "g4beamline": TrackingCode(
         "G4beamline",
         _g4beamline,
-        "# {}",
-        advice=f"G4beamline has no field on the last node of an axis, {_BEYOND}",
+        untested="# {}",
+        advice=f"G4beamline has no field on the last node of an axis, {_REACH_BEYOND}",
     ),
-    "astra": Code(
+    "astra": TrackingCode(
         "ASTRA",
         _astra,
-        "! {}",
+        untested="! {}",
         advice="The file states no units. To read it back, give --length-unit m --field-unit T. "
         "ASTRA derives the field off the axis, which the stated error does not cover.",
     ),
-    "root": Code("DD4hep", _dd4hep, "<!-- {} -->"),
-    "acts": Code(
+    "root": TrackingCode("DD4hep", _dd4hep, untested="<!-- {} -->"),
+    "acts": TrackingCode(
         "ACTS",
         _acts,
         suffixes=(".txt",),
-        advice=f"ACTS raises an error on the last node of an axis, {_BEYOND}",
+        advice=f"ACTS raises an error on the last node of an axis, {_REACH_BEYOND}",
     ),
-    "mu2e": Code("Mu2e Offline", _mu2e, "// {}"),
+    "mu2e": TrackingCode("Mu2e Offline", _mu2e, untested="// {}"),
 }
 
 
@@ -172,43 +192,60 @@ class Element(NamedTuple):
 
 def element_for(key: str, path: PathLike, grid: ExportGrid) -> Element:
     """The input of the code that reads the format `key`, if there is one."""
-    if (code := CODES.get(key)) is None:
+    if key not in CODES:
         return Element(None, [], [])
-    file, rule = _usable_name(code, Path(path).name)
-    rename = f"Warning: the lines for {code.name} need {rule}. Rename the map to {file}."
-    mark = code.untested.format(f"Untested: no real {code.name} has run these lines.")
+    code = CODES[key]
+    given_name = Path(path).name
+    name, rule = _usable_name(code, given_name)
+
+    lines = code.lines(name, grid)
+    if code.untested:
+        lines.insert(0, code.untested.format(f"Untested: no real {code.name} has run these lines."))
+
+    warnings = []
+    if name != given_name:
+        warnings.append(
+            f"Warning: the lines for {code.name} need {rule}. Rename the map to {name}."
+        )
+    warnings += _grid_warnings(code, grid)
+    return Element("\n".join(lines), warnings, _advice(code, grid))
+
+
+def _advice(code: TrackingCode, grid: ExportGrid) -> list[str]:
     z = grid.axes["z"]
     where = f"from z = {z.first:.9g} to {z.last:.9g} m" if code.in_beamline else "in its own axes"
     lead = f"These lines give {code.name} the map {where}, if the file is in the working folder:"
-    return Element(
-        "\n".join([mark] * bool(mark) + code.lines(file, grid)),
-        [rename] * (file != Path(path).name) + _misplaced(code, grid),
-        [code.advice] * bool(code.advice) + [lead],
-    )
+    return [code.advice, lead] if code.advice else [lead]
 
 
-def _usable_name(code: Code, name: str) -> tuple[str, str]:
+def _usable_name(code: TrackingCode, name: str) -> tuple[str, str]:
     """The name, or one like it if the code cannot take it; and the rule in words."""
     if code.lines is _impact:
-        is_numbered = re.fullmatch(r"1T[1-9][0-9]{0,2}\.T7", name)
-        return name if is_numbered else "1T1.T7", "a name from 1T1.T7 to 1T999.T7"
+        if not re.fullmatch(r"1T[1-9][0-9]{0,2}\.T7", name):
+            name = "1T1.T7"
+        return name, "a name from 1T1.T7 to 1T999.T7"
+
     # Each code reads its own meaning into quotes, spaces, $ and the like.
     name = re.sub(r"(?a)^\W|[^\w.-]", "_", name)
-    if code.suffixes and not name.endswith(code.suffixes):
-        name = Path(name).stem + code.suffixes[0]
-    ending = f", which ends in {' or '.join(code.suffixes)}" * bool(code.suffixes)
-    return name, f"a name of plain letters, digits, dots, hyphens and underscores{ending}"
+    rule = "a name of plain letters, digits, dots, hyphens and underscores"
+    if code.suffixes:
+        rule += f", which ends in {' or '.join(code.suffixes)}"
+        if not name.endswith(code.suffixes):
+            name = Path(name).stem + code.suffixes[0]
+    return name, rule
 
 
-def _misplaced(code: Code, grid: ExportGrid) -> list[str]:
+def _grid_warnings(code: TrackingCode, grid: ExportGrid) -> list[str]:
     """Warnings of a grid that the code would load in silence, but not track through as it is."""
     across = [grid.axes[name] for name in "xy" if name in grid.axes]
-    if code.in_beamline and any(axis.first > 0 or axis.last < 0 for axis in across):
+    misses_beam = any(axis.first > 0 or axis.last < 0 for axis in across)
+    if code.in_beamline and misses_beam:
         return [
             f"Warning: {code.name}'s beam runs along x = y = 0, which is not in this map. Widen "
             "the grid, or move the magnet on to the beam with --origin."
         ]
-    if code.lines is _dd4hep and grid.is_round and any(a.first for a in grid.axes.values()):
+    starts_at_zero = all(axis.first == 0 for axis in grid.axes.values())
+    if code.lines is _dd4hep and grid.is_round and not starts_at_zero:
         return [
             "Warning: DD4hep's FieldBrBz reads z >= 0 only, and mirrors it. It fills any gap below "
             "the first r or z with the field at the edge. Start --r and --z at 0 if the magnet is "

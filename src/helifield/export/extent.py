@@ -13,11 +13,25 @@ from helifield.export.sampling import RING_ANGLES, revolve
 from helifield.posterior.region import Part, Region
 
 THINNEST = 100 * SMALLEST_STEP  # m: a region with less room than this is a plane or a line
+LINE_POINTS = 10_001  # find the ends of the z axis to the four figures that they are rounded to
+CUT_NUMBERS = 5  # in each of `Part.cuts`: its normal in x, y, z and r, and its distance
+TINY_WIDTH = 1e-12  # keeps a logarithm finite
+
+# The search for the largest box. Its lengths are fractions of the bounds on each axis.
+FIRST_WIDTH = 0.1  # small, so that the first box is likely to fit
+SMALLEST_WIDTH = 1e-9
+SOLVER_OPTIONS = {"ftol": 1e-12, "maxiter": 200}
+MAX_OVERHANG = 1e-5  # of the part's size: by so much the solver may miss its constraints
+
+# In rounding an end, so that one which is round but for an error of computation stays in place.
+DECADE_SLACK = 1e-6  # of the logarithm of the width
+DIGIT_SLACK = 1e-2  # of the last digit
 
 
-def fits(grid: ExportGrid, region: Region) -> bool:
+def fits_in(grid: ExportGrid, region: Region) -> bool:
     """Whether all of the grid is inside. Each part of a region is convex, so corners decide."""
-    corners = _corners(np.array([axis[:2] for axis in grid.axes.values()]))
+    ends = np.array([(axis.first, axis.last) for axis in grid.axes.values()])
+    corners = _corners(ends)
     parts = [replace(region, parts=(part,)) for part in region.parts] or [region]
     return any(part.contains(corners).all() for part in parts)
 
@@ -28,89 +42,140 @@ def largest_grid(region: Region, form: str, like: ExportGrid | None = None) -> E
     It has two nodes on each axis. Given `like`, it has that grid's counts, and keeps within its
     ends on each axis where they overlap the region.
     """
+    bounds = _bounds(region, form, like)
+    if np.ptp(bounds, axis=1).min() < THINNEST:
+        return None
+    counts = [axis.nodes for axis in like.axes.values()] if like else [2] * len(form)
+    least_widths = np.maximum(THINNEST, SMALLEST_STEP * np.array(counts))
+
+    best = None
+    best_log_volume = -math.inf
+    for part in region.pieces:
+        if form == "z":
+            ends = _longest_line(replace(region, parts=(part,)), bounds)
+        else:
+            ends = _largest_box(part, bounds)
+        widths = ends[:, 1] - ends[:, 0]
+        if not (widths >= least_widths).all():
+            continue
+        grid = _rounded_grid(form, ends, counts)
+        log_volume = _log_volume(widths)
+        if log_volume > best_log_volume and fits_in(grid, region):
+            best = grid
+            best_log_volume = log_volume
+    return best
+
+
+def _bounds(region: Region, form: str, like: ExportGrid | None) -> Array:
+    """The ends (d, 2) in m of the region on each axis, or of its overlap with the grid `like`."""
     limits = {
         "x": (region.x_min, region.x_max),
         "y": (region.y_min, region.y_max),
         "r": (0.0, region.r_max),
         "z": (region.z_min, region.z_max),
     }
-    bounds = np.array([limits[name] for name in form])
-    for i, (name, axis) in enumerate(like.axes.items() if like else ()):
-        low, high = max(axis.first * (name != "r"), bounds[i, 0]), min(axis.last, bounds[i, 1])
-        bounds[i] = (low, high) if low < high else bounds[i]
-    if np.ptp(bounds, axis=1).min() < THINNEST:
-        return None
-    counts = [axis.nodes for axis in like.axes.values()] if like else [2] * len(form)
-    found = []
-    for part in region.pieces:
-        ends = (
-            _longest_line(replace(region, parts=(part,)), bounds)
-            if form == "z"
-            else _largest_box(part, bounds)
-        )
-        widths = ends[:, 1] - ends[:, 0]
-        if (widths >= np.maximum(THINNEST, SMALLEST_STEP * np.array(counts))).all():
-            axes = (Axis(*_inwards(*pair), n) for pair, n in zip(ends, counts, strict=True))
-            if fits(grid := ExportGrid(dict(zip(form, axes, strict=True))), region):
-                found.append((_log_volume(widths), grid))
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    if like:
+        for name, axis in like.axes.items():
+            low, high = limits[name]
+            if name != "r":  # r always starts on the axis
+                low = max(axis.first, low)
+            high = min(axis.last, high)
+            if low < high:
+                limits[name] = (low, high)
+    return np.array([limits[name] for name in form])
 
 
 def _corners(ends: Array) -> Array:
     """The corners (n, 3) of the box with these ends (d, 2), or the rims of such a cylinder."""
-    return revolve(np.array(list(product(*ends))), RING_ANGLES).reshape(-1, 3)
+    corners = np.array(list(product(*ends)))
+    return revolve(corners, RING_ANGLES).reshape(-1, 3)
 
 
 def _log_volume(widths: Array) -> float:
-    return float(np.log(np.maximum(widths, 1e-12)) @ ([2, 1] if len(widths) == 2 else widths**0))
+    """But for a constant, the logarithm of a box's volume, of a cylinder's r^2 z or of a length."""
+    powers = [2, 1] if len(widths) == 2 else np.ones(len(widths))
+    return float(np.log(np.maximum(widths, TINY_WIDTH)) @ powers)
 
 
 def _longest_line(region: Region, bounds: Array) -> Array:
     """The ends (1, 2) of the stretch of the z axis that lies in a convex region."""
-    z = np.linspace(bounds[0, 0], bounds[0, 1], 10_001)
+    low, high = bounds[0]
+    z = np.linspace(low, high, LINE_POINTS)
     points = revolve(z[:, None], 1)[:, 0]
     inside = z[region.contains(points)]
-    return inside[None, [0, -1]] if inside.size else np.zeros((1, 2))
+    if not inside.size:
+        return np.zeros((1, 2))
+    return np.array([[inside[0], inside[-1]]])
 
 
 def _largest_box(part: Part, bounds: Array) -> Array:
     """The ends (d, 2) of the largest box, or cylinder about z, in a convex part and in `bounds`.
 
     The logarithm of the volume is concave, and each face bounds each corner to a convex set, so
-    the maximum that sequential quadratic programming finds is the only one.
+    the maximum that sequential quadratic programming finds is the only one. The unknowns (2 d,)
+    are each axis's start and width in turn, as fractions of its bounds.
     """
-    spans, cuts = np.ptp(bounds, axis=1), np.reshape(part.cuts, (-1, 5))
+    spans = np.ptp(bounds, axis=1)
 
-    def ends(shares: Array) -> Array:
-        """From each axis's start and width, as shares of its bounds."""
-        return bounds[:, :1] + spans[:, None] * np.cumsum(shares.reshape(-1, 2), axis=1)
+    def ends_of(unknowns: Array) -> Array:
+        fractions = np.cumsum(unknowns.reshape(-1, 2), axis=1)
+        return bounds[:, :1] + spans[:, None] * fractions
 
-    def room(shares: Array) -> Array:
-        local = part.frame.local(_corners(ends(shares)))
-        rows = np.column_stack([local, np.hypot(local[:, 0], local[:, 1])])
-        gaps = np.hstack([local - part.low, part.high - local, cuts[:, 4] - rows @ cuts[:, :4].T])
-        # Of all the points on a cylinder's rims, only the nearest to each face matters.
-        gaps = gaps.min(axis=0) if len(bounds) == 2 else gaps.ravel()
-        return np.append(gaps / part.size, 1 - shares[::2] - shares[1::2])
+    def constraints(unknowns: Array) -> Array:
+        """All are positive for a box that lies in the part and in the bounds."""
+        starts, widths = unknowns.reshape(-1, 2).T
+        clearances = _clearances(part, ends_of(unknowns))
+        return np.append(clearances / part.size, 1 - starts - widths)
 
-    middle = part.frame.place(np.add(part.low, part.high) / 2)[-len(bounds) :]
-    starts = np.clip((middle - bounds[:, 0]) / spans - 0.05, 0, 0.9)
-    limits = [(0.0, 1.0), (1e-9, 1.0)] * len(bounds)
-    if len(bounds) == 2:
-        starts[0], limits[0] = 0.0, (0.0, 0.0)  # r starts on the axis
+    first_guess, limits = _first_box(part, bounds)
     best = scipy.optimize.minimize(
-        lambda shares: -_log_volume(shares[1::2]),
-        np.column_stack([starts, np.full(len(starts), 0.1)]).ravel(),
+        lambda unknowns: -_log_volume(unknowns[1::2]),
+        first_guess,
         method="SLSQP",
         bounds=limits,
-        constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-12, "maxiter": 200},
+        constraints={"type": "ineq", "fun": constraints},
+        options=SOLVER_OPTIONS,
     )
+    if constraints(best.x).min() > -MAX_OVERHANG:
+        return ends_of(best.x)
     # In a slanted plane only the region's slack leaves room for a box, and that is no volume.
-    return ends(best.x) if room(best.x).min() > -1e-5 else 0 * bounds
+    return np.zeros_like(bounds)
 
 
-def _inwards(low: float, high: float) -> tuple[float, float]:
-    """Round both ends towards the middle, to about four figures."""
-    scale = 10.0 ** (3 - math.floor(math.log10(high - low) + 1e-6))
-    return math.ceil(low * scale - 1e-2) / scale, math.floor(high * scale + 1e-2) / scale
+def _first_box(part: Part, bounds: Array) -> tuple[Array, list[tuple[float, float]]]:
+    """The unknowns of `_largest_box` for a small box at the part's middle, and their limits."""
+    d = len(bounds)
+    middle = part.frame.place(np.add(part.low, part.high) / 2)[-d:]
+    fractions = (middle - bounds[:, 0]) / np.ptp(bounds, axis=1)
+    starts = np.clip(fractions - FIRST_WIDTH / 2, 0, 1 - FIRST_WIDTH)
+    limits = [(0.0, 1.0), (SMALLEST_WIDTH, 1.0)] * d
+    if d == 2:  # r starts on the axis
+        starts[0] = 0.0
+        limits[0] = (0.0, 0.0)
+    widths = np.full(d, FIRST_WIDTH)
+    return np.column_stack([starts, widths]).ravel(), limits
+
+
+def _clearances(part: Part, ends: Array) -> Array:
+    """How far (m) each corner of a box with these `ends` (d, 2) lies within each of the faces."""
+    local = part.frame.local(_corners(ends))
+    radii = np.hypot(local[:, 0], local[:, 1])
+    cuts = np.reshape(part.cuts, (-1, CUT_NUMBERS))
+    within_cuts = cuts[:, -1] - np.column_stack([local, radii]) @ cuts[:, :-1].T
+    clearances = np.hstack([local - part.low, part.high - local, within_cuts])
+    if len(ends) == 2:
+        # Of all the points on a cylinder's rims, only the nearest to each face matters.
+        return clearances.min(axis=0)
+    return clearances.ravel()
+
+
+def _rounded_grid(form: str, ends: Array, counts: list[int]) -> ExportGrid:
+    """The grid whose `ends` (d, 2) are rounded towards the middle, to about four figures."""
+    axes = {}
+    for name, (low, high), nodes in zip(form, ends, counts, strict=True):
+        decade = math.floor(math.log10(high - low) + DECADE_SLACK)
+        scale = 10.0 ** (3 - decade)
+        first = math.ceil(low * scale - DIGIT_SLACK) / scale
+        last = math.floor(high * scale + DIGIT_SLACK) / scale
+        axes[name] = Axis(first, last, nodes)
+    return ExportGrid(axes)

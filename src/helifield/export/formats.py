@@ -4,12 +4,11 @@ The layouts follow the codes' readers: BLFieldMap.cc (G4beamline), BFieldManager
 Offline), BDSFieldLoaderBDSIM.cc (BDSIM), FieldMapTextIo.cpp with MagneticField.cpp (ACTS),
 PurgMagTabulatedField3D.cc (Geant4), TsMagneticFieldMap.cc (TOPAS), FieldMapXYZ.cpp and
 FieldMapBrBz.cpp (DD4hep's k4geo), hdf5_read_grid_field.f90 (Bmad), lorentz.c (elegant) and Data.f90
-(Impact-T). People's scripts skip a fixed number of lines, so no header may ever gain or lose one.
+(Impact-T).
 """
 
 import math
 import re
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,17 +17,18 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.errors import InputError
+from helifield.export import headers
 from helifield.export.grid import Axis, ExportGrid
+from helifield.export.headers import Nodes
 from helifield.files import PathLike
 
-Nodes = Mapping[str, Array]  # each axis's positions, in the format's unit
+_FORM_NAMES = {"xyz": "three-dimensional", "rz": "r-z", "z": "on-axis"}
+_FORM_FLAGS = {"xyz": "--x and --z", "rz": "--r and --z", "z": "--z alone"}
+_COMPRESSED_SUFFIX = r"(?i)\.(gz|bz2|xz|zip|zst|tgz|tar|tar\.gz)$"
 
-_FORMS = {
-    "xyz": ("three-dimensional", "--x and --z"),
-    "rz": ("r-z", "--r and --z"),
-    "z": ("on-axis", "--z alone"),
-}
-_PACKED = r"(?i)\.(gz|bz2|xz|zip|zst|tgz|tar|tar\.gz)$"
+# For nodes that must be exact in binary. A quantum is the value of their last bit.
+QUANTUM_SLACK = 1e-2  # so that a rounding error does not move an exact node by a whole quantum
+FEWEST_QUANTA = 100  # in a step. With fewer, rounding it down could shorten the axis by over 1%.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Format:
 
     suffix: str
     orders: tuple[str, ...]  # for each form of grid, its axes from slowest to fastest
-    per_metre: float = 1.0
+    per_metre: float = 1.0  # the file's units of length in a metre
     header: Callable[[Nodes], list[str]] | None = None  # None: not a text format
     separator: str = " "
     position_style: str = "%.15g"
@@ -49,9 +49,9 @@ class Format:
     from_entrance: Callable[[ExportGrid], bool] = lambda grid: False
     modulus: bool = False  # whether |B| ends each row
     node_bits: int | None = None  # if the nodes must be exact in binary: in how many bits
-    number: type = np.float64  # how the code holds the field
+    dtype: type = np.float64  # how the code holds the field
     from_axis: bool = False  # whether an r-z map must start at r = 0
-    gzip: bool = False
+    gzip: bool = False  # whether the file may be compressed
     misread: str | None = None  # in a name, this makes the code take the file for another kind
 
     @property
@@ -79,133 +79,60 @@ class Format:
             return grid
         axes = {}
         for name, axis in grid.axes.items():
-            scale = self.per_metre / self._quantum(axis)
-            first = math.ceil(axis.first * scale - 1e-2)
-            step = math.floor(axis.last * scale - first + 1e-2) // (axis.nodes - 1)
-            if step < 100:
+            quanta_per_metre = self.per_metre / self._quantum(axis)
+            first = math.ceil(axis.first * quanta_per_metre - QUANTUM_SLACK)
+            width = math.floor(axis.last * quanta_per_metre - first + QUANTUM_SLACK)
+            step = width // (axis.nodes - 1)
+            if step < FEWEST_QUANTA:
                 raise InputError(
                     f"The nodes of --{name} are too close together for the precision of this "
                     "format's positions. Use fewer nodes, or another format."
                 )
-            axes[name] = Axis(first / scale, (first + step * (axis.nodes - 1)) / scale, axis.nodes)
+            last = first + step * (axis.nodes - 1)
+            axes[name] = Axis(first / quanta_per_metre, last / quanta_per_metre, axis.nodes)
         return ExportGrid(axes)
 
     def as_written(self, grid: ExportGrid) -> ExportGrid:
         """The grid in the file's own coordinates."""
-        first, last, nodes = grid.axes["z"]
-        moved = ExportGrid(grid.axes | {"z": Axis(0.0, last - first, nodes)})
-        return moved if self.from_entrance(grid) else grid
+        if not self.from_entrance(grid):
+            return grid
+        z = grid.axes["z"]
+        return ExportGrid(grid.axes | {"z": Axis(0.0, z.width, z.nodes)})
 
     def nodes(self, grid: ExportGrid) -> Nodes:
         """The positions to write, for a grid that is `snapped` and `as_written`."""
-        nodes = {name: axis.values() * self.per_metre for name, axis in grid.axes.items()}
-        for name, axis in grid.axes.items() if self.node_bits else ():
-            quantum = self._quantum(axis)
-            first, step = np.round(np.array([axis.first, axis.step]) * self.per_metre / quantum)
-            nodes[name] = (first + step * np.arange(axis.nodes)) * quantum
-        return nodes
+        return {name: self._positions(axis) for name, axis in grid.axes.items()}
+
+    def _positions(self, axis: Axis) -> Array:
+        if self.node_bits is None:
+            return axis.values() * self.per_metre
+        quantum = self._quantum(axis)
+        first = np.round(axis.first * self.per_metre / quantum)
+        step = np.round(axis.step * self.per_metre / quantum)
+        return (first + step * np.arange(axis.nodes)) * quantum
 
     def _quantum(self, axis: Axis) -> float:
-        reach = max(-axis.first, axis.last) * self.per_metre
-        return 2.0 ** (math.frexp(reach)[1] - (self.node_bits or 0))
-
-
-def _g4beamline(nodes: Nodes, digits: int = 12) -> list[str]:
-    axes = {name.upper(): values for name, values in nodes.items()}
-    words = [
-        "cylinder" if "R" in axes else "grid",
-        *(f"{name}0={at[0]:.{digits}g}" for name, at in axes.items() if name != "R"),
-        *(f"n{name}={len(at)}" for name, at in axes.items()),
-        *(f"d{name}={(at[-1] - at[0]) / (len(at) - 1):.{digits}g}" for name, at in axes.items()),
-    ]
-    return [" ".join(words), "data"]
-
-
-def _mu2e(nodes: Nodes) -> list[str]:
-    # Without this line, Mu2e Offline moves the map by several metres.
-    return ["# Origin shift for Mu2e: 0 0 0", *_g4beamline(nodes, digits=17)]
-
-
-def _bdsim(nodes: Nodes) -> list[str]:
-    lines = []
-    for name, at in nodes.items():
-        lines += [f"{name}min> {at[0]:.15g}", f"{name}max> {at[-1]:.15g}", f"n{name}> {len(at)}"]
-    return [*lines, "! X Y Z Fx Fy Fz"]
-
-
-def _geant4(nodes: Nodes) -> list[str]:
-    # Geant4 skips the first line, and ends the header at a line whose second character is 0.
-    # TOPAS needs that first line blank, and the units spelled out. The 2 is as Opera writes it.
-    counts = " ".join(str(len(at)) for at in nodes.values())
-    labels = [f"{a} [METRE]" for a in "XYZ"] + [f"B{a} [TESLA]" for a in ("X", "Y", "Z", "MOD")]
-    return ["", f" {counts} 2", *(f" {i} {label}" for i, label in enumerate(labels, 1)), " 0"]
-
-
-def _after_counts(header: list[str], note: str) -> list[str]:
-    # Both codes pass over the rest of this line, of which Geant4 can take 255 characters.
-    blank, counts, *rest = header
-    return [blank, counts + " " + textwrap.shorten(note, 254 - len(counts)), *rest]
-
-
-def _csv(nodes: Nodes) -> list[str]:
-    return [",".join(_labels(nodes, "m"))]
-
-
-def as_heading(header: list[str], note: str) -> list[str]:
-    """A CSV's header, with the note as the heading of one more column, which stays empty."""
-    return [f"{header[0]},# {_one_cell(note)}"]
-
-
-def _topas(nodes: Nodes) -> list[str]:
-    return ["X [m],Y [m],Z [m],Bx [T],By [T],Bz [T],Bmod [T]"]
-
-
-def _after_unit(header: list[str], note: str) -> list[str]:
-    # TOPAS refuses an empty column, but ignores |B|, and what follows the unit in a heading.
-    return [f"{header[0]} # {_one_cell(note)}"]
-
-
-def _one_cell(note: str) -> str:
-    return note.replace(",", "").replace('"', "'")
-
-
-def _elegant(nodes: Nodes) -> list[str]:
-    units = dict.fromkeys(nodes, "m") | {f"B{name}": "T" for name in nodes}
-    columns = (
-        f"&column name={name}, units={unit}, type=double &end" for name, unit in units.items()
-    )
-    rows = math.prod(map(len, nodes.values()))
-    return ["SDDS1", "! A map for BMXYZ.", *columns, "&data mode=ascii &end", str(rows)]
-
-
-def _impact(nodes: Nodes) -> list[str]:
-    # Fortran reads no further than a slash. Type 3 has its axes in cm, and type 111 in m.
-    scale = 100 if "r" in nodes else 1
-    ends = [f"{scale * at[0]:.15g} {scale * at[-1]:.15g} {len(at) - 1}" for at in nodes.values()]
-    return [f"{ends[0]} / B in T.", f"{ends[1]} /", *ends[2:]]
-
-
-def _on_second_line(header: list[str], note: str) -> list[str]:
-    return [header[0], f"{header[1]} {note}", *header[2:]]
-
-
-def _acts(nodes: Nodes) -> list[str]:
-    return [" ".join(["#", *_labels(nodes, "mm")])]
-
-
-def _labels(nodes: Nodes, unit: str) -> list[str]:
-    return [f"{name} ({unit})" for name in nodes] + [f"B{name} (T)" for name in nodes]
+        """The value, in the file's unit, of the last of the `node_bits` of the farthest node."""
+        assert self.node_bits is not None
+        _, exponent = math.frexp(axis.reach * self.per_metre)
+        return 2.0 ** (exponent - self.node_bits)
 
 
 FORMATS = {
     "g4beamline": Format(
-        ".txt", ("xyz", "rz"), 1e3, _g4beamline, comments=True, number=np.float32, from_axis=True
+        suffix=".txt",
+        orders=("xyz", "rz"),
+        per_metre=1e3,
+        header=headers.g4beamline_header,
+        comments=True,
+        dtype=np.float32,
+        from_axis=True,
     ),
     "mu2e": Format(
-        ".txt",
-        ("xyz",),
-        1e3,
-        _mu2e,
+        suffix=".txt",
+        orders=("xyz",),
+        per_metre=1e3,
+        header=headers.mu2e_header,
         position_style="%.17g",
         comments=True,
         node_bits=40,
@@ -213,44 +140,81 @@ FORMATS = {
         misread=r"\.header",
     ),
     # BDSIM and ACTS place each row by its turn in the file, so the order is everything.
-    "bdsim": Format(".dat", ("zyx",), 1e2, _bdsim, comments=True, number=np.float32, gzip=True),
-    "acts": Format(".txt", ("xyz", "zr"), 1e3, _acts, comments=True, misread=r"\.root$"),
+    "bdsim": Format(
+        suffix=".dat",
+        orders=("zyx",),
+        per_metre=1e2,
+        header=headers.bdsim_header,
+        comments=True,
+        dtype=np.float32,
+        gzip=True,
+    ),
+    "acts": Format(
+        suffix=".txt",
+        orders=("xyz", "zr"),
+        per_metre=1e3,
+        header=headers.acts_header,
+        comments=True,
+        misread=r"\.root$",
+    ),
     # TOPAS takes a row that begins with a bare 0 for the end of the header.
     "geant4": Format(
-        ".table",
-        ("xyz",),
-        1.0,
-        _geant4,
+        suffix=".table",
+        orders=("xyz",),
+        header=headers.geant4_header,
         position_style="%.14e",
-        with_note=_after_counts,
+        with_note=headers.note_after_counts,
         modulus=True,
     ),
-    "topas": Format(".csv", ("xyz",), 1.0, _topas, ",", with_note=_after_unit, modulus=True),
-    "astra": Format(".dat", ("z",), 1.0, lambda at: []),
-    "openpmd": Format(".h5", ("xyz", "rz"), from_axis=True),
-    "bmad": Format(".h5", ("xyz", "rz"), from_axis=True, from_entrance=lambda grid: True),
+    "topas": Format(
+        suffix=".csv",
+        orders=("xyz",),
+        header=headers.topas_header,
+        separator=",",
+        with_note=headers.note_after_unit,
+        modulus=True,
+    ),
+    "astra": Format(suffix=".dat", orders=("z",), header=headers.astra_header),
+    "openpmd": Format(suffix=".h5", orders=("xyz", "rz"), from_axis=True),
+    "bmad": Format(
+        suffix=".h5",
+        orders=("xyz", "rz"),
+        from_axis=True,
+        from_entrance=lambda grid: True,
+    ),
     # elegant moves the first plane to the entrance only if it lies below z = 0.
     "elegant": Format(
-        ".sdds",
-        ("zyx",),
-        1.0,
-        _elegant,
-        with_note=_on_second_line,
+        suffix=".sdds",
+        orders=("zyx",),
+        header=headers.elegant_header,
+        with_note=headers.note_on_second_line,
         from_entrance=lambda grid: grid.axes["z"].first > 0,
     ),
     "impact-t": Format(
-        ".T7",
-        ("zyx", "zr"),
-        1.0,
-        _impact,
-        with_note=_on_second_line,
+        suffix=".T7",
+        orders=("zyx", "zr"),
+        header=headers.impact_header,
+        with_note=headers.note_on_second_line,
         field_rows={"xyz": "(0,0) (0,0) (0,0) (%.15g,0) (%.15g,0) (%.15g,0)", "rz": "%.15g %.15g"},
         from_entrance=lambda grid: not grid.is_round,
         from_axis=True,
     ),
-    "root": Format(".root", ("zyx", "zr"), 1e3, node_bits=23, number=np.float32),
-    "csv": Format(".csv", ("xyz", "rz"), 1.0, _csv, ",", with_note=as_heading, gzip=True),
-    "netcdf": Format(".nc", ("xyz", "rz")),
+    "root": Format(
+        suffix=".root",
+        orders=("zyx", "zr"),
+        per_metre=1e3,
+        node_bits=23,
+        dtype=np.float32,
+    ),
+    "csv": Format(
+        suffix=".csv",
+        orders=("xyz", "rz"),
+        header=headers.csv_header,
+        separator=",",
+        with_note=headers.note_as_heading,
+        gzip=True,
+    ),
+    "netcdf": Format(suffix=".nc", orders=("xyz", "rz")),
 }
 
 
@@ -261,9 +225,9 @@ def format_for(name: str, grid: ExportGrid | None = None, form: str | None = Non
         raise InputError(f"There is no format {name!r}. Give one of {', '.join(FORMATS)}.")
     format = FORMATS[key]
     if form and form not in format.forms:
-        options = ", or ".join(_FORMS[other][1] for other in format.forms)
+        options = ", or ".join(_FORM_FLAGS[other] for other in format.forms)
         raise InputError(
-            f"The format {key} has no {_FORMS[form][0]} form, and needs a grid of other axes. "
+            f"The format {key} has no {_FORM_NAMES[form]} form, and needs a grid of other axes. "
             f"Give {options}, or no axes at all."
         )
     if format.from_axis and grid and grid.is_round and grid.axes["r"].first != 0:
@@ -273,13 +237,18 @@ def format_for(name: str, grid: ExportGrid | None = None, form: str | None = Non
 
 def check_name(key: str, path: PathLike) -> None:
     """Refuse a name that promises the code another kind of file."""
-    format, name = FORMATS[key], Path(path).name
-    cure = f"Give a name that ends in {format.suffix}"
-    cure += f" or {format.suffix}.gz." if format.gzip else "."
-    if (packed := re.search(_PACKED, name)) and not (format.gzip and packed[0] == ".gz"):
-        kind = "gzip" if packed[0] == ".gz" else packed[0]
-        raise InputError(f"{path}: the format {key} is not read or written with {kind}. {cure}")
-    if format.misread and (word := re.search(format.misread, name)):
+    format = FORMATS[key]
+    name = Path(path).name
+    endings = f"{format.suffix} or {format.suffix}.gz" if format.gzip else format.suffix
+    cure = f"Give a name that ends in {endings}."
+
+    if compressed := re.search(_COMPRESSED_SUFFIX, name):
+        kind = "gzip" if compressed[0] == ".gz" else compressed[0]
+        if not (format.gzip and kind == "gzip"):
+            raise InputError(f"{path}: the format {key} is not read or written with {kind}. {cure}")
+    misleading = re.search(format.misread, name) if format.misread else None
+    if misleading:
         raise InputError(
-            f"{path}: with {word[0]} in its name, {key} takes the map for a binary file. {cure}"
+            f"{path}: with {misleading[0]} in its name, {key} takes the map for a binary file. "
+            f"{cure}"
         )

@@ -12,10 +12,14 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.units import parse_length
 
+# These limits catch a slip of the unit or of a digit, before it fills a disk.
 MAX_NODES = 50_000_000
 MAX_AXIS_NODES = 1_000_000
 SMALLEST_STEP = 1e-7  # m
 LARGEST_POSITION = 1e3  # m
+
+# Nodes are rounded to a femtometre, so that one at zero is written as 0 and not as 1e-17.
+NODE_DECIMALS = 15
 
 
 class Axis(NamedTuple):
@@ -26,12 +30,21 @@ class Axis(NamedTuple):
     nodes: int
 
     @property
+    def width(self) -> float:
+        return self.last - self.first
+
+    @property
+    def reach(self) -> float:
+        """The largest distance of a node from zero."""
+        return max(-self.first, self.last)
+
+    @property
     def step(self) -> float:
-        return (self.last - self.first) / (self.nodes - 1)
+        return self.width / (self.nodes - 1)
 
     def values(self) -> Array:
-        # Rounded to a femtometre, so that a node at zero is written as 0 and not as 1e-17.
-        return np.linspace(self.first, self.last, self.nodes).round(15) + 0.0
+        positions = np.linspace(self.first, self.last, self.nodes)
+        return positions.round(NODE_DECIMALS) + 0.0  # Adding zero turns -0 into 0.
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,7 @@ class ExportGrid:
                 "A map needs a grid. Give --x and --z (and --y, if it differs from --x), or --r "
                 "and --z, each as FIRST LAST NODES. Or give no axes, and a grid is chosen."
             )
-        grid = cls({name: _checked(name, axis) for name, axis in given.items()})
+        grid = cls({name: _checked_axis(name, axis) for name, axis in given.items()})
         if grid.size > MAX_NODES:
             raise InputError(
                 f"The grid has {grid.size:,} nodes; the limit is {MAX_NODES:,}. Use fewer nodes, "
@@ -78,34 +91,40 @@ class ExportGrid:
 
     def blocks(self, order: Sequence[str], size: int) -> Iterator[dict[str, slice]]:
         """Cut the grid into runs of at most `size` nodes. The last axis of `order` is fastest."""
-        cuts: dict[str, list[slice]] = {}
+        slices: dict[str, list[slice]] = {}
+        run = size  # how many of an axis's nodes a block has room for
         for name in reversed(order):
             nodes = self.axes[name].nodes
-            cuts[name] = [slice(i, min(i + size, nodes)) for i in range(0, nodes, size)]
-            size = max(size // nodes, 1)
-        for block in product(*(cuts[name] for name in order)):
+            starts = range(0, nodes, run)
+            slices[name] = [slice(start, min(start + run, nodes)) for start in starts]
+            run = max(run // nodes, 1)
+        for block in product(*(slices[name] for name in order)):
             yield dict(zip(order, block, strict=True))
 
     def with_nodes(self, counts: Iterable[int]) -> "ExportGrid":
         """A grid of the same extent, with these numbers of nodes on its axes."""
-        pairs = zip(self.axes.items(), counts, strict=True)
-        return ExportGrid({name: axis._replace(nodes=int(n)) for (name, axis), n in pairs})
+        axes = {}
+        for (name, axis), count in zip(self.axes.items(), counts, strict=True):
+            axes[name] = Axis(axis.first, axis.last, int(count))
+        return ExportGrid(axes)
 
     def __str__(self) -> str:
         """The options that give this grid."""
         return " ".join(
-            f"--{name} {first:.12g} {last:.12g} {nodes}"
-            for name, (first, last, nodes) in self.axes.items()
+            f"--{name} {axis.first:.12g} {axis.last:.12g} {axis.nodes}"
+            for name, axis in self.axes.items()
         )
 
 
-def _checked(name: str, axis: Any) -> Axis:
+def _checked_axis(name: str, axis: Any) -> Axis:
+    """The axis that a user gave as (first, last, nodes), whose ends may carry units."""
     try:
         first, last, nodes = axis
         count = float(nodes)
     except (TypeError, ValueError):
         raise InputError(f"--{name} is {axis!r}. Give FIRST LAST NODES.") from None
-    first, last = parse_length(first), parse_length(last)
+    first = parse_length(first)
+    last = parse_length(last)
     if not (2 <= count <= MAX_AXIS_NODES and count % 1 == 0):
         raise InputError(
             f"--{name} has {nodes} nodes. Give FIRST LAST NODES, with a whole number of nodes "

@@ -1,7 +1,7 @@
 """A model's field on the nodes of a grid, a block at a time."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -15,57 +15,61 @@ from helifield.export.grid import ExportGrid
 from helifield.posterior.evaluation import field_at
 from helifield.posterior.posterior import Posterior
 
-BLOCK_POINTS = 65_536
+BLOCK_POINTS = 65_536  # evaluated at once, which bounds the memory that a map of any size takes
 RING_ANGLES = 64  # the mean over these is exact for every azimuthal order below 64
+PROGRESS_DELAY = 2  # s: quicker work shows no bar
 
 
-class Block(NamedTuple):
-    where: dict[str, slice]  # from the slowest axis to the fastest
+class FieldBlock(NamedTuple):
+    """The field on a run of a grid's nodes."""
+
+    slices: dict[str, slice]  # of each axis, from the slowest to the fastest
     field: Array  # T, shaped (*axes, components)
-    inside: NDArray[np.bool_]
+    inside: NDArray[np.bool_]  # (*axes,): which nodes lie in the model's region
 
 
 class Sampler:
     """Gives the field as a map of one `form` holds it, and notes what such a map leaves out."""
 
     def __init__(self, model: Posterior, form: str, zero_outside: bool) -> None:
-        self.model, self.form, self.zero_outside = model, form, zero_outside
-        # A model may be symmetric about an axis of its own, which is not the map's.
-        about_z = not any([*model.frame.origin[:2], *model.frame.axes[2][:2]])
-        self.angles = RING_ANGLES if form == "rz" and not (model.axisymmetric and about_z) else 1
+        self.model = model
+        self.form = form
+        self.zero_outside = zero_outside
+        needs_mean = form == "rz" and not _is_symmetric_about_z(model)
+        self.angles = RING_ANGLES if needs_mean else 1  # the points that stand for each node
         self.nodes_outside = 0
         self.largest_departure = 0.0  # T: of the model from an r-z or on-axis map's own form
 
-    def blocks(self, grid: ExportGrid, order: str, progress: bool) -> Iterator[Block]:
+    def blocks(self, grid: ExportGrid, order: str, progress: bool) -> Iterator[FieldBlock]:
         """The field on the grid's nodes. The last axis of `order` is the fastest."""
-        values = {name: axis.values() for name, axis in grid.axes.items()}
+        nodes = {name: axis.values() for name, axis in grid.axes.items()}
         with progress_bar(grid.size, progress) as bar:
-            for where in grid.blocks(order, BLOCK_POINTS // self.angles):
-                mesh = np.meshgrid(*(values[name][where[name]] for name in order), indexing="ij")
-                field, inside = self.at(np.stack([mesh[order.index(a)] for a in self.form], -1))
+            for slices in grid.blocks(order, BLOCK_POINTS // self.angles):
+                field, inside = self.at(block_coordinates(nodes, slices))
                 self.nodes_outside += int((~inside).sum())
-                yield Block(where, field, inside)
+                yield FieldBlock(slices, field, inside)
                 bar.update(inside.size)
 
-    def at(self, places: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def at(self, coordinates: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The map's components (..., d) in T at its coordinates (..., d) in m; which are inside.
 
         For an r-z map they are the means over theta, and a ring is inside only if all of it is.
         """
-        points = revolve(places, self.angles)
+        points = revolve(coordinates, self.angles)
         inside = np.asarray(np.all(self.model.region.contains(points), axis=-1))
-        field = self._field(points, inside)
+        field = self._cartesian_field(points, inside)
         if self.form == "xyz":
             return field[..., 0, :], inside
-        field = turn(field, -np.arange(self.angles) * 2 * np.pi / self.angles)
-        held = np.array([self.form == "rz", False, True])  # of Br, Btheta and Bz
-        mean = field.mean(axis=-2) * held
-        departure = np.linalg.norm(field - mean[..., None, :], axis=-1)
-        self.largest_departure = max(self.largest_departure, departure[inside].max(initial=0))
-        return mean[..., held], inside
 
-    def _field(self, points: Array, inside: NDArray[np.bool_]) -> Array:
-        wanted = inside | (not self.zero_outside)
+        cylindrical = turn(field, -_ring_angles(self.angles))
+        in_map = np.array([self.form == "rz", False, True])  # of Br, Btheta and Bz
+        mean = cylindrical.mean(axis=-2) * in_map
+        departure = np.linalg.norm(cylindrical - mean[..., None, :], axis=-1)
+        self.largest_departure = max(self.largest_departure, departure[inside].max(initial=0))
+        return mean[..., in_map], inside
+
+    def _cartesian_field(self, points: Array, inside: NDArray[np.bool_]) -> Array:
+        wanted = inside if self.zero_outside else np.ones_like(inside)
         field = np.zeros_like(points)
         with extrapolating():
             field[wanted] = field_at(self.model, points[wanted])
@@ -77,12 +81,31 @@ class Sampler:
         return field
 
 
-def revolve(places: Array, angles: int) -> Array:
+def _is_symmetric_about_z(model: Posterior) -> bool:
+    """A model may be symmetric about an axis of its own, which is not the map's."""
+    is_shifted = any(model.frame.origin[:2])
+    is_tilted = any(model.frame.axes[2][:2])
+    return model.axisymmetric and not is_shifted and not is_tilted
+
+
+def block_coordinates(nodes: Mapping[str, Array], slices: dict[str, slice]) -> Array:
+    """A block's coordinates (*axes, d), with axes in the order of `slices` and d of `nodes`."""
+    runs = [nodes[name][part] for name, part in slices.items()]
+    mesh = dict(zip(slices, np.meshgrid(*runs, indexing="ij"), strict=True))
+    return np.stack([mesh[name] for name in nodes], axis=-1)
+
+
+def revolve(coordinates: Array, angles: int) -> Array:
     """Positions (..., angles, 3) on the rings (r, z), or (..., 1, 3) at (x, y, z) or (z,)."""
-    if places.shape[-1] == 2:
-        theta = np.arange(angles) * 2 * np.pi / angles
-        return to_cartesian(places[..., :1], theta, places[..., 1:])
-    return (places @ np.eye(3)[-places.shape[-1] :])[..., None, :]
+    d = coordinates.shape[-1]
+    if d == 2:
+        return to_cartesian(coordinates[..., :1], _ring_angles(angles), coordinates[..., 1:])
+    unit_vectors = np.eye(3)[-d:]
+    return (coordinates @ unit_vectors)[..., None, :]
+
+
+def _ring_angles(count: int) -> Array:
+    return np.arange(count) * 2 * np.pi / count
 
 
 @contextmanager
@@ -96,4 +119,6 @@ def extrapolating() -> Iterator[None]:
 
 def progress_bar(total: int, shown: bool) -> tqdm:
     """A bar that appears only once the work has taken a while."""
-    return tqdm(total=total, unit=" points", unit_scale=True, delay=2, disable=not shown)
+    return tqdm(
+        total=total, unit=" points", unit_scale=True, delay=PROGRESS_DELAY, disable=not shown
+    )

@@ -6,20 +6,23 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import GAUSS, Array
+from helifield.coordinates import Array
 from helifield.errors import FitWarning, InputError, check_model
-from helifield.export.accuracy import Accuracy, measure
-from helifield.export.choice import choose_grid, goal, parse_tolerance
+from helifield.export import remarks
+from helifield.export.accuracy import Accuracy, interpolation_accuracy
+from helifield.export.choice import choose_grid, parse_tolerance
 from helifield.export.elements import element_for
-from helifield.export.extent import fits, largest_grid
+from helifield.export.extent import fits_in, largest_grid
 from helifield.export.formats import Format, check_name, format_for
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
 from helifield.export.text import ascii_line
-from helifield.export.writers import BINARY_WRITERS, Map, write_text
+from helifield.export.writers import BINARY_WRITERS, MapContents, write_text
 from helifield.files import PathLike
 from helifield.posterior import placing
+from helifield.posterior.findings import Finding
 from helifield.posterior.posterior import Posterior
+from helifield.posterior.region import Region
 from helifield.version import __version__
 
 OUTSIDE = ("refuse", "extrapolate", "zero")
@@ -52,13 +55,15 @@ class MapRemarks(list[str]):
         self.element = element
 
 
-class Request(NamedTuple):
+class ExportOptions(NamedTuple):
     """The options of an export, checked."""
 
+    format_name: str  # its key in FORMATS
     format: Format
-    form: str
+    form: str  # of the grid: "xyz", "rz" or "z"
     grid: ExportGrid | None  # None if it is to be chosen
     tolerance: float | None  # T
+    outside: str  # one of OUTSIDE
     placement: tuple[Array, Array, float]  # the arguments of `Model.placed`
 
 
@@ -75,18 +80,35 @@ def check_export(
     origin: ArrayLike | None = None,
     rotation: Any = None,
     scale: float = 1,
-) -> Request:
+) -> ExportOptions:
     """Check those options of `export_model` that need no model, and raise InputError if bad."""
-    grid = None if all(axis is None for axis in (x, y, z, r)) else ExportGrid.from_axes(x, y, z, r)
-    if rz and grid and not grid.is_round:
-        raise InputError("--rz asks for an r-z map. Give --r and --z with it, or no axes.")
-    form = grid.form if grid else "rz" if rz else format_for(format).forms[0]
+    grid = None
+    if any(axis is not None for axis in (x, y, z, r)):
+        grid = ExportGrid.from_axes(x, y, z, r)
+    form = _grid_form(format, grid, rz)
     layout = format_for(format, grid, form)
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Give one of {', '.join(OUTSIDE)}.")
-    limit = None if tolerance is None else parse_tolerance(tolerance)
+    teslas = None if tolerance is None else parse_tolerance(tolerance)
     placement = placing.checked((0, 0, 0) if origin is None else origin, rotation, scale)
-    return Request(layout, form, layout.snapped(grid) if grid else None, limit, placement)
+    return ExportOptions(
+        format_name=str(format).lower(),
+        format=layout,
+        form=form,
+        grid=layout.snapped(grid) if grid else None,
+        tolerance=teslas,
+        outside=outside,
+        placement=placement,
+    )
+
+
+def _grid_form(format: str, grid: ExportGrid | None, rz: bool) -> str:
+    """The form of the given grid, or else the one asked for, or else the format's usual one."""
+    if grid is None:
+        return "rz" if rz else format_for(format).forms[0]
+    if rz and not grid.is_round:
+        raise InputError("--rz asks for an r-z map. Give --r and --z with it, or no axes.")
+    return grid.form
 
 
 def export_model(
@@ -158,122 +180,126 @@ def export_model(
     '0.1 10 20 3 0 1 7 0.05 0 0 0 0 0 / !name:magnet'
     """
     check_model(model, "model")
-    options: dict[str, Any] = {"origin": origin, "rotation": rotation, "scale": scale}
-    options |= {"x": x, "y": y, "z": z, "r": r, "rz": rz}
-    request = check_export(format, **options, tolerance=tolerance, outside=outside)
-    key, layout = str(format).lower(), request.format
-    check_name(key, path)
-    model = placing.placed(model, *request.placement)
+    options = check_export(
+        format,
+        x=x,
+        y=y,
+        z=z,
+        r=r,
+        rz=rz,
+        tolerance=tolerance,
+        outside=outside,
+        origin=origin,
+        rotation=rotation,
+        scale=scale,
+    )
+    check_name(options.format_name, path)
+    model = placing.placed(model, *options.placement)
     if not model.trusted:
         warnings.warn(model.verdict, FitWarning, stacklevel=2)
-    sampler = Sampler(model, request.form, zero_outside=outside == "zero")
-    accuracy: Accuracy | None
-    if (grid := request.grid) is None:
-        grid, accuracy = choose_grid(sampler, layout, request.tolerance)
-    else:
-        if outside == "refuse":
-            _check_inside(grid, model)
-        accuracy = measure(sampler, grid, layout.number)
 
-    placements = [finding for finding in model.findings if finding.kind == "placed"]
-    moves = [_placement(**each.numbers) for each in placements]
-    if (written := layout.as_written(grid)) != grid:
-        moves.append(f"The file's z counts from the first plane, at {grid.axes['z'].first:.12g} m.")
+    sampler = Sampler(model, options.form, zero_outside=outside == "zero")
+    grid, accuracy = _grid_and_accuracy(sampler, options)
+    write = BINARY_WRITERS.get(options.format.suffix, write_text)
+    write(path, _contents(sampler, grid, accuracy, options, progress))
+    return _remarks(sampler, grid, accuracy, options, path)
+
+
+def _grid_and_accuracy(
+    sampler: Sampler, options: ExportOptions
+) -> tuple[ExportGrid, Accuracy | None]:
+    """The grid, given or chosen, and what interpolation on it loses."""
+    if options.grid is None:
+        return choose_grid(sampler, options.format, options.tolerance)
+    if options.outside == "refuse":
+        _check_inside(options.grid, sampler.model.region)
+    return options.grid, interpolation_accuracy(sampler, options.grid, options.format.dtype)
+
+
+def _check_inside(grid: ExportGrid, region: Region) -> None:
+    if fits_in(grid, region):
+        return
+    if smaller := largest_grid(region, grid.form, like=grid):
+        advice = f"The largest like it that fits is {smaller}. Use that, or add"
+    else:
+        advice = "No grid like it fits. Add"
+    raise InputError(
+        f"The grid {grid} reaches outside the fitted region ({region}). {advice} --outside zero "
+        "or --outside extrapolate."
+    )
+
+
+def _contents(
+    sampler: Sampler,
+    grid: ExportGrid,
+    accuracy: Accuracy | None,
+    options: ExportOptions,
+    progress: bool,
+) -> MapContents:
+    """What goes into the file. Its field is not computed until it is written."""
+    model = sampler.model
+    format = options.format
+    notes = _coordinate_remarks(model, grid, format)
+    if not model.trusted:
+        notes.insert(0, model.verdict)
     # These share a line, since people's scripts skip a fixed number of them.
-    note = ascii_line(" ".join([model.verdict] * (not model.trusted) + moves))
+    note = ascii_line(" ".join(notes))
     comments = [
         f"{note} Written by helifield {__version__}.".lstrip(),
-        *_left_out(sampler),
-        _loss(accuracy),
+        *remarks.on_symmetry(sampler),
+        remarks.on_interpolation(accuracy),
     ]
-    fate = "is written as zero" if outside == "zero" else "is extrapolated, and can be far off"
-    if not fits(grid, model.region):
-        comments.append(f"Outside the fitted region ({model.region}) the field {fate}.")
-    settings: dict[str, Any] = {**grid.axes, "outside": outside, "region": str(model.region)}
-    if placements:
-        settings["placed"] = [dict(each.numbers) for each in placements]
-    blocks = sampler.blocks(grid, layout.order(grid), progress)
-    write = BINARY_WRITERS.get(layout.suffix, write_text)
-    write(path, Map(layout, written, blocks, comments, settings, note))
+    if not fits_in(grid, model.region):
+        comments.append(remarks.on_field_outside(sampler))
 
-    counts = " x ".join(str(axis.nodes) for axis in grid.axes.values())
-    remarks = [
-        *_distrust(model, key, layout),
-        f"Wrote {counts} nodes in {', '.join(grid.axes)} to {path}.",
-    ]
-    if request.grid is None:
-        parts = len(model.region.pieces)
-        where = f"one of the fitted region's {parts} parts" if parts > 1 else "the fitted region"
-        remarks.append(f"The grid is the largest that {where} holds: {grid}.")
+    settings: dict[str, Any] = {
+        **grid.axes,
+        "outside": options.outside,
+        "region": str(model.region),
+    }
+    if placements := _placements(model):
+        settings["placed"] = [dict(placement.numbers) for placement in placements]
+    blocks = sampler.blocks(grid, format.order(grid), progress)
+    return MapContents(format, format.as_written(grid), blocks, comments, settings, note)
+
+
+def _remarks(
+    sampler: Sampler,
+    grid: ExportGrid,
+    accuracy: Accuracy | None,
+    options: ExportOptions,
+    path: PathLike,
+) -> MapRemarks:
+    """What the user is told, once the `sampler` has been through every node."""
+    model = sampler.model
+    grid_is_chosen = options.grid is None
+    element = element_for(options.format_name, path, grid)
+
+    sentences = remarks.on_distrust(model, options.format_name, options.format.holds_verdict)
+    sentences.append(remarks.on_file(grid, path))
+    if grid_is_chosen:
+        sentences.append(remarks.on_chosen_grid(grid, model.region))
     if sampler.nodes_outside:
-        remarks.append(
-            f"Warning: {sampler.nodes_outside:,} of {grid.size:,} nodes lie outside the fitted "
-            f"region ({model.region}). The field there {fate}. The interpolation error leaves "
-            "out the cells that touch those nodes."
-        )
-    element = element_for(key, path, grid)
-    remarks += [*moves, *{each.advice for each in placements if each.advice}, *_left_out(sampler)]
-    remarks += [*element.warnings, _loss(accuracy), *_shortfall(request, grid, accuracy)]
-    return MapRemarks(remarks + element.advice, grid, accuracy, element.text)
+        sentences.append(remarks.on_nodes_outside(sampler, grid))
+    sentences += _coordinate_remarks(model, grid, options.format)
+    for placement in _placements(model):
+        if placement.advice and placement.advice not in sentences:
+            sentences.append(placement.advice)
+    sentences += remarks.on_symmetry(sampler)
+    sentences += element.warnings
+    sentences.append(remarks.on_interpolation(accuracy))
+    sentences += remarks.on_shortfall(grid, accuracy, options.tolerance, grid_is_chosen)
+    sentences += element.advice
+    return MapRemarks(sentences, grid, accuracy, element.text)
 
 
-def _placement(origin: Sequence[float], rotation: Sequence[Sequence[float]], scale: float) -> str:
-    """The arguments of `Model.placed`, with the digits that it takes to repeat it."""
-    place, *rows = (" ".join(f"{part:z.10g}" for part in row) for row in (origin, *rotation))
-    return (
-        f"The model is placed with the origin ({place}) m, the rotation ({' / '.join(rows)}) and "
-        f"the scale {scale:.10g}."
-    )
+def _placements(model: Posterior) -> list[Finding]:
+    return [finding for finding in model.findings if finding.kind == "placed"]
 
 
-def _check_inside(grid: ExportGrid, model: Posterior) -> None:
-    if not fits(grid, model.region):
-        smaller = largest_grid(model.region, grid.form, like=grid)
-        raise InputError(
-            f"The grid {grid} reaches outside the fitted region ({model.region}). "
-            + (f"The largest like it that fits is {smaller}. Use that, or" if smaller else "")
-            + (" add" if smaller else "No grid like it fits. Add")
-            + " --outside zero or --outside extrapolate."
-        )
-
-
-def _distrust(model: Posterior, key: str, layout: Format) -> list[str]:
-    if model.trusted:
-        return []
-    unsaid = f"Warning: the format {key} has no place for that verdict. Pass it on with the map."
-    return [f"Warning: {model.verdict}", *[unsaid] * (not layout.holds_verdict)]
-
-
-def _left_out(sampler: Sampler) -> list[str]:
-    holds = {"rz": "An r-z map holds the mean over theta", "z": "This map holds Bz on the axis"}
-    if sampler.largest_departure < 1e-12:  # T: rounding
-        return []
-    departure = sampler.largest_departure / GAUSS
-    return [f"{holds[sampler.form]}, from which the model departs by up to {departure:.3g} G."]
-
-
-def _loss(accuracy: Accuracy | None) -> str:
-    if accuracy is None:
-        return "The interpolation error is unknown: no whole cell was found in the fitted region."
-    largest, rms, own = (v / GAUSS for v in (accuracy.largest, accuracy.rms, accuracy.uncertainty))
-    return (
-        f"The error of linear interpolation between the nodes is up to {largest:.3g} G "
-        f"({rms:.2g} G RMS). The model's own uncertainty there is typically {own:.3g} G."
-    )
-
-
-def _shortfall(request: Request, grid: ExportGrid, accuracy: Accuracy | None) -> list[str]:
-    """What to do if the map loses more than it should."""
-    if accuracy is None or accuracy.largest <= (aim := goal(accuracy, request.tolerance)):
-        return []
-    if request.grid is None:
-        nodes = grid.size * (accuracy.largest / aim) ** (len(grid.axes) / 2)
-        return [
-            "Warning: the limit on the size of a chosen grid keeps this map coarser than the "
-            f"model's uncertainty, which would take about {float(f'{nodes:.1g}'):,.0f} nodes. "
-            "For a finer map, give --tolerance or the axes of a smaller volume."
-        ]
-    cure = "Use more nodes, or give no axes and have the grid chosen."
-    if request.tolerance:
-        return [f"Warning: this grid misses the tolerance of {aim / GAUSS:.3g} G. {cure}"]
-    return [f"So the map is less accurate than the model. {cure}"]
+def _coordinate_remarks(model: Posterior, grid: ExportGrid, format: Format) -> list[str]:
+    """How the file's coordinates differ from the survey's."""
+    sentences = [remarks.on_placement(**placement.numbers) for placement in _placements(model)]
+    if format.as_written(grid) != grid:
+        sentences.append(remarks.on_shifted_z(grid))
+    return sentences

@@ -1,0 +1,116 @@
+"""The sentences that say what a map holds: in its own comments, and to the user."""
+
+from collections.abc import Sequence
+
+from helifield.coordinates import GAUSS
+from helifield.export.accuracy import Accuracy
+from helifield.export.choice import error_goal
+from helifield.export.grid import ExportGrid
+from helifield.export.sampling import Sampler
+from helifield.files import PathLike
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.region import Region
+
+ROUNDING = 1e-12  # T: a smaller departure from the map's symmetry is not worth a sentence
+
+
+def on_distrust(model: Posterior, format_name: str, holds_verdict: bool) -> list[str]:
+    """The verdict, if it is bad, and whether the file cannot pass it on."""
+    if model.trusted:
+        return []
+    sentences = [f"Warning: {model.verdict}"]
+    if not holds_verdict:
+        sentences.append(
+            f"Warning: the format {format_name} has no place for that verdict. Pass it on with "
+            "the map."
+        )
+    return sentences
+
+
+def on_file(grid: ExportGrid, path: PathLike) -> str:
+    counts = " x ".join(str(axis.nodes) for axis in grid.axes.values())
+    return f"Wrote {counts} nodes in {', '.join(grid.axes)} to {path}."
+
+
+def on_chosen_grid(grid: ExportGrid, region: Region) -> str:
+    parts = len(region.pieces)
+    where = f"one of the fitted region's {parts} parts" if parts > 1 else "the fitted region"
+    return f"The grid is the largest that {where} holds: {grid}."
+
+
+def on_field_outside(sampler: Sampler) -> str:
+    return f"Outside the fitted region ({sampler.model.region}) the field {_outside(sampler)}."
+
+
+def on_nodes_outside(sampler: Sampler, grid: ExportGrid) -> str:
+    return (
+        f"Warning: {sampler.nodes_outside:,} of {grid.size:,} nodes lie outside the fitted "
+        f"region ({sampler.model.region}). The field there {_outside(sampler)}. The interpolation "
+        "error leaves out the cells that touch those nodes."
+    )
+
+
+def _outside(sampler: Sampler) -> str:
+    return "is written as zero" if sampler.zero_outside else "is extrapolated, and can be far off"
+
+
+def on_placement(origin: Sequence[float], rotation: Sequence[Sequence[float]], scale: float) -> str:
+    """The arguments of `Model.placed`, with the digits that it takes to repeat it."""
+    matrix = " / ".join(_spaced(row) for row in rotation)
+    return (
+        f"The model is placed with the origin ({_spaced(origin)}) m, the rotation ({matrix}) and "
+        f"the scale {scale:.10g}."
+    )
+
+
+def _spaced(numbers: Sequence[float]) -> str:
+    return " ".join(f"{number:z.10g}" for number in numbers)
+
+
+def on_shifted_z(grid: ExportGrid) -> str:
+    return f"The file's z counts from the first plane, at {grid.axes['z'].first:.12g} m."
+
+
+def on_symmetry(sampler: Sampler) -> list[str]:
+    """What an r-z or on-axis map leaves out, at the points that have been sampled so far."""
+    if sampler.largest_departure < ROUNDING:
+        return []
+    holds = {"rz": "An r-z map holds the mean over theta", "z": "This map holds Bz on the axis"}
+    departure = sampler.largest_departure / GAUSS
+    return [f"{holds[sampler.form]}, from which the model departs by up to {departure:.3g} G."]
+
+
+def on_interpolation(accuracy: Accuracy | None) -> str:
+    if accuracy is None:
+        return "The interpolation error is unknown: no whole cell was found in the fitted region."
+    largest = accuracy.largest / GAUSS
+    rms = accuracy.rms / GAUSS
+    uncertainty = accuracy.uncertainty / GAUSS
+    return (
+        f"The error of linear interpolation between the nodes is up to {largest:.3g} G "
+        f"({rms:.2g} G RMS). The model's own uncertainty there is typically {uncertainty:.3g} G."
+    )
+
+
+def on_shortfall(
+    grid: ExportGrid, accuracy: Accuracy | None, tolerance: float | None, grid_is_chosen: bool
+) -> list[str]:
+    """What to do if the map loses more than it should."""
+    if accuracy is None:
+        return []
+    goal = error_goal(accuracy, tolerance)
+    if accuracy.largest <= goal:
+        return []
+    if grid_is_chosen:
+        # The error falls as the square of the step, along each of the axes.
+        nodes = grid.size * (accuracy.largest / goal) ** (len(grid.axes) / 2)
+        rounded = float(f"{nodes:.1g}")
+        return [
+            "Warning: the limit on the size of a chosen grid keeps this map coarser than the "
+            f"model's uncertainty, which would take about {rounded:,.0f} nodes. "
+            "For a finer map, give --tolerance or the axes of a smaller volume."
+        ]
+    cure = "Use more nodes, or give no axes and have the grid chosen."
+    if tolerance:
+        return [f"Warning: this grid misses the tolerance of {goal / GAUSS:.3g} G. {cure}"]
+    return [f"So the map is less accurate than the model. {cure}"]
