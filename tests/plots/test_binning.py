@@ -1,6 +1,6 @@
 import numpy as np
 
-from helifield.plots.report.binning import cell_means, cells_along, thinned
+from helifield.plots.report.binning import cell_means, cells_along, random_subset
 
 
 def test_a_lattice_with_jitter_and_uneven_steps_gets_a_cell_for_each_node():
@@ -30,6 +30,6 @@ def test_means_pass_over_missing_values():
 
 
 def test_thinning_keeps_the_order_and_every_phase_of_a_lattice():
-    kept = thinned(np.arange(16_000)[::-1], 1000)
+    kept = random_subset(np.arange(16_000)[::-1], 1000)
     assert kept.size == 1000 and (np.diff(kept) < 0).all()
     assert np.unique(kept % 16).size == 16

@@ -4,6 +4,7 @@ import re
 import warnings
 from dataclasses import fields, replace
 from html.parser import HTMLParser
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,12 +14,17 @@ import xarray as xr
 from PIL import Image
 
 from helifield.api.fits import fit_and_check
-from helifield.api.model import load_model
+from helifield.api.model import Model, load_model
 from helifield.coordinates import AXES, COMPONENTS
 from helifield.errors import InputError
+from helifield.export.writing import export_model
 from helifield.plots.report import budget, diagnostics, magnet
-from helifield.plots.report.page import MOST_OUTLIERS, MOST_PROBES, write_report
+from helifield.plots.report.page import write_report
+from helifield.plots.report.tables import MOST_OUTLIERS, MOST_PROBES
 from helifield.plots.tracks import plot_sagitta
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.storage import load_posterior
+from helifield.quantities import uniformity
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import assemble, with_columns
 from helifield.surveys.mapper import Mapper
@@ -192,12 +198,32 @@ def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, r
     assert "Field (T)" in readable(figures["line"]) and "$|B|$ (T)" in readable(figures["cuts"])
 
 
+def test_a_bare_posterior_is_enough_for_a_report_and_a_map(uniform, tmp_path):
+    """The workflow's scripts load one. It lacks the members that `Model` adds."""
+    uniform[0].save(tmp_path / "model.nc")
+    posterior = load_posterior(tmp_path / "model.nc")
+    assert type(posterior) is Posterior
+    write_report(posterior, uniform[1], tmp_path / "report.html")
+    assert "could not be found" not in Page(tmp_path / "report.html").sections["magnet"]
+    export_model(posterior, tmp_path / "map.csv", "csv", origin=(0, 0, 1))
+
+    # The same for the branches that this magnet does not take, in the code and in the template.
+    package = Path(magnet.__file__).parents[2]
+    files = [*package.glob("plots/**/*.py"), *package.glob("export/*.py")]
+    files.append(package / "plots/report/report.html")
+    code = "".join(file.read_text(encoding="utf-8") for file in files)
+    code = re.sub(r"<code>.*?</code>", "", code)  # advice to the reader, who has a Model
+    used = set(re.findall(r"\bmodel\.(\w+)", code))
+    assert {"verdict", "region"} <= used
+    assert not used & (set(dir(Model)) - set(dir(posterior)))
+
+
 def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_path, readable):
     model, residuals = fit_and_check(uniform[1], mapper=Mapper(gain=1e-3, offset=1e-5))
     write_report(model, residuals, tmp_path / "report.html")
     words = Page(tmp_path / "report.html").sections["budget"]
     assert re.search(r"To lessen it Gain \S+ 100% Calibrate .* Offset 0.10 0% Zero", words)
-    assert {"Gain", "Offset", "$B_x$"} <= set(readable(budget.sources(model)[1]))
+    assert {"Gain", "Offset", "$B_x$"} <= set(readable(budget.budget_facts(model)[1]))
     assert {tolerance.name for tolerance in fields(Mapper)} <= set(budget.ADVICE)
 
 
@@ -261,7 +287,7 @@ def test_a_large_model_is_described_in_a_few_short_lines(uniform):
 
 
 def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):
-    monkeypatch.setattr(magnet.uniformity, "homogeneity", lambda *_: 1 / 0)
+    monkeypatch.setattr(uniformity, "homogeneity", lambda *_: 1 / 0)
     section = magnet.section(uniform[0])
     assert section.uniform is None and section.line and section.figures["cuts"]
     assert [failure[:35] for failure in section.failures] == ["The homogeneity could not be found "]
@@ -318,6 +344,7 @@ def test_the_figures_suit_the_layout(layout, lines, maps, readable):
     residuals = diagnostics.Residuals(residuals_at(LAYOUTS[layout], read=["Bz"]))
     texts = readable(diagnostics.data_and_model(residuals))
     assert sum(text.startswith("Model at") for text in texts) == lines
+    assert ("Model" in texts) == (lines == 0)
     figure = diagnostics.residual_maps(residuals)
     assert (readable(figure).count("$B_z$ residual (G)") if figure else 0) == maps
 

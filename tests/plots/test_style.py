@@ -8,8 +8,8 @@ import pytest
 
 from helifield.errors import InputError
 from helifield.plots.study.diagrams import cable_cross_section
-from helifield.plots.style import new_figure, plain, save_figure
-from helifield.plots.ticks import decades, padded_range, short_number, unit_for
+from helifield.plots.style import label_text, new_figure, save_figure
+from helifield.plots.ticks import decades, padded_range, two_figures, unit_for
 
 DRAW = """
 import sys
@@ -53,7 +53,7 @@ def test_users_titles_stay_text(title, readable):
 
 
 def test_long_text_is_wrapped_and_then_cut():
-    assert plain("one two three four five six", width=9, lines=2) == "one two\nthree…"
+    assert label_text("one two three four five six", width=9, lines=2) == "one two\nthree…"
 
 
 def test_units_take_up_the_power_of_ten():
@@ -68,7 +68,7 @@ def test_units_take_up_the_power_of_ten():
     [(0, "0"), (0.0372, "0.037"), (9.97, "10"), (3140, "3100"), (2.8e-5, r"$2.8\times10^{-5}$")],
 )
 def test_short_numbers(value, text):
-    assert short_number(value) == text
+    assert two_figures(value) == text
 
 
 def test_ranges_enclose_their_values_and_are_never_empty():

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 
 from helifield.coordinates import Array
-from helifield.plots.style import DIVERGING, SEQUENTIAL
+from helifield.plots.style import DIVERGING, LIGHT_GREY, SEQUENTIAL
 from helifield.plots.ticks import few_ticks, largest, padded_range
 
 
@@ -17,10 +17,12 @@ def colour_map(
 
     A `signed` map is white at zero, red above and blue below.
     """
-    reach = largest(values) or 1.0
-    centred = signed or not np.isfinite(values).any()
-    low, high = (-reach, reach) if centred else padded_range(values)
-    colours = colormaps[DIVERGING if signed else SEQUENTIAL].with_extremes(bad="#BBBBBB")
+    if signed or not np.isfinite(values).any():
+        high = largest(values) or 1.0
+        low = -high
+    else:
+        low, high = padded_range(values)
+    colours = colormaps[DIVERGING if signed else SEQUENTIAL].with_extremes(bad=LIGHT_GREY)
     # As an image, the cells make a small PDF and show no seams.
     mesh = axes.pcolormesh(across, up, values, cmap=colours, vmin=low, vmax=high, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=label, ticks=few_ticks(6), pad=0.03)

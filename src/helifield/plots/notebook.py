@@ -7,24 +7,38 @@ from helifield.posterior.posterior import Posterior
 
 # Only a border is coloured, so that the text suits a light theme and a dark one.
 _BOX = '<div style="border-left: 4px solid {}; padding-left: .8em">{}</div>'
+# The blue and the vermilion of style.py, whose import of matplotlib would delay a cell's output.
+TRUSTED_COLOUR = "#0072B2"
+UNTRUSTED_COLOUR = "#D55E00"
 
 
 def model_html(model: Posterior) -> str:
     """The verdict and the warnings, with the terms and the notes folded away below them."""
     size = f"{model.n_parameters:,} parameters, fitted to {model.n_readings:,} readings"
-    parts = [
-        f"<p><strong>{_text(model.verdict)}</strong></p>" * bool(model.verdict),
+    terms = model.describe()
+    if not model.trusted:
+        terms = terms[1:]  # Its first line is the verdict.
+
+    parts = []
+    if model.verdict:
+        parts.append(f"<p><strong>{_text(model.verdict)}</strong></p>")
+    parts += [
         f"<p>A model of {size}. Its region is {_text(str(model.region))}.</p>",
-        _folded("Warnings", model.warnings, "details open"),
-        _folded("Terms", model.describe()[not model.trusted :]),
+        _folded("Warnings", model.warnings, is_open=True),
+        _folded("Terms", terms),
         _folded("Notes", model.notes),
     ]
-    return _BOX.format("#0072B2" if model.trusted else "#D55E00", "".join(parts))
+    colour = TRUSTED_COLOUR if model.trusted else UNTRUSTED_COLOUR
+    return _BOX.format(colour, "".join(parts))
 
 
-def _folded(title: str, lines: Sequence[str], tag: str = "details") -> str:
+def _folded(title: str, lines: Sequence[str], is_open: bool = False) -> str:
+    """A list under a title that folds it away. Nothing if there are no lines."""
+    if not lines:
+        return ""
+    tag = "details open" if is_open else "details"
     items = "".join(f"<li>{_text(line)}</li>" for line in lines)
-    return f"<{tag}><summary>{title}</summary><ul>{items}</ul></details>" * bool(lines)
+    return f"<{tag}><summary>{title}</summary><ul>{items}</ul></details>"
 
 
 def _text(words: str) -> str:

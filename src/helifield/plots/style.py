@@ -18,20 +18,31 @@ from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
 
 PAGE_WIDTH = 7.0  # inches: both columns of a journal page
+REPORT_WIDTH = 9.0  # inches: fills the report's column, with text of about the page's own size
+LEGEND_ROW_HEIGHT = 0.35  # inches: added to a figure for each further row of its legend
+
+# The letters that fit into an inch of a title and of a legend, and that a legend's key takes up.
+TITLE_LETTERS_PER_INCH = 11.5
+LEGEND_LETTERS_PER_INCH = 17
+KEY_LETTERS = 10
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 GREY = "#666666"
+LIGHT_GREY = "#BBBBBB"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
+
+# A distribution is drawn as a thick bar, with an open dot at its median.
+BAR_WIDTH = 7  # points
+MEDIAN_LOOK: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": "black", "mew": 0.8}
 
 # In the order in which the paper shows them.
 SYMBOLS = {"Bz": "$B_z$", "Br": "$B_r$", "Btheta": r"$B_\theta$"}
@@ -77,7 +88,7 @@ _FORMATS: dict[str, dict[str, Any]] = {
 styled = matplotlib.style.context(["default", _SETTINGS])
 
 
-def plain(text: object, width: int = 40, lines: int = 3) -> str:
+def label_text(text: object, width: int = 40, lines: int = 3) -> str:
     """A user's text, wrapped to `width` characters, with no dollar sign left to start mathtext."""
     printable = "".join(letter if letter.isprintable() else " " for letter in str(text))
     wrapped = textwrap.wrap(printable, width, max_lines=lines, placeholder="…")
@@ -89,7 +100,7 @@ def new_figure(height: float, title: str = "", width: float = PAGE_WIDTH) -> Fig
     figure = Figure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     if title:
-        figure.suptitle(plain(title, int(11.5 * width)), wrap=True)
+        figure.suptitle(label_text(title, int(TITLE_LETTERS_PER_INCH * width)), wrap=True)
     return figure
 
 
@@ -98,10 +109,7 @@ def add_legend(
 ) -> None:
     """Add a legend, which for a whole figure goes below its panels."""
     if isinstance(parent, Figure):
-        # Widths in letters, of which a key with its gaps takes ten.
-        widths = [10 + max(map(len, label.split("\n"))) for label in labels]
-        room = int(17 * parent.get_figwidth())
-        columns = len(labels) if sum(widths) <= room else room // max(widths)
+        columns = _legend_columns(labels, parent.get_figwidth())
         options = {"loc": "outside lower center", "ncols": columns} | options
     # The labels go in afterwards, as older matplotlibs drop any that starts with an underscore.
     legend = parent.legend(handles, ["-"] * len(handles), **options)
@@ -109,14 +117,34 @@ def add_legend(
         text.set_text(label)
 
 
+def _legend_columns(labels: Sequence[str], figure_width: float) -> int:
+    """One row if the entries fit into it, or else as many columns as the widest entry allows."""
+    room = int(LEGEND_LETTERS_PER_INCH * figure_width)
+    widths = []
+    for label in labels:
+        longest_line = max(len(line) for line in label.split("\n"))
+        widths.append(KEY_LETTERS + longest_line)
+    if sum(widths) <= room:
+        return len(labels)
+    return room // max(widths)
+
+
 def series_style(index: int) -> dict[str, Any]:
     """A colour and a marker, so that series also differ in black and white."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    colour = COLOURS[index % len(COLOURS)]
+    marker = MARKERS[index % len(MARKERS)]
+    return {"color": colour, "marker": marker}
+
+
+def downward_rows(count: int) -> tuple[float, float]:
+    """The limits of a y axis on which rows 0 to count - 1 run from the top down."""
+    return count - 0.5, -0.5
 
 
 def freeze_layout(figure: Figure) -> None:
     """Lay the figure out once and for all; every later drawing then costs about a third."""
-    if figure.axes and (engine := figure.get_layout_engine()):
+    engine = figure.get_layout_engine()
+    if figure.axes and engine:
         engine.execute(figure)
     figure.set_layout_engine(None)
 
@@ -129,10 +157,10 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
         if kind not in _FORMATS:
             raise InputError(f"{path}: not a figure's name. End it in .png, .pdf or .svg.")
     # At the image's resolution, the layout and the image can share the measures of each text.
-    shown = figure.dpi
+    screen_dpi = figure.dpi
     figure.set_dpi(_SETTINGS["savefig.dpi"])
     freeze_layout(figure)
-    figure.set_dpi(shown)
+    figure.set_dpi(screen_dpi)
     for path, kind in zip(paths, formats, strict=True):
         with atomic_path(path) as scratch:
             figure.savefig(scratch, format=kind, **_FORMATS[kind])

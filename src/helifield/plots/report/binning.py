@@ -8,11 +8,14 @@ from helifield.coordinates import Array, Indices
 from helifield.plots.ticks import cell_edges
 from helifield.surveys.spacing import levels
 
-_MOST_CELLS = 300  # more would be narrower than a few pixels
+MOST_CELLS = 300  # more would be narrower than a few pixels
+# Unlike scattered points, the nodes of a lattice repeat or keep apart.
+LATTICE_REPEATS = 2  # points at a node, on average
+LATTICE_LEAST_STEP = 0.4  # of the median step
 
 
 @dataclass(frozen=True)
-class Cells:
+class Binning:
     """Cells along one coordinate."""
 
     edges: Array  # (cells + 1,)
@@ -24,23 +27,35 @@ class Cells:
 
 
 def cells_along(
-    positions: Array, scattered: int, resolution: float, most: int = _MOST_CELLS
-) -> Cells:
-    """A cell for each of at `most` so many nodes of a lattice, or else `scattered` equal cells.
+    positions: Array, scattered: int, resolution: float, most: int = MOST_CELLS
+) -> Binning:
+    """A cell for each node of a lattice, or else equal cells.
 
-    Positions that all lie within `resolution` of each other share one cell.
+    Parameters
+    ----------
+    positions : ndarray, shape (points,)
+        One coordinate of the points.
+    scattered : int
+        The number of equal cells, for points that lie on no lattice.
+    resolution : float
+        Positions that all lie within this of each other share one cell.
+    most : int
+        A lattice of more nodes is treated as scattered.
     """
     if np.ptp(positions) <= resolution:
-        return Cells(cell_edges(positions[:1]), np.zeros(positions.size, dtype=np.intp))
+        return Binning(cell_edges(positions[:1]), np.zeros(positions.size, dtype=np.intp))
     nodes, index = levels(positions)
-    steps = np.diff(nodes)
-    # Unlike scattered points, the nodes of a lattice repeat or keep apart.
-    if 1 < nodes.size <= min(most, _MOST_CELLS) and (
-        positions.size >= 2 * nodes.size or steps.min() >= 0.4 * np.median(steps)
-    ):
-        return Cells(cell_edges(nodes), index)
+    if 1 < nodes.size <= min(most, MOST_CELLS) and _is_lattice(nodes, positions.size):
+        return Binning(cell_edges(nodes), index)
     edges = np.linspace(positions.min(), positions.max(), scattered + 1)
-    return Cells(edges, np.searchsorted(edges[1:-1], positions))
+    return Binning(edges, np.searchsorted(edges[1:-1], positions))
+
+
+def _is_lattice(nodes: Array, n_points: int) -> bool:
+    if n_points >= LATTICE_REPEATS * nodes.size:
+        return True
+    steps = np.diff(nodes)
+    return bool(steps.min() >= LATTICE_LEAST_STEP * np.median(steps))
 
 
 def cell_means(index: Indices, values: Array, count: int) -> Array:
@@ -51,8 +66,9 @@ def cell_means(index: Indices, values: Array, count: int) -> Array:
     return totals / np.where(numbers > 0, numbers, np.nan)
 
 
-def thinned(indices: Indices, most: int) -> Indices:
+def random_subset(indices: Indices, most: int) -> Indices:
     """At most `most` of the indices, in order. A random choice cannot alias a lattice."""
     if indices.size <= most:
         return indices
-    return indices[np.sort(np.random.default_rng(0).choice(indices.size, most, replace=False))]
+    chosen = np.random.default_rng(0).choice(indices.size, most, replace=False)
+    return indices[np.sort(chosen)]

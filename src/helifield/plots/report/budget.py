@@ -7,10 +7,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from helifield.coordinates import GAUSS
-from helifield.plots.style import COLOURS, add_legend, new_figure, plain, styled
+from helifield.plots.style import (
+    COLOURS,
+    REPORT_WIDTH,
+    add_legend,
+    downward_rows,
+    label_text,
+    new_figure,
+    styled,
+)
 from helifield.plots.ticks import few_ticks, unit_for
 from helifield.posterior import budget
 from helifield.posterior.posterior import Posterior
+
+MARGIN_HEIGHT = 1.1  # inches, for the axis label and the legend
+ROW_HEIGHT = 0.42  # inches
+BARS_FRACTION = 0.8  # of a row, for all its bars. The rest parts it from the next.
 
 ADVICE = {
     budget.NOISE: "Take more readings, or average each for longer.",
@@ -28,37 +40,42 @@ ADVICE = {
 }
 
 
-def sources(model: Posterior) -> tuple[dict[str, Any], Figure]:
+def budget_facts(model: Posterior) -> tuple[dict[str, Any], Figure]:
     """Each source's sigma (G), share and advice, the largest first, and a chart of the sigmas."""
     counted = list(budget.summary(model).sigmas)
     table = pd.DataFrame(budget.typical(model).to_pandas())[counted]
     variances = (table**2).mean(axis=1).sort_values(ascending=False)
+    total = variances.sum() or 1
     rows = [
         {
             "name": name,
             "sigma": variance**0.5 / GAUSS,
-            "share": variance / (variances.sum() or 1),
+            "share": variance / total,
             "advice": ADVICE.get(str(name), ""),
         }
         for name, variance in variances.items()
     ]
     facts = {"rows": rows, "counted": counted, "withheld": model.withheld_error / GAUSS}
-    return facts, _bars(table.loc[variances.index])
+    return facts, _bar_chart(table.loc[variances.index])
 
 
 @styled
-def _bars(table: pd.DataFrame) -> Figure:
+def _bar_chart(table: pd.DataFrame) -> Figure:
     """A bar for each source (row) and component (column) of a `table` of sigmas in T."""
-    figure = new_figure(1.1 + 0.42 * len(table), width=9.0)
-    axes, (size, unit) = figure.subplots(), unit_for(table)
-    rows, height = np.arange(len(table)), 0.8 / table.shape[1]
-    bars = [
-        axes.barh(rows - 0.4 + height * (i + 0.5), table[name] / size, height, color=COLOURS[i])[0]
-        for i, name in enumerate(table)
-    ]
-    axes.set_yticks(rows, [plain(name).capitalize() for name in table.index])
+    n_sources, n_components = table.shape
+    figure = new_figure(MARGIN_HEIGHT + ROW_HEIGHT * n_sources, width=REPORT_WIDTH)
+    axes = figure.subplots()
+    size, unit = unit_for(table)
+    rows = np.arange(n_sources)
+    thickness = BARS_FRACTION / n_components
+    keys = []
+    for i, component in enumerate(table):
+        centres = rows - BARS_FRACTION / 2 + thickness * (i + 0.5)
+        bars = axes.barh(centres, table[component] / size, thickness, color=COLOURS[i])
+        keys.append(bars[0])
+    axes.set_yticks(rows, [label_text(name).capitalize() for name in table.index])
     axes.set(xlabel=f"Uncertainty, as an RMS over the region ({unit})", xlim=(0, None))
-    axes.set_ylim(len(table) - 0.5, -0.5)
+    axes.set_ylim(downward_rows(n_sources))
     axes.xaxis.set_major_locator(few_ticks(8))
-    add_legend(figure, bars, [f"$B_{name[1:]}$" for name in table.columns])
+    add_legend(figure, keys, [f"$B_{name[1:]}$" for name in table.columns])
     return figure

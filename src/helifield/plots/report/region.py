@@ -1,141 +1,245 @@
 """Pictures of a model's field and of its uncertainty, through a region of any shape."""
 
+from typing import NamedTuple
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.plots.maps import colour_map
-from helifield.plots.style import COLOURS, add_legend, new_figure, styled
+from helifield.plots.report.formatting import aligned_axis
+from helifield.plots.style import COLOURS, REPORT_WIDTH, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
+from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Path, resolving
 from helifield.quantities.multipoles import is_flat
 
-_WIDTH = 9.0  # inches
-_CELLS = 3000  # in a cut
-_MOST_ALONG = 3000  # points of a curve; a map has up to a third as many columns
+# Heights in inches.
+LINE_HEIGHT = 2.9
+CUT_HEIGHT = 2.6
+MARGIN_HEIGHT = 0.2
+
+# The numbers of points trade a figure's detail against its time.
+FEWEST_LINE_POINTS = 400
+MOST_LINE_POINTS = 3000
+LINE_POINTS_PER_COLUMN = 3  # A map is so much coarser than a curve.
+CUT_CELLS = 3000
+LEAST_ASPECT = 0.3  # rows over columns: a thin cut is drawn taller than it is, and needs the rows
+
+DETERMINED = 0.99  # of a unit vector's square must lie in the directions that the survey determines
+LINE_THINNESS = 2e-4  # of its length: a narrower region is a line
+PLANE_THINNESS = 0.01  # of its width: a thinner region is a plane
+ROUNDING = 1e-9  # of the largest component: a smaller one is zero on a cut
+SIGNED_RATIO = 5  # A map is centred on zero if its two signs' peaks are within this factor.
+EQUAL_SCALES_BELOW = 2  # width over height. A longer cut is stretched to fill its panel.
+LINE_STYLES = ("-", "--", ":")  # from the strongest component to the weakest
+
+LEAST_IN_TESLA = 0.1  # T: a weaker field is shown in mT
+MILLITESLA = 1e-3  # T
 
 
-def known(draws: Draws) -> NDArray[np.bool_]:
+def determined_components(draws: Draws) -> NDArray[np.bool_]:
     """Which of Bx, By and Bz the survey determines."""
-    return np.sum(draws.seen**2, axis=0) > 0.99
+    return np.sum(draws.seen**2, axis=0) > DETERMINED
 
 
 @styled
-def line(draws: Draws, ends: Array) -> Figure:
-    """The known components, or else |B|, and their uncertainty between two points (2, 3) in m."""
-    points = np.linspace(ends[0], ends[1], max(_needed(draws, ends), 400))
-    direction = (ends[1] - ends[0]) / np.linalg.norm(ends[1] - ends[0])
+def line_figure(draws: Draws, ends: Array) -> Figure:
+    """The determined components, or else |B|, and their sigmas between two points (2, 3) in m."""
+    start, stop = ends
+    points = np.linspace(start, stop, max(_points_to_resolve(draws, ends), FEWEST_LINE_POINTS))
+    direction = (stop - start) / np.linalg.norm(stop - start)
     along, label = _coordinate(direction, points, draws.model.region.middle, "Along the line")
-    if draws.of_modulus or not known(draws).any():
-        curves = {"$|B|$": measured(draws.modulus(points))}
+    symbols, values, sigmas = _curves(draws, points)
+    strongest_first = np.argsort(-abs(values).max(axis=1))
+    ranks = np.argsort(strongest_first)
+
+    figure = new_figure(LINE_HEIGHT, width=REPORT_WIDTH)
+    left, right = figure.subplots(1, 2)
+    size, unit = _field_unit(values)
+    keys = _draw_curves(left, along, values / size, ranks)
+    left.set(xlabel=label, ylabel=f"Field ({unit})", ylim=padded_range(left.get_ylim()))
+    size, unit = unit_for(sigmas)
+    _draw_curves(right, along, sigmas / size, ranks)
+    right.set(xlabel=label, ylabel=f"Uncertainty ({unit})")
+    right.set_ylim(bottom=0)
+    add_legend(figure, keys, symbols)
+    return figure
+
+
+def _curves(draws: Draws, points: Array) -> tuple[list[str], Array, Array]:
+    """The symbols of what a line shows, and its values and sigmas (curves, points) in T."""
+    components = np.flatnonzero(determined_components(draws)).tolist()
+    if draws.of_modulus or not components:
+        symbols = [_symbol(None)]
+        curves = [measured(draws.modulus(points))]
     else:
         fields = draws.field(points)
-        curves = {f"$B_{'xyz'[i]}$": measured(fields[..., i]) for i in np.flatnonzero(known(draws))}
-    values, sigmas = np.swapaxes(list(curves.values()), 0, 1)
+        symbols = [_symbol(component) for component in components]
+        curves = [measured(fields[..., component]) for component in components]
+    values = np.array([curve.value for curve in curves])
+    sigmas = np.array([curve.sigma for curve in curves])
+    return symbols, values, sigmas
 
-    ranks = np.argsort(np.argsort(-abs(values).max(axis=1)))  # The strongest gets the solid line.
-    figure = new_figure(2.9, width=_WIDTH)
-    left, right = figure.subplots(1, 2)
-    for axes, rows, name, (size, unit) in (
-        (left, values, "Field", _field_unit(values)),
-        (right, sigmas, "Uncertainty", unit_for(sigmas)),
-    ):
-        keys = [
-            axes.plot(along, row / size, color=COLOURS[rank], ls=("-", "--", ":")[rank])[0]
-            for row, rank in zip(rows, ranks, strict=True)
-        ]
-        axes.set(xlabel=f"{label} (m)", ylabel=f"{name} ({unit})")
-    left.set_ylim(padded_range(left.get_ylim()))
-    right.set_ylim(bottom=0)
-    add_legend(figure, keys, list(curves))
-    return figure
+
+def _draw_curves(axes: Axes, along: Array, curves: Array, ranks: Indices) -> list[Line2D]:
+    lines = []
+    for curve, rank in zip(curves, ranks, strict=True):
+        lines += axes.plot(along, curve, color=COLOURS[rank], ls=LINE_STYLES[rank])
+    return lines
+
+
+class _Cut(NamedTuple):
+    """A plane through the region's middle, and what is mapped on it."""
+
+    right: Array  # (3,): the unit vector that points to the right on the page
+    up: Array
+    names: tuple[str, str]  # of those directions, if they lie along no coordinate axis
+    component: int | None  # None for |B|
+    least_columns: int  # that resolve the field
 
 
 @styled
-def cuts(draws: Draws) -> Figure | None:
-    """Maps of the field and its uncertainty, along the region and across it. None for a line.
-
-    A plane has a row for each known component that is not zero on it.
-    """
-    region = draws.model.region
-    long, wide, thin = region.axes
-    part = region.largest
-    box = part.frame.place(np.array([part.low, part.high])) - region.middle
-    length, width, height = np.ptp(box @ region.axes.T, axis=0)
-    if not width > 2e-4 * length:
+def cuts_figure(draws: Draws) -> Figure | None:
+    """Maps of the field and its uncertainty, along the region and across it. None for a line."""
+    cuts = _choose_cuts(draws)
+    if not cuts:
         return None
-    cut = region.middle + _cells(box, long, wide, 0)[::3, ::3].reshape(-1, 3)
-    sizes = abs(draws.model.unchecked_field(cut[region.contains(cut)])).max(axis=0, initial=0)
-    shown = known(draws) & (sizes >= 1e-9 * sizes.max()) & (not draws.of_modulus)
-    read: list[int | None] = [i for i in range(3) if shown[i]]
-    rows = [(long, wide, axis) for axis in read or [None]]
-    if height > 0.01 * width and not is_flat(draws.model):
-        axis = read[0] if len(draws.seen) == 1 == len(read) else None
-        rows = [(long, wide, axis), (wide, thin, axis)]
-    finest = _needed(draws, region.middle + np.outer(box @ long, long)) // 3
-
-    figure = new_figure(0.2 + 2.6 * len(rows), width=_WIDTH)
-    panels = figure.subplots(len(rows), 2, squeeze=False)
-    for pair, (first, second, axis) in zip(panels, rows, strict=True):
-        symbol = "$|B|$" if axis is None else f"$B_{'xyz'[axis]}$"
-        names = ("Along", "Across") if first is long else ("Across", "Across, at a right angle")
-        for axes, of_sigma in zip(pair, (False, True), strict=True):
-            columns = finest * (first is long and not of_sigma)
-            corners = region.middle + _cells(box, first, second, columns)
-            cells = _mapped(draws, (corners[1:, 1:] + corners[:-1, :-1]) / 2, axis, of_sigma)
-            across, x_label = _coordinate(first, corners[0], region.middle, names[0])
-            up, y_label = _coordinate(second, corners[:, 0], region.middle, names[1])
-            size, unit = unit_for(cells) if of_sigma else _field_unit(cells)
-            signed = min(largest(cells[cells < 0]), largest(cells[cells > 0])) > largest(cells) / 5
-            label = "Uncertainty of " * of_sigma + f"{symbol} ({unit})"
-            colour_map(axes, across, up, cells / size, label, signed)
-            axes.set(xlabel=f"{x_label} (m)", ylabel=f"{y_label} (m)")
-            if np.ptp(across) < 2 * np.ptp(up):
-                axes.set_aspect("equal")
+    figure = new_figure(MARGIN_HEIGHT + CUT_HEIGHT * len(cuts), width=REPORT_WIDTH)
+    panels = figure.subplots(len(cuts), 2, squeeze=False)
+    for (left, right), cut in zip(panels, cuts, strict=True):
+        _draw_cut(left, draws, cut, of_sigma=False)
+        _draw_cut(right, draws, cut, of_sigma=True)
     return figure
 
 
-def _needed(draws: Draws, ends: Array) -> int:
+def _choose_cuts(draws: Draws) -> list[_Cut]:
+    """A volume gets two cuts, and a plane gets one for each component that it shows."""
+    region = draws.model.region
+    long, wide, thin = region.axes
+    box = _box(region)
+    length, width, height = np.ptp(box @ region.axes.T, axis=0)
+    if not width > LINE_THINNESS * length:
+        return []
+    components = _nonzero_components(draws)
+    ends = region.middle + np.outer(box @ long, long)
+    columns = _points_to_resolve(draws, ends) // LINE_POINTS_PER_COLUMN
+    lengthwise = _Cut(long, wide, ("Along", "Across"), None, columns)
+
+    if height > PLANE_THINNESS * width and not is_flat(draws.model):
+        only_one_is_seen = len(draws.seen) == 1 and len(components) == 1
+        component = components[0] if only_one_is_seen else None
+        crosswise = _Cut(wide, thin, ("Across", "Across, at a right angle"), component, 0)
+        return [lengthwise._replace(component=component), crosswise]
+    return [lengthwise._replace(component=each) for each in components] or [lengthwise]
+
+
+def _nonzero_components(draws: Draws) -> list[int]:
+    """The determined components that are not zero on the cut along the region."""
+    if draws.of_modulus:
+        return []
+    region = draws.model.region
+    long, wide = region.axes[:2]
+    sample = _cell_corners(region, long, wide, 0)[::3, ::3].reshape(-1, 3)
+    field = draws.model.unchecked_field(sample[region.contains(sample)])
+    peaks = abs(field).max(axis=0, initial=0)
+    is_nonzero = peaks >= ROUNDING * peaks.max()
+    return np.flatnonzero(determined_components(draws) & is_nonzero).tolist()
+
+
+def _draw_cut(axes: Axes, draws: Draws, cut: _Cut, of_sigma: bool) -> None:
+    """Map the field on a cut, or its sigma. That costs far more, and gets no further columns."""
+    region = draws.model.region
+    corners = _cell_corners(region, cut.right, cut.up, 0 if of_sigma else cut.least_columns)
+    centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2
+    inside = region.contains(centres)
+    values = np.full(inside.shape, np.nan)
+    if of_sigma:
+        values[inside] = _sigma(draws, centres[inside], cut.component)
+        size, unit = unit_for(values)
+        label = f"Uncertainty of {_symbol(cut.component)} ({unit})"
+    else:
+        values[inside] = _value(draws, centres[inside], cut.component)
+        size, unit = _field_unit(values)
+        label = f"{_symbol(cut.component)} ({unit})"
+
+    across, x_label = _coordinate(cut.right, corners[0], region.middle, cut.names[0])
+    up, y_label = _coordinate(cut.up, corners[:, 0], region.middle, cut.names[1])
+    colour_map(axes, across, up, values / size, label, _has_both_signs(values))
+    axes.set(xlabel=x_label, ylabel=y_label)
+    if np.ptp(across) < EQUAL_SCALES_BELOW * np.ptp(up):
+        axes.set_aspect("equal")
+
+
+def _value(draws: Draws, points: Array, component: int | None) -> Array:
+    """One component, or else |B|, in T at points (n, 3)."""
+    field = draws.model.unchecked_field(points)
+    return np.linalg.norm(field, axis=1) if component is None else field[:, component]
+
+
+def _sigma(draws: Draws, points: Array, component: int | None) -> Array:
+    """The sigma of `_value`."""
+    drawn = draws.modulus(points) if component is None else draws.field(points)[..., component]
+    return measured(drawn).sigma
+
+
+def _has_both_signs(values: Array) -> bool:
+    lesser_peak = min(largest(values[values < 0]), largest(values[values > 0]))
+    return lesser_peak > largest(values) / SIGNED_RATIO
+
+
+def _points_to_resolve(draws: Draws, ends: Array) -> int:
     """How many points show the field's course between two `ends` (2, 3)."""
     path = Path(ends)
-    return min(len(path.rule(resolving(draws, path) + 2)[0]), _MOST_ALONG)
+    halvings = resolving(draws, path) + 2  # A curve needs finer steps than an integral.
+    nodes = path.rule(halvings)[0]
+    return min(len(nodes), MOST_LINE_POINTS)
 
 
-def _cells(box: Array, first: Array, second: Array, columns: int) -> Array:
-    """The corners (up, across, 3) of cells on a cut through a `box`, in at least such `columns`."""
-    (left, right), (low, high) = np.sort(box @ first), np.sort(box @ second)
-    rows = int(np.sqrt(_CELLS * np.clip((high - low) / (right - left), 0.3, 1)))
-    across, up = (
-        np.linspace(left, right, max(_CELLS // rows, columns)),
-        np.linspace(low, high, rows),
-    )
-    return across[:, None] * first + up[:, None, None] * second
+def _box(region: Region) -> Array:
+    """Two opposite corners (2, 3) of the region's largest part, in m from the region's middle."""
+    part = region.largest
+    return part.frame.place(np.array([part.low, part.high])) - region.middle
 
 
-def _mapped(draws: Draws, points: Array, axis: int | None, of_sigma: bool) -> Array:
-    """One component or else |B|, or its sigma, in T at points (..., 3); NaN outside the region."""
-    inside = draws.model.region.contains(points)
-    at, cells = points[inside], np.full(inside.shape, np.nan)
-    if of_sigma:
-        drawn = draws.modulus(at) if axis is None else draws.field(at)[..., axis]
-        cells[inside] = measured(drawn).sigma
-    else:
-        field = draws.model.unchecked_field(at)
-        cells[inside] = np.linalg.norm(field, axis=1) if axis is None else field[:, axis]
-    return cells
+def _cell_corners(region: Region, right: Array, up: Array, least_columns: int) -> Array:
+    """The corners (rows, columns, 3) in m of the cells on a cut that two unit vectors span."""
+    box = _box(region)
+    x_min, x_max = np.sort(box @ right)
+    y_min, y_max = np.sort(box @ up)
+    aspect = np.clip((y_max - y_min) / (x_max - x_min), LEAST_ASPECT, 1)
+    rows = int(np.sqrt(CUT_CELLS * aspect))
+    columns = max(CUT_CELLS // rows, least_columns)
+    x = np.linspace(x_min, x_max, columns)
+    y = np.linspace(y_min, y_max, rows)
+    return region.middle + (x[:, None] * right + y[:, None, None] * up)
 
 
 def _coordinate(direction: Array, points: Array, middle: Array, name: str) -> tuple[Array, str]:
-    """The survey's own coordinate if `direction` is along one, or else the way from the middle."""
-    axis = abs(direction).argmax()
-    if abs(direction[axis]) > 1 - 1e-6:
-        return points[:, axis], f"${'xyz'[axis]}$"
-    return (points - middle) @ direction, name
+    """Where `points` (n, 3) lie along a `direction`, in m, and the label for that.
+
+    It is the survey's own coordinate if the direction is along one, or else the distance from the
+    `middle`, under the given `name`.
+    """
+    axis = aligned_axis(direction)
+    if axis is None:
+        return (points - middle) @ direction, f"{name} (m)"
+    return points[:, axis], f"${'xyz'[axis]}$ (m)"
+
+
+def _symbol(component: int | None) -> str:
+    return "$|B|$" if component is None else f"$B_{'xyz'[component]}$"
 
 
 def _field_unit(values: Array) -> tuple[float, str]:
-    """T or mT, or for a weak field a multiple of G."""
-    size = largest(values)
-    return (1.0, "T") if size >= 0.1 else (1e-3, "mT") if size >= 1e-3 else unit_for(values)
+    """T or mT, or for a weak field a multiple of G: the unit's size in T, and its name."""
+    peak = largest(values)
+    if peak >= LEAST_IN_TESLA:
+        return 1.0, "T"
+    if peak >= MILLITESLA:
+        return MILLITESLA, "mT"
+    return unit_for(values)

@@ -1,6 +1,8 @@
 """The four diagrams: helical coordinates, a helical surface, harmonic functions and the cable.
 
-Each is a parallel projection drawn on flat axes, which gives exact control of what hides what.
+The helical coordinates are r, phi = theta and zeta = z - rise * theta, where the rise is
+pitch / 2 pi. Lengths are in units of the radius. They and the angles are chosen by eye, so that
+no line or label hides another. Figures' sizes are in inches, and labels' offsets in points.
 """
 
 from typing import Any
@@ -10,260 +12,313 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, to_cartesian, turn
+from helifield.plots.study.projection import (
+    AZIMUTH,
+    CIRCLE,
+    LEFT_EDGE,
+    NEAR_SIDE,
+    RIGHT,
+    TO_VIEWER,
+    blank_axes,
+    draw_arrow,
+    draw_cartesian_axes,
+    draw_cylinder,
+    draw_flat_arrow,
+    draw_label,
+    draw_line,
+    draw_on_cylinder,
+    draw_polygon,
+    on_page,
+)
 from helifield.plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, new_figure, styled
 from helifield.plots.ticks import MILLIMETRE
 
-# The viewer stands at this azimuth and elevation, with z upwards.
-_AZIMUTH, _ELEVATION = np.radians(25), np.radians(20)
-_TO_VIEWER = to_cartesian(np.cos(_ELEVATION), _AZIMUTH, np.sin(_ELEVATION))
-_RIGHT = to_cartesian(1.0, _AZIMUTH + np.pi / 2, 0.0)
-_UP = np.cross(_TO_VIEWER, _RIGHT)
-_RIM = "#8A6410"
-_CIRCLE = np.linspace(0, 2 * np.pi, 181)
-_NEAR_SIDE = _AZIMUTH + np.linspace(-np.pi / 2, np.pi / 2, 181)
+POINT_NAME = r"$(r_0,\phi_0,\zeta_0)$"
+AXIS_LOOK: dict[str, Any] = {"color": "black", "lw": 0.8}
+BOLD = 1.8  # the line width of what a diagram is about
+
+# The helical coordinates, at a point on a cylinder.
+CYLINDER_HEIGHT = 2.3
+POINT_ANGLE = AZIMUTH + 0.5
+POINT_HEIGHT = 1.15
+POINT = to_cartesian(1.0, POINT_ANGLE, POINT_HEIGHT)
+HELIX_RISE = 0.42
+UNIT_VECTOR_LENGTH = 0.9
+# Corners, from the point along r, theta and z.
+TANGENT_PLANE = np.array([[0, -0.3, -0.3], [0, 1.1, -0.3], [0, 1.1, 1.1], [0, -0.3, 1.1]])
+POINT_LABEL_AT = POINT + np.array([0.0, 0.0, -0.75]) + 0.65 * RIGHT
+
+# The helical surface, and two points above it that are one pitch apart.
+SURFACE_PITCH = 1.4
+SURFACE_RISE = SURFACE_PITCH / (2 * np.pi)
+SURFACE_RADII = np.linspace(0, 1, 6)  # the edges of its tiles
+SURFACE_ANGLES = np.linspace(0, 4 * np.pi, 97)
+SURFACE_LABEL_AT = to_cartesian(0.75, LEFT_EDGE, 1.9 * SURFACE_PITCH)
+TILE_EDGE_COLOUR = "#8A6410"
+PAIR_ANGLE = AZIMUTH + 1.35
+PAIR_ZETA = 0.55
+FOOT = to_cartesian(1.0, PAIR_ANGLE, SURFACE_RISE * PAIR_ANGLE)  # on the surface
+LOWER = to_cartesian(1.0, PAIR_ANGLE, PAIR_ZETA + FOOT[2])
+UPPER = to_cartesian(1.0, PAIR_ANGLE, LOWER[2] + SURFACE_PITCH)
+
+# The harmonic functions, over one pitch of a cylinder.
+HARMONIC_ORDER = 5
+HARMONIC_PITCH = 2.4
+HARMONIC_HEIGHTS = np.linspace(0, HARMONIC_PITCH, 161)
+CONTOUR_LEVELS = np.linspace(-1, 1, 41)
+
+# The cable's section, in units of its longer side.
+INNER_RADIUS = 1.1
+FLOOR = -0.85  # the height of the r axis
+DIMENSION_GAP = 0.13  # between the cable and the arrows that measure it
+SHORTEST_DIMENSION = 0.2  # A shorter arrow has no room for its heads.
+
+# The cable along its helix.
+RIBBON_SCALE = 0.36  # the section's longer side
+THINNEST_SIDE = 0.03  # of the longer one, so that a flat cable still shows
+RIBBON_RISE = 0.2
+PLANE_STEP = 0.42  # rad
+PLANE_ANGLES = AZIMUTH + 1.15 + PLANE_STEP * np.arange(9)
 
 
 @styled
 def helical_coordinates() -> Figure:
     """The r, phi and zeta coordinate lines through a point, and the unit vectors there."""
-    figure = new_figure(4.1, width=4.2)
-    axes = _blank(figure.subplots())
-    angle, height, rise = _AZIMUTH + 0.5, 1.15, 0.42  # rise is pitch / 2 pi
-    point = to_cartesian(1.0, angle, height)
-    _cylinder(axes, 0.0, 2.3)
-    _cartesian_axes(axes, 1.7, 1.45, 2.95)
-    _label(axes, to_cartesian(1.0, _AZIMUTH - np.pi / 2, 2.0), "$r=r_0$", (-17, 0), GREY)
+    figure = new_figure(height=4.1, width=4.2)
+    axes = blank_axes(figure.subplots())
+    draw_cylinder(axes, CYLINDER_HEIGHT, transparent=True)
+    draw_cartesian_axes(axes, lengths=(1.7, 1.45, 2.95))
+    draw_label(axes, to_cartesian(1.0, LEFT_EDGE, 2.0), "$r=r_0$", offset=(-17, 0), colour=GREY)
+    _draw_coordinate_lines(axes)
 
-    turned = np.linspace(-height / rise, (2.3 - height) / rise, 200)
-    _on_cylinder(axes, angle + turned, height + rise * turned, color=BLUE, lw=1.3)
-    _on_cylinder(axes, _CIRCLE, height, color=GREY, lw=0.7)
-    _line(axes, to_cartesian(1.0, angle, [0.0, 2.3]), color=GREEN, lw=1.0)
-    _line(axes, to_cartesian([0.0, 1.0], angle, height), color=VERMILION, lw=1.0)
-
-    # The second column of the Jacobian: phi points along r theta-hat + (pitch / 2 pi) z-hat.
-    along_helix = np.array([0.0, 1.0, rise]) / np.hypot(1.0, rise)
-    tangent_plane = np.array([[0, -0.3, -0.3], [0, 1.1, -0.3], [0, 1.1, 1.1], [0, -0.3, 1.1]])
-    axes.fill(*_flat(point + turn(tangent_plane, angle)).T, color=ORANGE, alpha=0.16, lw=0)
-    for direction, name, colour, offset in (
-        ([1.0, 0.0, 0.0], r"$\hat{r}$", VERMILION, (4, 6)),
-        ([0.0, 1.0, 0.0], r"$\hat{\theta}$", "black", (4, -5)),
-        (along_helix, r"$\hat{\phi}$", BLUE, (5, 5)),
-        ([0.0, 0.0, 1.0], r"$\hat{\zeta}=\hat{z}$", GREEN, (18, -5)),
-    ):
-        tip = point + 0.9 * turn(np.array(direction), angle)
-        _arrow(axes, _flat(point), _flat(tip), color=colour, lw=1.8)
-        _label(axes, tip, name, offset, colour, size=12)
-    _line(axes, point[None], color="black", marker="o", zorder=5)
-    named = point + np.array([0.0, 0.0, -0.75]) + 0.65 * _RIGHT
-    _line(axes, np.stack([point, named]), color=GREY, lw=0.5)
-    _label(axes, named, r"$(r_0,\phi_0,\zeta_0)$", (26, -2))
-    _label(axes, point + turn(tangent_plane[2], angle), "Tangent plane", (0, 8), GREY, size=9)
+    tangent_plane = POINT + turn(TANGENT_PLANE, POINT_ANGLE)
+    draw_polygon(axes, tangent_plane, color=ORANGE, alpha=0.16, lw=0)
+    _draw_unit_vectors(axes)
+    draw_line(axes, [POINT], color="black", marker="o", zorder=5)
+    draw_line(axes, [POINT, POINT_LABEL_AT], color=GREY, lw=0.5)
+    draw_label(axes, POINT_LABEL_AT, POINT_NAME, offset=(26, -2))
+    draw_label(axes, tangent_plane[2], "Tangent plane", offset=(0, 8), colour=GREY, size=9)
     return figure
+
+
+def _draw_coordinate_lines(axes: Axes) -> None:
+    """The lines of phi, theta, zeta and r through the point."""
+    to_bottom = -POINT_HEIGHT / HELIX_RISE
+    to_top = (CYLINDER_HEIGHT - POINT_HEIGHT) / HELIX_RISE
+    turned = np.linspace(to_bottom, to_top, num=200)
+    heights = POINT_HEIGHT + HELIX_RISE * turned
+    draw_on_cylinder(axes, POINT_ANGLE + turned, heights, color=BLUE, lw=1.3)
+    draw_on_cylinder(axes, CIRCLE, POINT_HEIGHT, color=GREY, lw=0.7)
+    along_zeta = to_cartesian(1.0, POINT_ANGLE, [0.0, CYLINDER_HEIGHT])
+    along_r = to_cartesian([0.0, 1.0], POINT_ANGLE, POINT_HEIGHT)
+    draw_line(axes, along_zeta, color=GREEN, lw=1.0)
+    draw_line(axes, along_r, color=VERMILION, lw=1.0)
+
+
+def _draw_unit_vectors(axes: Axes) -> None:
+    r_hat, theta_hat, z_hat = np.eye(3)
+    # The second column of the Jacobian: phi points along r theta-hat + (pitch / 2 pi) z-hat.
+    phi_hat = (theta_hat + HELIX_RISE * z_hat) / np.hypot(1.0, HELIX_RISE)
+    for direction, name, colour, offset in (
+        (r_hat, r"$\hat{r}$", VERMILION, (4, 6)),
+        (theta_hat, r"$\hat{\theta}$", "black", (4, -5)),
+        (phi_hat, r"$\hat{\phi}$", BLUE, (5, 5)),
+        (z_hat, r"$\hat{\zeta}=\hat{z}$", GREEN, (18, -5)),
+    ):
+        tip = POINT + UNIT_VECTOR_LENGTH * turn(direction, POINT_ANGLE)
+        draw_arrow(axes, POINT, tip, color=colour, lw=BOLD)
+        draw_label(axes, tip, name, offset, colour, size=12)
 
 
 @styled
 def helical_surface() -> Figure:
     """The surface zeta = 0, and the two ways to name a point one pitch above another."""
-    figure = new_figure(4.3)
-    pitch, angle, radius, zeta = 1.4, _AZIMUTH + 1.35, 1.0, 0.55
-    rise = pitch / (2 * np.pi)
-    lower = to_cartesian(radius, angle, zeta + rise * angle)
-    upper = to_cartesian(radius, angle, zeta + rise * angle + pitch)
-    left, right = map(_blank, figure.subplots(1, 2, sharex=True, sharey=True))
+    figure = new_figure(height=4.3)
+    left, right = map(blank_axes, figure.subplots(1, 2, sharex=True, sharey=True))
     for axes in (left, right):
-        _helicoid(axes, rise, turns=2)
-        _cartesian_axes(axes, 1.7, 1.35, 3.3)
-        _line(axes, lower[None], color="black", marker="o", ms=6, zorder=6)
-        _line(axes, upper[None], color=BLUE, marker="o", ms=7, zorder=6)
-        _label(axes, lower, r"$(r_0,\phi_0,\zeta_0)$", (32, 0))
-        rim = to_cartesian(0.75, _AZIMUTH - np.pi / 2, 1.9 * pitch)
-        _label(axes, rim, r"Surface $\zeta=0$", (0, 16), _RIM, size=10)
-
-    foot = to_cartesian(radius, angle, rise * angle)
-    left.set_title(r"(a) One pitch $P$ along $\zeta$")
-    _line(left, np.stack([foot, lower]), color="black", lw=1.6, marker="_", zorder=5)
-    _label(left, (foot + lower) / 2, r"$\zeta_0$", (11, -3))
-    _arrow(left, _flat(lower), _flat(upper), color=GREEN, lw=1.8, shrinkB=3)
-    _label(left, (lower + upper) / 2, "$P$", (10, 0), GREEN)
-    _label(left, upper, r"$(r_0,\phi_0,\zeta_0+P)$", (42, 0), BLUE)
-
-    right.set_title(r"(b) One turn along $\phi$")
-    path = to_cartesian(radius, angle + _CIRCLE, lower[2] + rise * _CIRCLE)
-    _line(right, path[:-6], color=VERMILION, lw=1.8, zorder=5)
-    _arrow(right, _flat(path[-14]), _flat(upper), color=VERMILION, lw=1.8, shrinkB=3)
-    _label(right, upper, r"$(r_0,\phi_0+2\pi,\zeta_0)$", (44, 0), BLUE)
-    right.update_datalim([(2.3, 0.0)])  # room for the points' names
+        _draw_helicoid(axes)
+        draw_cartesian_axes(axes, lengths=(1.7, 1.35, 3.3))
+        draw_line(axes, [LOWER], color="black", marker="o", ms=6, zorder=6)
+        draw_line(axes, [UPPER], color=BLUE, marker="o", ms=7, zorder=6)
+        draw_label(axes, LOWER, POINT_NAME, offset=(32, 0))
+        name = r"Surface $\zeta=0$"
+        draw_label(axes, SURFACE_LABEL_AT, name, offset=(0, 16), colour=TILE_EDGE_COLOUR, size=10)
+    _draw_way_along_zeta(left)
+    _draw_way_along_phi(right)
     return figure
+
+
+def _draw_helicoid(axes: Axes) -> None:
+    """The surface z = rise * theta out to r = 1, in tiles painted from the back to the front."""
+    r, theta = np.meshgrid(SURFACE_RADII, SURFACE_ANGLES)
+    nodes = to_cartesian(r, theta, SURFACE_RISE * theta)
+    corners = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]]
+    tiles = np.stack(corners, axis=2).reshape(-1, 4, 3)
+    nearness = tiles.mean(axis=1) @ TO_VIEWER
+    tiles = tiles[np.argsort(nearness, kind="stable")]
+    normals = np.cross(tiles[:, 2] - tiles[:, 0], tiles[:, 3] - tiles[:, 1])
+    faces = np.where(normals @ TO_VIEWER > 0, "#FBEAC3", "#DDB45C")  # the underside is darker
+    outlines = list(on_page(tiles))
+    axes.add_collection(PolyCollection(outlines, fc=list(faces), ec=TILE_EDGE_COLOUR, lw=0.2))
+
+
+def _draw_way_along_zeta(axes: Axes) -> None:
+    axes.set_title(r"(a) One pitch $P$ along $\zeta$")
+    draw_line(axes, [FOOT, LOWER], color="black", lw=1.6, marker="_", zorder=5)
+    draw_label(axes, (FOOT + LOWER) / 2, r"$\zeta_0$", offset=(11, -3))
+    draw_arrow(axes, LOWER, UPPER, color=GREEN, lw=BOLD, shrinkB=3)
+    draw_label(axes, (LOWER + UPPER) / 2, "$P$", offset=(10, 0), colour=GREEN)
+    draw_label(axes, UPPER, r"$(r_0,\phi_0,\zeta_0+P)$", offset=(42, 0), colour=BLUE)
+
+
+def _draw_way_along_phi(axes: Axes) -> None:
+    axes.set_title(r"(b) One turn along $\phi$")
+    helix = to_cartesian(1.0, PAIR_ANGLE + CIRCLE, LOWER[2] + SURFACE_RISE * CIRCLE)
+    # The line stops short, and a straight arrow that overlaps it ends the turn.
+    draw_line(axes, helix[:-6], color=VERMILION, lw=BOLD, zorder=5)
+    draw_arrow(axes, helix[-14], UPPER, color=VERMILION, lw=BOLD, shrinkB=3)
+    draw_label(axes, UPPER, r"$(r_0,\phi_0+2\pi,\zeta_0)$", offset=(44, 0), colour=BLUE)
+    axes.update_datalim([(2.3, 0.0)])  # room for the points' names
 
 
 @styled
 def harmonic_surfaces() -> Figure:
     """The cylindrical and the two helical harmonic functions with n = m = 5, on a cylinder."""
-    figure = new_figure(3.35)
-    order, pitch = 5, 2.4
-    theta, z = np.meshgrid(_NEAR_SIDE, np.linspace(0, pitch, 161))
-    n_theta, k_z = order * theta, order * 2 * np.pi / pitch * z
-    functions = (
-        ("(a) Cylindrical", r"\cos 5\theta\,\cos k_5z", np.cos(n_theta) * np.cos(k_z), 0),
-        ("(b) Right-handed helical", r"\cos(5\theta-k_5z)", np.cos(n_theta - k_z), 1),
-        ("(c) Left-handed helical", r"\cos(5\theta+k_5z)", np.cos(n_theta + k_z), -1),
-    )
+    figure = new_figure(height=3.35)
+    theta, z = np.meshgrid(NEAR_SIDE, HARMONIC_HEIGHTS)
+    across, up = np.moveaxis(on_page(to_cartesian(1.0, theta, z)), -1, 0)
     panels = figure.subplots(1, 3)
-    across, up = np.moveaxis(_flat(to_cartesian(1.0, theta, z)), -1, 0)
-    for axes, (name, formula, potential, hand) in zip(panels, functions, strict=True):
-        _blank(axes).set_title(f"{name}\n" + rf"$\Phi_{{5,5}}\propto{formula}$")
-        shades = axes.contourf(
-            across, up, potential, np.linspace(-1, 1, 41), cmap="viridis_r", zorder=-1
-        )
+    for axes, (name, formula, potential) in zip(panels, _potentials(theta, z), strict=True):
+        blank_axes(axes).set_title(f"{name}\n" + rf"$\Phi_{{5,5}}\propto{formula}$")
+        shades = axes.contourf(across, up, potential, CONTOUR_LEVELS, cmap="viridis_r", zorder=-1)
         axes.set_rasterization_zorder(0)
-        axes.fill(*_flat(to_cartesian(1.0, _CIRCLE, pitch)).T, color="#EEEEEE", lw=0)
-        _cylinder(axes, 0.0, pitch, hidden=False)
-        _arrow(axes, _flat([0, 0, pitch]), _flat([0, 0, pitch + 0.65]), color="black", lw=0.8)
-        _label(axes, [0, 0, pitch + 0.6], "$z$", (7, 0))
-        if hand:  # a helix of the same hand, which keeps to one crest
-            crest = pitch * ((2 if hand > 0 else 3) / order + hand * _NEAR_SIDE / (2 * np.pi))
-            _line(axes, to_cartesian(1.0, _NEAR_SIDE, crest), color="white", ls="--")
+        _draw_closed_cylinder(axes)
         axes.use_sticky_edges = False
+    _draw_crest(panels[1], number=2, hand=1)
+    _draw_crest(panels[2], number=3, hand=-1)
     label = r"$\Phi_{5,5}$ over its largest value on the cylinder"
     figure.colorbar(shades, ax=panels, label=label, ticks=[-1, -0.5, 0, 0.5, 1], shrink=0.9)
     return figure
 
 
+def _potentials(theta: Array, z: Array) -> list[tuple[str, str, Array]]:
+    """Each harmonic function's name, its formula, and its values at these positions."""
+    n_theta = HARMONIC_ORDER * theta
+    k_z = HARMONIC_ORDER * 2 * np.pi / HARMONIC_PITCH * z
+    return [
+        ("(a) Cylindrical", r"\cos 5\theta\,\cos k_5z", np.cos(n_theta) * np.cos(k_z)),
+        ("(b) Right-handed helical", r"\cos(5\theta-k_5z)", np.cos(n_theta - k_z)),
+        ("(c) Left-handed helical", r"\cos(5\theta+k_5z)", np.cos(n_theta + k_z)),
+    ]
+
+
+def _draw_closed_cylinder(axes: Axes) -> None:
+    """The lid and the outline of a cylinder one pitch tall, with the z axis rising from it."""
+    top = HARMONIC_PITCH
+    draw_polygon(axes, to_cartesian(1.0, CIRCLE, top), color="#EEEEEE", lw=0)
+    draw_cylinder(axes, top, transparent=False)
+    _draw_z_axis(axes, bottom=top, top=top + 0.65, label_at=top + 0.6)
+
+
+def _draw_z_axis(axes: Axes, bottom: float, top: float, label_at: float) -> None:
+    draw_arrow(axes, [0, 0, bottom], [0, 0, top], **AXIS_LOOK)
+    draw_label(axes, [0, 0, label_at], "$z$", offset=(7, 0))
+
+
+def _draw_crest(axes: Axes, number: int, hand: int) -> None:
+    """A right-handed (1) or left-handed (-1) helix, which keeps to the crest of that `number`."""
+    turns = number / HARMONIC_ORDER + hand * NEAR_SIDE / (2 * np.pi)
+    draw_line(axes, to_cartesian(1.0, NEAR_SIDE, HARMONIC_PITCH * turns), color="white", ls="--")
+
+
 @styled
 def cable_cross_section(cable_radial: float, cable_axial: float) -> Figure:
     """The cable's section (m) in the r-z plane, and the planes that step along its helix."""
-    figure = new_figure(2.4)
-    section, winding = map(_blank, figure.subplots(1, 2))
+    figure = new_figure(height=2.4)
+    section, winding = map(blank_axes, figure.subplots(1, 2))
     longer = max(cable_radial, cable_axial) or 1.0
-    width, height = cable_radial / longer, cable_axial / longer
+    width = cable_radial / longer
+    height = cable_axial / longer
 
     section.set_title("(a) Section in the $rz$-plane ($R$ not to scale)")
-    inner, floor = 1.1, -0.85
-    _arrow(section, (0, floor), (0, 1.0), color="black", lw=0.8)
-    _arrow(section, (0, floor), (3.0, floor), color="black", lw=0.8)
-    section.text(0.07, 0.95, "$z$")
-    section.text(2.93, floor + 0.08, "$r$")
-    section.add_patch(Rectangle((inner, -height / 2), width, height, fc=ORANGE, ec="black", lw=0.9))
-    section.plot(inner + width / 2, 0, marker=r"$\otimes$", ms=9, mew=0, color="black")
-    section.plot([inner, inner], [floor, -height / 2], color=GREY, lw=0.6, ls=":")
-    top, side = height / 2 + 0.13, inner + width + 0.13
-    for start, end in (
-        ((0, floor + 0.2), (inner, floor + 0.2)),
-        ((inner, top), (inner + width, top)),
-        ((side, -height / 2), (side, height / 2)),
-    ):
-        if np.hypot(*np.subtract(end, start)) > 0.2:  # else there is no room for the heads
-            _arrow(section, start, end, color="black", lw=0.7, arrowstyle="<|-|>", head=8)
-    section.text(inner / 2, floor + 0.27, "$R$", ha="center")
-    section.text(
-        inner + width / 2, top + 0.08, f"$w$ = {cable_radial / MILLIMETRE:.4g} mm", ha="center"
-    )
-    section.text(side + 0.07, 0, f"$h$ = {cable_axial / MILLIMETRE:.4g} mm", va="center")
-    section.update_datalim([(3.3, 0.0)])
+    _draw_section(section, width, height)
+    width_label = f"$w$ = {cable_radial / MILLIMETRE:.4g} mm"
+    height_label = f"$h$ = {cable_axial / MILLIMETRE:.4g} mm"
+    _draw_dimensions(section, width, height, width_label, height_label)
+    section.update_datalim([(3.3, 0.0)])  # room for the height's label
 
     winding.set_title(r"(b) Planes along the helix ($\Delta\alpha$ exaggerated)")
-    _ribbon(winding, 0.36 * max(width, 0.03), 0.36 * max(height, 0.03))
+    ribbon_width = RIBBON_SCALE * max(width, THINNEST_SIDE)
+    ribbon_height = RIBBON_SCALE * max(height, THINNEST_SIDE)
+    _draw_ribbon(winding, ribbon_width, ribbon_height)
+    _draw_step_angle(winding, level=-ribbon_height / 2)
+    _draw_z_axis(winding, bottom=-0.5, top=1.2, label_at=1.15)
     return figure
 
 
-def _ribbon(axes: Axes, width: float, height: float) -> None:
-    """Part of a turn of inner radius 1, cut by planes of constant angle."""
-    rise, step = 0.2, 0.42
-    radii = 1 + width * np.array([[0], [1], [1], [0]])
-    heights = height * np.array([[-0.5], [-0.5], [0.5], [0.5]])
-
-    def corners(angles: Array) -> Array:
-        return to_cartesian(radii, angles, heights + rise * (angles - angles[0]))
-
-    planes = _AZIMUTH + 1.15 + step * np.arange(9)
-    edges = corners(np.linspace(planes[0], planes[-1], 100))
-    for edge, following in zip(edges, np.roll(edges, 1, axis=0), strict=True):
-        axes.fill(*_flat(np.vstack([edge, following[::-1]])).T, color=ORANGE, alpha=0.12, lw=0)
-        _line(axes, edge, color=GREY, lw=0.5)
-    for plane in corners(planes).swapaxes(0, 1):
-        axes.fill(*_flat(plane).T, fc=ORANGE, ec="black", alpha=0.85, lw=0.7, zorder=3)
-    level = -height / 2
-    for angle, lift in ((planes[0], 0.0), (planes[1], rise * step)):
-        spoke = to_cartesian([0, 1, 1], angle, [level, level, level + lift])
-        _line(axes, spoke, color="black", lw=0.6)
-    arc = to_cartesian(0.62, np.linspace(planes[0], planes[1], 20), level)
-    _line(axes, arc, color=VERMILION, lw=1.6)
-    _label(axes, arc[10], r"$\Delta\alpha$", (-4, 12), VERMILION)
-    _label(axes, to_cartesian(0.55, planes[0], level), "$R$", (-3, -8))
-    _arrow(axes, _flat([0, 0, -0.5]), _flat([0, 0, 1.2]), color="black", lw=0.8)
-    _label(axes, [0, 0, 1.15], "$z$", (7, 0))
+def _draw_section(axes: Axes, width: float, height: float) -> None:
+    """The r and z axes, and the cable with its current into the page."""
+    origin = (0, FLOOR)
+    draw_flat_arrow(axes, origin, (0, 1.0), **AXIS_LOOK)
+    draw_flat_arrow(axes, origin, (3.0, FLOOR), **AXIS_LOOK)
+    axes.text(0.07, 0.95, "$z$")
+    axes.text(2.93, FLOOR + 0.08, "$r$")
+    bottom = -height / 2
+    axes.add_patch(Rectangle((INNER_RADIUS, bottom), width, height, fc=ORANGE, ec="black", lw=0.9))
+    axes.plot(INNER_RADIUS + width / 2, 0, marker=r"$\otimes$", ms=9, mew=0, color="black")
+    axes.plot([INNER_RADIUS, INNER_RADIUS], [FLOOR, bottom], color=GREY, lw=0.6, ls=":")
 
 
-def _helicoid(axes: Axes, rise: float, turns: int) -> None:
-    """The surface z = rise * theta out to r = 1, in tiles painted from the back to the front."""
-    r, theta = np.meshgrid(np.linspace(0, 1, 6), np.linspace(0, 2 * np.pi * turns, 48 * turns + 1))
-    nodes = to_cartesian(r, theta, rise * theta)
-    tiles = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
-    tiles = tiles.reshape(-1, 4, 3)
-    tiles = tiles[np.argsort(tiles.mean(axis=1) @ _TO_VIEWER, kind="stable")]
-    upward = np.cross(tiles[:, 2] - tiles[:, 0], tiles[:, 3] - tiles[:, 1])
-    faces = np.where(upward @ _TO_VIEWER > 0, "#FBEAC3", "#DDB45C")  # the underside is darker
-    axes.add_collection(PolyCollection(list(_flat(tiles)), fc=list(faces), ec=_RIM, lw=0.2))
-
-
-def _cylinder(axes: Axes, bottom: float, top: float, hidden: bool = True) -> None:
-    """The outline of the cylinder r = 1, with the far half of its base if `hidden`."""
-    look = {"color": GREY, "lw": 0.6}
-    _line(axes, to_cartesian(1.0, _CIRCLE, top), **look)
-    _on_cylinder(axes, _CIRCLE if hidden else _NEAR_SIDE, bottom, **look)
-    for side in _NEAR_SIDE[[0, -1]]:
-        _line(axes, to_cartesian(1.0, side, [bottom, top]), **look)
-
-
-def _on_cylinder(axes: Axes, theta: Array, z: ArrayLike, **look: Any) -> None:
-    """A curve on the cylinder r = 1, dashed where it passes behind."""
-    points = to_cartesian(1.0, theta, z)
-    facing = np.cos(theta - _AZIMUTH)[:, None]
-    _line(axes, np.where(facing > -0.02, points, np.nan), **look)
-    _line(axes, np.where(facing < 0.02, points, np.nan), ls=(0, (3, 3)), alpha=0.6, **look)
-
-
-def _cartesian_axes(axes: Axes, *lengths: float) -> None:
-    offsets = ((-5, -4), (6, -1), (7, -2))
-    for name, tip, offset in zip("xyz", np.diag(lengths), offsets, strict=True):
-        _arrow(axes, (0, 0), _flat(tip), color="black", lw=0.7)
-        _label(axes, tip, f"${name}$", offset)
-
-
-def _blank(axes: Axes) -> Axes:
-    axes.set_aspect("equal", anchor="N")
-    axes.set_axis_off()
-    return axes
-
-
-def _flat(points: ArrayLike) -> Array:
-    """Positions (..., 3) -> where they fall on the page (..., 2)."""
-    return np.asarray(points) @ np.stack([_RIGHT, _UP], axis=-1)
-
-
-def _line(axes: Axes, points: Array, **look: Any) -> None:
-    axes.plot(*_flat(points).T, **look)
-
-
-def _arrow(axes: Axes, start: Any, end: Any, head: float = 11, **look: Any) -> None:
-    """An arrow between two places on the page."""
-    look = {"arrowstyle": "-|>", "mutation_scale": head, "shrinkA": 0, "shrinkB": 0} | look
-    axes.annotate("", end, start, arrowprops=look, annotation_clip=False, zorder=4)
-    axes.update_datalim([start, end])
-
-
-def _label(
-    axes: Axes,
-    point: ArrayLike,
-    text: str,
-    offset: tuple[float, float],
-    colour: str = "black",
-    size: float = 11,
+def _draw_dimensions(
+    axes: Axes, width: float, height: float, width_label: str, height_label: str
 ) -> None:
-    """Text centred `offset` printer's points away from a position in space."""
-    across, up = _flat(point)
-    look: dict[str, Any] = {"color": colour, "size": size, "ha": "center", "va": "center"}
-    axes.annotate(text, (across, up), offset, textcoords="offset points", zorder=7, **look)
+    """Arrows that measure the inner radius, and the cable's width and height."""
+    outer_radius = INNER_RADIUS + width
+    below = FLOOR + 0.2
+    above = height / 2 + DIMENSION_GAP
+    beside = outer_radius + DIMENSION_GAP
+    _draw_dimension(axes, (0, below), (INNER_RADIUS, below))
+    _draw_dimension(axes, (INNER_RADIUS, above), (outer_radius, above))
+    _draw_dimension(axes, (beside, -height / 2), (beside, height / 2))
+    axes.text(INNER_RADIUS / 2, FLOOR + 0.27, "$R$", ha="center")
+    axes.text(INNER_RADIUS + width / 2, above + 0.08, width_label, ha="center")
+    axes.text(beside + 0.07, 0, height_label, va="center")
+
+
+def _draw_dimension(axes: Axes, start: tuple[float, float], end: tuple[float, float]) -> None:
+    if np.hypot(*np.subtract(end, start)) > SHORTEST_DIMENSION:
+        draw_flat_arrow(axes, start, end, color="black", lw=0.7, arrowstyle="<|-|>", head=8)
+
+
+def _draw_ribbon(axes: Axes, width: float, height: float) -> None:
+    """Part of a turn of inner radius 1, cut by planes of constant angle."""
+    angles = np.linspace(PLANE_ANGLES[0], PLANE_ANGLES[-1], num=100)
+    edges = _section_corners(width, height, angles)
+    for edge, neighbour in zip(edges, np.roll(edges, 1, axis=0), strict=True):
+        face = np.vstack([edge, neighbour[::-1]])
+        draw_polygon(axes, face, color=ORANGE, alpha=0.12, lw=0)
+        draw_line(axes, edge, color=GREY, lw=0.5)
+    for plane in _section_corners(width, height, PLANE_ANGLES).swapaxes(0, 1):
+        draw_polygon(axes, plane, fc=ORANGE, ec="black", alpha=0.85, lw=0.7, zorder=3)
+
+
+def _section_corners(width: float, height: float, angles: Array) -> Array:
+    """The four corners (4, n, 3) of the cable's section, at n angles along its helix."""
+    radii = 1 + width * np.array([0, 1, 1, 0])
+    heights = height * np.array([-0.5, -0.5, 0.5, 0.5])
+    lifts = RIBBON_RISE * (angles - angles[0])
+    return to_cartesian(radii[:, None], angles, heights[:, None] + lifts)
+
+
+def _draw_step_angle(axes: Axes, level: float) -> None:
+    """Spokes at the height `level` to the first two planes, and the angle between them."""
+    first, second = PLANE_ANGLES[:2]
+    for angle, lift in ((first, 0.0), (second, RIBBON_RISE * PLANE_STEP)):
+        spoke = to_cartesian([0, 1, 1], angle, [level, level, level + lift])
+        draw_line(axes, spoke, color="black", lw=0.6)
+    arc = to_cartesian(0.62, np.linspace(first, second, num=20), level)
+    draw_line(axes, arc, color=VERMILION, lw=1.6)
+    draw_label(axes, arc[len(arc) // 2], r"$\Delta\alpha$", offset=(-4, 12), colour=VERMILION)
+    draw_label(axes, to_cartesian(0.55, first, level), "$R$", offset=(-3, -8))

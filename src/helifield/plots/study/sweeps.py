@@ -2,18 +2,33 @@
 
 from collections.abc import Sequence
 from math import ceil
+from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from helifield.plots.style import GREY, add_legend, new_figure, plain, series_style, styled
+from helifield.plots.style import GREY, add_legend, label_text, new_figure, series_style, styled
 from helifield.plots.ticks import decades, few_ticks, log_axis
 
 QUANTITIES = {
     "max_ppm": "Largest relative error in $|B|$ (ppm)",
     "pull": "RMS error over RMS uncertainty, in the worst component",
 }
+# The columns between which a quantity gets a band, if it has one.
+BANDS = {"max_ppm": ["best_seed_ppm", "worst_seed_ppm"]}
+
+MOST_COLUMNS = 3
+# Heights in inches.
+MARGIN_HEIGHT = 1.1
+ROW_HEIGHT = 1.9
+LEAST_HEIGHT = 4.2  # The label of the y axis needs so much.
+KEY_ROW_HEIGHT = 0.25  # for each further row of the legend
+LABEL_LETTERS = 96  # across the whole figure
+
+LOGARITHMIC_RATIO = 10  # Values that span this factor go on a logarithmic axis, ...
+LOG_MARGIN = 1.5  # ... which reaches beyond them by this one.
 
 
 @styled
@@ -27,34 +42,63 @@ def sweep_curves(
     """
     sweeps = list(table.groupby("sweep", sort=False))
     looks = {model: series_style(i) for i, model in enumerate(table.model.unique())}
-    across = min(len(sweeps), 3)
-    down = ceil(len(sweeps) / across)
-    figure = new_figure(max(1.1 + 1.9 * down, 4.2) + 0.25 * (len(looks) // 3), title)
-    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    seeds = ["best_seed_ppm", "worst_seed_ppm"] if column == "max_ppm" else []
-    limits = decades([*table[[column, *seeds]].to_numpy().ravel(), *levels])
-    for axes, (sweep, rows) in zip(panels, sweeps, strict=False):
+    figure, panels = _panel_grid(len(sweeps), len(looks), title)
+    label_width = LABEL_LETTERS // min(len(sweeps), MOST_COLUMNS)
+    drawn = table[[column, *BANDS.get(column, [])]].to_numpy()
+    limits = decades([*drawn.ravel(), *levels])
+    for axes, (sweep, rows) in zip(panels, sweeps, strict=True):
         log_axis(axes, "y", limits, most=8)
-        if rows.value.min() > 0 and rows.value.max() >= 10 * rows.value.min():
-            log_axis(axes, "x", (rows.value.min() / 1.5, rows.value.max() * 1.5), most=5)
-        else:
-            axes.xaxis.set_major_locator(few_ticks(4))
+        _setting_axis(axes, str(sweep), rows, label_width)
         for level in levels:
             axes.axhline(level, color=GREY, ls="--", lw=0.7)
         for model, curve in rows.groupby("model", sort=False):
-            look, covered = looks[model], curve[curve.covered]
-            if seeds:
-                band = (curve[name] for name in seeds)
-                axes.fill_between(curve.value, *band, color=look["color"], alpha=0.18, lw=0)
-            axes.plot(curve.value, curve[column], mfc="white", **look)
-            axes.plot(covered.value, covered[column], ls="", **look)
-        unit = rows.unit.iloc[0]
-        axes.set_xlabel(plain(sweep if pd.isna(unit) else f"{sweep} ({unit})", 96 // across))
+            _draw_curve(axes, curve, column, looks[model])
         axes.grid()
-    for axes in panels[len(sweeps) :]:
-        axes.remove()
     figure.supylabel(QUANTITIES[column], size=10)
-    keys = [Line2D([], [], **look) for look in looks.values()]
-    keys.append(Line2D([], [], ls="", marker="o", color=GREY, mfc="white"))
-    add_legend(figure, keys, [*(plain(name, 30) for name in looks), "Uncertainty too small"])
+    _add_model_legend(figure, looks)
     return figure
+
+
+def _panel_grid(n_panels: int, n_models: int, title: str) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels in rows, and with room for a legend of the models."""
+    columns = min(n_panels, MOST_COLUMNS)
+    rows = ceil(n_panels / columns)
+    height = max(MARGIN_HEIGHT + ROW_HEIGHT * rows, LEAST_HEIGHT)
+    figure = new_figure(height + KEY_ROW_HEIGHT * (n_models // 3), title)
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for spare in panels[n_panels:]:
+        spare.remove()
+    return figure, list(panels[:n_panels])
+
+
+def _setting_axis(axes: Axes, sweep: str, rows: pd.DataFrame, label_width: int) -> None:
+    """Scale and label the x axis, for the values of the swept setting."""
+    lowest = rows.value.min()
+    highest = rows.value.max()
+    if lowest > 0 and highest >= LOGARITHMIC_RATIO * lowest:
+        log_axis(axes, "x", (lowest / LOG_MARGIN, highest * LOG_MARGIN), most=5)
+    else:
+        axes.xaxis.set_major_locator(few_ticks(4))
+    unit = rows.unit.iloc[0]
+    label = sweep if pd.isna(unit) else f"{sweep} ({unit})"
+    axes.set_xlabel(label_text(label, label_width))
+
+
+def _draw_curve(axes: Axes, curve: pd.DataFrame, column: str, look: dict[str, Any]) -> None:
+    """One model's line. Its markers are filled where the uncertainty covers the error."""
+    if column in BANDS:
+        low, high = BANDS[column]
+        axes.fill_between(
+            curve.value, curve[low], curve[high], color=look["color"], alpha=0.18, lw=0
+        )
+    axes.plot(curve.value, curve[column], mfc="white", **look)
+    covered = curve[curve.covered]
+    axes.plot(covered.value, covered[column], ls="", **look)
+
+
+def _add_model_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
+    keys = [Line2D([], [], **look) for look in looks.values()]
+    labels = [label_text(model, width=30) for model in looks]
+    keys.append(Line2D([], [], ls="", marker="o", color=GREY, mfc="white"))
+    labels.append("Uncertainty too small")
+    add_legend(figure, keys, labels)
