@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import helifield as hf
-from helifield.plots.report.budget import sources
+from helifield.plots.report.budget import budget_facts
 from helifield.posterior import budget
 from helifield.posterior.frame import as_rotation
 
@@ -108,4 +108,4 @@ def test_what_was_not_measured_stays_out_of_the_accuracy(fitted, loop, bore, rea
         assert placed.accuracy == pytest.approx(2 * model.accuracy)
         assert list(budget.summary(placed).sigmas) == [counted]
         assert ("A prime marks" in placed.verdict) == counted.endswith("'")
-        assert sources(placed)[0]["counted"] == [counted]
+        assert budget_facts(placed)[0]["counted"] == [counted]

@@ -145,14 +145,14 @@ def _cell_errors(
     sampler: Sampler, grid: ExportGrid, cells: Indices, dtype: type, rng: np.random.Generator
 ) -> _CellErrors:
     """The errors in those of the `cells` (n, d) that lie inside the region."""
-    fractions, off_node = _test_points(*cells.shape, rng)
+    fractions, off_node = _test_points(len(cells), len(grid.axes), rng)
     coordinates = _coordinates(grid, cells[:, None] + fractions)
     points = revolve(coordinates, sampler.angles)
     inside = sampler.model.region.contains(points).all(axis=(1, 2))
     field = _field_in_cells(sampler, coordinates[inside])
 
     is_corner = ~off_node.any(axis=1)
-    stored = field[:, is_corner].astype(dtype)
+    stored: Array = field[:, is_corner].astype(dtype)
     errors = np.abs(_corner_weights(fractions[inside]) @ stored - field)
 
     largest = [errors.max(axis=(1, 2))]

@@ -172,7 +172,7 @@ def write_root(path: PathLike, contents: MapContents) -> None:
     with atomic_path(path) as scratch, scratch.open("w+b") as raw, uproot.recreate(raw) as file:
         tree = file.mktree(TREE, dict.fromkeys(names, dtype), title=title)
         for rows in contents.rows():
-            columns = rows.T.astype(dtype, order="C")
+            columns: Array = rows.T.astype(dtype, order="C")
             tree.extend(dict(zip(names, columns, strict=True)))
 
 
