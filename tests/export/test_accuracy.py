@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import helifield as hf
 from helifield.cli.main import main
-from helifield.export import choice
+from helifield.export import choice, sampling
 from helifield.export.accuracy import interpolation_accuracy
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
@@ -23,13 +24,18 @@ from helifield.surveys.dataset import columns
 def measured(bz, **axes):
     """The accuracy of a map of a field that is given by a formula for Bz(x, y, z)."""
     model = SimpleNamespace(
-        field=lambda points: bz(*np.moveaxis(points, -1, 0))[..., None] * [0, 0, 1],
-        uncertainty=np.zeros_like,
+        unchecked_uncertainty=np.zeros_like,
         region=Region(2, -1, 1, -2, 2, -2, 2),
         frame=Frame(),
         axisymmetric=False,
+        trusted=True,
     )
-    return interpolation_accuracy(Sampler(model, "xyz", False), ExportGrid.from_axes(**axes))
+
+    def field_at(model, points):
+        return bz(*np.moveaxis(points, -1, 0))[..., None] * [0, 0, 1]
+
+    with patch.object(sampling, "field_at", field_at):
+        return interpolation_accuracy(Sampler(model, "xyz", False), ExportGrid.from_axes(**axes))
 
 
 def test_an_error_that_vanishes_at_the_centres_of_the_cells():

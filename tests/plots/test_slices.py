@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helifield.coordinates import as_axes, grid_dataset
+from helifield.plots.study import slices
 from helifield.plots.study.slices import field_slices, fit_slices
 
 GRIDS = {
@@ -18,6 +19,12 @@ def field(r, theta, z, gradient=1e-3):
     axes = as_axes(r, theta, z)
     r, _, z = np.meshgrid(*axes, indexing="ij")
     return grid_dataset(*axes, np.stack([-gradient * r / 2, 0 * r, 3 + gradient * z], axis=-1))
+
+
+@pytest.fixture(autouse=True)
+def formulas_as_models(monkeypatch):
+    """Let a stand-in give its own field on a grid."""
+    monkeypatch.setattr(slices, "field_on_grid", lambda model, *axes: model.field_on_grid(*axes))
 
 
 @pytest.mark.parametrize("grid", GRIDS)
