@@ -72,6 +72,7 @@ def test_only_an_automatic_recipe_depends_on_the_automatic_fit(name):
     automatic_fit = PACKAGE / "fitting/fit.py"
     assert (automatic_fit in code_files(script)) == (name in ("fit", "sweep", "ensemble"))
     assert automatic_fit not in code_files(script, fixed_terms=True)
+    assert PACKAGE / "fitting/settings.py" not in code_files(script, fixed_terms=True)
     shared = {"fitting/inputs", "fitting/solver"}
     assert {folder for folder in folders(script, True) if folder.startswith("fitting/")} <= shared
 

@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from helifield.coordinates import AXES, COMPONENTS, Array, Indices, Mask, to_cartesian
 from helifield.errors import InputError
-from helifield.fitting.settings import TINY
 from helifield.surveys.dataset import READINGS, as_survey
+from helifield.terms.base import TINY
 
 N_CHANNELS = 4  # the three axes of a probe, and |B|
 MODULUS = 3  # the channel of |B|, so that [:MODULUS] are the axes

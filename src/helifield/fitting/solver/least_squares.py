@@ -10,9 +10,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array, Mask, chunks
-from helifield.fitting.settings import TINY
 from helifield.posterior.frame import Frame
-from helifield.terms.base import Positions, Terms, basis_of, turn_in_place
+from helifield.terms.base import TINY, Positions, Terms, basis_of, turn_in_place
 
 # The entries of the matrix that are held at once, which bounds the memory: these take 8 MB.
 CHUNK_NUMBERS = 1_000_000
