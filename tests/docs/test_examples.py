@@ -56,6 +56,12 @@ def run_example(page, script, capsys, printed=""):
     return names
 
 
+def warning(model, kind):
+    """The numbers of the model's warning of this kind."""
+    (found,) = (each for each in model.findings if (each.kind, each.severity) == (kind, "warning"))
+    return found.numbers
+
+
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
@@ -119,6 +125,7 @@ def test_tutorial(checkout, capsys):
 
     true, numbers = names["true"] / 1e4, names["numbers"]
     error = np.abs(names["fitted"] - names["true"])  # G, on the axis
+    # These two figures and the covered share hold docs/tutorial.md to what it says of this fit.
     assert error.max() < 0.06
     assert (error / names["band"]).max() == pytest.approx(3.25, abs=0.25)
     model = names["model"]
@@ -138,8 +145,9 @@ def test_design(checkout):
 
 
 def test_imaging_magnet(checkout, capsys):
-    with pytest.warns(hf.FitWarning, match=r"Only \|B\| was measured"):
+    with pytest.warns(hf.FitWarning):
         names = run_example("imaging.md", "imaging", capsys)
+    assert warning(names["model"], "unmeasured")["read"] == ("|B|",)
     assert np.abs(names["fitted"] / names["true"] - 1).max() < 10e-6
 
     # The true |B| on the ball's surface, where its extremes lie. The polar axis is x.
@@ -161,8 +169,9 @@ def test_imaging_magnet(checkout, capsys):
 
 
 def test_undulator(checkout, capsys):
-    with pytest.warns(hf.FitWarning, match="All points lie in one plane"):
+    with pytest.warns(hf.FitWarning):
         names = run_example("undulator.md", "undulator", capsys)
+    assert warning(names["model"], "flat")["shape"] == "in one plane"
     assert 0.5 < np.sqrt(np.mean((names["error"] / names["sigma"]) ** 2)) < 1.7
     value, sigma = np.array(names["model"].field_integral(names["axis"]))[:, 1]
     true = simpson(names["magnet"].field(names["line"])[:, 1], x=names["line"][:, 2])

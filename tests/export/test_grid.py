@@ -70,6 +70,7 @@ def test_the_largest_grid_in_a_ball_and_in_a_cone():
     ball = Part(Frame(origin=(0, 0, 5)), (-1, -1, -1), (1, 1, 1), faces)
     region = Region(1, 4, 6, -1, 1, -1, 1, (ball,))
     np.testing.assert_allclose(widths(largest_grid(region, "xyz")), 2 / 3**0.5, rtol=0.01)
+    # The largest cylinder in a unit ball has the radius sqrt(2/3) and the length 2 / sqrt(3).
     np.testing.assert_allclose(widths(largest_grid(region, "rz")), [0.8165, 1.1547], rtol=0.01)
     assert largest_grid(region, "z").axes == {"z": (4, 6, 2)}
 

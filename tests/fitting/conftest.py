@@ -38,6 +38,20 @@ def scatter():
 
 
 @pytest.fixture(scope="session")
+def findings():
+    """The numbers of each of a model's findings, by its kind. Naming severities selects those."""
+
+    def by_kind(model, *severities):
+        return {
+            each.kind: each.numbers
+            for each in model.findings
+            if each.severity in severities or not severities
+        }
+
+    return by_kind
+
+
+@pytest.fixture(scope="session")
 def close():
     """A coil with the leads that close its circuit."""
 

@@ -65,7 +65,10 @@ def fitted(points, values, **options):
 
 
 def assert_right(model, truth, volume, bound, judged=slice(3)):
-    """Within `bound` (G), with honest error bars and no ripple, in a region that holds `volume`."""
+    """Within `bound` (G), with honest error bars and no ripple, in a region that holds `volume`.
+
+    The bounds are not derived. They were set with these tests, and all lie below the noise.
+    """
     assert model.region.contains(volume).mean() > 0.95
     volume = volume[model.region.contains(volume)]
     error = np.sqrt(np.mean((model.field(volume) - truth(volume))[:, judged] ** 2))
@@ -74,15 +77,23 @@ def assert_right(model, truth, volume, bound, judged=slice(3)):
     assert not model.ripples()
 
 
-def said(model):
-    return "\n".join(model.warnings + model.notes)
+def scan_errors(model):
+    """The size, from peak to peak, of each error of the scan that the fit corrected."""
+    (corrected,) = (each for each in model.findings if each.kind == "corrected")
+    return {row["error"]: row["size"] for row in corrected.numbers["errors"]}
 
 
 def test_a_plain_survey_needs_no_remark():
     model = fitted(ARM, solenoid(ARM))
     assert_right(model, solenoid, BORE, 0.04)
-    assert said(model) == ""
-    assert model.verdict.startswith("The model can be trusted in r <= 0.12 m")
+    assert model.findings == ()
+    assert model.trusted
+    assert model.region.r_max == pytest.approx(0.12)
+
+
+def test_the_verdict_names_the_region():
+    verdict = fitted(ARM, solenoid(ARM)).verdict
+    assert verdict.startswith("The model can be trusted in r <= 0.12 m")
 
 
 @pytest.mark.parametrize("degrees", [(0, 0), (0, 90), (35, 50)])
@@ -137,11 +148,11 @@ def test_a_ball(tmp_path):
         hf.export_model(model, tmp_path / "map.csv", "csv", x=(-0.05, 0.05, 3), z=(-0.05, 0.05, 3))
 
 
-def test_one_component_gives_itself_and_leaves_the_others_uncertain():
+def test_one_component_gives_itself_and_leaves_the_others_uncertain(findings):
     model = fitted(BALL, POLES(BALL) * [1, np.nan, np.nan])
     assert_right(model, POLES, 0.9 * BALL, 0.12, slice(1))
     assert model.n_readings == len(BALL)
-    assert "Only Bx was measured" in said(model)
+    assert findings(model)["unmeasured"]["read"] == ("Bx",)
     assert model.uncertainty([0, 0, 0])[1] > 0.5 * POLES(np.zeros((1, 3)))[0, 0]
 
 
@@ -181,13 +192,13 @@ def test_a_half_plane_of_a_solenoid_is_axisymmetric_from_arrays_too():
     assert_right(model, solenoid, BORE, 0.08)
 
 
-def test_the_middle_plane_of_a_dipole_is_not_and_holds_as_far_as_it_says():
+def test_the_middle_plane_of_a_dipole_is_not_and_holds_as_far_as_it_says(findings):
     truth = dipoles(box([0], [-0.1, 0.1], [-0.05, 0.05]), np.array([0, 200.0, 0]))
     points = box(np.linspace(-0.04, 0.04, 9), [0], np.linspace(-0.2, 0.2, 61))
     model = fitted(points, truth(points))
     assert not model.axisymmetric
     assert_right(model, truth, 0.97 * points, 0.12)
-    assert f"holds up to {model.region.y_max:.2g} m" in said(model)
+    assert findings(model)["flat"]["reach"] == pytest.approx(model.region.y_max)
     edge = 0.97 * points + [0, model.region.y_max, 0]
     assert 2e-3 < model.region.y_max < 0.04
     assert np.mean(np.abs(model.field(edge) - truth(edge)) < 3 * model.uncertainty(edge)) > 0.95
@@ -205,7 +216,7 @@ def test_separate_clusters_leave_their_gap_out(tmp_path):
 def test_drift_along_the_scan():
     model = fitted(ARM, solenoid(ARM) * (1 + 5e-4 * ARM[:, 2:] / 0.8))
     assert_right(model, solenoid, BORE, 0.08)
-    assert "drifts along the scan by 0.0005" in said(model) or "by 0.0004" in said(model)
+    assert 4e-4 <= scan_errors(model)["the field drifts along the scan"] < 5.05e-4
 
 
 @pytest.mark.parametrize("timed", [True, False])
@@ -215,20 +226,21 @@ def test_drift_while_the_arm_does_one_angle_after_another(timed):
     values = solenoid(ARM) * (1 + 3e-4 * wander[:, None])
     model = fitted(ARM, values, time=clock if timed else None)
     assert_right(model, solenoid, BORE, 0.05 if timed else 0.15)
-    assert ("drifts over time" if timed else "from one angle to the next") in said(model)
+    when = "over time" if timed else "from one angle to the next"
+    assert f"the field drifts {when}" in scan_errors(model)
 
 
 def test_a_bowed_rail():
     bow = 1e-3 * (ARM[:, 2] / 0.4) ** 2
     model = fitted(ARM, solenoid(ARM + np.outer(bow - bow.mean(), [0, 1, 0])))
     assert_right(model, solenoid, BORE, 0.06)
-    assert "bows in y by 1 mm" in said(model)
+    assert 0.995e-3 < scan_errors(model)["the rail bows in y"] < 1.05e-3
 
 
-def test_a_bow_that_no_fair_rail_has_is_a_warning():
+def test_a_bow_that_no_fair_rail_has_is_a_warning(findings):
     bow = 5e-3 * (ARM[:, 2] / 0.4) ** 2
     model = fitted(ARM, solenoid(ARM + np.outer(bow - bow.mean(), [0, 1, 0])))
-    assert any("Check the instrument" in warning for warning in model.warnings)
+    assert {"corrected", "doubt"} & findings(model, "warning").keys()
 
 
 def test_a_twisted_rail():
@@ -238,23 +250,23 @@ def test_a_twisted_rail():
     twist = Rotation.from_rotvec(np.outer(5e-3 * ARM[:, 2], [0, 0, 1]))
     model = fitted(ARM, twist.inv().apply(truth(twist.apply(ARM))))
     assert_right(model, truth, BORE, 0.05)
-    assert "the rail twists by" in said(model)
+    assert "the rail twists" in scan_errors(model)
 
 
-def test_misplaced_points():
+def test_misplaced_points(findings):
     model = fitted(ARM, solenoid(ARM + np.random.default_rng(3).normal(0, 1e-4, ARM.shape)))
     assert_right(model, solenoid, BORE, 0.2)
-    assert "as if each position were off" in said(model)
+    assert "jitter" in findings(model)
 
 
-def test_dropouts_alone_and_in_runs():
+def test_dropouts_alone_and_in_runs(findings):
     values = solenoid(ARM) * np.random.default_rng(3).choice(
         [1, 0, -1], ARM.shape, p=[0.99, 0.005, 0.005]
     )
     values[300:315], values[700:712, 2] = 0, -values[700:712, 2]
     model = fitted(ARM, values)
     assert_right(model, solenoid, BORE, 0.04)
-    assert "Outliers" in said(model)
+    assert "outliers" in findings(model)
 
 
 def test_readings_that_are_no_field_give_no_model():
@@ -262,18 +274,19 @@ def test_readings_that_are_no_field_give_no_model():
         fitted(ARM, np.zeros_like(ARM))
 
 
-def test_a_limit_on_terms_is_reported(monkeypatch):
+def test_a_limit_on_terms_is_reported(monkeypatch, findings):
     monkeypatch.setattr(
         convergence, "SETTINGS", replace(convergence.SETTINGS, max_first_terms=30, max_terms=30)
     )
     model = hf.fit(hf.make_survey(ARM, solenoid(ARM)), r_max=1)
-    assert "reached its limit of" in said(model)
+    assert "term_limit" in findings(model)
 
 
-def test_withheld_errors_far_above_the_fitted_ones_warn():
+def test_withheld_errors_far_above_the_fitted_ones_warn(findings):
     points = rings([0.04, 0.08, 0.12], 10, PLANES[::3])
-    with pytest.warns(hf.FitWarning, match="withheld from it"):
-        hf.fit_and_check(hf.make_survey(points, noisy(solenoid(points), 1e-7)))
+    with pytest.warns(hf.FitWarning):
+        model, _ = hf.fit_and_check(hf.make_survey(points, noisy(solenoid(points), 1e-7)))
+    assert "withheld" in findings(model, "warning", "fault")
 
 
 def test_the_gradient_is_that_of_the_field():

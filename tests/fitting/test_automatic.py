@@ -26,25 +26,27 @@ def rms(values):
 
 @pytest.mark.filterwarnings("ignore:Aliasing")
 @pytest.mark.parametrize("pitch", [0.1, None])
-def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c, caplog):
+def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c, caplog, findings):
     with caplog.at_level("INFO", "helifield"):
         model = hf.fit(survey_c, pitch, ends=coil_c.ends)
     assert "charges" not in caplog.text  # Rounding is no sharp feature.
     assert summarise(validate(model, truth_c))["max_relative"] < 1e-10
-    assert "right-handed ripple of pitch 0.1 m" in model.notes[0]
+    ripple = findings(model, "note")["ripple"]
+    assert (ripple["handedness"], ripple["pitch"]) == ("right", pytest.approx(0.1, abs=5e-8))
     fitted, _ = model.helical_coefficients(0.1, "right", 3, 0.15)
     np.testing.assert_allclose(fitted, coil_c.helical_coefficients(3, 0.15), rtol=0, atol=1e-12)
 
 
-def test_left_handed_short_off_centre_coil_from_scattered_points(scatter):
+def test_left_handed_short_off_centre_coil_from_scattered_points(scatter, findings):
     coil = hf.Solenoid(
         length=0.731, inner_radius=0.11, pitch=0.04, current=-850, cable_radial=0.012,
         cable_axial=0.006, handedness="left", start_angle=1.1, center_z=-0.4,
     )  # fmt: skip
     points, between = scatter(1500, 0.05, -0.55, -0.3), scatter(500, 0.049, -0.54, -0.31, seed=1)
     model = hf.fit(hf.make_survey(points, coil.field(points)), 0.04, ends=coil.ends)
+    # 0.0255 T is the field at the coil's centre.
     assert np.abs(model.field(between) - coil.field(between)).max() < 1e-10 * 0.0255
-    assert "left-handed" in model.notes[0]
+    assert findings(model, "note")["ripple"]["handedness"] == "left"
 
 
 def test_ripple_of_a_coil_that_is_off_the_axis(close, scatter):
@@ -53,6 +55,7 @@ def test_ripple_of_a_coil_that_is_off_the_axis(close, scatter):
     points, between = scatter(1500, 0.1, -0.5, 0.5), scatter(500, 0.098, -0.49, 0.49, seed=1)
     magnet = close(coil)
     model = hf.fit(hf.make_survey(points, magnet.field(points - shift)), 0.15)
+    # 0.042 T is the coil's field, mu0 I / pitch.
     assert np.abs(model.field(between) - magnet.field(between - shift)).max() < 1e-9 * 0.042
 
 
@@ -75,11 +78,11 @@ def test_intervals_cover_the_truth(stated, magnet, scatter):
     assert 0.60 < np.mean(covered) < 0.76
 
 
-def test_a_noisy_component_does_not_spoil_the_quiet_ones(magnet, scatter):
+def test_a_noisy_component_does_not_spoil_the_quiet_ones(magnet, scatter, findings):
     points, between = scatter(1500, 0.1, -0.3, 0.3), scatter(200, 0.098, -0.29, 0.29, seed=1)
     model = hf.fit(hf.make_survey(points, noisy(magnet, points, np.array([1e-7, 1e-7, 1e-4]))))
     assert rms((model.field(between) - magnet.field(between))[:, :2]) < 1e-7
-    assert "weighted by their own scatter: Bz" in model.notes[-1]
+    assert findings(model, "note")["unlike_noise"]["sensors"][0]["sensor"] == "Bz"
 
 
 def test_row_order_and_scale_do_not_matter(magnet, scatter):
@@ -175,7 +178,7 @@ def test_the_higher_orders_of_a_quadrupole_with_its_fringe(scatter):
 
 
 @pytest.mark.parametrize("fault", [{"tilt": (3e-4, 0)}, {"pitch_variation": 1e-3}])
-def test_a_ripple_that_changes_along_the_coil(fault, tmp_path):
+def test_a_ripple_that_changes_along_the_coil(fault, tmp_path, findings):
     layer = hf.Solenoid(length=3, inner_radius=0.25, pitch=0.1, current=6114, tolerance=1e-10)
     coil, rng = hf.Coil(layer, leads=True, **fault), np.random.default_rng(0)
     axes = np.ix_([0.05, 0.1, 0.15], np.arange(9) * 2 * np.pi / 9, np.linspace(-0.7, 0.7, 41))
@@ -183,7 +186,7 @@ def test_a_ripple_that_changes_along_the_coil(fault, tmp_path):
     survey = hf.make_survey(points, coil.field(points) + rng.normal(0, 1e-8, points.shape))
     hf.fit(survey, pitch=0.1).save(tmp_path / "model.nc")
     model = hf.load_model(tmp_path / "model.nc")
-    assert "instrument" not in " ".join(model.notes + model.warnings)
+    assert not {"corrected", "doubt", "beyond_tolerance"} & findings(model).keys()
     inside = model.region.fill(500).xyz()
     error = model.field(inside) - coil.field(inside)
     assert abs(error).max() < 1e-6 * coil.field([0, 0, 0])[2]

@@ -62,20 +62,22 @@ def test_a_misplaced_sensor_comes_back(magnet, mapped):
 
 
 @pytest.mark.parametrize("only", [1, np.diag([0, 0, 0.3])], ids=["all errors", "Bz gains"])
-def test_probes_that_plainly_differ_are_calibrated_unasked(only, mapped):
+def test_probes_that_plainly_differ_are_calibrated_unasked(only, mapped, findings):
     survey = read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6)
     with pytest.warns(hf.FitWarning) as caught:
         model = hf.fit(survey)
-    assert "--calibrate-probes" in str(caught[0].message)
+    assert "calibrated" in findings(model, "warning")
+    assert "--calibrate-probes" in str(caught[0].message)  # the option that the user is to give
     assert summarise(validate(model, mapped))["rms_Bz"] < 2e-6
-    assert hf.fit(survey, calibrate_probes=True).warnings == ()
+    assert not findings(hf.fit(survey, calibrate_probes=True), "warning", "fault")
 
 
-def test_a_dead_probe_is_named_and_does_not_scale_the_field(mapped):
+def test_a_dead_probe_is_named_and_does_not_scale_the_field(mapped, findings):
     response = np.zeros((4, 3, 3))
     response[1] = -np.eye(3)
-    with pytest.warns(hf.FitWarning, match="Probe B: .*dead"):
+    with pytest.warns(hf.FitWarning):
         model = hf.fit(read(mapped, response, np.zeros((4, 3)), 1e-5), calibrate_probes=True)
+    assert findings(model, "warning")["faulty_probes"]["names"] == ("B",)
     assert summarise(validate(model, mapped))["rms_Bz"] < 1e-5
 
 
@@ -88,9 +90,11 @@ def test_probes_that_read_only_bz(mapped):
     assert model.uncertainty([0, 0, 0])[2] < 1e-5
 
 
-def test_a_survey_that_names_no_probes_has_one(mapped):
+def test_a_survey_that_names_no_probes_has_one(mapped, findings):
     response = np.tile(np.diag([0.01, 0, 0]), (4, 1, 1))
     survey = read(mapped, response, np.zeros((4, 3)), 1e-6).drop_vars("probe")
-    with pytest.warns(hf.FitWarning, match="gains of the probe's sensors differ"):
-        probes = hf.fit(survey, calibrate_probes=True).probes
+    with pytest.warns(hf.FitWarning):
+        model = hf.fit(survey, calibrate_probes=True)
+    assert "sensor_gains" in findings(model, "warning")
+    probes = model.probes
     assert probes["response"].sel(axis="r", source="r").item() == pytest.approx(0.01, abs=1e-4)

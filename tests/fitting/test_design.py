@@ -75,10 +75,10 @@ def test_the_geometry_is_as_uncertain_as_it_says():
     assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.35
 
 
-def test_a_design_gains_accuracy_and_its_model_stands_alone(case, tmp_path):
+def test_a_design_gains_accuracy_and_its_model_stands_alone(case, tmp_path, findings):
     _, true, survey, plain = case
     model, residuals = hf.fit_and_check(survey, design=magnet(DRAWN))
-    assert not model.warnings
+    assert not findings(model, "warning", "fault")
     assert error(model, true) < 0.6 * plain
     assert (residuals.Bz - residuals.withheld_Bz).std() < 0.4 * GAUSS
     model.save(tmp_path / "model.nc")
@@ -91,19 +91,17 @@ def test_a_design_gains_accuracy_and_its_model_stands_alone(case, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("quantity", "change", "message"),
-    [
-        (2, 0.02, "coil 1 in z by -0.0"),
-        (5, 0.01, "coil 1 in radius"),
-        (7, -6000, "coil 1 in current"),
-    ],
+    ("quantity", "change", "name"), [(2, 0.02, "z"), (5, 0.01, "radius"), (7, -6000, "current")]
 )
-def test_a_coil_that_is_drawn_wrongly_is_found_and_named(case, quantity, change, message):
+def test_a_coil_that_is_drawn_wrongly_is_found_and_named(case, quantity, change, name, findings):
     values, true, survey, plain = case
     wrong = DRAWN.copy()
     wrong[0, quantity] += change
-    with pytest.warns(hf.FitWarning, match=message):
+    with pytest.warns(hf.FitWarning):
         model = hf.fit(survey, design=magnet(wrong))
+    worst = findings(model, "warning")["design_differs"]["worst"]
+    departures = {(row["coil"], row["quantity"]): row["off"] for row in worst}
+    assert departures[1, name] == pytest.approx(-change, rel=0.2)
     assert error(model, true) < plain
     assert (abs(model.geometry.built - values) < 4 * model.geometry.sigma).all()
 
@@ -111,10 +109,12 @@ def test_a_coil_that_is_drawn_wrongly_is_found_and_named(case, quantity, change,
 @pytest.mark.parametrize(
     "design", [magnet(DRAWN[:1]), hf.Solenoid(300, 250, 10, 3000)], ids=["a coil short", "in mm"]
 )
-def test_the_wrong_design_costs_little_and_is_reported(case, design):
+def test_the_wrong_design_costs_little_and_is_reported(case, design, findings):
     _, true, survey, plain = case
-    with pytest.warns(hf.FitWarning, match="The design"):
-        assert error(hf.fit(survey, design=design), true) < 1.2 * plain
+    with pytest.warns(hf.FitWarning):
+        model = hf.fit(survey, design=design)
+    assert {"design_unused", "design_lacks"} & findings(model, "warning").keys()
+    assert error(model, true) < 1.2 * plain
 
 
 def test_a_design_makes_thirty_points_enough(case):
@@ -124,19 +124,22 @@ def test_a_design_makes_thirty_points_enough(case):
     )
 
 
-def test_a_survey_at_another_current(case):
-    with pytest.warns(hf.FitWarning, match=r"The field is 0\.(499|5|500)\d? times the design's"):
-        table = hf.fit(case[2], design=magnet(DRAWN * [1, 1, 1, 1, 1, 1, 1, 2])).geometry
+def test_a_survey_at_another_current(case, findings):
+    with pytest.warns(hf.FitWarning):
+        model = hf.fit(case[2], design=magnet(DRAWN * [1, 1, 1, 1, 1, 1, 1, 2]))
+    assert findings(model, "warning")["design_scaled"]["scale"] == pytest.approx(0.5, abs=1e-3)
+    table = model.geometry
     assert (abs(table.built - case[0]) < 4 * table.sigma).all()
 
 
-def test_what_the_survey_cannot_see_is_said_to_be_undetermined(case):
+def test_what_the_survey_cannot_see_is_said_to_be_undetermined(case, findings):
     far = np.vstack([DRAWN, [0, 0, 9, 0, 0, 0.25, 0.2, 30]])
     design = magnet(far)
     design = hf.Magnet([*design.coils[:2], replace(design.coils[2], leads=False)])
     model = hf.fit(case[2], design=design)
     assert not model.geometry.query("coil == 3").determined.any()
-    assert "coil 3: x, y, z" in " ".join(model.notes)
+    coils = findings(model, "note")["design_undetermined"]["coils"]
+    assert (3, ("x", "y", "z")) in [(row["coil"], row["quantity"][:3]) for row in coils]
 
 
 @pytest.mark.parametrize(

@@ -52,13 +52,13 @@ def misread(rng, gain=0.0, tilt=0.0, offset=0.0, position=0.0):
     return turn(values, THETA)
 
 
-def test_mappers_drawn_from_their_tolerances_are_as_wrong_as_the_models_say():
+def test_mappers_drawn_from_their_tolerances_are_as_wrong_as_the_models_say(findings):
     tolerances = {"gain": 3e-4, "tilt": 1e-3, "offset": 5e-5, "position": 2e-4}
     mapper, pairs = hf.Mapper(**tolerances), []
     for seed in range(16):
         values = misread(np.random.default_rng(seed), **tolerances)
         model = hf.fit(survey(values, seed), mapper=mapper)
-        assert not model.warnings
+        assert not findings(model, "warning", "fault")
         pairs.append(squares(model))
     errors, variances = np.mean(pairs, axis=0)
     assert 0.7 < np.sqrt(errors / variances) < 1.3
@@ -87,11 +87,11 @@ def test_the_budget_splits_the_uncertainty_and_survives_its_file(tmp_path):
     assert f"about {model.accuracy / GAUSS:.3g} G" in model.verdict
 
 
-def test_a_declared_drift_is_corrected():
+def test_a_declared_drift_is_corrected(findings):
     model = hf.fit(survey(magnet(ARM) * (1 + 2e-3 * ARM[:, 2:])), mapper=hf.Mapper(drift=5e-4))
     error, variance = squares(model)
     assert error < min((0.15 * GAUSS) ** 2, 1.7**2 * variance)
-    assert not model.warnings
+    assert not findings(model, "warning", "fault")
 
 
 def test_errors_beyond_their_tolerances_warn():
@@ -171,6 +171,10 @@ def test_impossible_tolerances_are_named(value):
         hf.fit(survey(magnet(ARM)), mapper=value)
 
 
+# The files below are simulated, by scripts that are not in this repository. Where no other source
+# is named, a figure is what was taken as the file's true value when its test was written.
+
+
 def fit(name, options=None, **reading):
     return hf.fit(hf.read_survey(INPUTS / name, **reading), **options or {})
 
@@ -181,6 +185,7 @@ def test_a_shell_shows_no_drift(name):
     assert [each.kind for each in model.findings if each.severity != "note"] == ["unmeasured"]
     assert not found(model, "corrected") and not found(model, "doubt")
     ppm, sigma = model.homogeneity((0, 0, 0), 0.029)
+    # The readings themselves, on a ball of 30 mm, range over about 5,100 ppm.
     assert abs(ppm - 4776) < min(30, 3 * sigma)
 
 
@@ -188,8 +193,11 @@ def test_a_shell_shows_no_drift(name):
 def test_one_probe_that_is_askew(asked):
     reading = {"steps": True, "length_unit": "mm", "field_unit": "G"}
     model = fit("cube_probe_askew.csv", {"calibrate_probes": asked}, **reading)
-    assert found(model, "probe_turned").numbers["angle"] == pytest.approx(0.035, abs=0.004)
-    assert "turned by 2 degrees" in model.warnings[0] and "about z" in model.warnings[0]
+    # At the centre the file reads (430.2, 15.0, -0.15) G: 430.5 G, turned by 2 degrees about z.
+    turned = found(model, "probe_turned")
+    assert turned.severity == "warning"
+    assert np.degrees(turned.numbers["angle"]) == pytest.approx(2, abs=0.05)
+    assert abs(turned.numbers["axis"][2]) > 0.99
     np.testing.assert_allclose(model.field([0, 0, 0]) / GAUSS, [430.5, 0, -0.1], atol=1)
 
 

@@ -16,13 +16,12 @@ from helifield.surveys.residuals import residual_summary
 INPUTS = Path(__file__).parents[1] / "reading" / "inputs"
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 
+# The findings which say that a current-free field does not fit the whole survey.
+MISFITS = {"cut", "misfit", "swapped_columns", "curl"}
+
 
 def fit(name, options=None, **reading):
     return hf.fit(hf.read_survey(INPUTS / name, **reading), **options or {})
-
-
-def said(model):
-    return "\n".join(model.warnings + model.notes)
 
 
 def inhomogeneity(model):
@@ -32,6 +31,7 @@ def inhomogeneity(model):
     return 1e6 * np.ptp(sizes) / sizes.mean()
 
 
+# Each expected field (T) is the file's own reading at that point.
 @pytest.mark.parametrize(
     ("name", "reading", "point", "axis", "expected", "within"),
     [
@@ -46,13 +46,15 @@ def test_the_field_is_right(name, reading, point, axis, expected, within):
     assert fit(name, **reading).field(point)[axis] == pytest.approx(expected, abs=within)
 
 
-def test_a_turned_probe_gets_its_columns_and_they_work():
+def test_a_turned_probe_gets_its_columns_and_they_work(findings):
     model = fit("halbach_probe_turned.csv")
-    assert model.verdict.startswith("Do not trust")
+    assert not model.trusted
+    assert "swapped_columns" in findings(model, "fault")
+    # The advice must work as a user would paste it.
     (columns,) = shlex.split(re.search(r"--columns (\S+)", model.warnings[0])[1])
     assert columns == "x,y,z,Bx,-Bz,By"
     mended = fit("halbach_probe_turned.csv", columns=columns)
-    assert mended.warnings == ()
+    assert not findings(mended, "warning", "fault")
     assert inhomogeneity(mended) == pytest.approx(inhomogeneity(fit("halbach_right_axes.csv")))
 
 
@@ -62,38 +64,44 @@ def test_every_row_of_one_component_is_used():
     assert not model.ripples()
 
 
-def test_the_gap_between_two_clusters_lies_outside_the_region():
+def test_the_gap_between_two_clusters_lies_outside_the_region(findings):
     model = fit("two_clusters.csv")
     assert not model.region.contains([0, 0, 0])
-    assert "current-free" not in said(model)
+    assert not MISFITS & findings(model).keys()
 
 
-def test_a_scan_along_the_axis_says_how_far_it_holds():
+def test_a_scan_along_the_axis_says_how_far_it_holds(findings):
     model = fit("onaxis_interpolated.dat", length_unit="m", field_unit="T")
+    # The file reads 0.0942 T on the axis there.
     assert model.field([0.005, 0, 0])[2] == pytest.approx(0.0942, rel=0.02)
-    assert f"holds up to {model.region.r_max:.2g} m" in said(model)
+    assert findings(model)["flat"]["reach"] == pytest.approx(model.region.r_max)
 
 
 def test_zero_padding_does_no_harm():
     model, residuals = hf.fit_and_check(hf.read_survey(INPUTS / "zero_corners.csv"))
+    # This bound is not derived: it was set when the test was written.
     assert residual_summary(residuals).loc["withheld"].max() < 1.2 * GAUSS
     assert not model.ripples()
 
 
-def test_a_detector_is_cut_to_its_current_free_part_and_the_named_limits_work():
+def test_a_detector_is_cut_to_its_current_free_part_and_the_named_limits_work(findings):
     model, residuals = hf.fit_and_check(hf.read_survey(INPUTS / "detector_endcap.csv"))
+    # These limits and this bound are not derived: they were set when the test was written.
     assert (model.region.r_max, model.region.z_max) == pytest.approx((1.2, 2), abs=0.21)
     assert residual_summary(residuals).loc["withheld"].max() < 0.04 * GAUSS
-    named = re.findall(r"--([rz])-(m..) (-?\d+\.?\d*)", model.warnings[0])
+    named = re.findall(
+        r"--([rz])-(m..) (-?\d+\.?\d*)", findings(model, "warning")["cut"]["options"]
+    )
     again = fit("detector_endcap.csv", {f"{a}_{end}": float(value) for a, end, value in named})
     assert again.region == model.region
-    assert "current-free" not in said(again)
+    assert not MISFITS & findings(again).keys()
 
 
-def test_healthy_probes_on_a_twisting_arm():
+def test_healthy_probes_on_a_twisting_arm(findings):
     model = fit("healthy_probes.csv", {"calibrate_probes": True})
-    assert model.warnings == ()
-    assert "the arm twists" in said(model)
+    assert not findings(model, "warning", "fault")
+    errors = findings(model)["corrected"]["errors"]
+    assert "the arm twists as it turns" in [row["error"] for row in errors]
 
 
 def test_the_command_follows_its_own_advice_for_a_modulus(tmp_path):
@@ -104,6 +112,7 @@ def test_the_command_follows_its_own_advice_for_a_modulus(tmp_path):
     assert not list(tmp_path.iterdir())
     assert CliRunner().invoke(main, [*command, "--field-direction", "x"]).exit_code == 0
     model = hf.load_model(tmp_path / "model.nc")
+    # The file's own reading at the centre.
     assert model.field([0, 0, 0])[0] == pytest.approx(0.04753, abs=1e-5)
     page = (tmp_path / "model.html").read_text(encoding="utf-8")
     assert page.index("The model can be trusted in") < page.index("<h2>Warnings")

@@ -34,12 +34,14 @@ def test_two_halves_of_mice_run03_give_one_field():
     points = points[first.region.contains(points) & second.region.contains(points)]
     one, other = first.field(points), second.field(points)
     difference = np.sqrt(np.mean((one * np.sum(one * other) / np.sum(one * one) - other) ** 2))
+    # The README quotes 1.0 G for this difference.
     assert difference < min(1.3 * GAUSS, np.hypot(first.accuracy, second.accuracy))
     assert not any(each.kind == "corrected" for each in first.findings + second.findings)
 
 
 def test_mice_run03_with_calibrated_probes():
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
+    # The bound is a goal that was set for the fit, and is not derived.
     assert checked(survey, "withheld, off axis", calibrate_probes=True)[1].max() < 1.2
 
 
@@ -47,6 +49,7 @@ def test_a_wiggler_has_its_integrals_and_period():
     model = hf.fit(hf.read_survey(MAPS / "wiggler/line.dat"))
     path = [[0, 0, -1.65], [0, 0, 1.65]]
     value, sigma = 1e6 * np.array(model.field_integral(path))[:, 1]  # G cm
+    # The trapezoidal rule gives 103.63 G cm and 66,910 G cm^2 from the file's own readings.
     assert value == pytest.approx(103.6, abs=5) and sigma < 20
     assert 1e8 * model.second_integral(path).value[1] == pytest.approx(66_900, abs=100)
     assert model.accelerator().period.value == pytest.approx(0.18, rel=1e-3)
@@ -54,18 +57,22 @@ def test_a_wiggler_has_its_integrals_and_period():
 
 def test_a_quadrupole_s_plane_gives_its_multipoles():
     normal = hf.fit(hf.read_survey(MAPS / "sirius/quadrupole_q30.txt")).multipoles(0.012).normal
+    # These reference values were given beforehand, and are not from this fit. When the test was
+    # written, the fit gave 14.27355 T, -4.74 +- 0.25 and 18.15 +- 0.98.
     assert normal.sel(n=2).item() / 0.012 == pytest.approx(14.2735, rel=1e-4)
     relative = 1e4 * normal / normal.sel(n=2)
     assert relative.sel(n=6).item() == pytest.approx(-4.8, abs=0.3)
     assert relative.sel(n=10).item() == pytest.approx(18.5, abs=1)
 
 
-def test_isolde_has_no_dead_probe():
+def test_isolde_has_no_dead_probe(findings):
     model, errors = checked(hf.read_survey(MAPS / "isolde/merged.csv"), calibrate_probes=True)
+    # The bound is an earlier release's errors (G) on the withheld Br, Btheta and Bz.
     assert np.linalg.norm(errors) < np.linalg.norm([14, 11, 21])
-    assert not any("dead" in warning for warning in model.warnings)
+    assert "faulty_probes" not in findings(model)
 
 
+# Each bound is 10% above an earlier release's error (G) on the withheld readings.
 @pytest.mark.parametrize(
     ("path", "r_max", "bound"),
     [
@@ -78,9 +85,11 @@ def test_finite_element_maps(path, r_max, bound):
     model, errors = checked(hf.read_survey(MAPS / path), r_max=r_max)
     errors = errors.drop("Btheta", errors="ignore") if model.axisymmetric else errors
     assert np.sqrt(np.mean(errors**2)) < bound
-    assert model.verdict.startswith("The model can be trusted")
+    assert model.trusted
 
 
+# The radii (m) bracket each map's current-free bore. They and the bounds (G) are not derived, but
+# were set when the test was written.
 @pytest.mark.parametrize(
     ("path", "unit", "radii", "bound"),
     [
@@ -90,14 +99,15 @@ def test_finite_element_maps(path, r_max, bound):
         ("ild/solenoid_3.5T.root", "T", (2.9, 3.5), 40.0),
     ],
 )
-def test_maps_with_coil_or_iron_are_cut_to_their_bore(path, unit, radii, bound):
+def test_maps_with_coil_or_iron_are_cut_to_their_bore(path, unit, radii, bound, findings):
     model, errors = checked(hf.read_survey(MAPS / path, field_unit=unit))
-    assert "reaches the winding" in model.warnings[0]
+    assert next(iter(findings(model, "warning", "fault"))) == "cut"
     assert radii[0] < model.region.r_max < radii[1]
     assert errors.max() < bound
 
 
 def as_advised(path):
+    """The survey, read with the columns that a user would paste from the warning."""
     advice = re.search(r"--columns (\S+)", hf.fit(hf.read_survey(MAPS / path)).warnings[0])[1]
     return hf.read_survey(MAPS / path, columns=shlex.split(advice)[0])
 
@@ -113,11 +123,13 @@ def test_the_advised_columns_mend_an_imaging_magnet():
     read, field = (turn(each, residuals.theta.values)[unseen] for each in (read, field))
     design = np.c_[field, np.ones(len(field))]
     misses = read - design @ np.linalg.lstsq(design, read)[0]
+    # The maps' README gives 0.14 G for this file with its columns mended.
     assert (misses.std(axis=0) < 0.14 * GAUSS).all(), misses.std(axis=0)
     assert model.trusted
 
 
 def test_the_advised_columns_mend_a_turned_probe():
     model, errors = checked(as_advised("emphatic/CylinderGrid_Section2.txt"))
+    # The maps' README gives these errors (G) for this file with its sign mended.
     assert (errors < [4.3, 3.7, 8.2]).all()
-    assert model.verdict.startswith("The model can be trusted")
+    assert model.trusted

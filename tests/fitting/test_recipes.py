@@ -139,6 +139,7 @@ def test_noise_is_relative_seeded_and_floored(survey_c):
     clean, noisy = columns(as_survey(survey_c)), add_noise(survey_c, 1e-3, seed=4)
     sigma = columns(noisy, ["sigma_Br", "sigma_Btheta", "sigma_Bz"])
     np.testing.assert_allclose(sigma[:, 2], 1e-3 * clean[:, 2])
+    # Coil C's central field is 0.0767 T.
     assert sigma.min() == pytest.approx(1e-3 * 1e-4 * 0.0767, rel=0.01)
     assert np.std((columns(noisy) - clean) / sigma) == pytest.approx(1, abs=0.04)
     assert noisy.identical(add_noise(survey_c, 1e-3, seed=4))

@@ -39,7 +39,9 @@ def test_ensemble():
 
 def test_residuals():
     fitted = residual_summary(stored("residuals")).loc["fitted"]
-    np.testing.assert_allclose(fitted, 1e-5 * 0.0767, rtol=0.3)
+    np.testing.assert_allclose(
+        fitted, 1e-5 * 0.0767, rtol=0.3
+    )  # Coil C's central field is 0.0767 T.
 
 
 def test_format_2_of_a_ball_away_from_the_origin():
@@ -47,7 +49,7 @@ def test_format_2_of_a_ball_away_from_the_origin():
     model, points = hf.load_model(DATA / "ball_v2.nc"), np.array([[0.3, 0, 0], [0.33, 0.01, 0.02]])
     np.testing.assert_allclose(model.field(points)[:, 0], 0.05 + 0.01 * points[:, 0], atol=1e-6)
     assert model.region.contains([[0.34, 0, 0], [0.34, 0.04, 0]]).tolist() == [True, False]
-    assert model.verdict.startswith("The model can be trusted")
+    assert model.trusted
     survey = hf.read_survey(DATA / "survey_v2.nc")
     assert survey["B"].count() + survey["Bx"].count() == model.n_readings
     fitted = residual_summary(load_dataset(DATA / "residuals_v2.nc", "residuals")).loc["fitted"]

@@ -23,17 +23,19 @@ def measured(mapped):
     return with_columns(survey, COMPONENTS, columns(survey) + noise)
 
 
-def warned(survey, pattern, **options):
+def warned(survey, kind, **options):
+    """The model, and the numbers of its finding of this kind, which must be raised as a warning."""
     with pytest.warns(hf.FitWarning) as caught:
         model = hf.fit(survey, **options)
     assert [str(warning.message) for warning in caught] == list(model.warnings)
-    assert re.search(pattern, "\n".join(model.warnings))
-    return model
+    (finding,) = (each for each in model.findings if each.kind == kind)
+    assert str(finding) in model.warnings
+    return model, finding.numbers
 
 
-def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured):
+def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured, findings):
     model, residuals = hf.fit_and_check(measured)
-    assert model.warnings == ()
+    assert not findings(model, "warning", "fault")
     assert residuals["withheld_Bz"].count() == 5 * 64
     np.testing.assert_allclose(residual_summary(residuals), 1e-5, rtol=0.25)
 
@@ -65,39 +67,46 @@ def test_planes_a_pitch_apart_are_right_within_their_uncertainty(coil_c, truth_c
 
 def test_three_lines_alias(magnet):
     survey = magnet.field_on_grid([0.1], np.arange(3) * 2 * np.pi / 3, np.linspace(-0.3, 0.3, 60))
-    warned(survey, "Aliasing.*More points there")
+    model, _ = warned(survey, "aliasing")
+    assert any("More points there" in each.advice for each in model.findings)
 
 
 # Point 1727 is a corner of the survey, where the terms can bend to a mild outlier and hide it.
 @pytest.mark.parametrize(("size", "last"), [(2e-4, 1714), (30.0, 1727)])
-def test_outliers_are_named_and_do_no_harm(size, last, measured):
+def test_outliers_are_named_and_do_no_harm(size, last, measured, findings):
     field, spoilt = columns(measured), [(17, 2), (400, 0), (last, 2)]
     field[tuple(np.transpose(spoilt))] += size
     survey = with_columns(measured, COMPONENTS, field).assign(line=measured.point + 2)
     model, residuals = hf.fit_and_check(survey)
     flags = columns(residuals, [f"outlier_{name}" for name in COMPONENTS])
     assert list(zip(*np.nonzero(flags), strict=True)) == spoilt
-    assert re.search(r"Outliers: 3 of 5,184 .*line 402 \(Br", model.warnings[0])
+    kind, outliers = next(iter(findings(model, "warning", "fault").items()))
+    assert (kind, outliers["count"], outliers["total"]) == ("outliers", 3, 5184)
+    assert ("line 402", "Br") in [(row["place"], row["reading"]) for row in outliers["worst"]]
     assert np.abs(validate(model, measured)["Bz"]).max() < 5e-5
 
 
-@pytest.mark.parametrize(("name", "blamed"), [("Br", "of Br"), ("Bz", "of Bz")])
-def test_a_wrong_sign_is_blamed(name, blamed, measured):
-    warned(measured.assign({name: -measured[name]}), f"No current-free field.*sign.*{blamed}")
+@pytest.mark.parametrize("name", ["Br", "Bz"])
+def test_a_wrong_sign_is_blamed(name, measured):
+    model, swap = warned(measured.assign({name: -measured[name]}), "swapped_columns")
+    assert not model.trusted
+    assert (name, name, -1) in [(row["read"], row["true"], row["sign"]) for row in swap["changes"]]
 
 
-def test_a_region_through_the_winding_is_blamed(magnet):
+def test_a_region_through_the_winding_is_blamed(magnet, findings):
     radii = np.arange(0.02, 0.45, 0.06)
     survey = magnet.field_on_grid(radii, np.arange(6) + 0.5, np.linspace(-0.5, 0.5, 21))
     survey += 1e-6 * np.random.default_rng(0).normal(size=survey["Bz"].shape)
-    model = warned(survey, "No current-free field.*reaches the winding.*--r-max")
-    r_max = float(re.search(r"--r-max (\S+?)\.? ", model.warnings[0])[1])
+    model, cut = warned(survey, "cut")
+    r_max = float(re.search(r"--r-max (\S+)", cut["options"])[1])
     assert 0.15 < r_max == pytest.approx(model.region.r_max)
-    assert not any("current-free" in text for text in hf.fit(survey, r_max=r_max).warnings)
+    again = findings(hf.fit(survey, r_max=r_max))
+    assert not {"cut", "misfit", "swapped_columns", "curl"} & again.keys()
 
 
 def test_bz_alone_gives_br_and_a_warning(measured, mapped):
-    model = warned(measured.drop_vars(["Br", "Btheta"]), "Only Bz was measured")
+    model, unmeasured = warned(measured.drop_vars(["Br", "Btheta"]), "unmeasured")
+    assert unmeasured["read"] == ("Bz",)
     misses = validate(model, mapped)
     assert summarise(misses)["rms_Bz"] < 5e-6
     # The leads' transverse field is not determined, but it averages out around the axis.
@@ -117,14 +126,17 @@ def test_a_scan_along_the_axis_matches_the_loop_formula():
 
     z = np.linspace(-0.5, 0.5, 101)
     survey = hf.make_survey(np.outer(z, [0, 0, 1]), np.outer(loop(z), [np.nan, np.nan, 1]))
-    model = warned(survey.assign_attrs(axisymmetric=1), "on the axis")
+    model, flat = warned(survey.assign_attrs(axisymmetric=1), "flat")
+    assert flat["shape"] == "on the axis"
     assert model.field([0, 0, 0.123])[2] == pytest.approx(loop(0.123), rel=1e-7)
 
 
 def test_one_plane_is_fitted_with_a_warning(mapped):
-    model = warned(mapped.isel(z=[20]), "one z plane")
+    model, flat = warned(mapped.isel(z=[20]), "flat")
+    assert flat["shape"] == "in one z plane"
     assert summarise(validate(model, mapped.isel(z=[20])))["max_relative"] < 1e-4
 
 
 def test_a_long_gap_between_planes_is_named(measured):
-    warned(measured.isel(point=np.abs(measured["z"].values) > 0.2), "2 separate clusters")
+    _, clusters = warned(measured.isel(point=np.abs(measured["z"].values) > 0.2), "clusters")
+    assert clusters["count"] == 2

@@ -27,6 +27,8 @@ def test_a_placed_model_has_the_field_of_the_placed_magnet(centred, loop, tmp_pa
     center, sigma = placed.solenoid().center
     assert (abs(center - origin) < 4 * sigma).all()
     assert placed.accuracy == pytest.approx(centred.accuracy / 2)
+    assert (placed.findings[-1].kind, placed.findings[-1].numbers["scale"]) == ("placed", -0.5)
+    # The sentences follow too.
     assert str(placed.region) in placed.verdict
     assert "iron" in placed.notes[-1]
 

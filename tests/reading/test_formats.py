@@ -218,6 +218,7 @@ def test_bad_netcdf(read, tmp_path):
         hf.read_survey(tmp_path / "foreign.nc")
 
 
+# Each file's number of rows, and the r, z (m) and Bz (T) of its last one.
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public maps are not beside the repository")
 @pytest.mark.parametrize(
     ("name", "rows", "last"),

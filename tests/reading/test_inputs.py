@@ -18,6 +18,7 @@ MOVES = {"length_unit": "mm", "field_unit": "mG"}
 CENTRE = (0, 0, 0)
 
 # The options, a point, a Cartesian component there, its value (T), and words among the notes.
+# Each value is the file's own reading at that point, times any factor in its header.
 RIGHT = {
     "midplane_dipole.dat": ({}, (0.01, 0, 0), 1, 0.169583, ""),
     "onaxis_undulator.csv": ({}, CENTRE, 1, 0.33772, ""),
@@ -95,6 +96,7 @@ def test_columns_undo_a_turned_probe():
 
 def test_a_modulus_from_text_and_from_an_array():
     text = read_survey(INPUTS / "halbach_modulus.csv")
+    # The file's own reading at the centre.
     assert text.B[(text.r == 0) & (text.z == 0)].item() == pytest.approx(0.04753, rel=1e-4)
     with pytest.raises(InputError, match=r"--columns, such as .* x,y,z,B,"):
         read_survey(INPUTS / "halbach_modulus.npy")
@@ -127,6 +129,7 @@ def test_padding_is_left_out():
 def test_bdsim_rows_are_placed_by_the_header():
     with pytest.warns(UserWarning, match="placed by the header"):
         survey = read_survey(INPUTS / "bdsim_rows_in_m.dat")
+    # The file's own reading at that node.
     assert field_at(survey, (0.04, 0.04, 0.25))[2] == pytest.approx(0.440928)
 
 
@@ -135,6 +138,7 @@ def test_a_bdsim_time_axis_is_refused_and_one_time_is_read(read):
     with pytest.raises(InputError, match=r"time axis of 2 nodes.*nt> 1"):
         read(content)
     first = re.sub(r"(?m)^(\S+ ){3}1\.0+e\+00 .*\n", "", content).replace("nt> 2", "nt> 1")
+    # The file's own reading at the centre, at its first time.
     assert field_at(read(first), CENTRE)[2] == pytest.approx(0.46670, rel=1e-4)
 
 

@@ -62,6 +62,7 @@ def at(survey, point):
 def test_rows_are_selected_by_a_skipped_column(where):
     survey = hf.read_survey(STEERER, where=where, **MM_G)
     assert survey.sizes["point"] == 825 and not contradictions(survey)
+    # The file reads 172.329 G there at this rotation.
     assert at(survey, (0, 0, 0))[2] == pytest.approx(172.35e-4, abs=0.1e-4)
 
 
@@ -109,6 +110,9 @@ def test_contradicting_repeats_are_named_with_their_cure():
     lines = STEERER.read_text().splitlines()
     rows = [lines[int(row["place"].split()[1]) - 1].split(",") for row in found.numbers["pair"]]
     assert rows[0][:3] == rows[1][:3]
+    values = [1e4 * row["value"] for row in found.numbers["pair"]]
+    assert values == pytest.approx([float(row[4]) for row in rows])
+    # The user must be able to find both values in the file.
     assert all(f"{float(row[4]):g} G" in model.verdict for row in rows)
 
 
@@ -175,6 +179,7 @@ def test_an_octant_is_mirrored(mirror):
     survey = hf.read_survey(OCTANT, mirror=mirror)
     assert survey.attrs["copies"] == 8 and "symmetric map" not in survey.notes
     assert len(np.unique(points_of(survey).round(9) + 0.0, axis=0)) == survey.sizes["point"]
+    # The file's own readings (G) at these points' mirror images, with a dipole's changes of sign.
     assert at(survey, (-0.05, -0.03, 0.45)) * 1e4 == pytest.approx([-46.6, 4321.5, 649.1], abs=1)
     assert at(survey, (-0.2, -0.06, -0.45)) * 1e4 == pytest.approx([-626, 3838, -1136], abs=5)
     assert not wrong_signs(survey) and not contradictions(survey)
@@ -244,9 +249,9 @@ def test_a_wrong_sign_in_a_mirrored_map_is_a_fault():
     survey = hf.read_survey(INPUTS / "dipole_mirrored_wrongly.csv")
     model = hf.fit(survey)
     assert not model.trusted
-    assert "Bz has the wrong sign" in model.verdict
-    assert "where y and z have opposite signs" in model.verdict
+    assert (model.findings[0].kind, model.findings[0].severity) == ("mirrored_wrongly", "fault")
     numbers = model.findings[0].numbers
+    assert (numbers["component"], numbers["where"]) == ("Bz", "y and z have opposite signs")
     assert numbers["point"][1] * numbers["point"][2] < 0
     assert survey.Bz[survey.line == int(numbers["place"].split()[1])] == numbers["value"]
 
