@@ -64,6 +64,7 @@ def test_a_sigma_that_is_mostly_the_priors_is_marked(fitted):
     assert len(marked) == 2 and marked[0].endswith("*") and "the prior's" in marked[1]
 
 
+@pytest.mark.slow
 def test_a_mapper_is_recorded_and_shows_in_the_budget(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     random = np.random.default_rng(0)
@@ -87,6 +88,7 @@ def test_a_mapper_is_recorded_and_shows_in_the_budget(tmp_path, monkeypatch):
     assert not logging.getLogger("helifield").handlers
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("command", ["evaluate bad.nc points.csv", "export bad.nc --format csv"])
 def test_an_untrusted_model_says_so_once(fitted, tmp_path, monkeypatch, command):

@@ -105,6 +105,7 @@ def test_an_example_survey_is_what_its_script_makes(name):
     pd.testing.assert_frame_equal(made, stored, rtol=0, atol=0.011)
 
 
+@pytest.mark.slow
 def test_tutorial(checkout, capsys):
     printed = ""
     for command in blocks("tutorial.md", "sh"):
@@ -136,6 +137,7 @@ def test_tutorial(checkout, capsys):
     assert abs(numbers.integral.value - simpson(true, x=names["z"])) < 4 * numbers.integral.sigma
 
 
+@pytest.mark.slow
 def test_design(checkout):
     assert Path("examples/magnet.yaml").read_text().endswith(*blocks("design.md", "yaml"))
     names = {"hf": hf}
@@ -168,6 +170,7 @@ def test_imaging_magnet(checkout, capsys):
         assert abs(term.cosine - expected) < 3 * term.cosine_sigma
 
 
+@pytest.mark.slow
 def test_undulator(checkout, capsys):
     with pytest.warns(hf.FitWarning):
         names = run_example("undulator.md", "undulator", capsys)
@@ -178,6 +181,7 @@ def test_undulator(checkout, capsys):
     assert abs(value - true) < 3 * sigma
 
 
+@pytest.mark.slow
 def test_study_of_ones_own_coil(tmp_path):
     config = Path(shutil.copy(EXAMPLES / "my_coil.yaml", tmp_path))
     assert config.read_text().endswith(*blocks("own_coil.md", "yaml"))

@@ -26,6 +26,7 @@ def site(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_site_is_whole(site):
     """One test for all three checks, so that parallel workers do not each build the site."""
     reference = "".join(page.read_text("utf-8") for page in (site / "reference").glob("*.html"))

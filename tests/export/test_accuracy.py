@@ -63,6 +63,7 @@ def test_the_worst_of_a_million_cells_is_found(seed):
     assert found.largest == pytest.approx(0.02**2 / 8 * 2 / 0.2**3, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tolerance", "teslas"), [(None, None), ("50 mG", 5e-6), (3e-5, 3e-5)])
 def test_a_chosen_grid_is_just_fine_enough(coil, tmp_path, tolerance, teslas):
     remarks = hf.export_model(coil.model, tmp_path / "map.nc", "netcdf", tolerance=tolerance)
@@ -112,6 +113,7 @@ def test_symmetry_about_another_axis_is_not_taken_for_the_maps(coil, tmp_path):
     assert np.abs(np.loadtxt(tmp_path / "map", delimiter=",", skiprows=1)[:2, 2]).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_the_commands_fit_what_they_export(coil, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     coil.model.save("model.nc")

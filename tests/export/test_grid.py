@@ -80,6 +80,7 @@ def test_the_largest_grid_in_a_ball_and_in_a_cone():
     np.testing.assert_allclose(widths(largest_grid(region, "rz")), [2 / 3, 1 / 3], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_slanted_survey_holds_a_grid_that_cannot_grow():
     rng = np.random.default_rng(0)
     for _ in range(8):
@@ -149,6 +150,7 @@ hf.export_model(hf.load_model("model.nc"), "map", sys.argv[2], x=(0, 0.01, 2), z
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "format"), [(signal.SIGINT, "root"), (signal.SIGTERM, "netcdf")])
 def test_a_stopped_export_leaves_no_file(magnet, tmp_path, stop, format):
     magnet.model.save(tmp_path / "model.nc")

@@ -168,6 +168,7 @@ def miss(landed, case):
     return np.linalg.norm(landed - integrated(case.split()[0], *MAPS[case]["z"][:2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("format", "case"),
     [(f, case) for f in PROGRAMS for case in MAPS if (f, case) != ("elegant", "solenoid in r-z")],

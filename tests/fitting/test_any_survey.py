@@ -121,6 +121,7 @@ def test_a_cone_does_not_claim_its_cylinder():
     assert model.region.contains([[0.1, 0, -0.38], [0.1, 0, 0.38]]).tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_a_bolt_beside_the_survey():
     bolt = dipoles(np.array([[0.1, 0.125, 0.05]]), np.array([0, 0, 0.5]))
 
@@ -132,6 +133,7 @@ def test_a_bolt_beside_the_survey():
     assert any("charges" in line for line in model.describe())
 
 
+@pytest.mark.slow
 def test_the_flat_gap_of_a_dipole():
     truth = dipoles(box([-0.04, 0.04], [-0.08, 0.08], [-0.04, 0.04]), np.array([0, 30.0, 0]))
     across = np.linspace(-0.1, 0.1, 15)
@@ -219,6 +221,7 @@ def test_drift_along_the_scan():
     assert 4e-4 <= scan_errors(model)["the field drifts along the scan"] < 5.05e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timed", [True, False])
 def test_drift_while_the_arm_does_one_angle_after_another(timed):
     clock = np.lexsort((ARM[:, 2], np.arctan2(ARM[:, 1], ARM[:, 0]).round(6))).argsort() * 10.0
@@ -282,6 +285,7 @@ def test_a_limit_on_terms_is_reported(monkeypatch, findings):
     assert "term_limit" in findings(model)
 
 
+@pytest.mark.slow
 def test_withheld_errors_far_above_the_fitted_ones_warn(findings):
     points = rings([0.04, 0.08, 0.12], 10, PLANES[::3])
     with pytest.warns(hf.FitWarning):

@@ -24,6 +24,7 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Aliasing")
 @pytest.mark.parametrize("pitch", [0.1, None])
 def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c, caplog, findings):
@@ -37,6 +38,7 @@ def test_beats_the_paper_a_thousandfold(pitch, coil_c, survey_c, truth_c, caplog
     np.testing.assert_allclose(fitted, coil_c.helical_coefficients(3, 0.15), rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_left_handed_short_off_centre_coil_from_scattered_points(scatter, findings):
     coil = hf.Solenoid(
         length=0.731, inner_radius=0.11, pitch=0.04, current=-850, cable_radial=0.012,
@@ -59,6 +61,7 @@ def test_ripple_of_a_coil_that_is_off_the_axis(close, scatter):
     assert np.abs(model.field(between) - magnet.field(between - shift)).max() < 1e-9 * 0.042
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pitch", [0.1, None])
 def test_noisy_scattered_points_in_a_short_coil_of_large_pitch(pitch, close, scatter):
     magnet = close(hf.Solenoid(length=1.0, inner_radius=0.25, pitch=0.1, current=6000))
@@ -67,6 +70,7 @@ def test_noisy_scattered_points_in_a_short_coil_of_large_pitch(pitch, close, sca
     assert rms(model.field(between) - magnet.field(between)) < 0.04 * GAUSS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated", [True, False])
 def test_intervals_cover_the_truth(stated, magnet, scatter):
     points, between = scatter(600, 0.1, -0.3, 0.3), scatter(200, 0.098, -0.29, 0.29, seed=1)
@@ -159,6 +163,7 @@ def test_bad_surveys_are_named(mapped):
             hf.fit(bad)
 
 
+@pytest.mark.slow
 def test_the_higher_orders_of_a_quadrupole_with_its_fringe(scatter):
     wires = []
     for pole in range(4):
@@ -177,6 +182,7 @@ def test_the_higher_orders_of_a_quadrupole_with_its_fringe(scatter):
     assert rms(model.field(between) - magnet.field(between)) < 0.1 * GAUSS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"tilt": (3e-4, 0)}, {"pitch_variation": 1e-3}])
 def test_a_ripple_that_changes_along_the_coil(fault, tmp_path, findings):
     layer = hf.Solenoid(length=3, inner_radius=0.25, pitch=0.1, current=6114, tolerance=1e-10)
@@ -193,6 +199,7 @@ def test_a_ripple_that_changes_along_the_coil(fault, tmp_path, findings):
     assert np.mean(error**2) < 1.7**2 * np.mean(model.uncertainty(inside) ** 2)
 
 
+@pytest.mark.slow
 def test_without_its_ends_an_open_coil_leaves_about_ten_ppm(survey_c, truth_c):
     """The figure that the README quotes beside the one with the ends."""
     with warnings.catch_warnings(action="ignore", category=hf.FitWarning):

@@ -28,6 +28,7 @@ def read(grid, response, offset, sigma, frame="cylindrical"):
     return with_columns(survey, COMPONENTS, turn(field, -angle))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", ["cylindrical", "cartesian"])
 @pytest.mark.parametrize("sigma", [1e-5, 1e-7])
 def test_injected_errors_come_back_within_their_uncertainties(frame, sigma, mapped):
@@ -45,6 +46,7 @@ def test_injected_errors_come_back_within_their_uncertainties(frame, sigma, mapp
     assert summarise(validate(model, mapped))["rms_Bz"] < 2 * sigma
 
 
+@pytest.mark.slow
 def test_a_shared_gain_goes_into_the_field(mapped):
     response = np.tile(0.01 * np.eye(3), (4, 1, 1))
     model = hf.fit(read(mapped, response, np.zeros((4, 3)), 1e-6), calibrate_probes=True)
@@ -52,6 +54,7 @@ def test_a_shared_gain_goes_into_the_field(mapped):
     assert "average to zero" in model.probes.attrs["pinned"]
 
 
+@pytest.mark.slow
 def test_a_misplaced_sensor_comes_back(magnet, mapped):
     survey = read(mapped, *errors(2, "cylindrical"), 1e-6)
     r, theta, z = (survey[name].values for name in ("r", "theta", "z"))
@@ -61,6 +64,7 @@ def test_a_misplaced_sensor_comes_back(magnet, mapped):
     np.testing.assert_allclose(shift.sel(axis="z", source="r"), [0, 0, 2e-3, 0], atol=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("only", [1, np.diag([0, 0, 0.3])], ids=["all errors", "Bz gains"])
 def test_probes_that_plainly_differ_are_calibrated_unasked(only, mapped, findings):
     survey = read(mapped, only * errors(3, "")[0], np.zeros((4, 3)), 1e-6)
@@ -81,6 +85,7 @@ def test_a_dead_probe_is_named_and_does_not_scale_the_field(mapped, findings):
     assert summarise(validate(model, mapped))["rms_Bz"] < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Only Bz")
 def test_probes_that_read_only_bz(mapped):
     response, offset = errors(4, "cylindrical")
@@ -90,6 +95,7 @@ def test_probes_that_read_only_bz(mapped):
     assert model.uncertainty([0, 0, 0])[2] < 1e-5
 
 
+@pytest.mark.slow
 def test_a_survey_that_names_no_probes_has_one(mapped, findings):
     response = np.tile(np.diag([0.01, 0, 0]), (4, 1, 1))
     survey = read(mapped, response, np.zeros((4, 3)), 1e-6).drop_vars("probe")

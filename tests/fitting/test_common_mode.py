@@ -40,6 +40,7 @@ def test_an_offset_is_along_its_sensor(long_axis, turning):
     np.testing.assert_allclose(sigma, [0, 0, GAUSS], atol=0.01 * GAUSS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turning", [False, True])
 @pytest.mark.parametrize("long_axis", range(3))
 def test_a_shift_is_along_the_probes_axes(long_axis, turning):
@@ -49,6 +50,7 @@ def test_a_shift_is_along_the_probes_axes(long_axis, turning):
     assert float(sigma) == pytest.approx(GRADIENT * SHIFT, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", [(0, 0, 1), (0, -1, 0), (0.6, 0, 0.8)])
 @pytest.mark.parametrize("long_axis", [0, 2])
 def test_an_offset_of_the_modulus_is_along_the_field(long_axis, direction):

@@ -63,6 +63,7 @@ def case():
     return values, true, survey, error(quietly(survey, None), true)
 
 
+@pytest.mark.slow
 def test_the_geometry_is_as_uncertain_as_it_says():
     pulls = []
     for seed in range(6):
@@ -90,6 +91,7 @@ def test_a_design_gains_accuracy_and_its_model_stands_alone(case, tmp_path, find
     assert np.std(fields, axis=0) == pytest.approx(model.uncertainty(POINTS[100]), rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quantity", "change", "name"), [(2, 0.02, "z"), (5, 0.01, "radius"), (7, -6000, "current")]
 )
@@ -106,6 +108,7 @@ def test_a_coil_that_is_drawn_wrongly_is_found_and_named(case, quantity, change,
     assert (abs(model.geometry.built - values) < 4 * model.geometry.sigma).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design", [magnet(DRAWN[:1]), hf.Solenoid(300, 250, 10, 3000)], ids=["a coil short", "in mm"]
 )
@@ -117,6 +120,7 @@ def test_the_wrong_design_costs_little_and_is_reported(case, design, findings):
     assert error(model, true) < 1.2 * plain
 
 
+@pytest.mark.slow
 def test_a_design_makes_thirty_points_enough(case):
     _, true, survey, _ = case
     assert (
@@ -124,6 +128,7 @@ def test_a_design_makes_thirty_points_enough(case):
     )
 
 
+@pytest.mark.slow
 def test_a_survey_at_another_current(case, findings):
     with pytest.warns(hf.FitWarning):
         model = hf.fit(case[2], design=magnet(DRAWN * [1, 1, 1, 1, 1, 1, 1, 2]))
@@ -132,6 +137,7 @@ def test_a_survey_at_another_current(case, findings):
     assert (abs(table.built - case[0]) < 4 * table.sigma).all()
 
 
+@pytest.mark.slow
 def test_what_the_survey_cannot_see_is_said_to_be_undetermined(case, findings):
     far = np.vstack([DRAWN, [0, 0, 9, 0, 0, 0.25, 0.2, 30]])
     design = magnet(far)
@@ -174,6 +180,7 @@ def test_slopes_follow_a_tilted_magnet_and_its_bus_bars():
         assert len(up.ends) == 2 * bool(step[-1])  # The bars move with the coil.
 
 
+@pytest.mark.slow
 def test_the_command_and_its_report(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = np.c_[

@@ -52,6 +52,7 @@ def misread(rng, gain=0.0, tilt=0.0, offset=0.0, position=0.0):
     return turn(values, THETA)
 
 
+@pytest.mark.slow
 def test_mappers_drawn_from_their_tolerances_are_as_wrong_as_the_models_say(findings):
     tolerances = {"gain": 3e-4, "tilt": 1e-3, "offset": 5e-5, "position": 2e-4}
     mapper, pairs = hf.Mapper(**tolerances), []
@@ -64,6 +65,7 @@ def test_mappers_drawn_from_their_tolerances_are_as_wrong_as_the_models_say(find
     assert 0.7 < np.sqrt(errors / variances) < 1.3
 
 
+@pytest.mark.slow
 def test_the_budget_splits_the_uncertainty_and_survives_its_file(tmp_path):
     model = hf.fit(survey(magnet(ARM)), mapper=hf.Mapper(gain=3e-4, position=1e-4, drift=1e-4))
     budget = model.budget(BORE)
@@ -106,6 +108,7 @@ def bowed(size):
     return magnet(ARM + np.outer(bow - bow.mean(), [0, 1, 0]))
 
 
+@pytest.mark.slow
 def test_an_exact_mapper_is_never_corrected_but_is_doubted():
     model = hf.fit(survey(bowed(2e-3)), mapper=hf.Mapper())
     assert found(model, "beyond_tolerance") and not found(model, "corrected")
@@ -113,6 +116,7 @@ def test_an_exact_mapper_is_never_corrected_but_is_doubted():
     assert (0.3 * GAUSS) ** 2 < error < 1.7**2 * variance
 
 
+@pytest.mark.slow
 def test_a_bow_is_corrected_where_it_is_plain_and_is_a_doubt_in_a_pattern(caplog):
     with caplog.at_level(logging.INFO, "helifield"):
         model = hf.fit(survey(bowed(2e-3)))
@@ -127,6 +131,7 @@ def test_a_bow_is_corrected_where_it_is_plain_and_is_a_doubt_in_a_pattern(caplog
     assert error < 1.7**2 * variance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", [PROBE, PLANE, ANGLE + 8 * PLANE], ids=["probe", "plane", "stop"])
 def test_shared_noise_invents_no_error_and_is_in_the_uncertainty(group):
     pairs = []
@@ -139,6 +144,7 @@ def test_shared_noise_invents_no_error_and_is_in_the_uncertainty(group):
     assert 0.4 < np.sqrt(errors / variances) < 1.4
 
 
+@pytest.mark.slow
 def test_a_gantry_s_bent_slide_is_a_doubt_and_no_drift():
     """The slide along z pitches the probe. A drift along x would give the very same curl."""
     points = np.stack(np.meshgrid(*[np.linspace(-0.1, 0.1, 9)] * 3), axis=-1).reshape(-1, 3)
@@ -150,6 +156,7 @@ def test_a_gantry_s_bent_slide_is_a_doubt_and_no_drift():
     assert 0.3 < np.sqrt(np.mean(error**2) / np.mean(model.uncertainty(points) ** 2)) < 1.7
 
 
+@pytest.mark.slow
 def test_a_turned_probe_keeps_its_gains():
     points = np.random.default_rng(0).uniform(-0.1, 0.1, (500, 3))
     rotation = Rotation.from_rotvec([0.06, -0.08, 0])
@@ -179,6 +186,7 @@ def fit(name, options=None, **reading):
     return hf.fit(hf.read_survey(INPUTS / name, **reading), **options or {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nmr_sphere.csv", "nmr_sphere_24_by_24.csv"])
 def test_a_shell_shows_no_drift(name):
     model = fit(name, {"field_direction": "x"})
@@ -189,6 +197,7 @@ def test_a_shell_shows_no_drift(name):
     assert abs(ppm - 4776) < min(30, 3 * sigma)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", [False, True])
 def test_one_probe_that_is_askew(asked):
     reading = {"steps": True, "length_unit": "mm", "field_unit": "G"}
@@ -201,6 +210,7 @@ def test_one_probe_that_is_askew(asked):
     np.testing.assert_allclose(model.field([0, 0, 0]) / GAUSS, [430.5, 0, -0.1], atol=1)
 
 
+@pytest.mark.slow
 def test_one_probe_whose_sensors_differ_in_gain():
     model = fit("gradient_coil_gains.csv")
     gains = found(model, "sensor_gains").numbers["gains"]
@@ -208,6 +218,7 @@ def test_one_probe_whose_sensors_differ_in_gain():
     np.testing.assert_allclose(model.field([0, 0, 0.05]) / GAUSS, [0.5, 0.72, -0.4], atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_drift_over_a_date_and_a_time():
     model, residuals = hf.fit_and_check(hf.read_survey(INPUTS / "date_and_time_columns.dat"))
     (row,) = found(model, "corrected").numbers["errors"]
@@ -217,6 +228,7 @@ def test_a_drift_over_a_date_and_a_time():
     assert model.uncertainty([0, 0, 0])[2] < 0.05 * GAUSS
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::helifield.ExtrapolationWarning")
 def test_harmonics_that_eight_azimuths_alias_are_covered():
     model = fit("sphere_eight_azimuths.csv", {"field_direction": "z"})

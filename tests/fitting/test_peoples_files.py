@@ -32,6 +32,7 @@ def inhomogeneity(model):
 
 
 # Each expected field (T) is the file's own reading at that point.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reading", "point", "axis", "expected", "within"),
     [
@@ -46,6 +47,7 @@ def test_the_field_is_right(name, reading, point, axis, expected, within):
     assert fit(name, **reading).field(point)[axis] == pytest.approx(expected, abs=within)
 
 
+@pytest.mark.slow
 def test_a_turned_probe_gets_its_columns_and_they_work(findings):
     model = fit("halbach_probe_turned.csv")
     assert not model.trusted
@@ -58,6 +60,7 @@ def test_a_turned_probe_gets_its_columns_and_they_work(findings):
     assert inhomogeneity(mended) == pytest.approx(inhomogeneity(fit("halbach_right_axes.csv")))
 
 
+@pytest.mark.slow
 def test_every_row_of_one_component_is_used():
     model = fit("by_only.csv")
     assert model.n_readings == 279
@@ -77,6 +80,7 @@ def test_a_scan_along_the_axis_says_how_far_it_holds(findings):
     assert findings(model)["flat"]["reach"] == pytest.approx(model.region.r_max)
 
 
+@pytest.mark.slow
 def test_zero_padding_does_no_harm():
     model, residuals = hf.fit_and_check(hf.read_survey(INPUTS / "zero_corners.csv"))
     # This bound is not derived: it was set when the test was written.
@@ -84,6 +88,7 @@ def test_zero_padding_does_no_harm():
     assert not model.ripples()
 
 
+@pytest.mark.slow
 def test_a_detector_is_cut_to_its_current_free_part_and_the_named_limits_work(findings):
     model, residuals = hf.fit_and_check(hf.read_survey(INPUTS / "detector_endcap.csv"))
     # These limits and this bound are not derived: they were set when the test was written.
@@ -104,6 +109,7 @@ def test_healthy_probes_on_a_twisting_arm(findings):
     assert "the arm twists as it turns" in [row["error"] for row in errors]
 
 
+@pytest.mark.slow
 def test_the_command_follows_its_own_advice_for_a_modulus(tmp_path):
     command = ["fit", str(INPUTS / "halbach_modulus.csv"), "-o", str(tmp_path / "model.nc")]
     refused = CliRunner().invoke(main, command)

@@ -24,6 +24,7 @@ def checked(survey, row="withheld", **options):
     return model, residual_summary(residuals).loc[row].dropna() / GAUSS
 
 
+@pytest.mark.slow
 def test_two_halves_of_mice_run03_give_one_field():
     """Every other probe, without the one on the axis, whose listed angle is wrong."""
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
@@ -39,12 +40,14 @@ def test_two_halves_of_mice_run03_give_one_field():
     assert not any(each.kind == "corrected" for each in first.findings + second.findings)
 
 
+@pytest.mark.slow
 def test_mice_run03_with_calibrated_probes():
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
     # The bound is a goal that was set for the fit, and is not derived.
     assert checked(survey, "withheld, off axis", calibrate_probes=True)[1].max() < 1.2
 
 
+@pytest.mark.slow
 def test_a_wiggler_has_its_integrals_and_period():
     model = hf.fit(hf.read_survey(MAPS / "wiggler/line.dat"))
     path = [[0, 0, -1.65], [0, 0, 1.65]]
@@ -55,6 +58,7 @@ def test_a_wiggler_has_its_integrals_and_period():
     assert model.accelerator().period.value == pytest.approx(0.18, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_quadrupole_s_plane_gives_its_multipoles():
     normal = hf.fit(hf.read_survey(MAPS / "sirius/quadrupole_q30.txt")).multipoles(0.012).normal
     # These reference values were given beforehand, and are not from this fit. When the test was
@@ -65,6 +69,7 @@ def test_a_quadrupole_s_plane_gives_its_multipoles():
     assert relative.sel(n=10).item() == pytest.approx(18.5, abs=1)
 
 
+@pytest.mark.slow
 def test_isolde_has_no_dead_probe(findings):
     model, errors = checked(hf.read_survey(MAPS / "isolde/merged.csv"), calibrate_probes=True)
     # The bound is an earlier release's errors (G) on the withheld Br, Btheta and Bz.
@@ -73,6 +78,7 @@ def test_isolde_has_no_dead_probe(findings):
 
 
 # Each bound is 10% above an earlier release's error (G) on the withheld readings.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "r_max", "bound"),
     [
@@ -90,6 +96,7 @@ def test_finite_element_maps(path, r_max, bound):
 
 # The radii (m) bracket each map's current-free bore. They and the bounds (G) are not derived, but
 # were set when the test was written.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "unit", "radii", "bound"),
     [
@@ -112,6 +119,7 @@ def as_advised(path):
     return hf.read_survey(MAPS / path, columns=shlex.split(advice)[0])
 
 
+@pytest.mark.slow
 def test_the_advised_columns_mend_an_imaging_magnet():
     """The probe's errors are only doubted, so its linear response is taken out of the readings."""
     model, residuals = hf.fit_and_check(as_advised("osii/ball_R120.csv"))

@@ -145,6 +145,7 @@ def test_noise_is_relative_seeded_and_floored(survey_c):
     assert noisy.identical(add_noise(survey_c, 1e-3, seed=4))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 def test_ensemble_is_the_public_fit_seed_by_seed(coil_c, survey_c, truth_c):
     recipe, seeds = {"auto": {"pitch": 0.1}}, [3, 4]

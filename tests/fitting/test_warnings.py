@@ -40,6 +40,7 @@ def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured, fi
     np.testing.assert_allclose(residual_summary(residuals), 1e-5, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_the_check_never_sees_the_withheld_planes(measured):
     planes = to_withhold(Readings.of(measured), Frame())
     spoilt = measured.assign(Bz=measured["Bz"] + 2e-4 * planes)
@@ -56,6 +57,7 @@ def test_planes_are_found_through_jitter_and_uneven_steps():
     )
 
 
+@pytest.mark.slow
 def test_planes_a_pitch_apart_are_right_within_their_uncertainty(coil_c, truth_c, scatter):
     z = np.arange(-1.5, 1.401, 0.1)
     survey = coil_c.field_on_grid([0.0125, 0.0875, 0.15], np.arange(8) * np.pi / 4, z)
@@ -65,6 +67,7 @@ def test_planes_a_pitch_apart_are_right_within_their_uncertainty(coil_c, truth_c
     assert np.mean(errors < 3 * model.uncertainty(between)) > 0.9
 
 
+@pytest.mark.slow
 def test_three_lines_alias(magnet):
     survey = magnet.field_on_grid([0.1], np.arange(3) * 2 * np.pi / 3, np.linspace(-0.3, 0.3, 60))
     model, _ = warned(survey, "aliasing")
@@ -72,6 +75,7 @@ def test_three_lines_alias(magnet):
 
 
 # Point 1727 is a corner of the survey, where the terms can bend to a mild outlier and hide it.
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "last"), [(2e-4, 1714), (30.0, 1727)])
 def test_outliers_are_named_and_do_no_harm(size, last, measured, findings):
     field, spoilt = columns(measured), [(17, 2), (400, 0), (last, 2)]
@@ -86,6 +90,7 @@ def test_outliers_are_named_and_do_no_harm(size, last, measured, findings):
     assert np.abs(validate(model, measured)["Bz"]).max() < 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Br", "Bz"])
 def test_a_wrong_sign_is_blamed(name, measured):
     model, swap = warned(measured.assign({name: -measured[name]}), "swapped_columns")
@@ -93,6 +98,7 @@ def test_a_wrong_sign_is_blamed(name, measured):
     assert (name, name, -1) in [(row["read"], row["true"], row["sign"]) for row in swap["changes"]]
 
 
+@pytest.mark.slow
 def test_a_region_through_the_winding_is_blamed(magnet, findings):
     radii = np.arange(0.02, 0.45, 0.06)
     survey = magnet.field_on_grid(radii, np.arange(6) + 0.5, np.linspace(-0.5, 0.5, 21))
@@ -104,6 +110,7 @@ def test_a_region_through_the_winding_is_blamed(magnet, findings):
     assert not {"cut", "misfit", "swapped_columns", "curl"} & again.keys()
 
 
+@pytest.mark.slow
 def test_bz_alone_gives_br_and_a_warning(measured, mapped):
     model, unmeasured = warned(measured.drop_vars(["Br", "Btheta"]), "unmeasured")
     assert unmeasured["read"] == ("Bz",)
@@ -113,6 +120,7 @@ def test_bz_alone_gives_br_and_a_warning(measured, mapped):
     assert np.abs(misses["Br"].mean("theta")).max() < 2e-5
 
 
+@pytest.mark.slow
 def test_missing_readings_are_skipped(measured, mapped):
     gaps = np.random.default_rng(1).random((1728, 3)) < 0.3
     model = hf.fit(with_columns(measured, COMPONENTS, np.where(gaps, np.nan, columns(measured))))
@@ -131,6 +139,7 @@ def test_a_scan_along_the_axis_matches_the_loop_formula():
     assert model.field([0, 0, 0.123])[2] == pytest.approx(loop(0.123), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_one_plane_is_fitted_with_a_warning(mapped):
     model, flat = warned(mapped.isel(z=[20]), "flat")
     assert flat["shape"] == "in one z plane"

@@ -80,6 +80,7 @@ def test_a_line_gives_the_dipole_alone():
     assert np.isinf(table.normal_sigma[1:]).all() and not table.skew_determined[1:].any()
 
 
+@pytest.mark.slow
 def test_the_axes_turn_with_a_curved_path():
     """A charge at an arc's centre gives Bx = q / (rho + x)^2 in the arc's plane."""
     rho, angles = 0.5, np.linspace(-0.3, 0.5, 201)
@@ -91,6 +92,7 @@ def test_the_axes_turn_with_a_curved_path():
     np.testing.assert_allclose(table.normal, 0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_default_path_is_the_z_axis_or_else_the_middle():
     model = lens(*poles(1), BOX)
     for x_min, x in (0, 0), (0.004, 0.008):
@@ -100,6 +102,7 @@ def test_the_default_path_is_the_z_axis_or_else_the_middle():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("region", [BOX, PLANE])
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_a_quadrupole_has_its_centre_roll_and_length(region, polarity):
@@ -126,6 +129,7 @@ def undulator(periods, period=0.03, gap=0.02):
     return magnet_of(places, np.append(q, -q), box(0, 0, z[-1] + 0.1), doubt=1e-6), z, q
 
 
+@pytest.mark.slow
 def test_hundreds_of_periods_are_resolved():
     model, z, q = undulator(200)
     ends = np.array([-z[-1] - 0.1, 1.2345])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "planes"), [(1e-4, 121), (1e-3, 31), (3e-3, 121)])
 def test_it_is_not_taken_for_a_bent_rail(loop, bore, fitted, size, planes):
     magnet = loop((size, -size / 2, 0.01), (2 * size, size, 0))

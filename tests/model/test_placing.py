@@ -55,6 +55,7 @@ def test_field_uncertainty_and_region_move_together_and_back(seed, name):
     assert replace(placed.region, parts=()).contains(placed.region.fill(2000).xyz()).all()
 
 
+@pytest.mark.slow
 def test_draws_of_a_turned_model_scatter_by_its_uncertainty(model):
     model = replace(model, shared_error=1e-3, shared_shape=np.diag([0.1, 1.7, 0.3]))
     placed = model.placed(rotation="x 90deg, z 20deg")

@@ -10,6 +10,7 @@ import helifield as hf
 POINTS = np.array([[0, 0, 0], [0.02, -0.01, 0.25], [-0.01, 0.02, -0.1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [0.0, 2e-5])
 def test_samples_scatter_by_the_uncertainty(model, shared):
     model = replace(model, shared_error=shared)

@@ -48,6 +48,7 @@ def test_offset_and_tilt_are_from_the_surveys_axis(model):
     assert notes["peak"] == "Do not trust this model."
 
 
+@pytest.mark.slow
 def test_the_uncertainties_cover_the_truth(fitted, loop, bore):
     found = []
     for seed in range(6):
@@ -58,6 +59,7 @@ def test_the_uncertainties_cover_the_truth(fitted, loop, bore):
     assert np.abs(found).max() < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", ["z", "|B|"])
 def test_one_kind_of_reading_is_enough(read, fitted, loop, bore):
     truth = loop((1e-3, -5e-4, 0.01), (2e-3, 1e-3, 0))

@@ -92,6 +92,7 @@ def test_leaving_the_region_and_distrust_are_each_said_once(uniform):
     assert {each.filename for each in raised} == {__file__}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -27,6 +27,7 @@ def true_range(field, radius=RADIUS, rings=120):
     return 1e6 * np.ptp(np.linalg.norm(field(radius * unit.reshape(-1, 3)), axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", ["xyz", "z", "|B|"])
 def test_harmonics_and_homogeneity_of_a_polynomial(read, fitted):
     model = fitted(shimmed, CUBE, read=read, noise=1e-7)
@@ -64,6 +65,7 @@ def test_the_highest_of_many_peaks_is_found():
     assert value == pytest.approx(expected, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_noise_does_not_pass_for_a_range(fitted):
     """Also for a perfect field, whose whole fitted range is noise."""
     model = fitted(shimmed, CUBE, noise=1e-6)

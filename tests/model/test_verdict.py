@@ -27,6 +27,7 @@ def test_an_untrusted_model_says_so_wherever_it_is_used(tmp_path):
         assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_no_number_depends_on_a_sentence(fitted, loop, bore):
     model = fitted(loop((1e-3, 0, 0)).field, bore(), read="|B|")
     findings = tuple(replace(each, statement="", advice="") for each in model.findings)
@@ -36,6 +37,7 @@ def test_no_number_depends_on_a_sentence(fitted, loop, bore):
     assert silent.accuracy == model.accuracy
 
 
+@pytest.mark.slow
 def test_the_accuracy_holds_the_error_on_withheld_readings(loop, bore):
     points = bore(planes=13)
     values = loop().field(points) + np.random.default_rng(0).normal(0, 1e-7, points.shape)

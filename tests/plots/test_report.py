@@ -154,6 +154,7 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         ).load()
 
 
+@pytest.mark.slow
 def test_a_real_fit_of_a_half_plane_is_reported(tmp_path, readable):
     r, theta, z = LAYOUTS["half-plane"]
     noise = np.random.default_rng(0).normal(0, 1e-4, (r.size, 3)) * [1, 0, 1]
@@ -184,6 +185,7 @@ def uniform():
     return fit_and_check(make_survey(points, field))
 
 
+@pytest.mark.slow
 def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, readable):
     write_report(*uniform, tmp_path / "report.html")
     words = Page(tmp_path / "report.html").sections["magnet"]
@@ -198,6 +200,7 @@ def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, r
     assert "Field (T)" in readable(figures["line"]) and "$|B|$ (T)" in readable(figures["cuts"])
 
 
+@pytest.mark.slow
 def test_a_bare_posterior_is_enough_for_a_report_and_a_map(uniform, tmp_path):
     """The workflow's scripts load one. It lacks the members that `Model` adds."""
     uniform[0].save(tmp_path / "model.nc")
@@ -218,6 +221,7 @@ def test_a_bare_posterior_is_enough_for_a_report_and_a_map(uniform, tmp_path):
     assert not used & (set(dir(Model)) - set(dir(posterior)))
 
 
+@pytest.mark.slow
 def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_path, readable):
     model, residuals = fit_and_check(uniform[1], mapper=Mapper(gain=1e-3, offset=1e-5))
     write_report(model, residuals, tmp_path / "report.html")
@@ -227,6 +231,7 @@ def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_p
     assert {tolerance.name for tolerance in fields(Mapper)} <= set(budget.ADVICE)
 
 
+@pytest.mark.slow
 def test_an_untrusted_model_says_so_on_the_page_alone(uniform, tmp_path):
     model = replace(uniform[0], trusted=False, verdict="Do not trust this model.")
     with warnings.catch_warnings(record=True, action="always") as raised:
@@ -256,6 +261,7 @@ def test_a_loaded_model_reports_without_its_survey(uniform, tmp_path, no_numbers
         model.report(tmp_path / "report.html", make_survey([[0, 0, 5]], [[1, 0, 0]]))
 
 
+@pytest.mark.slow
 def test_a_placed_model_meets_its_survey_in_the_surveys_axes(uniform, tmp_path, no_numbers):
     model = uniform[0].placed((1, 2, 3), "y 30deg", -2).placed((0, 1, 0), "z 1rad")
     points = np.random.default_rng(0).uniform(-0.1, 0.1, (30, 3))
@@ -286,6 +292,7 @@ def test_a_large_model_is_described_in_a_few_short_lines(uniform):
     assert lines[7:] == ["and 13 more families of terms"]
 
 
+@pytest.mark.slow
 def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):
     monkeypatch.setattr(uniformity, "homogeneity", lambda *_: 1 / 0)
     section = magnet.section(uniform[0])
@@ -293,6 +300,7 @@ def test_a_number_that_fails_takes_nothing_else_with_it(uniform, monkeypatch):
     assert [failure[:35] for failure in section.failures] == ["The homogeneity could not be found "]
 
 
+@pytest.mark.slow
 def test_a_cartesian_plane_is_reported_in_its_own_axes(tmp_path, readable):
     residuals = residuals_at(lattice([0.01, 0.02], [0, np.pi], PLANES))
     residuals["Btheta"] = residuals.model_Btheta + 5e-4
@@ -316,6 +324,7 @@ def test_a_bare_report_says_what_it_lacks(tmp_path):
     assert not re.search(r"\bnan\b", " ".join(page.sections.values()))
 
 
+@pytest.mark.slow
 def test_long_lists_keep_the_worst_and_say_what_they_leave_out(tmp_path):
     residuals = residuals_at(LAYOUTS["scattered"], read=["Bz"], withheld=False)
     number = np.arange(2000)
@@ -329,6 +338,7 @@ def test_long_lists_keep_the_worst_and_say_what_they_leave_out(tmp_path):
     assert ", ".join(map(str, range(2, 302))) in page.sections["outliers"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "lines", "maps"),
     [

@@ -17,6 +17,7 @@ def test_each_model_has_its_own_range_and_every_point_is_counted(validation, rea
     assert [axes.patches[0].get_data().values.sum() for axes in figure.axes] == [600] * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [[0], [1e-20, 0, 3.0]])
 def test_any_number_of_models_of_any_size_is_readable(sizes, validation, readable):
     models = {
@@ -38,6 +39,7 @@ def test_variants_go_from_dark_to_light_under_the_black_nominal(validation):
         assert gauss / 2 < edges[np.argmax(counts)] < gauss * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("nominal", "count"), [(0, 0), (1e-12, 9)])
 def test_any_number_of_variants_is_readable(nominal, count, validation, readable):
     variants = {f"_${i}$ and a long tail to its name": validation(i * 1e-5) for i in range(count)}

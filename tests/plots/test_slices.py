@@ -27,6 +27,7 @@ def formulas_as_models(monkeypatch):
     monkeypatch.setattr(slices, "field_on_grid", lambda model, *axes: model.field_on_grid(*axes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", GRIDS)
 def test_any_grid_gives_readable_figures(grid, readable):
     data = field(*GRIDS[grid])

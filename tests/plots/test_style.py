@@ -20,6 +20,7 @@ assert "matplotlib.pyplot" not in sys.modules
 """
 
 
+@pytest.mark.slow
 def test_bytes_do_not_depend_on_the_process_the_date_or_the_users_settings(tmp_path):
     (tmp_path / "matplotlibrc").write_text("font.size: 30\nbackend: TkAgg\nsavefig.bbox: tight\n")
     kinds = ["png", "pdf", "svg"]

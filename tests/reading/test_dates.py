@@ -26,6 +26,7 @@ def test_packed_digits_past_midnight():
     assert "as day-month-year: 2024-03-05 23:10:00 to 2024-03-06" in survey.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [

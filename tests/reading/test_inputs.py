@@ -57,6 +57,7 @@ def test_right_value(name):
     assert ("symmetric map" in survey.notes) == (name == "detector_endcap.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGHT)
 def test_the_recorded_columns_give_the_same_survey_and_can_be_edited(name):
     options = RIGHT[name][0]
@@ -168,6 +169,7 @@ def test_public_maps_need_only_their_units(name, options, rows, recorded):
     assert {"B", "time"} & set(survey) == ({"time"} if "date" in recorded else set())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows"),
     [

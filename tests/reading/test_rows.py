@@ -100,6 +100,7 @@ def test_a_bad_selection_is_refused(where, words):
 # Repeats
 
 
+@pytest.mark.slow
 def test_contradicting_repeats_are_named_with_their_cure():
     survey = hf.read_survey(STEERER, **MM_G)
     assert "--where Rotation=80 or --where Rotation=170" in survey.notes
@@ -245,6 +246,7 @@ def test_a_bad_mirror_is_refused(file, mirror, words):
         hf.read_survey(file, mirror=mirror)
 
 
+@pytest.mark.slow
 def test_a_wrong_sign_in_a_mirrored_map_is_a_fault():
     survey = hf.read_survey(INPUTS / "dipole_mirrored_wrongly.csv")
     model = hf.fit(survey)
@@ -327,6 +329,7 @@ def test_bad_offsets_are_refused(offsets, words):
         hf.read_survey(OCTANT, sensor_offsets=offsets)
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_options(tmp_path):
     points = np.tile(mesh(WHOLE[::2], WHOLE[::2], HALF), (2, 1))
     run = np.repeat([1, 2], len(points) // 2)

@@ -47,6 +47,7 @@ def test_a_fault_names_its_file(files):
             hf.read_survey(listed)
 
 
+@pytest.mark.slow
 def test_the_command_fits_several_files_of_steps(tmp_path):
     """Each pass runs along z in B = (-x, -y, 2 z + 1) T, with a probe that reads Bz reversed."""
     paths = []

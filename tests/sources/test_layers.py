@@ -67,6 +67,7 @@ def test_a_grid_through_the_winding():
     assert error(FINE, 11, points, field) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radii", [(0.1, 0.22), (0.28, 0.4)])
 def test_dropped_terms_do_not_add_up_beside_a_short_coil(radii):
     ring = Solenoid(0.01, 0.25, 1e-3, 100)

@@ -48,6 +48,7 @@ def test_the_job_s_thread_count_is_honoured(monkeypatch):
     assert thread_count() == 7
 
 
+@pytest.mark.slow
 def test_checking_a_source_does_not_import_numba():
     script = (
         "import sys; from helifield.sources.description import source_from;"
@@ -86,6 +87,7 @@ def test_the_manual_s_examples_run():
     assert names["field"][2] == pytest.approx(2 * float(names["grid"].Bz[0, 0, 20]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_fresh_and_cached_code_agree_to_the_bit(tmp_path):
     COIL.field(POINTS)  # so that the usual cache is filled
     np.save(tmp_path / "points.npy", POINTS)

@@ -50,6 +50,7 @@ def test_reference_points_amid_a_crowd(reference, made, name, tolerance):
 LONG = Solenoid(6.03, 0.11, 0.04, -850, 0.012, 0.006, "left", 1.1, -0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-5, 1e-11])
 @pytest.mark.parametrize(
     ("coil", "r", "z"),

@@ -55,6 +55,7 @@ def against_full(models, other, currents=None):
     return compare_models({"full": models["full"], "other": other}, currents)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("currents", [None, CURRENTS])
 def test_sound_surveys_have_pulls_near_one(models, currents):
     pairs = compare_models(models, currents)
@@ -89,6 +90,7 @@ def test_saturation_shows_against_the_currents(models):
     assert pair.fitted_scale.value == pytest.approx(2, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("read", "component"), [("z", "Bz"), ("|B|", "|B|")])
 def test_only_what_both_read_is_compared(models, read, component):
     pair = against_full(models, fitted(4, read=read))
@@ -107,6 +109,7 @@ def test_a_plane_or_a_line_is_compared_where_it_holds(models, sides):
     assert models["full"].region.contains(pair.points).all()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_judged_gets_a_row_and_a_reason_but_no_pull(models, tmp_path):
     half = models["half"]
     cases = {
@@ -153,6 +156,7 @@ def only_bz():
     return {"one": fitted(4, read="z"), "same": fitted(6, read="z"), "changed": changed}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("turn", "component"), [("y 90deg", "Bx"), ("y 35deg, z 1rad", "Bz'")])
 def test_placed_surveys_are_compared_in_what_they_read(only_bz, turn, component, tmp_path):
     currents = dict.fromkeys(only_bz, 1)

@@ -90,6 +90,7 @@ def test_the_shipped_config_is_the_papers_however_it_is_written():
     assert not departed(load_study([PAPER], {"solenoids": {"C": same}, "grids": grids}))
 
 
+@pytest.mark.slow
 def test_only_what_departs_from_the_paper_goes_unjudged():
     every = departures_from_paper(study())
     assert departed(study(B={"source": {"current": 1}})) == {key for key in every if "/B" in key}

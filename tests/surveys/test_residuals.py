@@ -17,6 +17,7 @@ def test_cartesian_readings_come_back_as_they_were_read(read, height):
     np.testing.assert_allclose(columns(survey, ["Bx", "By", "Bz"]), FIELD * read)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 def test_a_wild_component_leaves_its_partner_sound():
     field = [0, 0, 1] + 1e-5 * FIELD

@@ -18,6 +18,7 @@ def helifield(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_empty_folder_gets_the_papers_study(helifield):
     done = helifield("study", "--dry-run", "results/figures/C_density.pdf")
     assert done.returncode == 0
@@ -25,6 +26,7 @@ def test_an_empty_folder_gets_the_papers_study(helifield):
     assert "results/fields/A" not in done.stdout
 
 
+@pytest.mark.slow
 def test_the_copied_config_is_used_and_never_overwritten(helifield, tmp_path):
     assert helifield("config").returncode == 0
     copy = tmp_path / "config/config.yaml"
@@ -54,6 +56,7 @@ def test_a_missing_configfile_is_named(helifield):
     assert done.stderr.startswith("Error: absent.yaml: cannot read it")
 
 
+@pytest.mark.slow
 def test_the_slurm_profile_is_found_or_copied(helifield, tmp_path):
     done = helifield("study", "--profile", "workflow/profiles/slurm", "--list-target-rules")
     assert done.returncode == 0

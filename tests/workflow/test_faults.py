@@ -2,6 +2,10 @@
 
 import signal
 
+import pytest
+
+pytestmark = pytest.mark.slow  # Every test here needs the run of `finished`.
+
 # Python loads this into every job. Half-way through writing a model, it kills the whole run.
 KILLER = """
 import os, signal, sys

@@ -27,6 +27,17 @@ solenoids:
 surveys:
   mapped: {file: survey.csv}
 """
+FITTED = """
+grids:
+  few: {r: [0.02, 0.04], theta: {count: 5}, z: {first: -0.1, last: 0.1, count: 8}}
+solenoids:
+  mine:
+    source: {length: 20, inner_radius: 0.2, pitch: 0.1, current: 1000}
+    fit_grid: few
+    validation_grid: few
+    models:
+      helical: {helical: {wavenumbers: 1, orders: 2}}
+"""
 PARENT = """
 from helifield.study import SNAKEFILE
 
@@ -93,6 +104,7 @@ def run(folder, *arguments):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_two_modules_keep_their_own_configs_and_prefixes(folder):
     (folder / "Snakefile").write_text(PARENT)
     (folder / "parent.yaml").write_text("study:" + CONFIG.replace("\n", "\n  "))
@@ -105,6 +117,7 @@ def test_two_modules_keep_their_own_configs_and_prefixes(folder):
     assert not (folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_the_standard_snakefile_runs_from_an_address(folder, monkeypatch):
     """That is how the workflow catalog deploys it."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
@@ -119,6 +132,7 @@ def test_the_standard_snakefile_runs_from_an_address(folder, monkeypatch):
     assert list(pd.read_csv(folder / "results/tables/grids.csv").solenoid) == ["mine"]
 
 
+@pytest.mark.slow
 def test_a_run_needs_none_of_snakemakes_internals(folder):
     (folder / "mine.yaml").write_text(CONFIG)
     target = "results/tables/grids.csv"
@@ -128,6 +142,7 @@ def test_a_run_needs_none_of_snakemakes_internals(folder):
     assert list(pd.read_csv(folder / target).solenoid) == ["mine"]
 
 
+@pytest.mark.slow
 def test_the_command_starts_snakemake_with_one_blas_thread(folder, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     (folder / "sitecustomize.py").write_text(
@@ -148,3 +163,14 @@ def test_the_conda_file_has_the_libraries_and_a_job_finds_helifield_itself(monke
     monkeypatch.setenv("PYTHONPATH", sysconfig.get_path("purelib"))
     code = "import job, helifield; print(helifield.__file__)"
     assert "helifield/__init__.py" in run(ROOT / "scripts", "-S", "-c", code)
+
+
+def test_a_small_study_goes_from_a_coil_to_its_model_and_its_errors(folder):
+    """The quick run of the workflow. The study of `finished` uses every rule, and is slow."""
+    (folder / "mine.yaml").write_text(FITTED)
+    options = "-s", ROOT / "Snakefile", "--cores", "1", "--configfile", "mine.yaml"
+    run(folder, "-m", "snakemake", "results/tables/summary.csv", *options)
+    (row,) = pd.read_csv(folder / "results/tables/summary.csv").itertuples()
+    assert (row.solenoid, row.model, row.variant) == ("mine", "helical", "nominal")
+    # The model leaves out the coil's ends, which are 10 m away. The bound is a loose one.
+    assert row.max_ppm < 10

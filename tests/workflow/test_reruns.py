@@ -2,6 +2,10 @@
 
 import copy
 
+import pytest
+
+pytestmark = pytest.mark.slow  # Every test here needs the run of `finished`.
+
 
 def starting(jobs, *prefixes):
     return {job for job in jobs if job.startswith(prefixes)}

@@ -10,6 +10,8 @@ import pytest
 import helifield as hf
 from helifield.files import FORMAT_VERSIONS, load_dataset
 
+pytestmark = pytest.mark.slow  # Every test here needs the run of `finished`.
+
 
 def table(project, name):
     return pd.read_csv(project.results / f"tables/{name}.csv")
