@@ -12,6 +12,8 @@ from helifield.errors import InputError
 from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
 from helifield.units import NUMBER, find_unit, symbols
 
+MICROMETRES = 6  # the decimals to which a position (m) is rounded in a message
+
 
 @dataclass(frozen=True)
 class Frame:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ POINTS = 600  # at which two models are compared
 TRIED = 20_000  # points in each region, from which those are picked
 FEWEST = 10  # shared points; fewer only touch an edge
 # Sound models stay below these pulls: the RMS over the points, and the largest at any one.
-AGREEING_RMS, AGREEING_LARGEST = 3.0, 6.0
+AGREEING_RMS = 3.0
+AGREEING_LARGEST = 6.0
 LOOSEST_SCALE = 0.1  # A scale that is less certain than this could hide any difference.
 ROUNDING = 1e-12  # of the field, below which no uncertainty is believed
 
@@ -112,77 +114,127 @@ def compare_models(
     >>> pair.agree, round(pair.scale, 4)
     (True, -2.0)
     """
+    _check_models(models)
+    current_of = _checked_currents(currents, models)
+    draws = {name: Draws(model, seed=seed) for seed, (name, model) in enumerate(models.items())}
+    comparisons = []
+    for first, second in combinations(models, 2):
+        pair = {first: draws[first], second: draws[second]}
+        comparisons.append(_compare(pair, current_of[first] / current_of[second]))
+    return comparisons
+
+
+class ScaleFit(NamedTuple):
+    """The `scale` s that best makes one field s times another, and what it absorbs.
+
+    Fitting s again to each draw would take `absorbed` (draws, n, k), in T, from its difference.
+    """
+
+    scale: Measured
+    absorbed: Array
+
+
+def _check_models(models: Mapping[str, Posterior]) -> None:
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more models by name, as in {"low": one, "high": other}.')
     for name, model in models.items():
         check_model(model, f"models[{name!r}]")
+
+
+def _checked_currents(
+    currents: Mapping[str, float] | None, models: Mapping[str, Posterior]
+) -> dict[str, float]:
+    """The current of each of the models, which is NaN if it was not given."""
     if not isinstance(currents, Mapping | pd.Series | None):
         raise InputError('Give the currents by name, as in {"low": 100, "high": 200}.')
-    currents = {} if currents is None else dict(currents)
-    for name, current in currents.items():
+    given = {} if currents is None else dict(currents)
+    for name, current in given.items():
         if name not in models:
             raise InputError(f"currents names {name!r}, which is not one of the models.")
-        if (value := as_numbers(current, f"The current of {name!r}")).ndim or not value:
+        value = as_numbers(current, f"The current of {name!r}")
+        if value.ndim or not value:
             raise InputError(f"The current of {name!r} is {current!r}. Give a number other than 0.")
-    given = {name: float(currents.get(name, np.nan)) for name in models}
-    draws = {name: Draws(model, seed=i) for i, (name, model) in enumerate(models.items())}
-    return [
-        _compare({one: draws[one], other: draws[other]}, given[one] / given[other])
-        for one, other in combinations(models, 2)
-    ]
+    return {name: float(given.get(name, np.nan)) for name in models}
 
 
-def _compare(pair: dict[str, Draws], ratio: float) -> Comparison:
-    """`ratio` is that of the currents, or NaN."""
+def _compare(pair: dict[str, Draws], current_ratio: float) -> Comparison:
+    """Compare two surveys, given by name. `current_ratio` is NaN if a current is unknown."""
     first, second = pair
     models = {name: draws.model for name, draws in pair.items()}
     points = _shared_points(*models.values())
-    shared = shared_components(*models.values())
-    components = shared.labels
     if len(points) < FEWEST:
         regions = "; ".join(f"{name}: {model.region}" for name, model in models.items())
         return Comparison(first, second, f"Not compared: the regions hardly overlap ({regions}).")
-    read = _what_was_read(models)
-    if not components:
-        return Comparison(first, second, f"Not compared: no component was read in both ({read}).")
-    a, b = (_values(draws, points, shared) for draws in pair.values())
+
+    components = shared_components(*models.values())
+    if not components.names:
+        message = f"Not compared: no component was read in both ({_what_was_read(models)})."
+        return Comparison(first, second, message)
+
+    a = _values(pair[first], points, components)
+    b = _values(pair[second], points, components)
     if not (a[0].any() and b[0].any()):
         return Comparison(first, second, "Not compared: one of the fields is zero.")
+    if components.names == (MODULUS,):
+        current_ratio = abs(current_ratio)  # |B| has no sign.
+    return _compare_values(models, points, components, a, b, current_ratio)
 
-    fitted, scaled_away = _fit_scale(a, b)
-    scale = fitted.value if np.isnan(ratio) else abs(ratio) if components == ("|B|",) else ratio
-    differences = a - scale * b
+
+def _compare_values(
+    models: dict[str, Posterior],
+    points: Array,
+    components: Components,
+    a: Array,
+    b: Array,
+    current_ratio: float,
+) -> Comparison:
+    """The comparison of the two models' components `a` and `b`, each (1 + draws, n, k) in T."""
+    fitted, absorbed = _fit_scale(a, b)
+    is_fitted = np.isnan(current_ratio)
+    scale = fitted.value if is_fitted else current_ratio
     # A fitted scale takes up a part of each draw's difference, as it does of the fit's.
-    scatter = differences[1:] - differences[0] - scaled_away * np.isnan(ratio)
-    sigma = np.hypot(np.sqrt(np.mean(scatter**2, axis=0)), ROUNDING * np.abs(a[0]).max())
+    difference, sigma = _difference(a, scale * b, absorbed if is_fitted else 0.0)
 
+    untrusted = [str(name) for name, model in models.items() if not model.trusted]
     agree = None
-    if doubted := [str(name) for name, model in models.items() if not model.trusted]:
-        message = f"No pulls: the verdict on {' and '.join(doubted)} is not to trust the model."
-    elif np.isnan(ratio) and fitted.sigma > LOOSEST_SCALE * abs(scale):
+    if untrusted:
+        message = f"No pulls: the verdict on {' and '.join(untrusted)} is not to trust the model."
+    elif is_fitted and fitted.sigma > LOOSEST_SCALE * abs(scale):
         message = "No pulls: the fields are too weak or too unlike to fit a scale. Give currents."
     else:
-        agree, message = _judge(differences[0] / sigma, points, components)
-    if agree is False:
-        if abs(fitted.value - scale) > AGREEING_RMS * fitted.sigma:
-            message += f" The fields' ratio is {fitted.value:.7g}, and the currents' {scale:.7g}."
-        for name in (name for name, model in models.items() if model.axisymmetric):
-            message += f" The cause may be that {name} is modelled as symmetric about an axis."
-    if components != CARTESIAN:
-        message += f" Only what both surveys read is compared ({read})."
-    if shared.frame != Frame():
-        message += f" {_primed_axes(shared.frame)}"
-    sigma = sigma * (np.nan if agree is None else 1)
+        agree, message = _judge(difference / sigma, points, components.labels)
+        if not agree:
+            message += _possible_causes(models, fitted, scale)
+
+    first, second = models
     return Comparison(
-        first, second, message, agree, scale, fitted, points, components, differences[0], sigma
+        first=first,
+        second=second,
+        message=message + _limits(models, components),
+        agree=agree,
+        scale=scale,
+        fitted_scale=fitted,
+        points=points,
+        components=components.labels,
+        difference=difference,
+        sigma=np.full(sigma.shape, np.nan) if agree is None else sigma,
     )
 
 
-def _shared_points(one: Posterior, other: Posterior) -> Array:
-    """Positions (n, 3) in both regions. Each region offers some, as either may have no volume."""
-    points = np.vstack([one.region.fill(TRIED).xyz(), other.region.fill(TRIED).xyz()])
-    points = np.unique(points[one.region.contains(points) & other.region.contains(points)], axis=0)
-    return np.random.default_rng(0).permutation(points)[:POINTS]
+def _difference(a: Array, b: Array, absorbed: Array | float) -> Measured:
+    """a - b (n, k) in T. Its sigma is the scatter of the draws, less what the scale `absorbed`."""
+    differences = a - b
+    deviations = differences[1:] - differences[0] - absorbed
+    scatter = np.sqrt(np.mean(deviations**2, axis=0))
+    return Measured(differences[0], np.hypot(scatter, ROUNDING * np.abs(a[0]).max()))
+
+
+def _shared_points(first: Posterior, second: Posterior) -> Array:
+    """Positions (n, 3) in both regions. Each region gives some, as either may have no volume."""
+    points = np.vstack([first.region.fill(TRIED).xyz(), second.region.fill(TRIED).xyz()])
+    in_both = first.region.contains(points) & second.region.contains(points)
+    distinct = np.unique(points[in_both], axis=0)
+    return np.random.default_rng(0).permutation(distinct)[:POINTS]
 
 
 def _what_was_read(models: Mapping[str, Posterior]) -> str:
@@ -203,28 +255,53 @@ def _values(draws: Draws, points: Array, components: Components) -> Array:
     return components.of(draws.field(points), points)
 
 
-def _primed_axes(frame: Frame) -> str:
-    """The sentence that says in which axes the primed components are."""
-    x_axis = ", ".join(f"{round(part, 4):z.4g}" for part in frame.axes[0])
-    return f"A prime marks other axes: x' is along ({x_axis}), and z' is {frame}."
+def _limits(models: Mapping[str, Posterior], components: Components) -> str:
+    """Sentences to append if not all of Bx, By and Bz were compared."""
+    text = ""
+    if components.labels != CARTESIAN:
+        text += f" Only what both surveys read is compared ({_what_was_read(models)})."
+    frame = components.frame
+    if frame != Frame():
+        x_axis = ", ".join(f"{round(part, 4):z.4g}" for part in frame.axes[0])
+        text += f" A prime marks other axes: x' is along ({x_axis}), and z' is {frame}."
+    return text
 
 
-def _fit_scale(a: Array, b: Array) -> tuple[Measured, Array]:
-    """The s that minimises sum w (a - s b)^2, and what it takes from each draw of a - s b.
+def _possible_causes(models: Mapping[str, Posterior], fitted: Measured, scale: float) -> str:
+    """Sentences to append on why two models may differ."""
+    text = ""
+    if abs(fitted.value - scale) > AGREEING_RMS * fitted.sigma:
+        text += f" The fields' ratio is {fitted.value:.7g}, and the currents' {scale:.7g}."
+    for name, model in models.items():
+        if model.axisymmetric:
+            text += f" The cause may be that {name} is modelled as symmetric about an axis."
+    return text
+
+
+def _fit_scale(a: Array, b: Array) -> ScaleFit:
+    """The s that minimises sum w (a - s b)^2, for fields a and b (1 + draws, n, k).
 
     The weights are w = 1 / variance of (a - s b), with a first guess of s from the fields' sizes.
+    Then s = sum(w b a) / sum(w b b), which is linear in a.
     """
-    size = np.linalg.norm(a[0]) / np.linalg.norm(b[0])
-    moves = a[1:] - a[0], b[1:] - b[0]
-    variance = np.mean(moves[0] ** 2 + (size * moves[1]) ** 2, axis=0)
-    weighted = b[0] / (variance + (ROUNDING * np.abs(a[0]).max()) ** 2)
-    weighted /= np.sum(weighted * b[0])
-    scale = float(np.sum(weighted * a[0]))
-    steps = np.tensordot(moves[0] - scale * moves[1], weighted)
-    return Measured(scale, float(np.sqrt(np.mean(steps**2)))), np.multiply.outer(steps, b[0])
+    fitted_a = a[0]
+    fitted_b = b[0]
+    deviations_a = a[1:] - fitted_a
+    deviations_b = b[1:] - fitted_b
+    guess = np.linalg.norm(fitted_a) / np.linalg.norm(fitted_b)
+    variance = np.mean(deviations_a**2 + (guess * deviations_b) ** 2, axis=0)
+    rounding = ROUNDING * np.abs(fitted_a).max()
+
+    estimator = fitted_b / (variance + rounding**2)
+    estimator /= np.sum(estimator * fitted_b)
+    scale = float(np.sum(estimator * fitted_a))
+    scale_changes = np.tensordot(deviations_a - scale * deviations_b, estimator)
+    sigma = float(np.sqrt(np.mean(scale_changes**2)))
+    return ScaleFit(Measured(scale, sigma), np.multiply.outer(scale_changes, fitted_b))
 
 
-def _judge(pulls: Array, points: Array, components: tuple[str, ...]) -> tuple[bool, str]:
+def _judge(pulls: Array, points: Array, labels: tuple[str, ...]) -> tuple[bool, str]:
+    """Whether `pulls` (n, k) are those of two sound models, and a sentence that says so."""
     rms = np.sqrt(np.mean(pulls**2, axis=0)).max()
     point, component = np.unravel_index(np.abs(pulls).argmax(), pulls.shape)
     largest = abs(pulls[point, component])
@@ -232,6 +309,6 @@ def _judge(pulls: Array, points: Array, components: tuple[str, ...]) -> tuple[bo
         return True, "The models agree within their uncertainties."
     place = ", ".join(f"{value:z.4f}" for value in points[point])
     return False, (
-        f"The models differ, by up to {largest:,.0f} sigma in {components[component]} at ({place}) "
+        f"The models differ, by up to {largest:,.0f} sigma in {labels[component]} at ({place}) "
         "m. The field changed, or an uncertainty is too small."
     )

@@ -147,7 +147,7 @@ def _prior_widths(problem: WhitenedProblem, largest: float) -> Array:
         return np.where(order > main_order, np.hypot(falling, floor), free_width)
 
     def cost(logs: Array) -> float:
-        return _minus_log_evidence(matrix * widths(logs), data) - logs @ LEAN
+        return _minus_log_evidence(matrix * widths(logs), data) - float(logs @ LEAN)
 
     size_bounds = (np.log(min(floor, largest)), np.log(LARGEST_SIZE * largest))
     bounds = [size_bounds, size_bounds, LOG_RATIO_BOUNDS]
@@ -161,4 +161,4 @@ def _minus_log_evidence(matrix: Array, data: Array) -> float:
     svd = np.linalg.svd(matrix)
     signal_variances = svd.S**2
     misfits = (data @ svd.U) ** 2 / (1 + signal_variances)
-    return np.sum(misfits + np.log1p(signal_variances)) / 2
+    return float(np.sum(misfits + np.log1p(signal_variances)) / 2)

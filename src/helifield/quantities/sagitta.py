@@ -1,27 +1,32 @@
 """The error that a solenoid's map gives the sagitta of a track, and so its measured momentum."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.constants import c
+from scipy.constants import nano, speed_of_light
 
 from helifield.coordinates import Array, as_numbers, chunks, to_cartesian
 from helifield.errors import InputError
 from helifield.posterior.budget import source_names
-from helifield.posterior.frame import Frame, as_direction, as_position
+from helifield.posterior.frame import MICROMETRES, Frame, as_direction, as_position
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, error_modes
 from helifield.quantities.solenoid import SolenoidNumbers, solenoid_numbers
-from helifield.terms.base import basis_of
+from helifield.terms.base import Terms, basis_of
 from helifield.threads import one_thread
 
-ANGLES = np.radians(np.arange(10, 171, 5))
+CURVATURE = nano * speed_of_light  # 1/m, of a proton of 1 GeV/c in 1 T
+ANGLES = np.radians(np.arange(10, 171, 5))  # the default polar angles
 MOST_ANGLES = 1000
-AZIMUTHS = np.arange(8) * np.pi / 4
+AZIMUTHS = np.arange(8) * np.pi / 4  # over which each angle's error is averaged
 # A region is a plane or a line, for tracks, if their start is nearer to its edge than this share of
 # its `size`.
 SHALLOW = 0.05
+CHUNK = 32  # tracks at a time, which bounds the memory of the terms' fields along them
+BISECTIONS = 40  # find a track's length to 1e-12 of the region's diagonal
 
 # A force f across a track of length L moves its middle from its chord by  int_0^L G f ds,  with
 # G = min(s, L - s) / 2.  These are Gauss-Legendre nodes s / L on each half, and weights G ds / L^2.
@@ -32,15 +37,30 @@ WEIGHTS = np.tile(_WEIGHTS, 2) / 4 * np.minimum(NODES, 1 - NODES) / 2
 
 def centre_and_axis(numbers: SolenoidNumbers) -> tuple[Array, Array]:
     """The magnetic centre (m), or else the span's middle, and the axis. NaN if there is no span."""
-    middle, along = numbers.span.mean(axis=0), numbers.span[1] - numbers.span[0]
+    middle = numbers.span.mean(axis=0)
+    along = numbers.span[1] - numbers.span[0]
     center = np.where(np.isnan(numbers.center.value), middle, numbers.center.value)
     # A graded field peaks near an end of the region, which would leave half the tracks no room.
-    return center if abs((center - middle) @ along) < along @ along / 4 else middle, along
+    is_in_middle_half = abs((center - middle) @ along) < along @ along / 4
+    return center if is_in_middle_half else middle, along
 
 
 def has_room(region: Region, center: Array) -> bool:
     """Whether tracks can leave a point in every direction."""
-    return bool(region.distance(center[None])[0] < -SHALLOW * region.size)
+    return bool(region.depth(center) > SHALLOW * region.size)
+
+
+class StiffTracks(NamedTuple):
+    """n straight tracks from one `start` (3,) in m, with their `lengths` (n,) in m.
+
+    `directions` (n, 3) are the unit vectors u along them. The field along `bending` (n, 3), which
+    is u x e_phi, bends them around the axis.
+    """
+
+    start: Array
+    directions: Array
+    bending: Array
+    lengths: Array
 
 
 @one_thread()
@@ -52,50 +72,44 @@ def sagitta_error(
     A stiff track is almost the straight line along u, so its sagitta around the axis is linear in
     the field:  S = (q / p) int G (B x u) . e_phi ds = (q / p) int G B . (u x e_phi) ds.
     """
-    polar = ANGLES if angles is None else np.atleast_1d(as_numbers(angles, "angles"))
-    if (
-        polar.ndim > 1
-        or not 0 < len(polar) <= MOST_ANGLES
-        or (abs(2 * polar / np.pi - 1) >= 1).any()
-    ):
-        raise InputError(f"angles must be 1 to {MOST_ANGLES:,} numbers between 0 and pi, in rad.")
-    frame = _frame(model, center, axis)
-    start, theta = np.array(frame.origin), polar[:, None]
-    u = to_cartesian(np.sin(theta), AZIMUTHS, np.cos(theta)).reshape(-1, 3) @ frame.rotation
-    bending = to_cartesian(-np.cos(theta), AZIMUTHS, np.sin(theta)).reshape(-1, 3) @ frame.rotation
-    lengths = _to_edge(model.region, start, u)
+    polar_angles = ANGLES if angles is None else _checked_angles(angles)
+    frame = _frame_of_tracks(model, center, axis)
+    tracks = _tracks_to_edge(model.region, frame, polar_angles)
 
-    terms, root, sources = error_modes(model)
-    of_terms = np.empty((len(u), len(root)))  # the sagitta of each term, at 1 GeV/c
-    for part in chunks(len(u), 32):
-        points = start + (lengths[part, None] * u[part])[:, None] * NODES[:, None]
-        at = model.frame.positions(points.reshape(-1, 3))
-        fields = model.frame.to_user(basis_of(terms, at), at).reshape(len(root), 3, -1, len(NODES))
-        of_terms[part] = np.einsum("kct,tc->tk", fields @ WEIGHTS, bending[part])
-    of_terms *= 1e-9 * c * lengths[:, None] ** 2
+    modes = error_modes(model)
+    of_terms = _sagittas_of_terms(modes.terms, model.frame, tracks)
     sagittas = of_terms[:, : len(model.coefficients)] @ model.coefficients
     names = source_names(model)
-    variances = (of_terms @ root) ** 2 @ (sources[:, None] == np.array(names))
+    is_of_source = modes.sources[:, None] == np.array(names)
+    variances = (of_terms @ modes.factor) ** 2 @ is_of_source
     with np.errstate(divide="ignore", invalid="ignore"):  # A track may not bend at all.
-        relative = variances.T / sagittas**2
+        relative_variances = variances.T / sagittas**2
 
-    def mean(values: Array) -> Array:
-        return values.reshape(*values.shape[:-1], -1, len(AZIMUTHS)).mean(axis=-1)
-
+    errors = np.sqrt(_mean_over_azimuths(relative_variances))
+    total = np.sqrt(_mean_over_azimuths(relative_variances.sum(axis=0)))
     return xr.Dataset(
         {
-            "error": (("source", "angle"), np.sqrt(mean(relative)), {"units": "1"}),
-            "total": ("angle", np.sqrt(mean(relative.sum(axis=0))), {"units": "1"}),
-            "sagitta": ("angle", mean(sagittas), {"units": "m"}),
-            "length": ("angle", mean(lengths), {"units": "m"}),
+            "error": (("source", "angle"), errors, {"units": "1"}),
+            "total": ("angle", total, {"units": "1"}),
+            "sagitta": ("angle", _mean_over_azimuths(sagittas), {"units": "m"}),
+            "length": ("angle", _mean_over_azimuths(tracks.lengths), {"units": "m"}),
         },
-        {"source": names, "angle": ("angle", polar, {"units": "rad"})},
-        {"center": start, "axis": frame.rotation[2]},
+        coords={"source": names, "angle": ("angle", polar_angles, {"units": "rad"})},
+        attrs={"center": tracks.start, "axis": frame.rotation[2]},
     )
 
 
-def _frame(model: Posterior, center: ArrayLike | None, axis: ArrayLike | None) -> Frame:
-    """The axes in which the tracks start from the origin."""
+def _checked_angles(angles: ArrayLike) -> Array:
+    polar = np.atleast_1d(as_numbers(angles, "angles"))
+    is_list = polar.ndim == 1 and 0 < len(polar) <= MOST_ANGLES
+    from_equator = abs(2 * polar / np.pi - 1)  # 1 along the axis
+    if not is_list or (from_equator >= 1).any():
+        raise InputError(f"angles must be 1 to {MOST_ANGLES:,} numbers between 0 and pi, in rad.")
+    return polar
+
+
+def _frame_of_tracks(model: Posterior, center: ArrayLike | None, axis: ArrayLike | None) -> Frame:
+    """The axes in which the tracks start from the origin, with z along the solenoid."""
     if center is None or axis is None:
         start, along = centre_and_axis(solenoid_numbers(Draws(model)))
         if np.isnan(along).any():
@@ -103,21 +117,57 @@ def _frame(model: Posterior, center: ArrayLike | None, axis: ArrayLike | None) -
                 "The model shows no solenoid's axis within its region. Give the tracks' `center` "
                 "and the `axis`."
             )
-    start = start if center is None else as_position(center, "center")
+    if center is not None:
+        start = as_position(center, "center")
     if not has_room(model.region, start):
-        place = ", ".join(f"{part:z.4g}" for part in start.round(6))
+        place = ", ".join(f"{part:z.4g}" for part in start.round(MICROMETRES))
         raise InputError(
             f"The tracks' centre ({place}) m is outside or at the edge of the fitted region "
             f"({model.region}). Tracks need a surveyed volume around their `center`."
         )
-    return Frame.along(along if axis is None else as_direction(axis, "axis"), start)
+    if axis is not None:
+        along = as_direction(axis, "axis")
+    return Frame.along(along, start)
+
+
+def _tracks_to_edge(region: Region, frame: Frame, polar_angles: Array) -> StiffTracks:
+    """Tracks from the origin of `frame`, at all the AZIMUTHS of one polar angle after another."""
+    sin = np.sin(polar_angles[:, None])
+    cos = np.cos(polar_angles[:, None])
+    directions = to_cartesian(sin, AZIMUTHS, cos).reshape(-1, 3) @ frame.rotation
+    bending = to_cartesian(-cos, AZIMUTHS, sin).reshape(-1, 3) @ frame.rotation
+    start = np.array(frame.origin)
+    return StiffTracks(start, directions, bending, _to_edge(region, start, directions))
 
 
 def _to_edge(region: Region, start: Array, directions: Array) -> Array:
     """The distances (n,) in m from a point to the edge of its piece, along unit vectors (n, 3)."""
     piece = min(region.pieces, key=lambda part: part.distance(start[None])[0])
-    lengths, step = np.zeros(len(directions)), np.linalg.norm(np.subtract(piece.high, piece.low))
-    for _ in range(40):  # Bisection, which a convex piece allows.
+    lengths = np.zeros(len(directions))
+    step = np.linalg.norm(piece.sides)
+    for _ in range(BISECTIONS):  # which a convex piece allows
         step /= 2
-        lengths += step * (piece.distance(start + (lengths + step)[:, None] * directions) <= 0)
+        ends = start + (lengths + step)[:, None] * directions
+        lengths[piece.distance(ends) <= 0] += step
     return lengths
+
+
+def _sagittas_of_terms(terms: tuple[Terms, ...], frame: Frame, tracks: StiffTracks) -> Array:
+    """The sagitta (tracks, terms) in m that each term, in `frame`, gives a proton of 1 GeV/c."""
+    count = sum(family.size for family in terms)
+    chords = tracks.lengths[:, None] * tracks.directions
+    sagittas = np.empty((len(chords), count))
+    for chunk in chunks(len(chords), CHUNK):
+        points = tracks.start + chords[chunk, None] * NODES[:, None]
+        at = frame.positions(points.reshape(-1, 3))
+        fields = frame.to_user(basis_of(terms, at), at)
+        integrals = fields.reshape(count, 3, -1, len(NODES)) @ WEIGHTS
+        sagittas[chunk] = np.einsum("kct,tc->tk", integrals, tracks.bending[chunk])
+    sagittas *= CURVATURE * tracks.lengths[:, None] ** 2
+    return sagittas
+
+
+def _mean_over_azimuths(values: Array) -> Array:
+    """From (..., tracks) to (..., polar angles)."""
+    by_azimuth = values.reshape(*values.shape[:-1], -1, len(AZIMUTHS))
+    return by_azimuth.mean(axis=-1)

@@ -10,10 +10,11 @@ from helifield.coordinates import Array
 from helifield.plots.report.formatting import format_direction, format_vector, value_sigma_pairs
 from helifield.plots.report.region import determined_components, line_figure
 from helifield.plots.ticks import MILLIMETRE, MILLIRADIAN
-from helifield.quantities.accelerator import AcceleratorNumbers, accelerator_numbers, undulator
+from helifield.quantities.accelerator import AcceleratorNumbers, accelerator_numbers
 from helifield.quantities.draws import Draws
 from helifield.quantities.integrals import field_integral
 from helifield.quantities.multipoles import Beam, central_path
+from helifield.quantities.undulator import undulator
 
 SHORTEST_BEAM = 3  # in half widths of the region: a shorter one has no clear direction
 UNITS_PER_MAIN = 1e4  # Multipoles are given in parts in 10,000 of the main one.
