@@ -207,8 +207,13 @@ def fit_terms(
     check_series(cylindrical, {"length"}, "form", ("shared", "complete"))
     if end_terms not in ("none", *END_POWERS) or not end_freedom >= 0:
         raise InputError("Give end_terms as none, as_run or as_printed, and end_freedom from 0 m.")
-    series = {"helical": helical, "cylindrical": cylindrical}
-    recipe = series | {"constant": constant, "end_terms": end_terms, "end_freedom": end_freedom}
+    recipe = {
+        "helical": helical,
+        "cylindrical": cylindrical,
+        "constant": constant,
+        "end_terms": end_terms,
+        "end_freedom": end_freedom,
+    }
     return as_model(fit_recipe(survey, recipe, ends))
 
 
@@ -221,5 +226,6 @@ def _as_dataset(survey: xr.Dataset | pd.DataFrame) -> xr.Dataset:
 
 
 def _raise_warnings(model: Posterior) -> None:
+    """Raise each of the model's warnings at the line where the user called the fit."""
     for message in model.warnings:
         warnings.warn(message, FitWarning, stacklevel=3)

@@ -1,6 +1,5 @@
 """`Model`, the fitted field that users hold."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -10,21 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import (
-    Array,
-    as_points,
-    as_size,
-)
-from helifield.errors import ExtrapolationWarning
+from helifield.api.arguments import checked_ball, checked_beam, checked_path
+from helifield.coordinates import Array, as_points
 from helifield.files import PathLike
 from helifield.posterior import budget, evaluation, placing
-from helifield.posterior.frame import as_position
 from helifield.posterior.posterior import Posterior
-from helifield.posterior.region import SLACK
 from helifield.posterior.storage import read_members, save_posterior
 from helifield.quantities import integrals, uniformity
 from helifield.quantities.draws import Draws, Measured
-from helifield.quantities.multipoles import Beam, multipoles
+from helifield.quantities.multipoles import multipoles
 
 if TYPE_CHECKING:
     from helifield.quantities.accelerator import AcceleratorNumbers
@@ -124,7 +117,7 @@ class Model(Posterior):
         >>> model.field([0.01, 0.02, 0.05]).round(6).tolist()
         [-0.0001, -0.0002, 1.001]
         """
-        return evaluation.field_at(self, points, stacklevel=3)
+        return evaluation.field_at(self, as_points(points), stacklevel=3)
 
     def uncertainty(self, points: ArrayLike) -> Array:
         """One standard deviation of each component of `field`.
@@ -152,7 +145,7 @@ class Model(Posterior):
         >>> bool(model.uncertainty([0, 0, 0]).max() < 1e-6)  # This survey has no noise.
         True
         """
-        return evaluation.at_points(self, points, self.unchecked_uncertainty)
+        return evaluation.uncertainty_at(self, as_points(points), stacklevel=3)
 
     def budget(self, points: ArrayLike) -> xr.DataArray:
         """`uncertainty`, split by its sources. Their sum in quadrature is the whole.
@@ -207,15 +200,7 @@ class Model(Posterior):
         >>> model.gradient([0, 0, 0]).diagonal().round(6).tolist()
         [-0.01, -0.01, 0.02]
         """
-
-        def differences(at: Array) -> Array:
-            # Central differences. At this step truncation and rounding both stay near 1e-9.
-            step = 1e-5 * self.region.size
-            field = self.unchecked_field
-            slopes = [field(at + shift) - field(at - shift) for shift in step * np.eye(3)]
-            return np.stack(slopes, axis=-1) / (2 * step)
-
-        return evaluation.at_points(self, points, differences)
+        return evaluation.gradient_at(self, as_points(points), stacklevel=3)
 
     def samples(self, count: int, seed: int = 0, source: str | None = None) -> list["Model"]:
         """Models drawn from the posterior, to carry the uncertainty into a quantity of your own.
@@ -249,7 +234,8 @@ class Model(Posterior):
         >>> print(f"{np.mean(slopes):.6f} +- {np.std(slopes):.6f} T/m")
         0.020000 +- 0.000000 T/m
         """
-        return [as_model(draw) for draw in Draws(self, count, seed, source).models()]
+        draws = Draws(self, count, seed, source)
+        return [as_model(draw) for draw in draws.models()]
 
     def placed(
         self, origin: ArrayLike = (0, 0, 0), rotation: Any = None, scale: float = 1
@@ -284,7 +270,8 @@ class Model(Posterior):
         >>> print("{:z.4f} {:z.4f} {:z.4f}".format(*installed.field([0, 0, 5])))
         0.5000 0.0000 0.0000
         """
-        return placing.placed(self, *placing.checked(origin, rotation, scale))
+        placement = placing.checked(origin, rotation, scale)
+        return placing.placed(self, *placement)
 
     def field_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
         """The integral of the field along a path of straight lines.
@@ -312,7 +299,8 @@ class Model(Posterior):
         >>> round(value, 8)
         0.050025
         """
-        return integrals.field_integral(Draws(self), self._path(path), tangential)
+        corners = checked_path(self, path)
+        return integrals.field_integral(Draws(self), corners, tangential)
 
     def second_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
         """The integral along a path of the `field_integral` up to each of its points.
@@ -337,7 +325,8 @@ class Model(Posterior):
         >>> print(f"{model.second_integral([[0, 0, -0.05], [0, 0, 0.05]]).value[1]:.6f} T m^2")
         0.005000 T m^2
         """
-        return integrals.field_integral(Draws(self), self._path(path), tangential, twice=True)
+        corners = checked_path(self, path)
+        return integrals.field_integral(Draws(self), corners, tangential, twice=True)
 
     def multipoles(
         self, radius: float | str, path: ArrayLike | None = None, orders: int = 14
@@ -375,7 +364,8 @@ class Model(Posterior):
         >>> print(f"{table.normal.sel(n=2).item():.6f} T m")
         0.010000 T m
         """
-        return multipoles(Draws(self), *self._beam(path, radius), orders)
+        beam, size = checked_beam(self, path, radius)
+        return multipoles(Draws(self), beam, size, orders)
 
     def accelerator(
         self, radius: float | str | None = None, path: ArrayLike | None = None
@@ -405,7 +395,8 @@ class Model(Posterior):
         """
         from helifield.quantities.accelerator import accelerator_numbers  # as for `solenoid`
 
-        return accelerator_numbers(Draws(self), *self._beam(path, radius))
+        beam, size = checked_beam(self, path, radius)
+        return accelerator_numbers(Draws(self), beam, size)
 
     def track(
         self, position: ArrayLike, momentum: ArrayLike, charge: ArrayLike = 1, z: ArrayLike = 1.0
@@ -546,7 +537,8 @@ class Model(Posterior):
         >>> round(ppm)
         2000
         """
-        return uniformity.homogeneity(Draws(self), *self._ball(center, diameter))
+        point, size = checked_ball(self, center, diameter)
+        return uniformity.homogeneity(Draws(self), point, size)
 
     def harmonics(
         self,
@@ -591,7 +583,8 @@ class Model(Posterior):
         >>> round(float(model.harmonics([0, 0, 0], 0.1).cosine.sel(n=1, m=0)))
         1000
         """
-        return uniformity.harmonics(Draws(self), *self._ball(center, diameter), degree, axis)
+        point, size = checked_ball(self, center, diameter)
+        return uniformity.harmonics(Draws(self), point, size, degree, axis)
 
     def field_on_grid(self, r: ArrayLike, theta: ArrayLike, z: ArrayLike) -> xr.Dataset:
         """The field on a cylindrical grid about the survey's z axis, from the exact sum.
@@ -663,41 +656,6 @@ class Model(Posterior):
         from helifield.plots.notebook import model_html  # as for `solenoid`
 
         return model_html(self)
-
-    def _path(self, path: ArrayLike, stacklevel: int = 4) -> Array:
-        """Check a path's corners, and warn if it leaves the region."""
-        corners = integrals.as_path(path)
-        evaluation.warn_if_outside(self, np.linspace(corners[:-1], corners[1:], 20), stacklevel)
-        return corners
-
-    def _beam(self, path: ArrayLike | None, radius: float | str | None) -> tuple[Beam, float]:
-        """Check a beam's path and a radius about it, and warn if either leaves the region."""
-        beam = Beam.along(path, self)
-        self._path(beam.path.corners, stacklevel=5)
-        size = beam.usual_radius() if radius is None else as_size(radius, "radius")
-        if radius is not None and (reach := beam.aperture(size).reach) < 0.95 * size:
-            warnings.warn(
-                f"The fitted region ({self.region}) reaches only {reach:.2g} m from the path, so "
-                f"multipoles at {size:.4g} m are extrapolated and can be far off.",
-                ExtrapolationWarning,
-                stacklevel=3,
-            )
-        return beam, size
-
-    def _ball(self, center: ArrayLike, diameter: float | str) -> tuple[Array, float]:
-        """Check a ball, and warn if it leaves the region."""
-        point, size = as_position(center, "center"), as_size(diameter, "diameter")
-        evaluation.warn_if_untrusted(self, stacklevel=4)
-        room = -2 * self.region.distance(point[None])[0]
-        if size > room + 2 * SLACK * self.region.size:
-            fits = f"Up to {room:.4g} m would fit." if room > 0 else "Its centre lies outside."
-            warnings.warn(
-                f"A ball of diameter {size:.4g} m leaves the fitted region ({self.region}), where "
-                f"the model extrapolates and can be far off. {fits}",
-                ExtrapolationWarning,
-                stacklevel=3,
-            )
-        return point, size
 
 
 def as_model(posterior: Posterior) -> Model:

@@ -13,7 +13,11 @@ from helifield.terms.base import as_triples
 from helifield.threads import one_thread
 
 # The sources that are no error of the instrument. `Model.budget` explains them.
-NOISE, PRIOR, MISFIT, SHARED = "noise", "prior", "misfit", "shared noise"
+NOISE = "noise"
+PRIOR = "prior"
+MISFIT = "misfit"
+SHARED = "shared noise"
+
 # A component that was not measured is undetermined if it is this many times less certain.
 UNDETERMINED = 10
 ALONG_AXIS = 1e-12  # A turned axis lies along a coordinate axis if its other parts are below this.
@@ -21,9 +25,16 @@ POINTS = 300  # that stand for the region
 
 
 class Summary(NamedTuple):
-    """The `accuracy` (T), whether it is mostly the prior's, and each component's sigma.
+    """The figures of a model's verdict.
 
-    The `undetermined` components are left out of the others.
+    Attributes
+    ----------
+    accuracy : float
+        The RMS (T) of the uncertainty over the region, or the withheld error if that is larger.
+    guessed : bool
+        Whether over half of its square is the prior's.
+    sigmas, undetermined : dict of float
+        The RMS sigma (T) of each component that counts in the accuracy, and of each that does not.
     """
 
     accuracy: float
@@ -33,30 +44,37 @@ class Summary(NamedTuple):
 
 
 def column_sources(model: Posterior) -> np.ndarray:
-    """The source of each column of the covariance's root."""
+    """The source (modes,) of each column of the covariance factor."""
     return np.array(model.sources or [NOISE] * model.covariance_root.shape[1])
 
 
 def source_names(model: Posterior) -> list[str]:
-    return [*dict.fromkeys(column_sources(model).tolist()), *[MISFIT] * bool(model.shared_error)]
+    """The sources that the model has, each once."""
+    names = list(dict.fromkeys(column_sources(model).tolist()))
+    if model.shared_error:
+        names.append(MISFIT)
+    return names
 
 
 @one_thread()
 def by_source(model: Posterior, points: Array) -> xr.DataArray:
     """The sigmas (sources, ..., 3) in T at positions (..., 3)."""
-    names, flat = source_names(model), points.reshape(-1, 3)
-    belongs = (np.array(names)[:, None] == column_sources(model)).astype(float)
+    names = source_names(model)
+    flat = points.reshape(-1, 3)
+    name_column = np.array(names)[:, None]
+    membership = (name_column == column_sources(model)).astype(float)  # (sources, modes)
     variance = np.empty((len(names), *flat.shape))
-    for part, modes in mode_fields(model, flat):
-        variance[:, part] = np.tensordot(belongs, modes**2, axes=1).transpose(0, 2, 1)
+    for chunk, modes in mode_fields(model, flat):
+        variance[:, chunk] = np.tensordot(membership, modes**2, axes=1).transpose(0, 2, 1)
     variance[np.array(names) == MISFIT] = shared_variance(model)
-    between = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]
+
+    point_dims = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]
     return xr.DataArray(
         np.sqrt(variance).reshape(len(names), *points.shape),
-        {"source": names, "component": ["Bx", "By", "Bz"]},
-        ["source", *between, "component"],
-        "sigma",
-        {"units": "T"},
+        coords={"source": names, "component": ["Bx", "By", "Bz"]},
+        dims=["source", *point_dims, "component"],
+        name="sigma",
+        attrs={"units": "T"},
     )
 
 
@@ -96,10 +114,16 @@ def _leaves_components_open(model: Posterior) -> bool:
 
 
 def summary(model: Posterior) -> Summary:
-    variance = typical(model) ** 2
-    sigma = variance.sum("source").to_series() ** 0.5
-    left_out = (sigma > UNDETERMINED * sigma.min()) & _leaves_components_open(model)
-    shares = variance[:, ~left_out.values].mean("component").to_series()
-    accuracy = max(float(shares.sum()), model.withheld_error**2) ** 0.5
-    guessed = bool(shares.get(PRIOR, 0) > accuracy**2 / 2)
-    return Summary(accuracy, guessed, sigma[~left_out].to_dict(), sigma[left_out].to_dict())
+    """The uncertainty over the region in one figure, without what the survey left undetermined."""
+    variances = typical(model) ** 2
+    sigmas = variances.sum("source").to_series() ** 0.5
+    is_undetermined = (sigmas > UNDETERMINED * sigmas.min()) & _leaves_components_open(model)
+    is_counted = ~is_undetermined
+    of_sources = variances[:, is_counted.values].mean("component").to_series()
+    accuracy = max(float(of_sources.sum()), model.withheld_error**2) ** 0.5
+    return Summary(
+        accuracy=accuracy,
+        guessed=bool(of_sources.get(PRIOR, 0) > accuracy**2 / 2),
+        sigmas=sigmas[is_counted].to_dict(),
+        undetermined=sigmas[is_undetermined].to_dict(),
+    )

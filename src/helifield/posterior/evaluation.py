@@ -1,45 +1,52 @@
-"""A posterior's field at a user's points, with a warning where it is not to be trusted."""
+"""A posterior's field at a user's points, with a warning where it is not to be trusted.
+
+Positions here are arrays that have been checked. A `stacklevel` is counted from the function that
+takes it, as if that called `warnings.warn` itself: 2 blames its caller.
+"""
 
 import warnings
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_axes, as_points, grid_dataset, in_metres, to_cartesian
+from helifield.coordinates import Array, Mask, as_axes, grid_dataset, in_metres, to_cartesian
 from helifield.errors import ExtrapolationWarning, FitWarning
 from helifield.posterior.pointwise import Pointwise
-from helifield.posterior.posterior import Posterior
+from helifield.posterior.posterior import CACHE, Posterior
 from helifield.terms.base import Positions
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
 MOST_SINGLY = 10  # points that are quicker one by one
+# Central differences take this share of the region's size as their step. Truncation and rounding
+# then both stay near 1e-9.
+GRADIENT_STEP = 1e-5
+
+Built = TypeVar("Built")
 
 
-def field_at(posterior: Posterior, points: ArrayLike, stacklevel: int = 2) -> Array:
+def field_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
     """Bx, By and Bz (..., 3) in T at `points` (..., 3), by the quickest way for so many."""
-    positions = as_points(points)
-    flat = positions.reshape(-1, 3)
-    if (field := field_of_few(posterior, flat)) is not None:
+    flat = points.reshape(-1, 3)
+    field = field_of_few(posterior, flat)
+    if field is not None:
         warn_if_untrusted(posterior, stacklevel + 1)
-        return field.reshape(positions.shape)
-    inside = warn_if_outside(posterior, positions, stacklevel + 1)
-    if len(flat) < FEWEST_POINTS:
-        return posterior.unchecked_field(flat).reshape(positions.shape)
-    from helifield.posterior.tables import Patch, tabulated_field  # numba is slow to load
+        return field.reshape(points.shape)
 
-    around = partial(Patch.around, posterior, FEWEST_POINTS)
-    patches = _kept(posterior, "tables", lambda: list(map(around, posterior.region.pieces)))
-    return tabulated_field(patches, flat, inside).reshape(positions.shape)
+    inside = warn_if_outside(posterior, points, stacklevel + 1)
+    if len(flat) < FEWEST_POINTS:
+        field = posterior.unchecked_field(flat)
+    else:
+        field = _field_of_many(posterior, flat, inside)
+    return field.reshape(points.shape)
 
 
 def field_on_grid(
     posterior: Posterior, r: ArrayLike, theta: ArrayLike, z: ArrayLike, stacklevel: int = 2
 ) -> xr.Dataset:
-    """Br, Btheta and Bz (T) on a cylindrical grid."""
+    """Br, Btheta and Bz (T) on a cylindrical grid, whose axes are checked here."""
     r, theta, z = as_axes(in_metres(r, "r"), theta, in_metres(z, "z"))
     mesh = np.ix_(r, theta, z)
     warn_if_outside(posterior, to_cartesian(*mesh), stacklevel + 1)
@@ -47,46 +54,72 @@ def field_on_grid(
     return grid_dataset(r, theta, z, field.T.reshape(len(r), len(theta), len(z), 3))
 
 
-def uncertainty_at(posterior: Posterior, points: ArrayLike) -> Array:
+def uncertainty_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
     """The sigmas (..., 3) in T of `field_at`."""
-    return at_points(posterior, points, posterior.unchecked_uncertainty)
-
-
-def at_points(posterior: Posterior, points: ArrayLike, function: Callable[[Array], Array]) -> Array:
-    positions = as_points(points)
-    warn_if_outside(posterior, positions, stacklevel=4)
+    warn_if_outside(posterior, points, stacklevel + 1)
     with np.errstate(all="ignore"):  # as in `unchecked_field`
-        values = function(positions.reshape(-1, 3))
-    return values.reshape(*positions.shape[:-1], *values.shape[1:])
+        sigmas = posterior.unchecked_uncertainty(points.reshape(-1, 3))
+    return sigmas.reshape(points.shape)
+
+
+def gradient_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
+    """dB_i/dx_j (..., 3, 3) in T/m at `points` (..., 3), by central differences."""
+    warn_if_outside(posterior, points, stacklevel + 1)
+    flat = points.reshape(-1, 3)
+    step = GRADIENT_STEP * posterior.region.size
+    differences = []
+    with np.errstate(all="ignore"):  # as in `unchecked_field`
+        for shift in step * np.eye(3):
+            ahead = posterior.unchecked_field(flat + shift)
+            behind = posterior.unchecked_field(flat - shift)
+            differences.append(ahead - behind)
+        gradient = np.stack(differences, axis=-1) / (2 * step)
+    return gradient.reshape(*points.shape, 3)
 
 
 def field_of_few(posterior: Posterior, points: Array) -> Array | None:
     """The exact sum (n, 3), point by point. None unless they are few, and all in the region."""
     if not 0 < len(points) <= MOST_SINGLY:
         return None
-    members, rows = (
-        (posterior.terms, posterior.coefficients, posterior.frame, posterior.region),
-        points.tolist(),
-    )
-    singly = _kept(posterior, "pointwise", lambda: Pointwise(*members))
-    inside = all(singly.inside(*row) for row in rows)
-    return np.array([singly.field(*row) for row in rows]) if inside else None
+
+    def build() -> Pointwise:
+        return Pointwise(posterior.terms, posterior.coefficients, posterior.frame, posterior.region)
+
+    pointwise = _cached(posterior, "pointwise", build)
+    rows = points.tolist()
+    if not all(pointwise.inside(*row) for row in rows):
+        return None
+    return np.array([pointwise.field(*row) for row in rows])
 
 
-def _kept(posterior: Posterior, name: str, build: Callable[[], Any]) -> Any:
+def _field_of_many(posterior: Posterior, points: Array, inside: Mask) -> Array:
+    """The field (n, 3) at `points` (n, 3), from tables for those that are `inside` the region."""
+    from helifield.posterior.tables import Patch, tabulated_field  # numba is slow to load
+
+    def build() -> list[Patch]:
+        return [Patch.around(posterior, FEWEST_POINTS, part) for part in posterior.region.pieces]
+
+    return tabulated_field(_cached(posterior, "tables", build), points, inside)
+
+
+def _cached(posterior: Posterior, name: str, build: Callable[[], Built]) -> Built:
     """What `build` gives, kept until the coefficients are changed in place."""
-    kept, key = vars(posterior).setdefault("_built", {}), posterior.coefficients.tobytes()
-    if name not in kept or kept[name][0] != key:
-        kept[name] = key, build()
-    return kept[name][1]
+    cache = vars(posterior).setdefault(CACHE, {})
+    coefficients = posterior.coefficients.tobytes()
+    built_for, built = cache.get(name, (None, None))
+    if built_for != coefficients:
+        built = build()
+        cache[name] = (coefficients, built)
+    return built
 
 
 def warn_if_untrusted(posterior: Posterior, stacklevel: int) -> None:
+    """Raise the verdict as a warning, if it is not to trust the model."""
     if not posterior.trusted:
         warnings.warn(posterior.verdict, FitWarning, stacklevel=stacklevel)
 
 
-def warn_if_outside(posterior: Posterior, points: Array, stacklevel: int) -> NDArray[np.bool_]:
+def warn_if_outside(posterior: Posterior, points: Array, stacklevel: int) -> Mask:
     """Warn of an untrusted model, and of points (..., 3) outside. Return which lie inside."""
     warn_if_untrusted(posterior, stacklevel + 1)
     flat = points.reshape(-1, 3)

@@ -8,7 +8,9 @@ from typing import Any, ParamSpec
 import numpy as np
 
 # A note is for information. A warning limits the model, and a fault means that it is wrong.
-NOTE, WARNING, FAULT = "note", "warning", "fault"
+NOTE = "note"
+WARNING = "warning"
+FAULT = "fault"
 
 Words = tuple[str, str, str]  # a finding's severity, statement and advice
 Numbers = ParamSpec("Numbers")
@@ -45,7 +47,8 @@ def finding(words: Callable[Numbers, Words]) -> Callable[Numbers, Finding]:
 
     @wraps(words)
     def found(*args: Numbers.args, **numbers: Numbers.kwargs) -> Finding:
-        severity, statement, advice = words(*args, **(figures := plain(numbers)))
+        figures = plain(numbers)
+        severity, statement, advice = words(*args, **figures)
         return Finding(words.__name__, severity, figures, statement, advice)
 
     return found
@@ -57,4 +60,6 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    return tuple(map(plain, value)) if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return tuple(map(plain, value))
+    return value

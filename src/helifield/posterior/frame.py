@@ -13,6 +13,9 @@ from helifield.terms.base import Positions, Triples, as_triples, turn_in_place
 from helifield.units import NUMBER, find_unit, symbols
 
 MICROMETRES = 6  # the decimals to which a position (m) is rounded in a message
+ALONG_X = 0.9  # An axis runs along x if its cosine to x passes this. Then y sets the frame's x.
+TYPED_ERROR = 1e-3  # by which a rotation matrix, typed with a few digits, may fail to be one
+ROUNDING = 1e-15  # An entry of a rotation this near to 0 or to +-1 is made exact.
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,11 @@ class Frame:
     def along(cls, axis: Array, origin: Array) -> Self:
         """The frame whose z runs along `axis`, and whose x is as near the user's as can be."""
         z = axis / np.linalg.norm(axis)
-        first = np.eye(3)[int(abs(z[0]) > 0.9)]
-        x = (first - z * (first @ z)) / np.sqrt(1 - (first @ z) ** 2)
-        return cls(tuple(origin.tolist()), as_triples(np.array([x, np.cross(z, x), z])))
+        reference = np.eye(3)[1 if abs(z[0]) > ALONG_X else 0]
+        cosine = reference @ z
+        x = (reference - z * cosine) / np.sqrt(1 - cosine**2)
+        y = np.cross(z, x)
+        return cls(tuple(origin.tolist()), as_triples(np.array([x, y, z])))
 
     @property
     def rotation(self) -> Array:
@@ -59,7 +64,7 @@ class Frame:
 
     def __str__(self) -> str:
         axis = ", ".join(f"{round(part, 4):z.4g}" for part in self.axes[2])
-        origin = ", ".join(f"{round(part, 6):z.6g}" for part in self.origin)
+        origin = ", ".join(f"{round(part, MICROMETRES):z.6g}" for part in self.origin)
         return f"the axis along ({axis}) through ({origin}) m"
 
 
@@ -81,34 +86,65 @@ def as_rotation(rotation: Any) -> Array:
 
     The turns in a text are right-handed, about the fixed axes, and are made in the order given.
     """
-    cure = (
-        f"Give axes and angles with a unit ({symbols('angle')}), such as 'y 90deg, z 2mrad', or a "
-        "rotation matrix of 3 by 3 numbers."
-    )
     if rotation is None:
         return np.eye(3)
     if isinstance(rotation, str):
-        matrix = np.eye(3)
-        for text in re.split("[,;]", rotation.replace("\N{MINUS SIGN}", "-").lower()):
-            turn = re.fullmatch(rf"\s*([xyz])[\s:=]*({NUMBER})(\D+)", text)
-            unit = find_unit(turn[3]) if turn else None
-            if not (turn and unit and unit.kind == "angle" and np.isfinite(float(turn[2]))):
-                raise InputError(f"rotation is {rotation!r}. {cure}")
-            axis, angle = np.eye(3)["xyz".index(turn[1])], float(turn[2]) * unit.size
-            # Rodrigues: R = 1 + sin(angle) K + (1 - cos(angle)) K^2, with K v = axis x v.
-            cross = np.cross(np.eye(3), axis)
-            matrix += (np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross) @ matrix
+        matrix = _rotation_from_text(rotation)
+    elif hasattr(rotation, "as_matrix"):
+        matrix = as_numbers(rotation.as_matrix(), "rotation")
     else:
-        given = rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation
-        matrix = as_numbers(given, "rotation")
+        matrix = as_numbers(rotation, "rotation")
+
     if matrix.shape != (3, 3):
-        raise InputError(f"rotation has shape {matrix.shape}. {cure}")
-    if abs(matrix @ matrix.T - np.eye(3)).max() > 1e-3 or np.linalg.det(matrix) < 0:
-        raise InputError(f"The matrix of rotation stretches or mirrors. {cure}")
-    # The nearest true rotation, since people type few digits. A quarter turn is made exact.
-    left, _, right = np.linalg.svd(matrix)
-    nearest = left @ right
-    return np.where(abs(nearest - nearest.round()) < 1e-15, nearest.round(), nearest) + 0.0
+        raise _bad_rotation(f"rotation has shape {matrix.shape}.")
+    stretch = abs(matrix @ matrix.T - np.eye(3)).max()
+    if stretch > TYPED_ERROR or np.linalg.det(matrix) < 0:
+        raise _bad_rotation("The matrix of rotation stretches or mirrors.")
+    return _nearest_rotation(matrix)
+
+
+def _rotation_from_text(text: str) -> Array:
+    """The product of the turns in a text such as "y 90deg, z 2mrad"."""
+    matrix = np.eye(3)
+    for entry in re.split("[,;]", text.replace("\N{MINUS SIGN}", "-").lower()):
+        turn = _parsed_turn(entry)
+        if turn is None:
+            raise _bad_rotation(f"rotation is {text!r}.")
+        axis, angle = turn
+        # Rodrigues: R = 1 + sin(angle) K + (1 - cos(angle)) K^2, with K v = axis x v.
+        k = np.cross(np.eye(3), axis)
+        change = np.sin(angle) * k + (1 - np.cos(angle)) * k @ k
+        matrix += change @ matrix
+    return matrix
+
+
+def _parsed_turn(text: str) -> tuple[Array, float] | None:
+    """The unit vector and the angle (rad) of a text such as "y 90deg", or None if it is no turn."""
+    match = re.fullmatch(rf"\s*([xyz])[\s:=]*({NUMBER})(\D+)", text)
+    if not match:
+        return None
+    letter = match[1]
+    number = float(match[2])
+    unit = find_unit(match[3])
+    if not (unit and unit.kind == "angle" and np.isfinite(number)):
+        return None
+    return np.eye(3)["xyz".index(letter)], number * unit.size
+
+
+def _nearest_rotation(matrix: Array) -> Array:
+    """The nearest true rotation, since people type few digits. A quarter turn is made exact."""
+    svd = np.linalg.svd(matrix)
+    nearest = svd.U @ svd.Vh
+    whole = nearest.round()
+    exact = np.where(abs(nearest - whole) < ROUNDING, whole, nearest)
+    return exact + 0.0  # without negative zeros
+
+
+def _bad_rotation(problem: str) -> InputError:
+    return InputError(
+        f"{problem} Give axes and angles with a unit ({symbols('angle')}), such as "
+        "'y 90deg, z 2mrad', or a rotation matrix of 3 by 3 numbers."
+    )
 
 
 def as_direction(values: ArrayLike, name: str) -> Array:
@@ -116,5 +152,5 @@ def as_direction(values: ArrayLike, name: str) -> Array:
     vector = as_vector(values, name)
     if not vector.any():
         raise InputError(f"{name} is zero. Give a vector such as (0, 0, 1).")
-    vector = vector / abs(vector).max()
+    vector = vector / abs(vector).max()  # so that its norm neither overflows nor underflows
     return vector / np.linalg.norm(vector)

@@ -6,7 +6,7 @@ from typing import Any
 from helifield.coordinates import GAUSS
 from helifield.posterior.findings import FAULT, NOTE, WARNING, Finding
 
-# Words by which those releases' sentences are known, and the kind of finding that each is now.
+# Words by which the sentences in those files are known, and the kind of finding that each is.
 _KINDS = {
     "sign or axis convention": "swapped_columns",
     "^No current-free field fits these": "misfit",
@@ -27,28 +27,42 @@ _KINDS = {
 
 
 def with_findings(members: dict[str, Any]) -> dict[str, Any]:
-    """The members of an earlier Model, with those that today's has besides."""
+    """The members from a file of format 1 or 2, completed with what their sentences tell."""
     verdict = members["verdict"]
     trusted = not verdict.startswith("Do not trust")
+    # The verdict on an untrusted model quotes the warning that is its fault.
     fault = verdict.removeprefix("Do not trust this model. ").rstrip(".")
-    findings = [
-        _finding(text, FAULT if not trusted and text.startswith(fault) else WARNING)
-        for text in members["warnings"]
-    ] + [_finding(text, NOTE) for text in members["notes"]]
-    read = re.search("^Only (.*?) w(as|ere) measured", "\n".join(members["warnings"]), re.M)
+
+    findings = []
+    for text in members["warnings"]:
+        is_fault = not trusted and text.startswith(fault)
+        findings.append(_finding(text, FAULT if is_fault else WARNING))
+    for text in members["notes"]:
+        findings.append(_finding(text, NOTE))
+
+    missed = [each.numbers.get("missed", 0.0) for each in findings]
+    modes = members["covariance_root"].shape[1]
     return members | {
         "findings": tuple(findings),
         "trusted": trusted,
-        "measured": tuple(read[1].split(" and ")) if read else (),
-        "withheld_error": max((each.numbers.get("missed", 0.0) for each in findings), default=0.0),
+        "measured": _measured(members["warnings"]),
+        "withheld_error": max(missed, default=0.0),
         # Only an automatic fit of format 2 has a verdict, and more than noise in its covariance.
-        "sources": ("unsplit",) * members["covariance_root"].shape[1] if verdict else (),
+        "sources": ("unsplit",) * modes if verdict else (),
     }
 
 
+def _measured(warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """The components that a warning names as the only ones read. Empty if there is none."""
+    match = re.search("^Only (.*?) w(as|ere) measured", "\n".join(warnings), re.M)
+    return tuple(match[1].split(" and ")) if match else ()
+
+
 def _finding(text: str, severity: str) -> Finding:
-    for words, kind in _KINDS.items():
-        if match := re.search(words, text):
+    """The finding of a sentence. The figures that a pattern names are in G there."""
+    for pattern, kind in _KINDS.items():
+        match = re.search(pattern, text)
+        if match:
             numbers = {name: float(value) * GAUSS for name, value in match.groupdict().items()}
             return Finding(kind, severity, numbers, text)
     return Finding("remark", severity, {}, text)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,62 +18,97 @@ Fitted = TypeVar("Fitted", bound=Posterior)
 
 MOST_SCALE = 1e6  # and its inverse is the least
 FARTHEST = 1e5  # m: a position this large still holds 0.01 nm
+RIM_POINTS = 1024  # on a cylinder's rim, which bound it to 5e-6 of its radius
 
 
-def checked(origin: Any, rotation: Any, scale: Any) -> tuple[Array, Array, float]:
-    """The arguments of `Model.placed` as a position (3,) in m, a matrix (3, 3) and a number."""
-    place, factor = as_position(origin, "origin"), as_numbers(scale, "scale")
-    if abs(place).max() > FARTHEST:
+class Placement(NamedTuple):
+    """Where the survey's `origin` (3,) goes, in m, the `rotation` R (3, 3), and the `scale`."""
+
+    origin: Array
+    rotation: Array
+    scale: float
+
+
+def checked(origin: Any, rotation: Any, scale: Any) -> Placement:
+    """Check the arguments of `Model.placed`."""
+    position = as_position(origin, "origin")
+    factor = as_numbers(scale, "scale")
+    if abs(position).max() > FARTHEST:
         raise InputError(f"origin is {origin!r}. Give metres, up to {FARTHEST:,.0f}.")
     if factor.ndim or not 1 / MOST_SCALE <= abs(factor) <= MOST_SCALE:
         raise InputError(
             f"scale is {scale!r}. Give the new current over the surveyed one: one number of either "
             f"sign, between {1 / MOST_SCALE:g} and {MOST_SCALE:g} in size."
         )
-    return place, as_rotation(rotation), float(factor)
+    return Placement(position, as_rotation(rotation), float(factor))
 
 
-def placed(model: Fitted, origin: Array, turn: Array, scale: float) -> Fitted:
-    """The terms stay as they are, in a frame that moves."""
-    if scale == 1 and not origin.any() and np.array_equal(turn, np.eye(3)):
+def placed(model: Fitted, origin: Array, rotation: Array, scale: float) -> Fitted:
+    """The model after a `Placement`. Its terms stay as they are, in a frame that moves.
+
+    The placement is recorded as a finding, from which `survey_frame` recovers the survey's axes.
+    """
+    if scale == 1 and not origin.any() and np.array_equal(rotation, np.eye(3)):
         return model
-    note = sentences.placed(origin=origin.tolist(), rotation=turn.tolist(), scale=scale)
+    note = sentences.placed(origin=origin.tolist(), rotation=rotation.tolist(), scale=scale)
     moved = replace(
         model,
-        frame=model.frame.moved(origin, turn),
-        region=_region(model.region, origin, turn),
+        frame=model.frame.moved(origin, rotation),
+        region=_moved_region(model.region, origin, rotation),
         coefficients=scale * model.coefficients,
         covariance_root=scale * model.covariance_root,
-        chi_square=model.chi_square * (1 if model.weighted else scale**2),
+        chi_square=model.chi_square if model.weighted else model.chi_square * scale**2,
         shared_error=abs(scale) * model.shared_error,
-        shared_shape=as_triples(turn @ model.shared_shape @ turn.T),
+        shared_shape=as_triples(rotation @ model.shared_shape @ rotation.T),
         withheld_error=abs(scale) * model.withheld_error,
         findings=(*model.findings, note),
         notes=(*model.notes, str(note)),
     )
+    # Only the verdict on a trusted model names its region and its accuracy.
     if not (model.verdict and model.trusted):
         return moved
     verdict = sentences.verdict(moved.findings, str(moved.region), *budget.summary(moved))
     return replace(moved, verdict=verdict)
 
 
-def _region(region: Region, origin: Array, turn: Array) -> Region:
-    if np.array_equal(turn, np.eye(3)) and not (origin[:2].any() or region.parts):
+def _moved_region(region: Region, origin: Array, rotation: Array) -> Region:
+    """The same volume after the motion, with bounds in the new axes."""
+    stays_on_axis = np.array_equal(rotation, np.eye(3)) and not origin[:2].any()
+    if stays_on_axis and not region.parts:
         return replace(region, z_min=region.z_min + origin[2], z_max=region.z_max + origin[2])
-    *parts, whole = (
-        replace(part, frame=part.frame.moved(origin, turn))
-        for part in (*region.pieces, *replace(region, parts=()).pieces)
+
+    def moved(part: Part) -> Part:
+        return replace(part, frame=part.frame.moved(origin, rotation))
+
+    parts = tuple(moved(part) for part in region.pieces)
+    # The parts and the old bounds both hold the volume, and either may be the tighter.
+    from_parts = np.max([_upper_bounds(part) for part in parts], axis=0)
+    from_bounds = _upper_bounds(moved(region.envelope))
+    r, x, y, z, minus_x, minus_y, minus_z = np.minimum(from_parts, from_bounds).tolist()
+    return Region(
+        r_max=r,
+        z_min=-minus_z,
+        z_max=z,
+        x_min=-minus_x,
+        x_max=x,
+        y_min=-minus_y,
+        y_max=y,
+        parts=parts,
     )
-    reach = np.minimum(np.max([_reach(part) for part in parts], axis=0), _reach(whole))
-    r, x, y, z, minus_x, minus_y, minus_z = reach.tolist()
-    return Region(r, -minus_z, z, -minus_x, x, -minus_y, y, tuple(parts))
 
 
-def _reach(part: Part) -> Array:
+def _upper_bounds(part: Part) -> Array:
     """Upper bounds (m) on r, x, y, z, -x, -y and -z in a part, from its box and its cylinder."""
-    outlines = [np.array(list(product(*zip(part.low, part.high, strict=True))))]
-    angles = np.linspace(0, 2 * np.pi, 1024, endpoint=False)[:, None]
-    for radius in (cut[4] for cut in part.cuts if cut[3] == 1):
-        outlines.append(to_cartesian(radius, angles, [part.low[2], part.high[2]]).reshape(-1, 3))
-    corners = map(part.frame.place, outlines)
-    return np.min([np.c_[np.hypot(*at.T[:2]), at, -at].max(axis=0) for at in corners], axis=0)
+    corners = product(*zip(part.low, part.high, strict=True))
+    outlines = [np.array(list(corners))]
+    angles = np.linspace(0, 2 * np.pi, RIM_POINTS, endpoint=False)[:, None]
+    for radius in part.radii:
+        rims = to_cartesian(radius, angles, [part.low[2], part.high[2]])
+        outlines.append(rims.reshape(-1, 3))
+
+    bounds = []
+    for outline in outlines:
+        points = part.frame.place(outline)
+        r = np.hypot(points[:, 0], points[:, 1])
+        bounds.append(np.c_[r, points, -points].max(axis=0))
+    return np.min(bounds, axis=0)

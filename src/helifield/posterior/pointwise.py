@@ -25,21 +25,27 @@ class Pointwise:
             for family, own in own_slices(terms)
             if coefficients[own].any()
         ]
-        self._frame, self._rotation = frame, frame.rotation
-        self._pieces, self._slack = region.pieces, SLACK * region.size
+        self._frame = frame
+        self._rotation = frame.rotation
+        self._pieces = region.pieces
+        self._slack = SLACK * region.size
 
     def inside(self, x: float, y: float, z: float) -> bool:
         """As `Region.contains`."""
         for part in self._pieces:
             u, v, w = _local(part.frame, x, y, z)
-            if max((part.faces @ (u, v, w, math.hypot(u, v), -1.0)).tolist()) <= self._slack:
+            beyond_faces = part.faces @ (u, v, w, math.hypot(u, v), -1.0)
+            if max(beyond_faces.tolist()) <= self._slack:
                 return True
         return False
 
     def field(self, x: float, y: float, z: float) -> Array:
         """Bx, By and Bz (T) at a position (m) that is `inside`. Far outside it could overflow."""
         local = _local(self._frame, x, y, z)
-        return sum((field(*local) for field in self._sums), np.zeros(3)) @ self._rotation
+        total = np.zeros(3)
+        for family_field in self._sums:
+            total += family_field(*local)
+        return total @ self._rotation
 
 
 def _local(frame: Frame, x: float, y: float, z: float) -> list[float]:

@@ -27,8 +27,14 @@ from helifield.terms.design import Design
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
 
+CACHE = "_cache"  # the attribute in which `evaluation` keeps what it has built
 MOST_LINES = 8  # of `describe`
 BATCH = 2**18  # points in one call of terms that share their work
+# Other terms take so many points at a time that their table of about CACHED_VALUES numbers stays in
+# the cache. Fewer than the first bound would not pay for the calls, and more than the second gain
+# nothing.
+CACHED_VALUES = 1_000_000
+CHUNK_BOUNDS = (512, 4096)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,18 +112,22 @@ class Posterior:
             Bx, By and Bz (T).
         """
         points = np.asarray(points, dtype=float)
-        field = np.empty_like(points)
-        every = ((family, self.coefficients[own]) for family, own in own_slices(self.terms))
-        families = [(family, coefficients) for family, coefficients in every if coefficients.any()]
-        shared = any(family.shares_work for family, _ in families)
-        for part in chunks(len(points), BATCH) if shared else point_chunks(self, len(points)):
-            at = self.frame.positions(points[part])
-            local = np.zeros((3, len(at)))
-            pieces = [(some, at[some]) for some in point_chunks(self, len(at))]
-            for family, coefficients in families:
-                for some, here in [(slice(None), at)] if family.shares_work else pieces:
-                    local[:, some] += family.field(coefficients, here)
-            field[part] = self.frame.to_user(local, at).T
+        # A family whose coefficients are all zero, as after `only`, need not be evaluated.
+        families = [
+            (family, self.coefficients[own])
+            for family, own in own_slices(self.terms)
+            if self.coefficients[own].any()
+        ]
+        if any(family.shares_work for family, _ in families):
+            batches = chunks(len(points), BATCH)
+        else:
+            batches = _point_chunks(self, len(points))
+
+        field = np.empty(points.shape)
+        for batch in batches:
+            at = self.frame.positions(points[batch])
+            local = _sum_of_families(families, at, _point_chunks(self, len(at)))
+            field[batch] = self.frame.to_user(local, at).T
         return field
 
     @one_thread()
@@ -135,9 +145,9 @@ class Posterior:
             The sigmas (T) of Bx, By and Bz.
         """
         points = np.asarray(points, dtype=float)
-        variance = np.empty_like(points)
-        for part, modes in mode_fields(self, points):
-            variance[part] = np.einsum("mcn,mcn->nc", modes, modes)
+        variance = np.empty(points.shape)
+        for chunk, modes in mode_fields(self, points):
+            variance[chunk] = np.einsum("mcn,mcn->nc", modes, modes)
         return np.sqrt(variance + shared_variance(self))
 
     def cylindrical_field(self, at: Positions) -> Array:
@@ -153,7 +163,8 @@ class Posterior:
         ndarray, shape (3, n)
             Br, Btheta and Bz (T).
         """
-        return turn_in_place(self.unchecked_field(at.xyz()).T, at.phase.conj())
+        cartesian = self.unchecked_field(at.xyz()).T
+        return turn_in_place(cartesian, at.phase.conj())
 
     def cartesian_sigma(self, at: Positions) -> Array:
         """The uncertainty at cylindrical positions, with no check of the region.
@@ -199,23 +210,20 @@ class Posterior:
             raise InputError(f"handedness is {handedness!r}. Give 'right' or 'left'.")
         if not (isinstance(count, int | np.integer) and count >= 0):
             raise InputError(f"count is {count!r}. Give a whole number from 0 up.")
-        values, sigmas = np.full(count, np.nan + 0j), np.full(count, np.nan)
-        sign = HANDS[handedness]
-        at = Positions.cylindrical(
-            np.array([in_metres(radius, "radius")], dtype=float), np.zeros(1), np.zeros(1)
-        )
+        r = np.array([in_metres(radius, "radius")], dtype=float)
+        at = Positions.cylindrical(r, np.zeros(1), np.zeros(1))
+        values = np.full(count, np.nan + 0j)
+        sigmas = np.full(count, np.nan)
         for family, own in own_slices(self.terms):
             if not (isinstance(family, Waves) and np.isclose(family.wavenumber * pitch, 2 * np.pi)):
                 continue
-            # Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)]
-            minus_b = family.basis(at)[1::2, 2, 0]
-            for i, (m, n) in enumerate(family.modes):
-                if m * sign == n and 1 <= n <= count:
-                    pair = slice(own.start + 2 * i, own.start + 2 * i + 2)
-                    first, second = self.coefficients[pair]
-                    values[n - 1] = minus_b[i] * (second + 1j * first)
-                    root = self.covariance_root[pair]
-                    sigmas[n - 1] = abs(minus_b[i]) * np.linalg.norm(root) / np.sqrt(2)
+            amplitudes, errors = _wave_amplitudes(
+                family, self.coefficients[own], self.covariance_root[own], at
+            )
+            for mode, (m, n) in enumerate(family.modes):
+                if m * HANDS[handedness] == n and 1 <= n <= count:
+                    values[n - 1] = amplitudes[mode]
+                    sigmas[n - 1] = errors[mode]
         return values, sigmas
 
     def ripples(self) -> list[tuple[Waves, Array]]:
@@ -247,8 +255,11 @@ class Posterior:
         Model
             This model with all other coefficients at zero, and with the whole uncertainty.
         """
-        marks = [wanted(f) if isinstance(f, kind) else np.zeros(f.size) for f in self.terms]
-        return replace(self, coefficients=self.coefficients * np.hstack(marks))
+        is_kept = np.zeros(len(self.coefficients))
+        for family, own in own_slices(self.terms):
+            if isinstance(family, kind):
+                is_kept[own] = wanted(family)
+        return replace(self, coefficients=self.coefficients * is_kept)
 
     def describe(self) -> list[str]:
         """The terms in words.
@@ -268,19 +279,23 @@ class Posterior:
         >>> model.describe()[0].startswith("solid harmonics")
         True
         """
-        lines = [f"{f.describe()} ({f.size:,} term{'s' * (f.size != 1)})" for f in self.terms]
+        lines = []
+        for family in self.terms:
+            noun = "term" if family.size == 1 else "terms"
+            lines.append(f"{family.describe()} ({family.size:,} {noun})")
         if len(lines) > MOST_LINES:
-            lines[MOST_LINES - 1 :] = [f"and {len(lines) - MOST_LINES + 1} more families of terms"]
-        return [self.verdict] * (not self.trusted) + lines
+            shown = lines[: MOST_LINES - 1]
+            lines = [*shown, f"and {len(lines) - len(shown)} more families of terms"]
+        return lines if self.trusted else [self.verdict, *lines]
 
     def __repr__(self) -> str:
+        name = type(self).__name__
         distrust = "" if self.trusted else f". {self.verdict}"
-        return (
-            f"<{type(self).__name__} of {self.n_parameters} parameters in {self.region}{distrust}>"
-        )
+        return f"<{name} of {self.n_parameters} parameters in {self.region}{distrust}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_built"}
+        """The members, without what `evaluation` keeps. That can be built again."""
+        return {name: value for name, value in vars(self).items() if name != CACHE}
 
 
 def shared_variance(posterior: Posterior) -> Array:
@@ -289,13 +304,52 @@ def shared_variance(posterior: Posterior) -> Array:
 
 
 def mode_fields(posterior: Posterior, points: Array) -> Iterator[tuple[slice, Array]]:
-    """Some of `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there."""
-    for part in point_chunks(posterior, len(points)):
-        at = posterior.frame.positions(points[part])
+    """A slice of `points` (n, 3) at a time, and the field (modes, 3, slice) of each mode there.
+
+    A mode is a column of the covariance factor: an independent error of one sigma.
+    """
+    for chunk in _point_chunks(posterior, len(points)):
+        at = posterior.frame.positions(points[chunk])
         fields = fields_of(posterior.terms, posterior.covariance_root.T, at)
-        yield part, posterior.frame.to_user(fields, at)
+        yield chunk, posterior.frame.to_user(fields, at)
 
 
-def point_chunks(posterior: Posterior, count: int) -> list[slice]:
+def _point_chunks(posterior: Posterior, count: int) -> list[slice]:
     """Slices of `count` points, small enough that the terms' tables stay in the cache."""
-    return chunks(count, int(np.clip(1_000_000 // len(posterior.coefficients), 512, 4096)))
+    size = np.clip(CACHED_VALUES // len(posterior.coefficients), *CHUNK_BOUNDS)
+    return chunks(count, int(size))
+
+
+def _sum_of_families(
+    families: list[tuple[Terms, Array]], at: Positions, slices: list[slice]
+) -> Array:
+    """Br, Btheta and Bz (3, n) in T of some families, each with its coefficients.
+
+    One that shares its work takes all the positions at once, and the others take `slices` of them.
+    """
+    total = np.zeros((3, len(at)))
+    pieces = [at[chunk] for chunk in slices]  # made once, as they keep what the families work out
+    for family, coefficients in families:
+        if family.shares_work:
+            total += family.field(coefficients, at)
+            continue
+        for chunk, piece in zip(slices, pieces, strict=True):
+            total[:, chunk] += family.field(coefficients, piece)
+    return total
+
+
+def _wave_amplitudes(
+    family: Waves, coefficients: Array, factor: Array, at: Positions
+) -> tuple[ComplexArray, Array]:
+    """The amplitude (T) of Bz in each mode of a family, and its sigma, at the radius of `at`.
+
+    `coefficients` and the rows of the covariance `factor` are the family's own, two for each mode.
+    With the mode's phase u,
+
+        Bz = b [first sin(u) - second cos(u)] = Re[-b (second + i first) exp(i u)].
+    """
+    minus_b = family.basis(at)[1::2, 2, 0]
+    first, second = coefficients.reshape(-1, 2).T
+    pair_sigmas = [np.linalg.norm(rows) for rows in np.split(factor, len(first))]
+    amplitudes = np.multiply(minus_b, second + 1j * first, dtype=complex)
+    return amplitudes, abs(minus_b) * pair_sigmas / np.sqrt(2)

@@ -1,5 +1,6 @@
 """The volume that a survey supports, in which its model can be trusted."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,28 @@ from helifield.terms.base import Positions
 
 # Stages jitter, so a point this share of the region's size beyond its edge still counts as inside.
 SLACK = 1e-3
+ROUNDING = 1e-9  # of a length: a point this near to a face lies on it
+CHUNK = 4096  # points at a time, whose distances from all the faces stay in the cache
+
+# Lengths that stand in for a zero. A line is this share of its length wide, and an axial scan's
+# radius is this share of its half length. A flat box is so thick (m) when volumes are compared.
+LINE_WIDTH = 1e-4
+AXIS_RADIUS = 1e-6
+FLAT_THICKNESS = 1e-9
+
+# Steps of powers of the root of x^4 = x + 1 fill a cube evenly (a Kronecker sequence).
+KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+TRIED_PER_POINT = 8  # in a part's box, of which those in the part are kept
+CHORD_PLACES = 1001  # on a line, among which one inside a part is sought
+BISECTIONS = 52  # find the ends of a chord to the last bit
+
+# Points are round if their box reaches this share of their radius on all four sides. A square's
+# sides end at 0.71 of the radius, and those of a ring of six angles at 0.87.
+ROUND = 0.8
+SIDE_PREFERENCE = (1.02, 1, 1.04)  # Among sides that are about equal, z comes first, and then x.
+CENTROID_POINTS = 2000
+DEEP_ENOUGH = 0.9  # A box's middle is preferred if it has this share of the centroid's depth.
+MOST_DECIMALS = 12  # of a bound in words
 
 
 @dataclass(frozen=True)
@@ -29,11 +52,13 @@ class Part:
 
     def distance(self, points: Array) -> Array:
         """How far (m) the user's positions (n, 3) lie beyond the farthest face; < 0 inside."""
-        local, distance = self.frame.local(points), np.empty(len(points))
-        for part in chunks(len(points), 4096):
-            x, y, z = local[part].T
-            rows = np.array([x, y, z, np.sqrt(x * x + y * y), np.full(len(x), -1.0)])
-            distance[part] = (self.faces @ rows).max(axis=0)
+        local = self.frame.local(points)
+        distance = np.empty(len(points))
+        for chunk in chunks(len(points), CHUNK):
+            x, y, z = local[chunk].T
+            r = np.sqrt(x * x + y * y)
+            rows = np.array([x, y, z, r, np.full(len(x), -1.0)])
+            distance[chunk] = (self.faces @ rows).max(axis=0)
         return distance
 
     @property
@@ -44,45 +69,61 @@ class Part:
     @property
     def size(self) -> float:
         """Half the width (m) in the middle one of the three directions, or of a line's length."""
-        _, middle, longest = np.sort(np.subtract(self.high, self.low)) / 2
-        return max(middle, 1e-4 * longest) or 1.0
+        middle, longest = np.sort(self.sides)[1:] / 2
+        return max(middle, LINE_WIDTH * longest) or 1.0
+
+    @property
+    def box_middle(self) -> Array:
+        """The middle (3,) of the box, in m and in the user's axes."""
+        return self.frame.place(np.add(self.low, self.high) / 2)
+
+    @property
+    def radii(self) -> list[float]:
+        """The radius (m) of each of the `cuts` that is a cylinder."""
+        return [bound for *normal, bound in self.cuts if normal[3] == 1]
 
     def fill(self, count: int) -> Array:
         """The user's positions of up to `count` points, spread evenly and on no lattice."""
-        # Steps of powers of the root of x^4 = x + 1 fill a cube evenly (a Kronecker sequence).
-        steps = 1.2207440846057596 ** -np.arange(1.0, 4.0)
-        unit = (0.5 + np.arange(8 * count)[:, None] * steps) % 1
-        points = self.frame.place(self.low + unit * np.subtract(self.high, self.low))
-        return points[self.distance(points) <= 1e-9 * self.size][:count]
+        index = np.arange(TRIED_PER_POINT * count)[:, None]
+        in_unit_cube = (0.5 + index * KRONECKER_STEPS) % 1
+        points = self.frame.place(self.low + in_unit_cube * self.sides)
+        is_inside = self.distance(points) <= ROUNDING * self.size
+        return points[is_inside][:count]
 
     def chord(self, origin: Array, unit: Array, slack: float) -> tuple[float, float]:
         """From where to where (m) along `unit` a line lies inside; (0, 0) if it misses.
 
         The line may run up to `slack` (m) outside, as it must to follow a part with no width.
         """
-        middle = (self.frame.place(np.add(self.low, self.high) / 2) - origin) @ unit
-        reach = np.linalg.norm(np.subtract(self.high, self.low)) / 2 + 2 * slack
 
-        def beyond(places: Array) -> Array:
+        def distance_at(places: Array) -> Array:
             return self.distance(origin + np.outer(places, unit))
 
-        places = middle + reach * np.linspace(-1, 1, 1001)
-        if (depth := beyond(places).min()) > slack:
+        middle = (self.box_middle - origin) @ unit
+        reach = np.linalg.norm(self.sides) / 2 + 2 * slack
+        places = middle + reach * np.linspace(-1, 1, CHORD_PLACES)
+        distances = distance_at(places)
+        if distances.min() > slack:
             return 0.0, 0.0
-        level = max(depth, 0) + 1e-9 * slack
-        inner = np.full(2, np.median(places[beyond(places) <= level]))
+
+        surface = max(distances.min(), 0) + ROUNDING * slack
+        inner = np.full(2, np.median(places[distances <= surface]))
         outer = places[[0, -1]]
-        for _ in range(52):  # Bisection for both ends at once, which a convex part allows.
-            half = (inner + outer) / 2
-            inside = beyond(half) <= level
-            inner, outer = np.where(inside, half, inner), np.where(inside, outer, half)
+        for _ in range(BISECTIONS):  # for both ends at once, which a convex part allows
+            halfway = (inner + outer) / 2
+            is_inside = distance_at(halfway) <= surface
+            inner = np.where(is_inside, halfway, inner)
+            outer = np.where(is_inside, outer, halfway)
         return inner[0], inner[1]
 
     @cached_property
     def faces(self) -> Array:
         """The box's faces and the `cuts`, as rows (a, b, c, d, e)."""
-        box = np.column_stack([np.eye(3, 4), self.high]), -np.column_stack([np.eye(3, 4), self.low])
-        return np.vstack([*box, np.reshape(self.cuts, (-1, 5))])
+        normals = np.eye(3, 4)
+        upper = np.column_stack([normals, self.high])
+        lower = -np.column_stack([normals, self.low])
+        cuts = np.reshape(self.cuts, (-1, upper.shape[1]))
+        return np.vstack([upper, lower, cuts])
 
 
 @dataclass(frozen=True)
@@ -132,13 +173,12 @@ class Region:
             A region without parts.
         """
         r_max = float(at.r.max())
-        x, y, z = at.xyz().T
-        sides = [float(x.min()), float(x.max()), float(y.min()), float(y.max())]
-        # A square's sides end at 0.71 of the radius, and those of a ring of six angles at 0.87.
-        if axisymmetric or min(-sides[0], sides[1], -sides[2], sides[3]) >= 0.8 * r_max:
-            sides = [-r_max, r_max, -r_max, r_max]
-        x_min, x_max, y_min, y_max = sides
-        return cls(r_max, float(z.min()), float(z.max()), x_min, x_max, y_min, y_max)
+        points = at.xyz()
+        x_min, y_min, z_min = points.min(axis=0).tolist()
+        x_max, y_max, z_max = points.max(axis=0).tolist()
+        if axisymmetric or min(-x_min, x_max, -y_min, y_max) >= ROUND * r_max:
+            return cls(r_max, z_min, z_max, -r_max, r_max, -r_max, r_max)
+        return cls(r_max, z_min, z_max, x_min, x_max, y_min, y_max)
 
     @property
     def center(self) -> float:
@@ -153,41 +193,48 @@ class Region:
     @property
     def radius(self) -> float:
         """The radius (m) that terms are scaled to: r_max, but positive for an axial scan too."""
-        return max(self.r_max, 1e-6 * self.half_length)
+        return max(self.r_max, AXIS_RADIUS * self.half_length)
 
     @property
     def size(self) -> float:
         """A length (m) typical of the region's width."""
         return max(part.size for part in self.pieces)
 
+    @property
+    def envelope(self) -> Part:
+        """All that lies within the bounds, as one part."""
+        low = (self.x_min, self.y_min, self.z_min)
+        high = (self.x_max, self.y_max, self.z_max)
+        within_radius = (0, 0, 0, 1, self.r_max)
+        return Part(Frame(), low, high, (within_radius,))
+
     @cached_property
     def pieces(self) -> tuple[Part, ...]:
         """The parts, or the bounds as one."""
-        low, high = (self.x_min, self.y_min, self.z_min), (self.x_max, self.y_max, self.z_max)
-        return self.parts or (Part(Frame(), low, high, ((0, 0, 0, 1, self.r_max),)),)
+        return self.parts or (self.envelope,)
 
     @property
     def largest(self) -> Part:
         """The piece that has the largest box."""
-        return max(self.pieces, key=lambda part: np.prod(np.subtract(part.high, part.low) + 1e-9))
+        return max(self.pieces, key=lambda part: np.prod(part.sides + FLAT_THICKNESS))
 
     @property
     def axes(self) -> Array:
         """The three unit vectors (3, 3) of the largest piece, the longest side's first."""
         part = self.largest
-        # Among sides that are about equal, z comes first, and then x.
-        sides = np.subtract(part.high, part.low) * [1.02, 1, 1.04]
-        return part.frame.rotation[np.argsort(-sides, kind="stable")]
+        longest_first = np.argsort(-part.sides * SIDE_PREFERENCE, kind="stable")
+        return part.frame.rotation[longest_first]
 
     @cached_property
     def middle(self) -> Array:
         """A point (3,) in m deep in the largest piece: the middle of its box, or its centroid."""
         part = self.largest
-        points = [part.frame.place(np.add(part.low, part.high) / 2)]
-        if len(inside := part.fill(2000)):
-            points.append(inside.mean(axis=0))
-        depths = -part.distance(np.array(points))
-        return points[int(depths[0] < 0.9 * depths[-1])]
+        inside = part.fill(CENTROID_POINTS)
+        if not len(inside):
+            return part.box_middle
+        centroid = inside.mean(axis=0)
+        box_depth, centroid_depth = -part.distance(np.array([part.box_middle, centroid]))
+        return centroid if box_depth < DEEP_ENOUGH * centroid_depth else part.box_middle
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Whether positions lie inside, to within a thousandth of the region's `size`.
@@ -262,7 +309,8 @@ class Region:
         array([[ 0.05,  0.  , -1.  ],
                [ 0.05,  0.  ,  1.  ]])
         """
-        origin, unit = as_vector(point, "point"), as_direction(direction, "direction")
+        origin = as_vector(point, "point")
+        unit = as_direction(direction, "direction")
         stretches = [part.chord(origin, unit, SLACK * self.size) for part in self.pieces]
         low, high = max(stretches, key=lambda ends: ends[1] - ends[0])
         return origin + np.outer([low, high], unit) if high > low else None
@@ -287,30 +335,47 @@ class Region:
         >>> region.fill(100).xyz().shape
         (100, 3)
         """
-        each = -(-count // len(self.pieces))
-        return Positions.cartesian(np.vstack([part.fill(each) for part in self.pieces])[:count])
+        in_each = math.ceil(count / len(self.pieces))
+        points = np.vstack([part.fill(in_each) for part in self.pieces])
+        return Positions.cartesian(points[:count])
 
     def __str__(self) -> str:
+        bounds = ", ".join(self._bounds_in_words())
+        if not self.parts:
+            return bounds
+        if len(self.parts) == 1:
+            return f"the survey's hull within {bounds}"
+        return f"{len(self.parts)} separate parts within {bounds}"
+
+    def _bounds_in_words(self) -> list[str]:
+        """The bounds as those of a box, or as those of a cylinder and of the sides that cut it."""
         slack = SLACK * self.size
-
-        def figure(value: float) -> str:
-            """The shortest decimal that `contains` would not tell from the value."""
-            near = (round(value, places) for places in range(12))
-            return f"{next((each for each in near if abs(each - value) <= slack), value):z.6g}"
-
-        def between(name: str, low: float, high: float) -> str:
-            if high - low <= 2 * slack:
-                return f"{name} = {figure((low + high) / 2)} m"
-            return f"{figure(low)} <= {name} <= {figure(high)} m"
-
         sides = {"x": (self.x_min, self.x_max), "y": (self.y_min, self.y_max)}
-        cut = [name for name, (low, high) in sides.items() if min(-low, high) < self.r_max - slack]
-        corner = np.hypot(*np.abs(list(sides.values())).max(axis=1))
-        limits = [between("z", self.z_min, self.z_max)]
-        if corner <= self.r_max + slack or (self.parts and len(cut) == 2):
-            limits = [between(name, *ends) for name, ends in sides.items()] + limits
-        else:
-            limits = [f"r <= {figure(self.r_max)} m", *limits]
-            limits += [between(name, *sides[name]) for name in cut]
-        what = "the survey's hull" if len(self.parts) == 1 else f"{len(self.parts)} separate parts"
-        return f"{what} within " * bool(self.parts) + ", ".join(limits)
+        words = {name: _interval(name, *ends, slack) for name, ends in sides.items()}
+        along_z = _interval("z", self.z_min, self.z_max, slack)
+
+        cutting = []
+        for name, (low, high) in sides.items():
+            if min(-low, high) < self.r_max - slack:
+                cutting.append(words[name])
+        farthest_x, farthest_y = np.abs(list(sides.values())).max(axis=1)
+        holds_corners = np.hypot(farthest_x, farthest_y) <= self.r_max + slack
+        if holds_corners or (self.parts and len(cutting) == 2):
+            return [*words.values(), along_z]
+        return [f"r <= {_shortest(self.r_max, slack)} m", along_z, *cutting]
+
+
+def _interval(name: str, low: float, high: float, slack: float) -> str:
+    """The range (m) of a coordinate in words, or its one value if the range is within `slack`."""
+    if high - low <= 2 * slack:
+        return f"{name} = {_shortest((low + high) / 2, slack)} m"
+    return f"{_shortest(low, slack)} <= {name} <= {_shortest(high, slack)} m"
+
+
+def _shortest(value: float, slack: float) -> str:
+    """The shortest decimal within `slack` of the value, which `contains` would not tell from it."""
+    for decimals in range(MOST_DECIMALS):
+        rounded = round(value, decimals)
+        if abs(rounded - value) <= slack:
+            return f"{rounded:z.6g}"
+    return f"{value:z.6g}"

@@ -10,11 +10,22 @@ import numpy as np
 
 from helifield.coordinates import GAUSS
 from helifield.posterior.findings import FAULT, NOTE, WARNING, Finding, Words, finding
+from helifield.posterior.frame import MICROMETRES
 from helifield.posterior.survey_axes import PRIME
 
 Rows = Sequence[Mapping[str, Any]]
 
-_UNITS = {"1": (1, "of the field"), "m": (1e3, "mm"), "rad": (1e3, "mrad"), "T": (1 / GAUSS, "G")}
+PER_MILLI = 1e3  # mm in a metre, and mrad in a radian
+UNLIKE = 10  # The verdict lists the components if their sigmas differ by more than this factor.
+ALONG_AXIS = 0.99  # A direction is named after a coordinate axis if their cosine passes this.
+
+# For each SI unit, the factor to the one that a sentence uses, and its name.
+_UNITS = {
+    "1": (1, "of the field"),
+    "m": (PER_MILLI, "mm"),
+    "rad": (PER_MILLI, "mrad"),
+    "T": (1 / GAUSS, "G"),
+}
 _CHECKS = (
     "Check that the columns and their units are the right ones, that the region holds no winding "
     "or iron, and that all rows were taken at one current. For a coarse winding, give --pitch."
@@ -24,7 +35,7 @@ _COUNTS = "Zero One Two Three Four Five Six Seven Eight Nine Ten Eleven Twelve".
 
 def gauss(field: float) -> str:
     """A field in T, for a message."""
-    return f"{float(f'{field / GAUSS:.3g}'):g} G"
+    return f"{_rounded(field / GAUSS, 3):g} G"
 
 
 def verdict(
@@ -35,23 +46,39 @@ def verdict(
     sigmas: Mapping[str, float],
     undetermined: Mapping[str, float],
 ) -> str:
-    """The arguments after the `region` are those of `quantities.budget.Summary`."""
-    if faults := [each for each in findings if each.severity == FAULT]:
+    """Whether a model can be trusted, where, and to how much.
+
+    The arguments after the `region` are the members of `budget.Summary`.
+    """
+    faults = [each for each in findings if each.severity == FAULT]
+    if faults:
         return f"Do not trust this model. {faults[0].statement}"
-    text = f"The model can be trusted in {region}, to about {gauss(accuracy)}"
-    text += f" (one standard deviation{', mostly that of the prior' * guessed})."
-    if max(sigmas.values()) > 10 * min(sigmas.values()):
-        text += f" That is {_listed([f'{gauss(s)} in {name}' for name, s in sigmas.items()])}."
-    if undetermined:
-        sizes = _listed([f"{gauss(sigma)} in {name}" for name, sigma in undetermined.items()])
-        text += f" That leaves out what was not measured, where the prior allows {sizes}."
-    names_components = bool(undetermined) or max(sigmas.values()) > 10 * min(sigmas.values())
-    if names_components and any(name.endswith(PRIME) for name in sigmas):
-        text += " A prime marks a component along the survey's own axes."
-    count = sum(each.severity == WARNING for each in findings)
-    return text + f" Read the {'warning' if count == 1 else f'{count} warnings'} first." * (
-        count > 0
+
+    whose = ", mostly that of the prior" if guessed else ""
+    text = (
+        f"The model can be trusted in {region}, to about {gauss(accuracy)} "
+        f"(one standard deviation{whose})."
     )
+    text += _on_components(sigmas, undetermined)
+    warnings = sum(each.severity == WARNING for each in findings)
+    if warnings == 1:
+        text += " Read the warning first."
+    elif warnings > 1:
+        text += f" Read the {warnings} warnings first."
+    return text
+
+
+def _on_components(sigmas: Mapping[str, float], undetermined: Mapping[str, float]) -> str:
+    """Sentences to append to a verdict if one figure does not hold for all the components."""
+    text = ""
+    if max(sigmas.values()) > UNLIKE * min(sigmas.values()):
+        text += f" That is {_listed(_in_components(sigmas))}."
+    if undetermined:
+        sizes = _listed(_in_components(undetermined))
+        text += f" That leaves out what was not measured, where the prior allows {sizes}."
+    if text and any(name.endswith(PRIME) for name in sigmas):
+        text += " A prime marks a component along the survey's own axes."
+    return text
 
 
 # The misfit
@@ -69,28 +96,27 @@ def misfit(
 def swapped_columns(
     *, left: float, share: float, changes: Rows, better: float, columns: str | None
 ) -> Words:
-    changed = [
-        f"the sign of {row['read']} is reversed"
-        if row["read"] == row["true"]
-        else f"what was read as {row['read']} is {'-' * (row['sign'] < 0)}{row['true']}"
-        for row in changes
-    ]
+    changed = " and ".join(map(_change, changes))
+    cure = f"Fit again with --columns {columns}" if columns else "Correct that, fit again,"
     advice = (
-        f"The likely cause is a sign or axis convention: if {' and '.join(changed)}, the fit is "
-        f"{better:,.1f} times better. "
-        + (f"Fit again with --columns {columns}" if columns else "Correct that, fit again,")
-        + " and check the field's overall sign, which no fit can tell."
+        f"The likely cause is a sign or axis convention: if {changed}, the fit is "
+        f"{better:,.1f} times better. {cure} and check the "
+        "field's overall sign, which no fit can tell."
     )
     return FAULT, _no_field(left, share), advice
 
 
 def no_model(survey: str, size: float, left: float, cause: Finding | None) -> str:
     """The error for readings of the RMS `size` (T), of which the best field leaves `left`."""
-    # A swap's own statement would only repeat this one.
-    said = cause and (str(cause) if cause.kind != "swapped_columns" else cause.advice)
+    if cause is None:
+        advice = _CHECKS
+    elif cause.kind == "swapped_columns":
+        advice = cause.advice  # A swap's own statement would only repeat this one.
+    else:
+        advice = str(cause)
     return (
         f"{survey}: no current-free field explains these readings, so there is no model. Of "
-        f"{gauss(size)} RMS, the best leaves {gauss(left)}. {said or _CHECKS}"
+        f"{gauss(size)} RMS, the best leaves {gauss(left)}. {advice}"
     )
 
 
@@ -182,11 +208,12 @@ def own_axis(*, axis: str) -> Words:
 
 @finding
 def unmeasured(*, read: Sequence[str], sigmas: Mapping[str, float]) -> Words:
+    verb = "were" if len(read) > 1 else "was"
     text = (
-        f"Only {' and '.join(read)} {'were' if len(read) > 1 else 'was'} measured. That leaves "
+        f"Only {' and '.join(read)} {verb} measured. That leaves "
         "undetermined any field that such readings cannot see, such as a uniform one across them. "
         "The model sets it to about zero, with an uncertainty of "
-        f"{' and '.join(f'{gauss(sigma)} in {name}' for name, sigma in sigmas.items())}."
+        f"{' and '.join(_in_components(sigmas))}."
     )
     return WARNING, text, ""
 
@@ -204,8 +231,9 @@ def aliasing(*, sigma: float, place: Sequence[float], scatter: float) -> Words:
 @finding
 def aliased_orders(*, azimuths: int, orders: Sequence[int]) -> Words:
     low, high = orders
+    count = _COUNTS[azimuths] if azimuths < len(_COUNTS) else azimuths
     text = (
-        f"{_COUNTS[azimuths] if azimuths < len(_COUNTS) else azimuths} azimuths cannot tell "
+        f"{count} azimuths cannot tell "
         f"m = {high} from m = {low}, or any two harmonics whose orders add up to {azimuths}. The "
         "uncertainty allows for either."
     )
@@ -234,13 +262,12 @@ def contradictions(
         f"Repeated points disagree, in {count:,} of the {total:,} rows that share a place. At one "
         f"place {reading} is {values}."
     )
-    advice = (
-        f"Give {where}."
-        if where
-        else "Keep the rows of one current and one direction of the probe, as with --where."
-        if widespread
-        else "Remove those that are wrong."
-    )
+    if where:
+        advice = f"Give {where}."
+    elif widespread:
+        advice = "Keep the rows of one current and one direction of the probe, as with --where."
+    else:
+        advice = "Remove those that are wrong."
     return FAULT if widespread else WARNING, text, advice
 
 
@@ -276,7 +303,7 @@ def sigmas_scaled(*, factor: float) -> Words:
 def jitter(*, size: float) -> Words:
     text = (
         "The readings scatter more where the field is steep, as if each position were off by "
-        f"{1e3 * size:.2g} mm. They are weighted accordingly."
+        f"{PER_MILLI * size:.2g} mm. They are weighted accordingly."
     )
     return NOTE, text, ""
 
@@ -310,7 +337,7 @@ def corrected(*, errors: Rows, moved: float, large: bool) -> Words:
         "That is more than a fair instrument errs. Check the instrument: if it is sound, the model "
         f"may be off by {gauss(moved)} RMS."
     )
-    return WARNING if large else NOTE, text, advice * large
+    return _warning_if(large, text, advice)
 
 
 @finding
@@ -336,14 +363,17 @@ def beyond_tolerance(*, errors: Rows) -> Words:
 @finding
 def probe_turned(*, angle: float, sigma: float, axis: Sequence[float], large: bool) -> Words:
     nearest = int(np.argmax(np.abs(axis)))
-    about = "(" + ", ".join(f"{part:z.2f}" for part in axis) + ")"
+    if abs(axis[nearest]) > ALONG_AXIS:
+        about = "xyz"[nearest]
+    else:
+        about = "(" + ", ".join(f"{part:z.2f}" for part in axis) + ")"
     text = (
-        f"The probe is turned by {np.degrees(angle):.2g} degrees ({1e3 * angle:.3g} +- "
-        f"{1e3 * sigma:.2g} mrad) about {'xyz'[nearest] if abs(axis[nearest]) > 0.99 else about}. "
+        f"The probe is turned by {np.degrees(angle):.2g} degrees ({PER_MILLI * angle:.3g} +- "
+        f"{PER_MILLI * sigma:.2g} mrad) about {about}. "
         "The model is corrected for that, and gives the field in the axes of the positions."
     )
     advice = "Check how it is mounted. --calibrate-probes also fits its gains and its other errors."
-    return WARNING if large else NOTE, text, advice * large
+    return _warning_if(large, text, advice)
 
 
 @finding
@@ -353,7 +383,7 @@ def sensor_gains(*, gains: Mapping[str, float], scale: str, large: bool) -> Word
         f"{_listed([f'{gain:.4g}' for gain in gains.values()])} of what the {scale} sensor would "
         f"read. The model is corrected for that, and gives the field on the scale of {scale}."
     )
-    return WARNING if large else NOTE, text, "Calibrate the probe in a known field." * large
+    return _warning_if(large, text, "Calibrate the probe in a known field.")
 
 
 @finding
@@ -381,7 +411,7 @@ def shared_gain(*, share: float, field: float) -> Words:
 def term_limit(*, most: int, matters: bool) -> Words:
     text = f"The fit reached its limit of {most:,} terms, and left out the faintest."
     advice = "A smaller region would be fitted more closely."
-    return WARNING if matters else NOTE, text, advice * matters
+    return _warning_if(matters, text, advice)
 
 
 @finding
@@ -396,7 +426,7 @@ def unsettled(*, rounds: bool) -> Words:
 @finding
 def ripple(*, pitch: float, handedness: str | None, given: bool) -> Words:
     hand = f"{handedness}-handed " if handedness else ""
-    advice = "No pitch was given, so check this one against the coil." * (not given)
+    advice = "" if given else "No pitch was given, so check this one against the coil."
     return NOTE, f"The readings show a {hand}ripple of pitch {pitch:.6g} m.", advice
 
 
@@ -431,8 +461,7 @@ def design_scaled(*, scale: float) -> Words:
 @finding
 def design_differs(*, worst: Rows, count: int) -> Words:
     named = [
-        f"coil {row['coil']} in {row['quantity']} by {float(format(row['off'], '.3g')):+g} "
-        f"{row['unit']}"
+        f"coil {row['coil']} in {row['quantity']} by {_rounded(row['off'], 3):+g} {row['unit']}"
         for row in worst
     ]
     text = (
@@ -451,15 +480,17 @@ def design_lacks(*, size: float, large: bool) -> Words:
         "A source is missing from it, or a coil is drawn wrongly. The field is still right, but "
         "coils near the fault may be further off than their uncertainty says."
     )
-    return WARNING if large else NOTE, text, advice * large
+    return _warning_if(large, text, advice)
 
 
 @finding
 def design_undetermined(*, count: int, total: int, coils: Rows, more: bool) -> Words:
     named = "; ".join(f"coil {row['coil']}: {', '.join(row['quantity'])}" for row in coils)
+    if more:
+        named += "; and more"
     text = (
         f"The survey does not determine {count} of the coils' {total} quantities "
-        f"({named}{'; and more' * more}). Their uncertainties are mostly the tolerance that coils "
+        f"({named}). Their uncertainties are mostly the tolerance that coils "
         "are usually built to."
     )
     return NOTE, text, ""
@@ -474,15 +505,41 @@ def placed(*, origin: Sequence[float], rotation: Sequence[Sequence[float]], scal
         "this one are in the survey's axes and at its current."
     )
     iron = "The uncertainty takes the field to be proportional to the current, which iron spoils."
-    return NOTE, text, iron * (scale != 1)
+    return NOTE, text, "" if scale == 1 else iron
+
+
+# Phrases that several findings share
+
+
+def _warning_if(matters: bool, text: str, advice: str) -> Words:
+    """A warning with its advice if it `matters`, and else a note without."""
+    return (WARNING, text, advice) if matters else (NOTE, text, "")
+
+
+def _rounded(value: float, figures: int) -> float:
+    """The value to so many significant figures, which "g" then prints as 1230 and not 1.23e+03."""
+    return float(f"{value:.{figures}g}")
 
 
 def _place(point: Sequence[float]) -> str:
-    return "(" + ", ".join(f"{round(part, 6):z.3g}" for part in point) + ") m"
+    coordinates = ", ".join(f"{round(part, MICROMETRES):z.3g}" for part in point)
+    return f"({coordinates}) m"
+
+
+def _in_components(sigmas: Mapping[str, float]) -> list[str]:
+    return [f"{gauss(sigma)} in {name}" for name, sigma in sigmas.items()]
+
+
+def _change(row: Mapping[str, Any]) -> str:
+    """One swapped or reversed column."""
+    if row["read"] == row["true"]:
+        return f"the sign of {row['read']} is reversed"
+    sign = "-" if row["sign"] < 0 else ""
+    return f"what was read as {row['read']} is {sign}{row['true']}"
 
 
 def _left(left: float, share: float) -> str:
-    return f"{gauss(left)} RMS, {float(f'{100 * share:.2g}'):g}% of the field's variation"
+    return f"{gauss(left)} RMS, {_rounded(100 * share, 2):g}% of the field's variation"
 
 
 def _no_field(left: float, share: float) -> str:
@@ -490,16 +547,18 @@ def _no_field(left: float, share: float) -> str:
 
 
 def _sizes(errors: Rows) -> str:
-    return "; ".join(
-        f"{row['error']} by {float(format(factor * row['size'], '.2g')):g} {unit}"
-        for row in errors
-        for factor, unit in [_UNITS[row["unit"]]]
-    )
+    phrases = []
+    for row in errors:
+        factor, unit = _UNITS[row["unit"]]
+        phrases.append(f"{row['error']} by {_rounded(factor * row['size'], 2):g} {unit}")
+    return "; ".join(phrases)
 
 
 def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    """The words as in "a, b and c"."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _more(count: int) -> str:
-    return f", and {count} more" * (count > 0)
+    return f", and {count} more" if count > 0 else ""

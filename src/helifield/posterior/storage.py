@@ -1,4 +1,8 @@
-"""The members of a Model as a netCDF file."""
+"""A posterior as a netCDF file.
+
+The coefficients, the covariance factor and the probes' table are variables. All other members are
+attributes, of which the nested ones are in JSON.
+"""
 
 import json
 import warnings
@@ -45,6 +49,17 @@ _PLAIN = {
     "trusted": bool,
     "verdict": str,
 }
+# Files before this format have no findings, and may lack these members, which keep their defaults.
+_FINDINGS_FORMAT = 3
+_LATER_MEMBERS = {
+    "effective_parameters",
+    "shared_error",
+    "measured",
+    "sources",
+    "shared_shape",
+    "withheld_error",
+    "trusted",
+}
 
 
 def load_posterior(path: PathLike) -> Posterior:
@@ -59,65 +74,97 @@ def save_posterior(
     posterior: Posterior, path: PathLike, parameters: Mapping[str, Any] | None = None
 ) -> None:
     """Write a model atomically."""
-    members = vars(posterior)
-    texts = {name: members[name] for name in (*_JSON, "terms")}
-    texts |= {name: asdict(members[name]) for name in ("region", "frame")}
-    texts["findings"] = [asdict(each) for each in members["findings"]]
-    attrs = {name: json.dumps(value, default=_described) for name, value in texts.items()}
-    attrs |= {name: (int if kind is bool else kind)(members[name]) for name, kind in _PLAIN.items()}
-    dataset = xr.Dataset(
-        {
-            "coefficients": ("term", members["coefficients"], UNITS),
-            "covariance_root": (("term", "mode"), members["covariance_root"], UNITS),
-        },
-        attrs=attrs,
-    )
-    if (probes := members["probes"]) is not None:
+    variables = {
+        "coefficients": ("term", posterior.coefficients, UNITS),
+        "covariance_root": (("term", "mode"), posterior.covariance_root, UNITS),
+    }
+    dataset = xr.Dataset(variables, attrs=_attributes(posterior))
+    probes = posterior.probes
+    if probes is not None:
         dataset = dataset.assign(probes.data_vars).assign_attrs(probes.attrs)
     save_dataset(dataset, path, "model", parameters)
 
 
 def read_members(path: PathLike) -> dict[str, Any]:
-    """The members of the Model in a file. Format 1 lacks some, which keep their defaults."""
+    """The arguments that make the `Posterior` in a file of any format."""
     dataset = load_dataset(path, "model")
-    attrs = {"frame": "{}", "verdict": ""} | dataset.attrs
     try:
-        terms = tuple(map(_family, _parsed(attrs["terms"])))
-        if sum(family.size for family in terms) != dataset.sizes["term"]:
-            raise ValueError("terms and coefficients differ in number")
-        bounds = _parsed(attrs["region"])
-        parts = tuple(Part(Frame(**p.pop("frame")), **p) for p in bounds.pop("parts", ()))
-        members = {
-            "terms": terms,
-            "coefficients": dataset["coefficients"].values,
-            "covariance_root": dataset["covariance_root"].values,
-            "region": Region(**bounds, parts=parts),
-            "frame": Frame(**_parsed(attrs["frame"])),
-        }
-        added = ("effective_parameters", "shared_error", "measured", "sources", "shared_shape")
-        old = int(attrs["format_version"]) < 3
-        absent = {*added, "withheld_error", "trusted"} - attrs.keys() if old else set()
-        for name, kind in (dict.fromkeys(_JSON, _parsed) | _PLAIN).items():
-            members |= {} if name in absent else {name: kind(attrs[name])}
-        if "pinned" in attrs:
-            probes = dataset.drop_dims(["term", "mode"]).drop_attrs(deep=False)
-            members["probes"] = probes.assign_attrs(pinned=attrs["pinned"])
-        if old:
-            return with_findings(members)
-        return members | {"findings": tuple(Finding(**f) for f in _parsed(attrs["findings"]))}
+        return _members(dataset)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the model is damaged ({error!r}). Fit it again.") from None
 
 
+def _attributes(posterior: Posterior) -> dict[str, Any]:
+    """The members that are no arrays, as attributes of the file."""
+    nested = {name: getattr(posterior, name) for name in _JSON}
+    nested["terms"] = posterior.terms
+    nested["region"] = asdict(posterior.region)
+    nested["frame"] = asdict(posterior.frame)
+    nested["findings"] = [asdict(finding) for finding in posterior.findings]
+    attrs: dict[str, Any] = {
+        name: json.dumps(value, default=_described) for name, value in nested.items()
+    }
+    for name, kind in _PLAIN.items():
+        stored_kind = int if kind is bool else kind  # netCDF has no booleans.
+        attrs[name] = stored_kind(getattr(posterior, name))
+    return attrs
+
+
+def _members(dataset: xr.Dataset) -> dict[str, Any]:
+    attrs = {"frame": "{}", "verdict": ""} | dataset.attrs  # Format 1 has neither.
+    terms = tuple(map(_family, _parsed(attrs["terms"])))
+    if sum(family.size for family in terms) != dataset.sizes["term"]:
+        raise ValueError("terms and coefficients differ in number")
+    members = {
+        "terms": terms,
+        "coefficients": dataset["coefficients"].values,
+        "covariance_root": dataset["covariance_root"].values,
+        "region": _region(_parsed(attrs["region"])),
+        "frame": Frame(**_parsed(attrs["frame"])),
+        "probes": _probes(dataset),
+    }
+
+    is_old = int(attrs["format_version"]) < _FINDINGS_FORMAT
+    absent = _LATER_MEMBERS - attrs.keys() if is_old else set()
+    readers = dict.fromkeys(_JSON, _parsed) | _PLAIN
+    for name, read in readers.items():
+        if name not in absent:
+            members[name] = read(attrs[name])
+    if is_old:
+        return with_findings(members)
+    members["findings"] = tuple(Finding(**each) for each in _parsed(attrs["findings"]))
+    return members
+
+
+def _probes(dataset: xr.Dataset) -> xr.Dataset | None:
+    """The probes' table, if the file has one. It is known by its attribute `pinned`."""
+    if "pinned" not in dataset.attrs:
+        return None
+    probes = dataset.drop_dims(["term", "mode"]).drop_attrs(deep=False)
+    return probes.assign_attrs(pinned=dataset.attrs["pinned"])
+
+
+def _region(described: dict[str, Any]) -> Region:
+    """The inverse of `asdict`. A region of format 1 has no parts."""
+    parts = []
+    for part in described.pop("parts", ()):
+        frame = Frame(**part.pop("frame"))
+        parts.append(Part(frame, **part))
+    return Region(**described, parts=tuple(parts))
+
+
 def _described(family: Any) -> dict[str, Any]:
     """A family of terms, for JSON."""
-    return {"family": family.name} | {f.name: getattr(family, f.name) for f in fields(family)}
+    arguments = {each.name: getattr(family, each.name) for each in fields(family)}
+    return {"family": family.name} | arguments
 
 
 def _family(described: dict[str, Any]) -> base.Terms:
     """The inverse of `_described`. A family may hold others, as its `terms`."""
-    inner = {"terms": tuple(map(_family, described["terms"]))} if "terms" in described else {}
-    return base.Terms.by_name[described.pop("family")](**described | inner)
+    kind = base.Terms.by_name[described.pop("family")]
+    if "terms" in described:
+        described["terms"] = tuple(map(_family, described["terms"]))
+    return kind(**described)
 
 
 def _parsed(text: str) -> Any:
