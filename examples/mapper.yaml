@@ -1,5 +1,6 @@
 # A mapper's tolerances, for `helifield fit --mapper` or a survey's key `mapper` in a config.
 # Each is one standard deviation, in SI units. One that is left out is zero.
+# A length may carry a unit, as in 50um.
 
 # Of each sensor, independently:
 gain: 1e-4      # the relative error of its gain
@@ -10,3 +11,6 @@ position: 1e-4  # m, from its listed place along each axis
 # Of the whole survey:
 drift: 1e-5     # the RMS wander of the field, as a share of it
 rail: 1e-4      # m, the RMS distance of the rail from its mean place, in each direction across it
+
+# Of each pass, which is a line along the survey's long axis. A survey with no passes needs 0.
+lag: 0          # m, its shift along itself, such as 50um

@@ -1,11 +1,11 @@
-"""Fit the automatic model to a user's survey, and check it on withheld planes."""
+"""Fit the automatic model to a user's survey, and by default check it on withheld planes."""
 
 import json
 
 from job import start, tell
 
 from helifield.files import load_dataset, save_dataset
-from helifield.fitting.fit import fit_survey
+from helifield.fitting.fit import check_fit, fit_survey
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.progress import Progress
 from helifield.posterior.storage import save_posterior
@@ -15,11 +15,17 @@ from helifield.surveys.mapper import Mapper
 settings = start(snakemake)
 survey = load_dataset(snakemake.input.survey, "survey")
 options = dict(settings)
+check = options.pop("check", True)
 if "design" in settings:
     options["design"] = source_from(settings["design"])
 if "mapper" in settings:
     options["mapper"] = Mapper(**settings["mapper"])
-model, residuals = fit_survey(survey, Options.of(**options), Progress(shown=False), check=True)
+fitted = fit_survey(survey, Options.of(**options), Progress(shown=False))
+if check:
+    model, residuals = check_fit(fitted, Progress(shown=False))
+else:
+    model = fitted.model
+    residuals = fitted.residuals()
 
 notes = list(model.notes)
 warnings = list(model.warnings)

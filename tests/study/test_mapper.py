@@ -99,3 +99,24 @@ def test_a_recipe_gives_its_mapper_to_the_fit():
     survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
     model = fit_recipe(survey, {"auto": {"mapper": {"offset": 2e-5}}})
     assert model.uncertainty([0, 0, 0])[2] == pytest.approx(2e-5, rel=0.01)
+
+
+@pytest.mark.parametrize("read", [of_a_survey, of_a_variant])
+def test_a_length_may_carry_a_unit(read):
+    Path("mapper.yaml").write_text("lag: 50um\nrail: 0.1 mm")
+    for written in "mapper.yaml", "{lag: 5e-5, rail: 0.1mm}", "'lag=50um, rail=1e-4'":
+        assert read(written) == {"lag": 5e-5, "rail": 1e-4}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lag=3G", "lag: found '3G'. Give a length"),
+        ("lag=1m", "lag is 1.0. Give one standard deviation in m"),
+        ("lga=1mm", "unknown key 'lga'"),
+        ("lag=1mm,lag=2mm", "'lag' is given twice"),
+    ],
+)
+def test_a_fault_in_text_is_named(text, message):
+    with pytest.raises(hf.InputError, match=message):
+        read_tolerances(text)

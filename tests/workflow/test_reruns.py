@@ -151,3 +151,8 @@ def test_an_edited_survey_file_reruns_only_its_own_steps(project):
 def test_a_new_current_refits_nothing(project):
     jobs = project.planned("--config", "surveys={inner: {current: 4000}}")
     assert jobs == {"tables/campaign_coil", "figures/campaign_coil"}
+
+
+def test_to_skip_a_report_reruns_nothing(project):
+    (project.results / "surveys/inner/report.html").unlink()
+    assert not project.planned("--config", "surveys={inner: {report: false, check: true}}")

@@ -42,7 +42,8 @@ STAGES = {
     "ensembles": paths.run_paths(paths.ENSEMBLE, study.noisy_runs()),
     "sweeps": paths.run_paths(paths.TRIALS, study.swept_runs()),
     "surveys": [
-        *expand([paths.SURVEY_MODEL, paths.SURVEY_REPORT], survey=study.surveys),
+        *expand(paths.SURVEY_MODEL, survey=study.surveys),
+        *expand(paths.SURVEY_REPORT, survey=study.reported_surveys()),
         *(paths.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
     ],
     "tables": expand([paths.TABLE, paths.TABLE_PAGE], name=TABLES),
@@ -108,6 +109,21 @@ def truth_file(wildcards):
 def survey_sources(wildcards):
     """A user's files. `local` keeps a module's `prefix:` off their paths."""
     return [local(os.path.expanduser(file)) for file in study.survey_files(wildcards.survey)]
+
+
+def warn_of_old_reports():
+    """Name each report that is older than its model, as `report: false` can leave one."""
+    for survey in study.surveys:
+        page = Path(paths.SURVEY_REPORT.format(survey=survey))
+        model = Path(paths.SURVEY_MODEL.format(survey=survey))
+        if study.takes_step(survey, "report") or not (page.is_file() and model.is_file()):
+            continue
+        if page.stat().st_mtime < model.stat().st_mtime:
+            print(
+                f"Warning: {page} is an old file, and not the report of this model. Delete it, or "
+                "ask for the report again.",
+                file=sys.stderr,
+            )
 
 
 def export_settings(survey, map):

@@ -30,3 +30,4 @@ for stage, files in STAGES.items():
 
 onsuccess:
     remove_abandoned_files()
+    warn_of_old_reports()

@@ -26,7 +26,7 @@ rule read_survey:
 
 
 rule fit_survey:
-    """The automatic model of a user's survey, checked on withheld planes."""
+    """The automatic model of a user's survey, checked on withheld planes unless `check: false`."""
     input:
         survey=paths.SURVEY,
     output:

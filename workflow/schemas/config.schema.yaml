@@ -139,7 +139,8 @@ $defs:
             position: {$ref: "#/$defs/vector"}
             moment: {$ref: "#/$defs/vector"}
 
-  # Text is a file's path, or `exact`. helifield/surveys/mapper.py has the range of each number.
+  # Text is a file's path, pairs such as `gain=1e-4,lag=50um`, or `exact`.
+  # helifield/surveys/mapper.py has the range of each number.
   mapper:
     type: [object, string]
     minLength: 1
@@ -148,9 +149,10 @@ $defs:
       gain: {type: number}
       tilt: {type: number}
       offset: {type: number}
-      position: {type: number}
+      position: {$ref: "#/$defs/length"}
       drift: {type: number}
-      rail: {type: number}
+      rail: {$ref: "#/$defs/length"}
+      lag: {$ref: "#/$defs/length"}
 
   model:
     type: object
@@ -367,6 +369,11 @@ $defs:
       design: {<<: *source, type: [object, string]}
       mapper: {$ref: "#/$defs/mapper"}
       field_direction: {type: [string, array], items: {type: number}}
+      # Both steps are taken by default. The negative keys are spelt as the flags of `helifield fit`.
+      check: {type: boolean}
+      report: {type: boolean}
+      no_check: {type: boolean}
+      no_report: {type: boolean}
       exports:
         $ref: "#/$defs/named"
         additionalProperties:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from helifield.api.model import Model, as_model
 from helifield.errors import FitWarning, InputError
-from helifield.fitting.fit import fit_survey
+from helifield.fitting.fit import check_fit, fit_survey
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.progress import Progress
 from helifield.paper.capacity import check_series
@@ -89,7 +89,7 @@ def fit(
     options = Options.of(
         pitch, ends, calibrate_probes, field_direction, design, mapper, r_max, z_min, z_max
     )
-    model, _ = fit_survey(_as_dataset(survey), options, Progress(progress))
+    model = fit_survey(_as_dataset(survey), options, Progress(progress)).model
     _raise_warnings(model)
     return as_model(model)
 
@@ -140,8 +140,8 @@ def fit_and_check(
     options = Options.of(
         pitch, ends, calibrate_probes, field_direction, design, mapper, r_max, z_min, z_max
     )
-    model, residuals = fit_survey(_as_dataset(survey), options, Progress(progress), check=True)
-    assert residuals is not None
+    fitted = fit_survey(_as_dataset(survey), options, Progress(progress))
+    model, residuals = check_fit(fitted, Progress(progress))
     _raise_warnings(model)
     return as_model(model), residuals
 

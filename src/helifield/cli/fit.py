@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from helifield.cli.options import DIRECTION, FILE, LENGTH, check_output, show, table_options
+from helifield.cli.options import (
+    DIRECTION,
+    FILE,
+    LENGTH,
+    REPORT_SUFFIX,
+    check_output,
+    show,
+    table_options,
+)
 from helifield.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,15 +90,27 @@ def _offsets_by_sensor(
 @click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
 @click.option(
     "--mapper",
-    metavar="MAPPER.yaml|exact",
-    help="The instrument's tolerances: a file with any of gain, tilt, offset, position, drift and "
-    "rail, each one standard deviation in SI units. Give exact for a computed map.",
+    metavar="MAPPER.yaml|TEXT|exact",
+    help="The instrument's tolerances: a file with any of gain, tilt, offset, position, drift, "
+    "rail and lag, or text such as gain=1e-4,lag=50um. Each is one standard deviation, in SI "
+    "units unless it is a LENGTH with its own. Give exact for a computed map.",
 )
+@click.option("--no-check", is_flag=True, help="Skip the check on withheld readings.")
+@click.option("--no-report", is_flag=True, help="Skip the report.")
 @click.option("--verbose", is_flag=True, help="Show each comparison of candidate fits.")
 def fit(
-    paths: tuple[Path, ...], output: Path, design: Path | None, verbose: bool, **options: Any
+    paths: tuple[Path, ...],
+    output: Path,
+    design: Path | None,
+    no_check: bool,
+    no_report: bool,
+    verbose: bool,
+    **options: Any,
 ) -> None:
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
+
+    The model is saved as soon as it is fitted, and again once a second fit has checked it on
+    withheld readings. So Ctrl-C during the check or the report leaves a model that you can use.
 
     SURVEY is delimited text (gzipped or not), xlsx, ROOT, .npy, .npz, .mat, HDF5, netCDF, or a map
     from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA, Impact-T, elegant, openPMD,
@@ -99,7 +119,7 @@ def fit(
     A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
     """
     inputs = [Path(file) for file in (*paths, design, options["mapper"]) if file]
-    report = _check_outputs(output, inputs)
+    _check_outputs(output, inputs, with_report=not no_report)
 
     # The small files come first, so that a fault in one shows before a large survey is read.
     magnet = _read_design(design)
@@ -112,36 +132,34 @@ def fit(
     reading_options = {name: options.pop(name) for name in READING_KEYS}
     survey = _read_survey(paths, reading_options)
 
-    from helifield.api.fits import fit_and_check
-    from helifield.cli.summary import show_summary
-    from helifield.plots.report.page import write_report
+    from helifield.fitting.fit import fit_survey
+    from helifield.fitting.inputs.options import Options
+    from helifield.fitting.progress import Progress
     from helifield.surveys.mapper import Mapper
 
     for name in ("pitch", "ends"):
         options[name] = list(options[name]) or None
     options["mapper"] = None if tolerances is None else Mapper(**tolerances)
-    model, residuals = fit_and_check(survey, **options, design=magnet, progress=True)
+    fitted = fit_survey(survey, Options.of(**options, design=magnet), Progress(shown=True))
 
     # The model's file records how it was made, in plain values.
     record = {"survey": survey.attrs["source"], **reading_options, **options}
     record["mapper"] = tolerances
     if design:
         record["design"] = str(design)
-    model.save(output, record)
 
-    show_summary(model, residuals)
-    write_report(model, residuals, report)
-    click.echo(f"Wrote {output} and {report}.")
+    from helifield.cli.results import write_results
+
+    write_results(fitted, output, record, check=not no_check, report=not no_report)
 
 
-def _check_outputs(output: Path, inputs: list[Path]) -> Path:
-    """Check that the model and its report can be written, and return the report's path."""
+def _check_outputs(output: Path, inputs: list[Path], with_report: bool) -> None:
+    """Check that the model and any report can be written."""
     check_output(output, *inputs)
-    if output.suffix.lower() == ".html":
+    if output.suffix.lower() == REPORT_SUFFIX:
         raise InputError(f"{output}: the report takes this name. Give -o a name that ends in .nc.")
-    report = output.with_suffix(".html")
-    check_output(report, *inputs, output)
-    return report
+    if with_report:
+        check_output(output.with_suffix(REPORT_SUFFIX), *inputs, output)
 
 
 def _read_design(path: Path | None) -> "Source | None":

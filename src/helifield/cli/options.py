@@ -31,6 +31,7 @@ class _Parsed(click.ParamType):
 DIRECTION = _Parsed("direction", parse_direction)
 LENGTH = _Parsed("length", parse_length)
 FILE = click.Path(path_type=Path)
+REPORT_SUFFIX = ".html"  # A report has its model's name, with this ending.
 
 
 def table_options(*kinds: str) -> Callable[[Command], Command]:

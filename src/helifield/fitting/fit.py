@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -13,7 +14,7 @@ from helifield.fitting.diagnostics.verdict import (
     with_fit_statistics,
     with_verdict,
 )
-from helifield.fitting.diagnostics.withheld import check_on_withheld
+from helifield.fitting.diagnostics.withheld import check_on_withheld, residuals_dataset
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings, place
 from helifield.fitting.instrument.probes import check_probes
@@ -35,11 +36,22 @@ from helifield.surveys.mapper import Mapper
 from helifield.threads import one_thread
 
 
+class SurveyFit(NamedTuple):
+    """A finished `model`, with the part of the `survey`, the `solution` and `options` behind it."""
+
+    model: Posterior
+    survey: xr.Dataset
+    solution: Solution
+    options: Options
+
+    def residuals(self) -> xr.Dataset:
+        """The residuals as `check_fit` gives them, but with no reading withheld."""
+        return residuals_dataset(self.survey, self.solution)
+
+
 @one_thread()
-def fit_survey(
-    survey: xr.Dataset, options: Options, progress: Progress, check: bool = False
-) -> tuple[Posterior, xr.Dataset | None]:
-    """The model with its findings, and with `check` the residuals of `fit_and_check`."""
+def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> SurveyFit:
+    """Fit the model, with its findings and its verdict. It can be used without `check_fit`."""
     survey = options.limits.applied(as_survey(survey))
     readings = Readings.of(survey)
     options = options.with_survey(survey, readings)
@@ -66,16 +78,20 @@ def fit_survey(
     null_space = add_null_space(model, solution.candidate, solution.residuals)
     model, on_systematics = add_systematic_errors(null_space.model, solution, calibration_asked)
 
-    # Say what was found, and check it on withheld readings.
+    # Say what was found.
     model = with_fit_statistics(model, solution)
     findings = gather_findings(
         survey, solution, model, screening, null_space, on_systematics, calibration_asked
     )
-    if not check:
-        return with_verdict(model, findings), None
-    withheld = check_on_withheld(survey, solution, options, progress)
-    model = replace(model, withheld_error=withheld.error)
-    return with_verdict(model, findings + withheld.findings), withheld.residuals
+    return SurveyFit(with_verdict(model, findings), survey, solution, options)
+
+
+@one_thread()
+def check_fit(fitted: SurveyFit, progress: Progress) -> tuple[Posterior, xr.Dataset]:
+    """The model, with its error on withheld readings in its verdict, and the residuals."""
+    withheld = check_on_withheld(fitted.survey, fitted.solution, fitted.options, progress)
+    model = replace(fitted.model, withheld_error=withheld.error)
+    return with_verdict(model, [*model.findings, *withheld.findings]), withheld.residuals
 
 
 def _screen_survey(

@@ -1,4 +1,4 @@
-"""A progress bar for the passes that a fit makes through a survey."""
+"""The progress of a long task: its stages, and a bar for each pass through a survey."""
 
 import sys
 from collections.abc import Iterable
@@ -12,10 +12,10 @@ Item = TypeVar("Item")
 
 @dataclass
 class Progress:
-    """Tells the user on stderr how far a fit has come, if `shown`.
+    """Tells the user on stderr how far a fit, its check or its report has come, if `shown`.
 
-    A terminal gets a bar for each pass. A log cannot redraw a bar, so it gets one line for each
-    stage. The `label` of both is the `task` followed by the name of the present stage.
+    Each stage gets a line, since some long ones make no pass. A terminal, which can redraw, also
+    gets a bar for each pass. The `label` of both is the `task` and the name of the present stage.
     """
 
     shown: bool
@@ -25,7 +25,7 @@ class Progress:
     def stage(self, name: str) -> None:
         """Begin the stage with this `name`."""
         self.label = f"{self.task}: {name}"
-        if self.shown and not sys.stderr.isatty():
+        if self.shown:
             print(self.label, file=sys.stderr, flush=True)
 
     def track(self, parts: list[Item]) -> Iterable[Item]:

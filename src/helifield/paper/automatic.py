@@ -29,5 +29,4 @@ def fit_automatically(
         options["design"] = source_from(design)
     if "mapper" in options:
         options["mapper"] = Mapper(**options["mapper"])
-    posterior, _ = fit_survey(survey, Options.of(**options), Progress(shown=False))
-    return posterior
+    return fit_survey(survey, Options.of(**options), Progress(shown=False)).model

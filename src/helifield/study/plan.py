@@ -302,8 +302,24 @@ class Study:
         return {key: value for key, value in self.surveys[survey].items() if key in READING_KEYS}
 
     def checking_settings(self, survey: str) -> Config:
-        """The arguments of `fit_and_check`."""
-        return {key: value for key, value in self.surveys[survey].items() if key in FITTING_KEYS}
+        """The arguments of `fit_and_check`, and `check` only if it is false.
+
+        So to write out the default refits nothing.
+        """
+        entry = self.surveys[survey]
+        settings = {key: value for key, value in entry.items() if key in FITTING_KEYS}
+        if not self.takes_step(survey, "check"):
+            settings["check"] = False
+        return settings
+
+    def takes_step(self, survey: str, step: str) -> bool:
+        """Whether a survey gets its "check" or its "report". Each key has a negative form too."""
+        entry = self.surveys[survey]
+        is_skipped = entry.get(f"no_{step}", False)
+        return entry.get(step, not is_skipped)
+
+    def reported_surveys(self) -> list[str]:
+        return [survey for survey in self.surveys if self.takes_step(survey, "report")]
 
     def export_settings(self, survey: str, export: str) -> Config:
         """The arguments of `export_model`."""

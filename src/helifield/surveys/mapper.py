@@ -38,6 +38,9 @@ class Mapper:
         The RMS wander of the field about its mean during the survey, as a fraction of the field.
     rail : float
         The RMS distance (m) of the rail from its mean place, in each direction across it.
+    lag : float
+        How far (m) each pass is shifted along itself. The passes are the lines along the survey's
+        long axis, and a survey that has none is refused. Its source in `Model.budget` is "lag".
 
     Examples
     --------

@@ -9,10 +9,9 @@ import xarray as xr
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.fitting.inputs.options import Options
-from helifield.fitting.inputs.readings import MODULUS, Readings, turned
+from helifield.fitting.inputs.readings import MODULUS, turned
 from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.progress import Progress
 from helifield.fitting.selection.as_built import refit_design
@@ -56,9 +55,8 @@ def check_on_withheld(
     survey: xr.Dataset, solution: Solution, options: Options, progress: Progress
 ) -> WithheldCheck:
     """Check the `solution` of a whole survey, by a fit that starts from the user's `options`."""
-    candidate = solution.candidate
-    withheld = _predict_withheld(candidate, options, replace(progress, task="Check"))
-    residuals = _residuals_dataset(survey, candidate.readings, solution.residuals, withheld)
+    withheld = _predict_withheld(solution.candidate, options, replace(progress, task="Check"))
+    residuals = residuals_dataset(survey, solution, withheld)
     error, findings = _judge(residuals, solution)
     return WithheldCheck(residuals, error, findings)
 
@@ -85,14 +83,19 @@ def _predict_withheld(candidate: Candidate, options: Options, progress: Progress
     return predicted
 
 
-def _residuals_dataset(
-    survey: xr.Dataset, readings: Readings, residuals: FitResiduals, withheld: Array
+def residuals_dataset(
+    survey: xr.Dataset, solution: Solution, withheld: Array | None = None
 ) -> xr.Dataset:
-    """The survey with both fits' predictions and its outliers.
+    """The survey with the predictions and the outliers of its `solution`.
 
-    `readings` and `withheld` are in the order of the survey's rows, and `residuals` in any order.
+    `withheld` (4, n) is a second fit's prediction (T), in the order of the survey's rows. Without
+    it, the variables for that prediction are NaN throughout.
     """
-    rows = residuals.readings.index
+    readings = solution.candidate.readings
+    if withheld is None:
+        withheld = np.full(readings.values.shape, np.nan)
+    residuals = solution.residuals
+    rows = residuals.readings.index  # The residuals may be in any order.
     predicted = np.full(readings.values.shape, np.nan)
     predicted[:, rows] = residuals.predicted
     is_faulty = residuals.noise.faulty[residuals.readings.probe].T

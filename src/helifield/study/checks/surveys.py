@@ -29,6 +29,7 @@ def check_survey_entry(study: Study, name: str) -> None:
             with at(f"{place}.{key}"):
                 parse(entry[key])
     _check_fit_options(entry, place)
+    _check_steps(entry, place)
     _check_exports(study, name)
 
 
@@ -45,6 +46,12 @@ def _check_fit_options(entry: Config, place: str) -> None:
             entry["field_direction"] = parse_direction(entry["field_direction"])
     if entry.get("z_min", -inf) >= entry.get("z_max", inf):
         raise InputError(f"{place}: z_min is not below z_max. Swap them.")
+
+
+def _check_steps(entry: Config, place: str) -> None:
+    for step in ("check", "report"):
+        if step in entry and entry[step] == entry.get(f"no_{step}"):
+            raise InputError(f"{place}: {step} and no_{step} contradict each other. Remove one.")
 
 
 def _check_exports(study: Study, name: str) -> None:
