@@ -19,7 +19,7 @@ from helifield.long_names import long_name
 from helifield.version import __version__
 
 # The format version of each kind of file. Kinds that are not listed are at version 1.
-FORMAT_VERSIONS = {"model": 3, "survey": 2, "residuals": 2}
+FORMAT_VERSIONS = {"model": 4, "survey": 2, "residuals": 2}
 GIB = 2**30  # bytes
 MAX_UNPACKED_BYTES = 4 * GIB  # so that a small compressed file cannot fill the memory
 SCRATCH_NAME_BYTES = 6  # random ones, so that jobs which write to one folder do not collide

@@ -22,7 +22,8 @@ _NAMES = {
     "line": "line of the reading in its file",
     # Models
     "coefficients": "coefficient of each term",
-    "covariance_root": "square root of the covariance of the coefficients",
+    "covariance_root": "square root of the covariance of the coefficients, without any bands",
+    "band": "banded Cholesky factor of the inverse covariance",
     "response": "error of the probe's gain and alignment",
     "offset": "offset of the probe",
     "shift": "displacement of the probe's sensor",
@@ -48,6 +49,7 @@ _DERIVED = {
     "sigma_(.+)": "standard deviation of the {}",
     "(.+)_sigma": "standard deviation of the {}",
     "(.+)_determined": "1 where the readings, more than the prior, determine the {}",
+    r"(band)_\d+": "{} of one family of splines",
     "model_(.+)": "fitted {}",
     "withheld_(.+)": "{}, as predicted with the reading withheld",
     "outlier_(.+)": "1 where the {} was left out as an outlier",

@@ -74,6 +74,7 @@ def test_without_the_check_the_report_has_residuals_and_outliers():
     assert "Check: " not in result.stderr and OLD_REPORT not in result.stderr
     page = Path("model.html").read_text()
     assert "<th>Fitted</th>" in page and "<th>Withheld</th>" not in page
+    assert "Nothing was withheld to check this fit" in page and "too few points" not in page
     outliers = page.partition('id="outliers"')[2].partition("</section>")[0]
     assert "<td>123" in outliers
 

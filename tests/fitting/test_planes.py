@@ -84,7 +84,7 @@ def test_a_leaning_probe_does_not_spoil_a_long_plane(mapper):
     values = wiggler(points) + rng.normal(0, 0.1 * GAUSS, points.shape)
     values[:, :2] += np.outer(wiggler(points)[:, 2], [0.01, -0.02])
     model = hf.fit(hf.make_survey(points, values), mapper=mapper)
-    assert model.trusted and "tiles" in model.describe()[0]
+    assert model.trusted and model.banded
     between = rng.uniform(-1, 1, (500, 3)) * [0.99, 0.012, 0.001]
     error = model.field(between) - wiggler(between)
     assert np.mean(abs(error) < 3 * model.uncertainty(between)) > 0.95

@@ -19,6 +19,7 @@ CALLS = {
     "uncertainty": (OUTSIDE,),
     "budget": (OUTSIDE,),
     "gradient": (OUTSIDE,),
+    "gradient_uncertainty": (OUTSIDE,),
     "field_on_grid": (0, 0, 0.31),
     "field_integral": ([INSIDE, OUTSIDE],),
     "second_integral": ([INSIDE, OUTSIDE],),

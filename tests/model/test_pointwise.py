@@ -12,7 +12,10 @@ import helifield as hf
 DATA = Path(__file__).parents[1] / "fitting" / "data"
 
 
-@pytest.mark.parametrize("name", ["auto_v1", "combined_v1", "design_v2", "modulus_v2", "mapper_v3"])
+@pytest.mark.parametrize(
+    "name",
+    ["auto_v1", "combined_v1", "design_v2", "modulus_v2", "mapper_v3", "tiles_v3", "splines_v4"],
+)
 def test_single_points_have_the_field_of_a_batch(name):
     model = hf.load_model(DATA / f"{name}.nc").placed((1, -2, 3), "x 20deg, y -70deg")
     for each in model, *model.samples(1):

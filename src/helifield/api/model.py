@@ -39,8 +39,8 @@ class Model(Posterior):
     coefficients : ndarray, shape (terms,)
         One for each term, family after family.
     covariance_root : ndarray, shape (terms, modes)
-        The coefficients' covariance is `covariance_root @ covariance_root.T`. The root is kept
-        because the product would lose half the digits.
+        The coefficients' covariance is `covariance_root @ covariance_root.T`, plus that of
+        `banded`. The root is kept because the product would lose half the digits.
     region : Region
         The volume in which the model can be trusted.
     n_parameters, n_readings : int
@@ -80,6 +80,9 @@ class Model(Posterior):
     shared_shape : tuple, shape (3, 3)
         A symmetric matrix S. The shared error of Bx, By and Bz has the covariance
         `shared_error`^2 S^2. It is the unit matrix but for a plane or a line.
+    banded : tuple of BandedCovariance
+        For a plane or a line, the covariance that the noise gives each family of splines, as the
+        banded Cholesky factor of its inverse. It is empty for other models.
     """
 
     @property
@@ -97,6 +100,7 @@ class Model(Posterior):
         One point at a time, as a tracking code asks for it, is quick too, and is the exact sum.
         A call with 20,000 points or more may take the field from a table, which it builds once and
         checks against the exact sum of the terms. The two differ by under 1% of `uncertainty`.
+        The splines of a plane are as quick as a table, and always give the exact sum.
 
         Parameters
         ----------
@@ -202,6 +206,32 @@ class Model(Posterior):
         """
         return evaluation.gradient_at(self, as_points(points), stacklevel=3)
 
+    def gradient_uncertainty(self, points: ArrayLike) -> Array:
+        """One standard deviation of each entry of `gradient`, from the exact covariance.
+
+        It holds every source of `budget`. A `shared_error` is taken to vary as in `samples`.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 3)
+            Cartesian positions (m). Any outside `region` raise an `ExtrapolationWarning`.
+
+        Returns
+        -------
+        ndarray, shape (..., 3, 3)
+            Entry [i, j] is the sigma of dB_i/dx_j (T/m).
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> survey = hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02])
+        >>> model = hf.fit(survey, mapper=hf.Mapper(gain=0.01))
+        >>> print(f"{model.gradient_uncertainty([0, 0, 0])[2, 2]:.4f} T/m")
+        0.0001 T/m
+        """
+        return evaluation.gradient_uncertainty_at(self, as_points(points), stacklevel=3)
+
     def samples(self, count: int, seed: int = 0, source: str | None = None) -> list["Model"]:
         """Models drawn from the posterior, to carry the uncertainty into a quantity of your own.
 
@@ -214,6 +244,7 @@ class Model(Posterior):
         ----------
         count : int
             How many to draw, up to 100,000. A sigma from them is good to 1 / sqrt(2 count).
+            Their coefficients may take up to 2 GiB, which allows fewer for a large plane.
         seed : int
             The same seed gives the same draws.
         source : str, optional
@@ -300,7 +331,7 @@ class Model(Posterior):
         0.050025
         """
         corners = checked_path(self, path)
-        return integrals.field_integral(Draws(self), corners, tangential)
+        return integrals.field_integral(self, corners, tangential)
 
     def second_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
         """The integral along a path of the `field_integral` up to each of its points.
@@ -326,7 +357,7 @@ class Model(Posterior):
         0.005000 T m^2
         """
         corners = checked_path(self, path)
-        return integrals.field_integral(Draws(self), corners, tangential, twice=True)
+        return integrals.field_integral(self, corners, tangential, twice=True)
 
     def multipoles(
         self, radius: float | str, path: ArrayLike | None = None, orders: int = 14

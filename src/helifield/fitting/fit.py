@@ -27,6 +27,7 @@ from helifield.fitting.selection.search import extend_to_survey, select_on_sampl
 from helifield.fitting.selection.swapped_columns import find_swapped_columns
 from helifield.fitting.uncertainty.correlated_noise import with_misfit
 from helifield.fitting.uncertainty.null_space import add_null_space
+from helifield.fitting.uncertainty.pass_pattern import add_pass_pattern
 from helifield.fitting.uncertainty.systematic import add_systematic_errors
 from helifield.posterior import sentences
 from helifield.posterior.findings import FAULT
@@ -77,6 +78,8 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     model = with_misfit(model, solution.residuals)
     null_space = add_null_space(model, solution.candidate, solution.residuals)
     model, on_systematics = add_systematic_errors(null_space.model, solution, calibration_asked)
+    model, on_passes = add_pass_pattern(model, solution)
+    on_systematics += on_passes
 
     # Say what was found.
     model = with_fit_statistics(model, solution)

@@ -27,9 +27,6 @@ class Settings:
     max_terms: int = 1800
     # The most terms on the first sample. It is lower, since many candidates are fitted there.
     max_first_terms: int = 1000
-    # The most terms in one tile of Cartesian terms. A tile is cut to need about 1,100, so this
-    # leaves some room.
-    max_tile_terms: int = 1300
     # The most iterations on the first sample. It stops a fit that never settles.
     max_iterations: int = 30
     # The most iterations on each larger sample. They are slow, and start near their result.

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array
-from helifield.posterior.posterior import Posterior, mode_fields, shared_variance
+from helifield.posterior.posterior import Posterior, banded_variance, mode_fields, shared_variance
 from helifield.posterior.survey_axes import PRIME, survey_frame
 from helifield.terms.base import as_triples
 from helifield.threads import one_thread
@@ -50,7 +50,8 @@ def column_sources(model: Posterior) -> np.ndarray:
 
 def source_names(model: Posterior) -> list[str]:
     """The sources that the model has, each once."""
-    names = list(dict.fromkeys(column_sources(model).tolist()))
+    of_splines = [NOISE] if model.banded else []
+    names = list(dict.fromkeys(of_splines + column_sources(model).tolist()))
     if model.shared_error:
         names.append(MISFIT)
     return names
@@ -66,6 +67,7 @@ def by_source(model: Posterior, points: Array) -> xr.DataArray:
     variance = np.empty((len(names), *flat.shape))
     for chunk, modes in mode_fields(model, flat):
         variance[:, chunk] = np.tensordot(membership, modes**2, axes=1).transpose(0, 2, 1)
+    variance[np.array(names) == NOISE] += banded_variance(model, flat, np.eye(3))
     variance[np.array(names) == MISFIT] = shared_variance(model)
 
     point_dims = ["point"] if points.ndim == 2 else [f"point_{i}" for i in range(points.ndim - 1)]

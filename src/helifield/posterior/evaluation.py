@@ -5,8 +5,6 @@ takes it, as if that called `warnings.warn` itself: 2 blames its caller.
 """
 
 import warnings
-from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,17 +12,13 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Mask, as_axes, grid_dataset, in_metres, to_cartesian
 from helifield.errors import ExtrapolationWarning, FitWarning
+from helifield.posterior.gradients import difference_points, gradient_sigmas
 from helifield.posterior.pointwise import Pointwise
-from helifield.posterior.posterior import CACHE, Posterior
+from helifield.posterior.posterior import CACHE, Posterior, has_local_terms
 from helifield.terms.base import Positions
 
 FEWEST_POINTS = 20_000  # Fewer would hardly pay for a table's trial lines and checks.
 MOST_SINGLY = 10  # points that are quicker one by one
-# Central differences take this share of the region's size as their step. Truncation and rounding
-# then both stay near 1e-9.
-GRADIENT_STEP = 1e-5
-
-Built = TypeVar("Built")
 
 
 def field_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
@@ -36,7 +30,7 @@ def field_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
         return field.reshape(points.shape)
 
     inside = warn_if_outside(posterior, points, stacklevel + 1)
-    if len(flat) < FEWEST_POINTS:
+    if len(flat) < FEWEST_POINTS or has_local_terms(posterior):
         field = posterior.unchecked_field(flat)
     else:
         field = _field_of_many(posterior, flat, inside)
@@ -66,15 +60,20 @@ def gradient_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Arr
     """dB_i/dx_j (..., 3, 3) in T/m at `points` (..., 3), by central differences."""
     warn_if_outside(posterior, points, stacklevel + 1)
     flat = points.reshape(-1, 3)
-    step = GRADIENT_STEP * posterior.region.size
-    differences = []
+    slopes = []
     with np.errstate(all="ignore"):  # as in `unchecked_field`
-        for shift in step * np.eye(3):
-            ahead = posterior.unchecked_field(flat + shift)
-            behind = posterior.unchecked_field(flat - shift)
-            differences.append(ahead - behind)
-        gradient = np.stack(differences, axis=-1) / (2 * step)
-    return gradient.reshape(*points.shape, 3)
+        for ahead, behind, distance in difference_points(posterior, flat):
+            change = posterior.unchecked_field(ahead) - posterior.unchecked_field(behind)
+            slopes.append(change / distance)
+    return np.stack(slopes, axis=-1).reshape(*points.shape, 3)
+
+
+def gradient_uncertainty_at(posterior: Posterior, points: Array, stacklevel: int = 2) -> Array:
+    """The sigmas (..., 3, 3) in T/m of `gradient_at`."""
+    warn_if_outside(posterior, points, stacklevel + 1)
+    with np.errstate(all="ignore"):  # as in `unchecked_field`
+        sigmas = gradient_sigmas(posterior, points.reshape(-1, 3))
+    return sigmas.reshape(*points.shape, 3)
 
 
 def field_of_few(posterior: Posterior, points: Array) -> Array | None:
@@ -82,10 +81,13 @@ def field_of_few(posterior: Posterior, points: Array) -> Array | None:
     if not 0 < len(points) <= MOST_SINGLY:
         return None
 
-    def build() -> Pointwise:
-        return Pointwise(posterior.terms, posterior.coefficients, posterior.frame, posterior.region)
-
-    pointwise = _cached(posterior, "pointwise", build)
+    cache = vars(posterior).setdefault(CACHE, {})
+    pointwise = cache.get("pointwise")
+    if pointwise is None or pointwise.is_stale():
+        pointwise = Pointwise(
+            posterior.terms, posterior.coefficients, posterior.frame, posterior.region
+        )
+        cache["pointwise"] = pointwise
     rows = points.tolist()
     if not all(pointwise.inside(*row) for row in rows):
         return None
@@ -96,21 +98,14 @@ def _field_of_many(posterior: Posterior, points: Array, inside: Mask) -> Array:
     """The field (n, 3) at `points` (n, 3), from tables for those that are `inside` the region."""
     from helifield.posterior.tables import Patch, tabulated_field  # numba is slow to load
 
-    def build() -> list[Patch]:
-        return [Patch.around(posterior, FEWEST_POINTS, part) for part in posterior.region.pieces]
-
-    return tabulated_field(_cached(posterior, "tables", build), points, inside)
-
-
-def _cached(posterior: Posterior, name: str, build: Callable[[], Built]) -> Built:
-    """What `build` gives, kept until the coefficients are changed in place."""
+    # The tables are kept until the coefficients are changed in place.
     cache = vars(posterior).setdefault(CACHE, {})
     coefficients = posterior.coefficients.tobytes()
-    built_for, built = cache.get(name, (None, None))
+    built_for, patches = cache.get("tables", (None, []))
     if built_for != coefficients:
-        built = build()
-        cache[name] = (coefficients, built)
-    return built
+        patches = [Patch.around(posterior, FEWEST_POINTS, part) for part in posterior.region.pieces]
+        cache["tables"] = (coefficients, patches)
+    return tabulated_field(patches, points, inside)
 
 
 def warn_if_untrusted(posterior: Posterior, stacklevel: int) -> None:

@@ -57,6 +57,7 @@ def placed(model: Fitted, origin: Array, rotation: Array, scale: float) -> Fitte
         region=_moved_region(model.region, origin, rotation),
         coefficients=scale * model.coefficients,
         covariance_root=scale * model.covariance_root,
+        banded=tuple(each._replace(scale=abs(scale) * each.scale) for each in model.banded),
         chi_square=model.chi_square if model.weighted else model.chi_square * scale**2,
         shared_error=abs(scale) * model.shared_error,
         shared_shape=as_triples(rotation @ model.shared_shape @ rotation.T),

@@ -23,12 +23,21 @@ class Pointwise:
         self._sums = [
             family.at_point(coefficients[own])
             for family, own in own_slices(terms)
-            if coefficients[own].any()
+            if family.is_local or coefficients[own].any()
         ]
+        # A local family reads its coefficients in place. The others keep what they make of theirs.
+        self._folded = [
+            coefficients[own] for family, own in own_slices(terms) if not family.is_local
+        ]
+        self._folded_bytes = [part.tobytes() for part in self._folded]
         self._frame = frame
         self._rotation = frame.rotation
         self._pieces = region.pieces
         self._slack = SLACK * region.size
+
+    def is_stale(self) -> bool:
+        """Whether coefficients that it has folded into a sum were since changed in place."""
+        return [part.tobytes() for part in self._folded] != self._folded_bytes
 
     def inside(self, x: float, y: float, z: float) -> bool:
         """As `Region.contains`."""

@@ -1,6 +1,6 @@
 """What a fit found: the terms, their coefficients and covariance, and where they hold."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, chunks, in_metres
+from helifield.coordinates import Array, Indices, Mask, chunks, in_metres
 from helifield.errors import InputError
+from helifield.posterior.banded import BandedCovariance
 from helifield.posterior.findings import Finding
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Region
@@ -24,6 +25,7 @@ from helifield.terms.base import (
     turn_in_place,
 )
 from helifield.terms.design import Design
+from helifield.terms.planar import PlanarSplines
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
 
@@ -39,10 +41,11 @@ CHUNK_BOUNDS = (512, 4096)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """The field B(x) = sum_j c_j b_j(x), whose coefficients c are Normal(`coefficients`, S S^T).
+    """The field B(x) = sum_j c_j b_j(x), whose coefficients c are Normal(`coefficients`, C).
 
-    The b_j are the `terms`, and S is `covariance_root`. Users hold a `Model`, which is a Posterior
-    with checked methods. Its docstring explains each attribute.
+    The b_j are the `terms`. C is S S^T, where S is `covariance_root`, plus each covariance of
+    `banded`. Users hold a `Model`, which is a Posterior with checked methods. Its docstring
+    explains each attribute.
     """
 
     terms: tuple[Terms, ...]
@@ -67,6 +70,7 @@ class Posterior:
     withheld_error: float = 0.0
     sources: tuple[str, ...] = ()
     shared_shape: Triples = Frame().axes
+    banded: tuple[BandedCovariance, ...] = ()
 
     @property
     def geometry(self) -> pd.DataFrame | None:
@@ -116,7 +120,7 @@ class Posterior:
         families = [
             (family, self.coefficients[own])
             for family, own in own_slices(self.terms)
-            if self.coefficients[own].any()
+            if family.is_local or self.coefficients[own].any()
         ]
         if any(family.shares_work for family, _ in families):
             batches = chunks(len(points), BATCH)
@@ -148,7 +152,7 @@ class Posterior:
         variance = np.empty(points.shape)
         for chunk, modes in mode_fields(self, points):
             variance[chunk] = np.einsum("mcn,mcn->nc", modes, modes)
-        return np.sqrt(variance + shared_variance(self))
+        return np.sqrt(variance + banded_variance(self, points, np.eye(3)) + shared_variance(self))
 
     def cylindrical_field(self, at: Positions) -> Array:
         """The field's cylindrical components, with no check of the region.
@@ -303,21 +307,40 @@ def shared_variance(posterior: Posterior) -> Array:
     return np.square(posterior.shared_shape).sum(axis=1) * posterior.shared_error**2
 
 
-def mode_fields(posterior: Posterior, points: Array) -> Iterator[tuple[slice, Array]]:
-    """A slice of `points` (n, 3) at a time, and the field (modes, 3, slice) of each mode there.
+def has_local_terms(posterior: Posterior) -> bool:
+    """Whether any family `is_local`, as the splines of a plane are."""
+    return any(family.is_local for family in posterior.terms)
+
+
+def mode_fields(posterior: Posterior, points: Array) -> Iterator[tuple[slice | Indices, Array]]:
+    """Some of the `points` (n, 3) at a time, and the field (modes, 3, some) of each mode there.
 
     A mode is a column of the covariance factor: an independent error of one sigma.
     """
-    for chunk in _point_chunks(posterior, len(points)):
-        at = posterior.frame.positions(points[chunk])
+    for some in neighbours(posterior, points, _chunk_size(posterior)):
+        at = posterior.frame.positions(points[some])
         fields = fields_of(posterior.terms, posterior.covariance_root.T, at)
-        yield chunk, posterior.frame.to_user(fields, at)
+        yield some, posterior.frame.to_user(fields, at)
+
+
+def neighbours(posterior: Posterior, points: Array, size: int) -> Sequence[slice | Indices]:
+    """The `points` (n, 3) in groups of up to `size`. Those of a group share their local terms."""
+    slices = chunks(len(points), size)
+    if not has_local_terms(posterior):
+        return slices
+    order = np.argsort(posterior.frame.local(points)[:, 2])
+    return [order[chunk] for chunk in slices]
 
 
 def _point_chunks(posterior: Posterior, count: int) -> list[slice]:
-    """Slices of `count` points, small enough that the terms' tables stay in the cache."""
-    size = np.clip(CACHED_VALUES // len(posterior.coefficients), *CHUNK_BOUNDS)
-    return chunks(count, int(size))
+    """Slices of `count` points, of `_chunk_size` each."""
+    return chunks(count, _chunk_size(posterior))
+
+
+def _chunk_size(posterior: Posterior) -> int:
+    """So few points that the terms' tables stay in the cache. Local terms need no such table."""
+    tabled = sum(family.size for family in posterior.terms if not family.is_local)
+    return int(np.clip(CACHED_VALUES // max(tabled, 1), *CHUNK_BOUNDS))
 
 
 def _sum_of_families(
@@ -353,3 +376,41 @@ def _wave_amplitudes(
     pair_sigmas = [np.linalg.norm(rows) for rows in np.split(factor, len(first))]
     amplitudes = np.multiply(minus_b, second + 1j * first, dtype=complex)
     return amplitudes, abs(minus_b) * pair_sigmas / np.sqrt(2)
+
+
+@one_thread()
+def variance_along(
+    posterior: Posterior, points: Array, axes: Array, modes: slice | Mask = slice(None)
+) -> Array:
+    """The variance (n, k) in T^2 of the field at `points` (n, 3) along `axes` (k, 3).
+
+    It is that of `banded` and of the chosen `modes` of the covariance factor, without the misfit.
+    """
+    variances = banded_variance(posterior, points, axes)
+    for some, fields in mode_fields(posterior, points):
+        along_axes = axes @ fields[modes]
+        variances[some] += np.einsum("mkn,mkn->nk", along_axes, along_axes)
+    return variances
+
+
+def banded_families(posterior: Posterior) -> list[tuple[BandedCovariance, PlanarSplines, slice]]:
+    """Each of the `banded` covariances, with its splines and their place among the coefficients."""
+    families = own_slices(posterior.terms)
+    found = []
+    for covariance in posterior.banded:
+        splines, own = families[covariance.family]
+        assert isinstance(splines, PlanarSplines)
+        found.append((covariance, splines, own))
+    return found
+
+
+def banded_variance(posterior: Posterior, points: Array, axes: Array) -> Array:
+    """The variance (n, k) in T^2 that `banded` gives the field at `points` along `axes` (k, 3)."""
+    local_axes = axes @ posterior.frame.rotation.T
+    variances = np.zeros((len(points), len(local_axes)))
+    if posterior.banded:
+        local = np.repeat(posterior.frame.local(points), len(local_axes), axis=0)
+        directions = np.tile(local_axes, (len(points), 1))
+        for covariance, splines, _ in banded_families(posterior):
+            variances += covariance.variances(splines, local, directions).reshape(variances.shape)
+    return variances

@@ -396,6 +396,25 @@ def calibrated(*, errors: Rows) -> Words:
 
 
 @finding
+def passes_corrected(*, errors: Rows) -> Words:
+    text = (
+        f"The readings plainly differ from pass to pass, as RMS: {_sizes(errors)}. The model is "
+        "corrected for that, and gives the field at the passes' mean."
+    )
+    return NOTE, text, ""
+
+
+@finding
+def pass_pattern(*, reading: str, size: float) -> Words:
+    text = (
+        f"{reading} has a faint pattern of {gauss(size)} RMS from pass to pass, which is most "
+        "likely the instrument's. It stays in the field as it was read, and is part of the "
+        "uncertainty. It is not current-free, and only its uncertainty grows off the plane."
+    )
+    return NOTE, text, "With --mapper, the field leaves it out."
+
+
+@finding
 def shared_gain(*, share: float, field: float) -> Words:
     text = (
         "A gain that all probes share cannot be found, and is not in the uncertainty. From how "

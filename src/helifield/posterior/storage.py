@@ -1,7 +1,8 @@
 """A posterior as a netCDF file.
 
-The coefficients, the covariance factor and the probes' table are variables. All other members are
-attributes, of which the nested ones are in JSON.
+The coefficients, the covariance factor, the bands and the probes' table are variables. All other
+members are attributes, of which the nested ones are in JSON. A band is stored as its transpose,
+which is in C's order, so that neither saving nor loading copies it.
 """
 
 import json
@@ -10,10 +11,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from helifield.coordinates import Array
 from helifield.errors import FitWarning, InputError
 from helifield.files import PathLike, load_dataset, save_dataset
+from helifield.posterior.banded import BandedCovariance, BandedFactor
 from helifield.posterior.findings import Finding, plain
 from helifield.posterior.frame import Frame
 from helifield.posterior.migration import with_findings
@@ -28,6 +32,8 @@ from helifield.terms import (  # noqa: F401  (each family registers its name)
     design,
     ends,
     misfit,
+    pass_pattern,
+    planar,
     shared,
     solid,
     tiles,
@@ -60,6 +66,7 @@ _LATER_MEMBERS = {
     "withheld_error",
     "trusted",
 }
+_BANDED_FORMAT = 4  # the first that has `banded`
 
 
 def load_posterior(path: PathLike) -> Posterior:
@@ -74,10 +81,13 @@ def save_posterior(
     posterior: Posterior, path: PathLike, parameters: Mapping[str, Any] | None = None
 ) -> None:
     """Write a model atomically."""
-    variables = {
+    variables: dict[str, tuple] = {
         "coefficients": ("term", posterior.coefficients, UNITS),
         "covariance_root": (("term", "mode"), posterior.covariance_root, UNITS),
     }
+    for number, covariance in enumerate(posterior.banded):
+        dims = (f"band_term_{number}", f"diagonal_{number}")
+        variables[f"band_{number}"] = (dims, covariance.factor.band.T, UNITS)
     dataset = xr.Dataset(variables, attrs=_attributes(posterior))
     probes = posterior.probes
     if probes is not None:
@@ -101,6 +111,9 @@ def _attributes(posterior: Posterior) -> dict[str, Any]:
     nested["region"] = asdict(posterior.region)
     nested["frame"] = asdict(posterior.frame)
     nested["findings"] = [asdict(finding) for finding in posterior.findings]
+    nested["banded"] = [
+        {"family": int(each.family), "scale": float(each.scale)} for each in posterior.banded
+    ]
     attrs: dict[str, Any] = {
         name: json.dumps(value, default=_described) for name, value in nested.items()
     }
@@ -124,7 +137,14 @@ def _members(dataset: xr.Dataset) -> dict[str, Any]:
         "probes": _probes(dataset),
     }
 
-    is_old = int(attrs["format_version"]) < _FINDINGS_FORMAT
+    version = int(attrs["format_version"])
+    if version >= _BANDED_FORMAT:
+        members["banded"] = tuple(
+            _banded(terms, dataset[f"band_{number}"].values.T, **described)
+            for number, described in enumerate(_parsed(attrs["banded"]))
+        )
+
+    is_old = version < _FINDINGS_FORMAT
     absent = _LATER_MEMBERS - attrs.keys() if is_old else set()
     readers = dict.fromkeys(_JSON, _parsed) | _PLAIN
     for name, read in readers.items():
@@ -136,11 +156,27 @@ def _members(dataset: xr.Dataset) -> dict[str, Any]:
     return members
 
 
+def _banded(
+    terms: tuple[base.Terms, ...], band: Array, family: int, scale: float
+) -> BandedCovariance:
+    """A stored covariance, checked against the `family` among the `terms` that it belongs to."""
+    splines = terms[family] if 0 <= family < len(terms) else None
+    if not isinstance(splines, planar.PlanarSplines):
+        raise ValueError("a band belongs to no family of splines")
+    if band.shape != (splines.window + 1, splines.size) or splines.size % splines.window:
+        raise ValueError("a band and its splines differ in size")
+    diagonal = band[-1]
+    if not (np.isfinite(scale) and np.isfinite(band).all() and diagonal.all()):
+        raise ValueError("a band is no Cholesky factor")
+    return BandedCovariance(family, BandedFactor(np.asfortranarray(band, float)), float(scale))
+
+
 def _probes(dataset: xr.Dataset) -> xr.Dataset | None:
     """The probes' table, if the file has one. It is known by its attribute `pinned`."""
     if "pinned" not in dataset.attrs:
         return None
-    probes = dataset.drop_dims(["term", "mode"]).drop_attrs(deep=False)
+    bands = [name for name in dataset.data_vars if str(name).startswith("band_")]
+    probes = dataset.drop_vars(bands).drop_dims(["term", "mode"]).drop_attrs(deep=False)
     return probes.assign_attrs(pinned=dataset.attrs["pinned"])
 
 

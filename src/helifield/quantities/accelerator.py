@@ -8,9 +8,11 @@ import xarray as xr
 from numpy.polynomial import polynomial
 
 from helifield.coordinates import Array
+from helifield.posterior.posterior import Posterior
+from helifield.posterior.sums import FieldSums
 from helifield.quantities.axial_profile import CLEAR, FALLEN
 from helifield.quantities.draws import Draws, Measured, measured, unknown
-from helifield.quantities.integrals import FieldFunction, Integrand, Places, integrate_along
+from helifield.quantities.integrals import Integrand, Quadrature, integrate_along
 from helifield.quantities.multipoles import Beam, integrated_multipoles, multipole_table
 from helifield.quantities.undulator import undulator
 
@@ -65,20 +67,19 @@ def accelerator_numbers(draws: Draws, beam: Beam, radius: float) -> AcceleratorN
     if periodic is not None:
         return AcceleratorNumbers(table, period=periodic.period, peak=periodic.peak)
 
-    sizes = abs(_clear_of_zero(multipoles.values)).max(axis=1)
+    sizes = abs(_clear_of_zero(*measured(multipoles.values))).max(axis=1)
     if not sizes.any():
         return AcceleratorNumbers(table)
     order = int(sizes.argmax()) + 1
-    length = _effective_length(draws, beam, order, radius)
+    length = _effective_length(draws.model, beam, order, radius)
     if order != 2:
         return AcceleratorNumbers(table, order, length)
     center, roll = _quadrupole_center_and_roll(multipoles.values @ [1, 1j], radius)
     return AcceleratorNumbers(table, order, length, center, roll)
 
 
-def _clear_of_zero(draws_of_values: Array) -> Array:
-    """The fit's values from (1 + draws, ...), with zero for any within CLEAR sigmas of zero."""
-    values, sigmas = measured(draws_of_values)
+def _clear_of_zero(values: Array, sigmas: Array) -> Array:
+    """The `values`, with zero for any within CLEAR `sigmas` of zero."""
     return np.where(abs(values) > CLEAR * sigmas, values, 0)
 
 
@@ -97,36 +98,46 @@ def _quadrupole_center_and_roll(series: Array, radius: float) -> tuple[Measured,
     return measured(center), measured(roll)
 
 
-def _effective_length(draws: Draws, beam: Beam, order: int, radius: float) -> Measured:
+def _effective_length(model: Posterior, beam: Beam, order: int, radius: float) -> Measured:
     """int g ds / g(centroid), where g is derivative number `order` - 1 of the transverse field."""
     strength = _transverse_derivative(beam, order, radius)
 
-    def moments(field: FieldFunction, at: Places) -> Array:
-        one_and_s = np.vander(at.s, 2, increasing=True)
-        return strength(field, at)[..., None] * one_and_s[:, None]
+    def moments(rule: Quadrature) -> FieldSums:
+        plain = strength(rule)
+        times_s = strength(Quadrature(rule.s, rule.weights * rule.s))
+        return FieldSums(plain.points, np.concatenate([plain.vectors, times_s.vectors], axis=2))
 
-    integrals, _ = integrate_along(draws, beam.path, moments)  # [draw, By or Bx, power of s]
+    integrals = integrate_along(model, beam.path, moments)
+    values = integrals.values.reshape(2, 2)  # [power of s, By or Bx]
     # The part along the integral's own direction, without a component that was left open.
-    main = _clear_of_zero(integrals[..., 0])
-    integral, first_moment = (main @ integrals).T
+    main = _clear_of_zero(values[0], integrals.sigmas[0, :2])
+    integral, first_moment = values @ main
     length = beam.path.length
-    if not 0 < first_moment[0] < length * integral[0]:
+    if not 0 < first_moment < length * integral:
         return unknown()
 
-    centroid = first_moment[0] / integral[0]
-    places = beam.path.at(np.array([centroid, 0, length]))
-    strengths = strength(draws.field, places) @ main
-    central = strengths[:, 0]
-    end_shares = abs(strengths[0, 1:] / central[0])
-    if not (central[0] > 0 and end_shares.max() <= FALLEN):
+    def strength_at(s: float) -> float:
+        one_place = Quadrature(np.array([s]), np.ones(1))
+        return float(strength(one_place).values(model)[0] @ main)
+
+    centroid = first_moment / integral
+    central = strength_at(centroid)
+    end_shares = np.abs([strength_at(0), strength_at(length)]) / central
+    if not (central > 0 and end_shares.max() <= FALLEN):
         return unknown()
     # Beyond the ends lies up to g d / 2, if g falls as the cube of the distance d.
     tails = end_shares @ [centroid, length - centroid] / 2
-    return measured(integral / central, tails)
+
+    # To first order, an error dg changes the length L by  (int dg ds - L dg(centroid)) / g.
+    effective = integral / central
+    rule = integrals.rule
+    change = Quadrature(np.append(rule.s, centroid), np.append(rule.weights, -effective) / central)
+    variance = main @ strength(change).covariance(model) @ main
+    return Measured(float(effective), float(np.sqrt(variance + tails**2)))
 
 
 def _transverse_derivative(beam: Beam, order: int, radius: float) -> Integrand:
-    """The finite difference (k, places, 2) of By and Bx on `order` lines across the aperture.
+    """The finite difference (1, 2) of By and Bx on `order` lines across the aperture.
 
     It is proportional to their derivative number `order` - 1.
     """
@@ -138,7 +149,9 @@ def _transverse_derivative(beam: Beam, order: int, radius: float) -> Integrand:
         offsets = aperture.start + beam.wide * share * across
     stencil = np.array([(-1) ** k * comb(order - 1, k) for k in range(order)])
 
-    def difference(field: FieldFunction, at: Places) -> Array:
-        return stencil @ beam.transverse(field, at, offsets)
+    def difference(rule: Quadrature) -> FieldSums:
+        points, vectors = beam.transverse(rule, offsets)
+        weighted = stencil[:, None, None] * vectors
+        return FieldSums(points.reshape(-1, 1, 3), weighted.reshape(-1, 1, 2, 3))
 
     return difference

@@ -67,7 +67,7 @@ def along_field(draws: Draws) -> Frame:
     if len(draws.seen) == 1:
         direction = draws.seen[0]
     else:
-        fitted = draws.throughout.fields[0]
+        fitted = draws.throughout.field
         direction = np.linalg.eigh(fitted.T @ fitted).eigenvectors[:, -1]
         survey_axes = np.vstack([model.frame.rotation, model.region.largest.frame.rotation])
         cosines = abs(survey_axes @ direction)
@@ -79,19 +79,26 @@ def along_field(draws: Draws) -> Frame:
 
 def symmetry_axis(draws: Draws, frame: Frame) -> Lines | None:
     """The magnetic axis, sought from the z axis of `frame`, or None if the survey shows none."""
-    points, fields = draws.throughout
-    sensitivity = draws.sensitivity
-    if draws.of_modulus:
-        # The gradient of |B| has no azimuthal part either, and the readings determine it.
-        fields = _gradient_of_modulus(draws, points)
-        sensitivity = 2 * sensitivity / draws.model.region.size
-
+    points, fitted = draws.throughout
     local_points = frame.local(points)
     unseen = np.empty((len(points), 0))
     if len(draws.seen) < 3 and not draws.of_modulus:
         unseen = _unseen_patterns(local_points)
-    fit = _fit_line(local_points, fields @ frame.rotation.T, unseen)
-    if not np.mean(fit.azimuthal**2) < ASYMMETRY**2 * np.mean(fit.radial**2):
+
+    def line_of(fields: Array) -> AxisFit:
+        return _fit_line(local_points, fields @ frame.rotation.T, unseen)
+
+    sensitivity = draws.sensitivity
+    if draws.of_modulus:
+        # The gradient of |B| has no azimuthal part either, and the readings determine it.
+        fit = line_of(_gradient_of_modulus(draws, points))
+        sensitivity = 2 * sensitivity / draws.model.region.size
+    else:
+        # The draws are costly, and only add to the fit's own asymmetry.
+        if not _is_round(line_of(fitted[None]), ASYMMETRY):
+            return None
+        fit = line_of(draws.drawn_throughout)
+    if not _is_round(fit, ASYMMETRY):
         return None
 
     lines, blurred = _with_further_errors(fit, sensitivity)
@@ -103,6 +110,11 @@ def symmetry_axis(draws: Draws, frame: Frame) -> Lines | None:
     directions = np.column_stack([lines[:, 2:], np.ones(len(lines))]) @ frame.rotation
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return Lines(frame.place(on_plane), directions, blurred)
+
+
+def _is_round(fit: AxisFit, share: float) -> bool:
+    """Whether the azimuthal field about the line is below this share of the radial one, as RMS."""
+    return bool(np.mean(fit.azimuthal**2) < share**2 * np.mean(fit.radial**2))
 
 
 def _gradient_of_modulus(draws: Draws, points: Array) -> Array:

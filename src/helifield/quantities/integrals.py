@@ -1,4 +1,7 @@
-"""Integrals of a model's field along a path, by Gauss-Legendre quadrature on equal panels."""
+"""Integrals of a model's field along a path, by Gauss-Legendre quadrature on equal panels.
+
+They are linear in the field, so their covariance is exact, and takes no draws.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Indices, as_points, chunks, in_metres
 from helifield.errors import InputError
-from helifield.quantities.draws import Draws, Measured, measured
+from helifield.posterior.posterior import Posterior, banded_families
+from helifield.posterior.sums import FieldSums
+from helifield.quantities.draws import Measured
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)  # of one panel, from -1 to 1
 FIRST_PANELS = 16  # on the whole path, before any are halved
@@ -18,6 +23,12 @@ FIRST_PANELS = 16  # on the whole path, before any are halved
 MOST_NODES = 200_000
 MOST_CORNERS = 10_000
 BLOCK = 2048  # places at a time
+# Splines may err from knot to knot, even where their fit is smooth. So the rule for the covariance
+# has a panel for so many knots, which is two nodes for each.
+KNOTS_IN_PANEL = 3
+# For other terms that rule is halved until no sigma changes by this share, but only so many times.
+STEADY_SIGMA = 0.01
+MOST_SIGMA_HALVINGS = 3
 
 # An error of the quadrature is negligible below this share of the uncertainty.
 NEGLIGIBLE = 0.1
@@ -38,15 +49,31 @@ class Places(NamedTuple):
     line: Indices
 
 
-FieldFunction = Callable[[Array], Array]  # from positions (n, 3) to k fields (k, n, 3)
-Integrand = Callable[[FieldFunction, Places], Array]  # gives (k, places, ...)
-
-
 class Quadrature(NamedTuple):
     """The integral of f ds is sum(weights f(s)). Both are in m, and `s` is from a path's start."""
 
     s: Array
     weights: Array
+
+
+Integrand = Callable[[Quadrature], FieldSums]  # gives the sums that stand for some integrals
+
+
+class Integrals(NamedTuple):
+    """The `values` (lines, k) of some integrals, and their `covariance` (lines k, lines k).
+
+    `error` (lines, k) is that of the quadrature, and `rule` is the one that gave the covariance.
+    """
+
+    values: Array
+    covariance: Array
+    error: Array
+    rule: Quadrature
+
+    @property
+    def sigmas(self) -> Array:
+        """The standard deviations (lines, k), without the quadrature's `error`."""
+        return np.sqrt(self.covariance.diagonal()).reshape(self.values.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +140,7 @@ def as_path(path: ArrayLike) -> Array:
 
 
 def field_integral(
-    draws: Draws, corners: Array, tangential: bool = False, twice: bool = False
+    model: Posterior, corners: Array, tangential: bool = False, twice: bool = False
 ) -> Measured:
     """The integral (T m) of B ds, or of B . ds if `tangential`, along lines between `corners`.
 
@@ -123,69 +150,95 @@ def field_integral(
     if not path.length:
         return Measured(0.0, 0.0) if tangential else Measured(np.zeros(3), np.zeros(3))
 
-    def integrand(field: FieldFunction, at: Places) -> Array:
-        values = field(at.points)
-        if twice:
-            values = values * (path.length - at.s)[:, None]
-        if tangential:
-            values = np.sum(values * path.tangents[at.line], axis=-1)
-        return values
+    def integrand(rule: Quadrature) -> FieldSums:
+        at = path.at(rule.s)
+        weights = rule.weights * (path.length - rule.s) if twice else rule.weights
+        directions = path.tangents[at.line, None, None] if tangential else np.eye(3)
+        return FieldSums(at.points[:, None], weights[:, None, None, None] * directions)
 
-    integrals, quadrature_error = integrate_along(draws, path, integrand)
-    return measured(integrals, quadrature_error)
+    integrals = integrate_along(model, path, integrand)
+    values = integrals.values[0]
+    sigmas = np.hypot(integrals.sigmas, integrals.error)[0]
+    return Measured(values.item(), sigmas.item()) if tangential else Measured(values, sigmas)
 
 
-def integrate_along(
-    draws: Draws, path: Path, integrand: Integrand, block: int = BLOCK
-) -> tuple[Array, Array]:
-    """Integrate a function of the field along a path, for the fit and for each draw.
+def integrate_along(model: Posterior, path: Path, integrand: Integrand) -> Integrals:
+    """Integrate a linear function of the field along a path.
 
-    The draws need only a rule that resolves the field. For the fit itself the panels are halved
-    until the result stands still, and the draws are shifted with it.
-
-    Parameters
-    ----------
-    integrand : callable
-        Takes a function that gives k fields, and some `Places`. Returns (k, places, ...).
-    block : int
-        How many places the integrand gets at a time.
-
-    Returns
-    -------
-    integrals : ndarray, shape (1 + draws, ...)
-    error : ndarray, shape (...)
-        The error of the quadrature, which is the change that the last halving made.
+    The covariance needs only a rule that resolves the field and its errors. For the values the
+    panels are halved until they stand still, and their error is the change that the last one made.
     """
 
-    def integral_of(field: FieldFunction, rule: Quadrature) -> Array:
-        total = np.zeros(())
-        for chunk in chunks(len(rule.s), block):
-            values = integrand(field, path.at(rule.s[chunk]))
-            total = total + np.tensordot(rule.weights[chunk], values, (0, 1))
-        return total
+    def values_by(rule: Quadrature) -> Array:
+        blocks = [
+            Quadrature(rule.s[some], rule.weights[some]) for some in chunks(len(rule.s), BLOCK)
+        ]
+        return np.sum([integrand(block).values(model) for block in blocks], axis=0)
 
-    halvings = resolving(draws, path)
-    integrals = integral_of(draws.field, path.rule(halvings))
+    halvings = max(resolving(model, path), _resolving_knots(model, path))
+    values = values_by(path.rule(halvings))
+    rule, covariance = _steady_covariance(model, path, integrand, halvings, abs(values).max())
     while True:
         halvings += 1
         finer = path.rule(halvings)
-        change = integral_of(draws.fitted_field, finer)[0] - integrals[0]
-        integrals = integrals + change
-        fitted, sigma = measured(integrals)
-        allowed = NEGLIGIBLE * sigma + INTEGRAL_ROUNDING * np.abs(fitted).max()
-        if np.all(abs(change) <= allowed) or 2 * len(finer.s) > MOST_NODES:
-            return integrals, abs(change)
+        coarser_values = values
+        values = values_by(finer)
+        found = Integrals(values, covariance, abs(values - coarser_values), rule)
+        allowed = NEGLIGIBLE * found.sigmas + INTEGRAL_ROUNDING * abs(values).max()
+        if np.all(found.error <= allowed) or 2 * len(finer.s) > MOST_NODES:
+            return found
 
 
-def resolving(draws: Draws, path: Path) -> int:
+def _steady_covariance(
+    model: Posterior, path: Path, integrand: Integrand, halvings: int, largest: float
+) -> tuple[Quadrature, Array]:
+    """A rule of so many `halvings` or more that resolves the errors, and the covariance by it.
+
+    The `largest` of the integrals tells what is rounding.
+    """
+    rule = path.rule(halvings)
+    covariance = integrand(rule).covariance(model)
+    if model.banded:  # Nothing is finer than the knots, which the rule resolves.
+        return rule, covariance
+    for more in range(1, MOST_SIGMA_HALVINGS + 1):
+        if 2 * len(rule.s) > MOST_NODES:
+            break
+        coarser_sigmas = np.sqrt(covariance.diagonal())
+        rule = path.rule(halvings + more)
+        covariance = integrand(rule).covariance(model)
+        sigmas = np.sqrt(covariance.diagonal())
+        rounding = FIELD_ROUNDING * sigmas.max() + INTEGRAL_ROUNDING * largest
+        if np.all(abs(sigmas - coarser_sigmas) <= STEADY_SIGMA * sigmas + rounding):
+            break
+    return rule, covariance
+
+
+def _resolving_knots(model: Posterior, path: Path) -> int:
+    """The halvings after which no panel is longer than KNOTS_IN_PANEL steps of any splines."""
+    step = np.inf
+    for _, splines, _ in banded_families(model):
+        # Across the gap, half of the shortest wave stands for a step.
+        finest = max(np.pi / splines.step, splines.wavenumbers.max())
+        step = min(step, np.pi / finest)
+    first_weights = path.rule(0).weights
+    longest = first_weights.reshape(-1, len(NODES)).sum(axis=1).max()
+    halvings = 0
+    while longest > KNOTS_IN_PANEL * step * 2**halvings:
+        if 4 * len(first_weights) * 2**halvings > MOST_NODES:
+            break
+        halvings += 1
+    return halvings
+
+
+def resolving(model: Posterior, path: Path) -> int:
     """The halvings after which each panel's mean field is right to a tenth of its uncertainty."""
 
     def panel_means(halvings: int) -> Array:
         nodes = path.at(path.rule(halvings).s)
-        field = draws.model.unchecked_field(nodes.points)
+        field = model.unchecked_field(nodes.points)
         return WEIGHTS / 2 @ field.reshape(-1, len(NODES), 3)
 
-    allowed = _negligible_field(draws, path)
+    allowed = _negligible_field(model, path)
     halvings = 0
     coarse = panel_means(halvings)
     while 4 * len(coarse) * len(NODES) <= MOST_NODES:
@@ -198,10 +251,11 @@ def resolving(draws: Draws, path: Path) -> int:
     return halvings
 
 
-def _negligible_field(draws: Draws, path: Path) -> Array:
+def _negligible_field(model: Posterior, path: Path) -> Array:
     """The errors (3,) in T of Bx, By and Bz that are small beside their uncertainty on a path."""
     places = path.at(np.linspace(0, path.length, SIGMA_POINTS))
-    fitted, sigmas = measured(draws.field(places.points))
+    fitted = model.unchecked_field(places.points)
+    sigmas = model.unchecked_uncertainty(places.points)
     sigma = np.sqrt(np.mean(sigmas**2, axis=0))
     # A component that is left open must not hide the others, nor one that is exact hold them up.
     sigma = np.maximum(sigma, LEAST_SIGMA_SHARE * np.median(sigma))

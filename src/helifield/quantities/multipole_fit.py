@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 
 from helifield.coordinates import Array, Mask
+from helifield.quantities.draws import DRAWS
+from helifield.quantities.integrals import Integrals
 from helifield.terms.base import ComplexArray
 from helifield.threads import one_thread
 
@@ -23,6 +25,7 @@ DETERMINED = 0.5
 
 # The prior. An order that is free has this many times the largest integral as its width.
 FREE = 100
+PLAUSIBLE_SIGMAS = 3  # An integral counts as so many sigmas larger than it was found.
 LARGEST_SIZE = 10  # The sizes of the higher orders are sought up to this many times that integral.
 # The logarithm of the ratio between one order's width and the one before: its bounds and start.
 LOG_RATIO_BOUNDS = (-2, 0)
@@ -57,23 +60,22 @@ class WhitenedProblem(NamedTuple):
 
 
 @one_thread()
-def fit_multipoles(offsets: ComplexArray, integrals: Array, floor: float) -> MultipoleDraws:
+def fit_multipoles(offsets: ComplexArray, integrals: Integrals, floor: float) -> MultipoleDraws:
     """Fit  By + i Bx = sum (B_n + i A_n) offsets^(n - 1).
 
     Parameters
     ----------
     offsets : complex ndarray, shape (lines,)
         x + i y of each line, over the reference radius.
-    integrals : ndarray, shape (1 + draws, lines, 2)
-        By and Bx, integrated along each line (T m). The draws give their covariance.
+    integrals : Integrals
+        By and Bx (lines, 2), integrated along each line (T m).
     floor : float
         The least sigma (T m) of any pattern of the integrals.
     """
-    flat = integrals.reshape(len(integrals), -1)
-    deviations = flat[1:] - flat[0]
-    covariance = deviations.T @ deviations / len(deviations)
-    problem = _whitened(_multipole_matrix(offsets), flat[0], covariance, floor)
-    widths = _prior_widths(problem, largest=max(abs(integrals).max(), problem.floor))
+    data = integrals.values.ravel()
+    problem = _whitened(_multipole_matrix(offsets), data, integrals.covariance, floor)
+    largest = np.max(abs(integrals.values) + PLAUSIBLE_SIGMAS * integrals.sigmas)
+    widths = _prior_widths(problem, largest=max(largest, problem.floor))
 
     # In units of the prior's widths, the matrix U S V^T gives the posterior
     # mean = V S / (1 + S^2) U^T data  and  covariance = V (1 + S^2)^-1 V^T = factor^T factor.
@@ -82,8 +84,7 @@ def fit_multipoles(offsets: ComplexArray, integrals: Array, floor: float) -> Mul
     mean = vt.T @ (singular / precision * (problem.data @ u))
     factor = vt / np.sqrt(precision)[:, None]
 
-    scatter = _exact_draws(len(deviations), factor)
-    values = widths * np.vstack([mean, mean + scatter])
+    values = widths * exact_draws(mean, factor)
     determined = np.sum(factor**2, axis=0) < DETERMINED
     return MultipoleDraws(values.reshape(-1, FITTED_ORDERS, 2), determined.reshape(-1, 2))
 
@@ -113,11 +114,11 @@ def _whitened(matrix: Array, data: Array, covariance: Array, floor: float) -> Wh
         floor *= 2
 
 
-def _exact_draws(count: int, factor: Array) -> Array:
-    """`count` random rows whose mean outer product is exactly factor^T factor."""
-    normal = np.random.default_rng(0).normal(size=(count, len(factor)))
+def exact_draws(mean: Array, factor: Array) -> Array:
+    """The `mean`, and DRAWS random rows whose covariance about it is exactly factor^T factor."""
+    normal = np.random.default_rng(0).normal(size=(DRAWS, len(factor)))
     orthonormal = np.linalg.qr(normal).Q
-    return np.sqrt(count) * orthonormal @ factor
+    return np.vstack([mean, mean + np.sqrt(DRAWS) * orthonormal @ factor])
 
 
 def _prior_widths(problem: WhitenedProblem, largest: float) -> Array:

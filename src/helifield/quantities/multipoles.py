@@ -16,9 +16,22 @@ from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
+from helifield.posterior.sums import FieldSums
 from helifield.quantities.draws import DETECTION_SIGMAS, Draws, measured
-from helifield.quantities.integrals import FieldFunction, Path, Places, as_path, integrate_along
-from helifield.quantities.multipole_fit import FITTED_ORDERS, MultipoleDraws, fit_multipoles
+from helifield.quantities.integrals import (
+    Integrals,
+    Path,
+    Places,
+    Quadrature,
+    as_path,
+    integrate_along,
+)
+from helifield.quantities.multipole_fit import (
+    FITTED_ORDERS,
+    MultipoleDraws,
+    exact_draws,
+    fit_multipoles,
+)
 from helifield.terms.base import ComplexArray
 
 MOST_ORDERS = 30  # that a user may ask for, well below FITTED_ORDERS
@@ -137,12 +150,12 @@ class Beam:
         shifts = offsets[:, None].conj() * self.across[at.line, None]
         return at.points[:, None] + shifts.real
 
-    def transverse(self, field: FieldFunction, at: Places, offsets: ComplexArray) -> Array:
-        """By and Bx (k, places, offsets, 2) in T, along the path's own axes."""
-        points = self.beside(at, offsets)
-        fields = field(points.reshape(-1, 3)).reshape(-1, *points.shape)
-        across = self.across[at.line]
-        return fields @ np.stack([across.imag, across.real], axis=-1)
+    def transverse(self, rule: Quadrature, offsets: ComplexArray) -> FieldSums:
+        """The integrals (offsets, 2) by a `rule` of By and Bx, along the path's own axes."""
+        at = self.path.at(rule.s)
+        across = rule.weights[:, None] * self.across[at.line]
+        vectors = np.stack([across.imag, across.real], axis=1)
+        return FieldSums(self.beside(at, offsets), vectors[:, None])
 
     def share_inside(self, offsets: ComplexArray) -> Array:
         """The share (offsets,) of the line at each offset that lies in the region."""
@@ -211,18 +224,14 @@ def multipoles(draws: Draws, beam: Beam, radius: float, orders: int) -> xr.Datas
 def integrated_multipoles(draws: Draws, beam: Beam, radius: float) -> MultipoleDraws:
     """The multipoles (T m) at the reference `radius` (m), of the fit and of each draw."""
     offsets = beam.offsets(radius)
-
-    def integrand(field: FieldFunction, at: Places) -> Array:
-        return beam.transverse(field, at, offsets)
-
-    integrals, quadrature_error = integrate_along(draws, beam.path, integrand, block=RING)
+    integrals = integrate_along(draws.model, beam.path, lambda rule: beam.transverse(rule, offsets))
     if len(offsets) == 1:
-        return _dipole_alone(integrals[:, 0])
+        return _dipole_alone(integrals)
 
-    # A fit smooths away what stays below about three sigmas, and then its draws lack that too. So
+    # A fit smooths away what stays below about three sigmas, and then its sigma lacks that too. So
     # no line is taken as better known than to three times the noise of its share of the readings.
     unseen = DETECTION_SIGMAS * draws.sensitivity * beam.path.length * np.sqrt(len(offsets))
-    floor = max(unseen, quadrature_error.min())
+    floor = max(unseen, integrals.error.min())
     reach = abs(offsets).max()
     at_reach = fit_multipoles(offsets / reach, integrals, floor)
     to_radius = (radius / reach) ** np.arange(FITTED_ORDERS)[:, None]
@@ -249,9 +258,10 @@ def multipole_table(found: MultipoleDraws, beam: Beam, radius: float, orders: in
     return xr.Dataset(variables, {"n": np.arange(1, orders + 1)}, attributes)
 
 
-def _dipole_alone(integrals: Array) -> MultipoleDraws:
-    """What the integrals (1 + draws, 2) on one line show. The other orders get infinite sigmas."""
-    values = np.zeros((len(integrals), FITTED_ORDERS, 2))
+def _dipole_alone(integrals: Integrals) -> MultipoleDraws:
+    """What the integrals on one line show. The other orders get infinite sigmas."""
+    dipole = exact_draws(integrals.values[0], np.diag(integrals.sigmas[0]))
+    values = np.zeros((len(dipole), FITTED_ORDERS, 2))
     values[1:] = np.inf
-    values[:, 0] = integrals
+    values[:, 0] = dipole
     return MultipoleDraws(values, determined=np.isfinite(values[1]))

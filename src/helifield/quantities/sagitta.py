@@ -13,9 +13,9 @@ from helifield.posterior.budget import source_names
 from helifield.posterior.frame import MICROMETRES, Frame, as_direction, as_position
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
-from helifield.quantities.draws import Draws, error_modes
+from helifield.posterior.sums import FieldSums
+from helifield.quantities.draws import Draws
 from helifield.quantities.solenoid import SolenoidNumbers, solenoid_numbers
-from helifield.terms.base import Terms, basis_of
 from helifield.threads import one_thread
 
 CURVATURE = nano * speed_of_light  # 1/m, of a proton of 1 GeV/c in 1 T
@@ -76,14 +76,15 @@ def sagitta_error(
     frame = _frame_of_tracks(model, center, axis)
     tracks = _tracks_to_edge(model.region, frame, polar_angles)
 
-    modes = error_modes(model)
-    of_terms = _sagittas_of_terms(modes.terms, model.frame, tracks)
-    sagittas = of_terms[:, : len(model.coefficients)] @ model.coefficients
     names = source_names(model)
-    is_of_source = modes.sources[:, None] == np.array(names)
-    variances = (of_terms @ modes.factor) ** 2 @ is_of_source
+    sagittas = np.empty(len(tracks.lengths))
+    variances = np.empty((len(names), len(sagittas)))
+    for chunk in chunks(len(sagittas), CHUNK):
+        sums = _sagitta_sums(tracks, chunk)
+        sagittas[chunk] = sums.values(model)[:, 0]
+        variances[:, chunk] = sums.covariance_by_source(model).diagonal(axis1=1, axis2=2)
     with np.errstate(divide="ignore", invalid="ignore"):  # A track may not bend at all.
-        relative_variances = variances.T / sagittas**2
+        relative_variances = variances / sagittas**2
 
     errors = np.sqrt(_mean_over_azimuths(relative_variances))
     total = np.sqrt(_mean_over_azimuths(relative_variances.sum(axis=0)))
@@ -152,19 +153,13 @@ def _to_edge(region: Region, start: Array, directions: Array) -> Array:
     return lengths
 
 
-def _sagittas_of_terms(terms: tuple[Terms, ...], frame: Frame, tracks: StiffTracks) -> Array:
-    """The sagitta (tracks, terms) in m that each term, in `frame`, gives a proton of 1 GeV/c."""
-    count = sum(family.size for family in terms)
-    chords = tracks.lengths[:, None] * tracks.directions
-    sagittas = np.empty((len(chords), count))
-    for chunk in chunks(len(chords), CHUNK):
-        points = tracks.start + chords[chunk, None] * NODES[:, None]
-        at = frame.positions(points.reshape(-1, 3))
-        fields = frame.to_user(basis_of(terms, at), at)
-        integrals = fields.reshape(count, 3, -1, len(NODES)) @ WEIGHTS
-        sagittas[chunk] = np.einsum("kct,tc->tk", integrals, tracks.bending[chunk])
-    sagittas *= CURVATURE * tracks.lengths[:, None] ** 2
-    return sagittas
+def _sagitta_sums(tracks: StiffTracks, some: slice) -> FieldSums:
+    """The sagittas (tracks, 1) in m of `some` of the tracks, for a proton of 1 GeV/c."""
+    lengths = tracks.lengths[some, None]
+    chords = lengths * tracks.directions[some]
+    points = tracks.start + NODES[:, None, None] * chords
+    vectors = WEIGHTS[:, None, None] * (CURVATURE * lengths**2 * tracks.bending[some])
+    return FieldSums(points, vectors[:, :, None])
 
 
 def _mean_over_azimuths(values: Array) -> Array:

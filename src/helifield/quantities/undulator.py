@@ -1,5 +1,6 @@
 """An undulator's period and peak fields, from the poles of its field along a beam's path."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from helifield.coordinates import Array
 from helifield.quantities.axial_profile import CLEAR
 from helifield.quantities.draws import Draws, Measured, measured
-from helifield.quantities.integrals import FieldFunction, resolving
+from helifield.quantities.integrals import resolving
 from helifield.quantities.multipoles import Beam
 
 FEWEST_POLES = 5  # of an undulator
@@ -17,6 +18,8 @@ REGULAR = 0.1  # The lengths of its other poles differ by less than this share.
 # Its peak passes this share of the RMS of |B| in the region. So a faint ripple on the axis of a
 # quadrupole or a solenoid does not make an undulator.
 LEAST_PEAK = 0.1
+
+FieldFunction = Callable[[Array], Array]  # from positions (n, 3) to k fields (k, n, 3)
 
 
 class Undulator(NamedTuple):
@@ -39,7 +42,7 @@ class Poles(NamedTuple):
 def undulator(draws: Draws, beam: Beam) -> Undulator | None:
     """The period and the peaks, or None if the field does not alternate regularly."""
     # A spline needs closer nodes than an integral does.
-    s = beam.path.rule(resolving(draws, beam.path) + 2).s
+    s = beam.path.rule(resolving(draws.model, beam.path) + 2).s
     fitted = _on_path(beam, draws.fitted_field, s)[0]
     peaks = np.full((2, 3), np.nan)  # [value or sigma, component]
     period_by_peak = {}
@@ -58,7 +61,7 @@ def undulator(draws: Draws, beam: Beam) -> Undulator | None:
         peaks[:, component] = peak
 
     strongest = max(period_by_peak, default=0)
-    rms_field = np.sqrt(3 * np.mean(draws.throughout.fields[0] ** 2))
+    rms_field = np.sqrt(3 * np.mean(draws.throughout.field**2))
     if strongest <= LEAST_PEAK * rms_field:
         return None
     return Undulator(period_by_peak[strongest], Measured(*peaks))

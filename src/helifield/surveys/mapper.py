@@ -13,6 +13,7 @@ _LIMITS = {
     "position": ("in m", 0.05),
     "drift": ("as a share", 0.05),
     "rail": ("in m", 0.05),
+    "lag": ("in m", 0.05),
 }
 
 
@@ -58,6 +59,7 @@ class Mapper:
     position: float = 0.0
     drift: float = 0.0
     rail: float = 0.0
+    lag: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():

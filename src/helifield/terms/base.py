@@ -90,6 +90,8 @@ class Terms(ABC):
     by_name: ClassVar[dict[str, type["Terms"]]] = {}
     # Whether `field` shares work among its points, and so wants many in one call.
     shares_work: ClassVar[bool] = False
+    # Whether only a few terms have a field at any one point, so that no table would be quicker.
+    is_local: ClassVar[bool] = False
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
@@ -175,6 +177,9 @@ def fields_of(terms: Sequence[Terms], rows: Array, at: Positions) -> Array:
     """The field (k, 3, n) of several families, for each of the `rows` of all their coefficients."""
     total = np.zeros((len(rows), 3, len(at)))
     for family, own in own_slices(terms):
+        if family.is_local:  # To scan its coefficients would take longer than to sum a few.
+            total += family.fields(rows[:, own], at)
+            continue
         # A triangular covariance factor has many rows of zeros, which are skipped.
         nonzero = np.flatnonzero(rows[:, own].any(axis=1))
         if len(nonzero):

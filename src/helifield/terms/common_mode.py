@@ -1,11 +1,13 @@
 """The errors that all of a survey's sensors could share, each of which is itself a valid field."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from helifield.coordinates import Array
 from helifield.terms.base import Positions, Terms, own_slices, turn_in_place, unit_fields
+from helifield.terms.knots import crosses_knot
 
 COMMON_MODES = 7  # a gain, three offsets and three shifts
 
@@ -28,6 +30,8 @@ class CommonModeErrors(Terms, name="copies"):
 
     def basis(self, at: Positions) -> Array:
         points = at.xyz()
+        along_z = np.array([0, 0, self.step])
+        points[crosses_knot(self.terms, points, points + along_z)] -= along_z
         field = self._cartesian_field(points)
         shifted = [self._cartesian_field(points + shift) for shift in self.step * np.eye(3)]
         gradient = (np.array(shifted) - field) / self.step
@@ -37,9 +41,12 @@ class CommonModeErrors(Terms, name="copies"):
     def describe(self) -> str:
         return "the field's scale, offset and place, for the mapper's tolerances"
 
+    @cached_property
+    def _values(self) -> Array:
+        return np.array(self.coefficients)
+
     def _cartesian_field(self, points: Array) -> Array:
         """Bx, By and Bz (3, n) at `points` (n, 3)."""
         at = Positions.cartesian(points)
-        values = np.array(self.coefficients)
-        fields = [family.field(values[own], at) for family, own in own_slices(self.terms)]
+        fields = [family.field(self._values[own], at) for family, own in own_slices(self.terms)]
         return turn_in_place(np.sum(fields, axis=0), at.phase)

@@ -1,13 +1,13 @@
 """Terms that each hold in one tile of a long or wide survey, and blend into their neighbours."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.terms.base import PointField, Positions, Terms, own_slices
 
 
@@ -59,21 +59,31 @@ class Tiles(Terms, name="tiles"):
     def describe(self) -> str:
         return f"Cartesian series in {len(set(self.edges))} overlapping tiles"
 
+    def reaching(self, points: Array) -> Iterator[tuple[Terms, slice, Indices, Array]]:
+        """Each family whose tile reaches any of the `points` (n, 3).
+
+        With it come its place among the coefficients, the points that it reaches, and w at those.
+        """
+        x, _, z = points.T
+        places = np.array([x, -x, z, -z])
+        edges = np.multiply(self.edges, [1, -1, 1, -1])
+        is_near = (places.max(axis=1, initial=-np.inf) > edges - self.blend).all(axis=1)
+        for (family, own), low, near in zip(own_slices(self.terms), edges, is_near, strict=True):
+            if not near:
+                continue
+            depths = (places - low[:, None]) / self.blend
+            some = np.flatnonzero((depths > -1).all(axis=0))
+            if len(some):
+                rises = 1 + np.sin(np.pi / 2 * depths[:, some].clip(max=1))
+                yield family, own, some, np.prod(rises, axis=0) / 16
+
     def _blended(
         self,
         field: Callable[[Terms, slice, Positions], Array],
         shape: tuple[int, ...],
         at: Positions,
     ) -> Array:
-        total, (x, _, z) = np.zeros((*shape, 3, len(at))), at.xyz().T
-        places, edges = np.array([x, -x, z, -z]), np.multiply(self.edges, [1, -1, 1, -1])
-        near = (places.max(axis=1, initial=-np.inf) > edges - self.blend).all(axis=1)
-        for (family, own), low, reaches in zip(own_slices(self.terms), edges, near, strict=True):
-            if reaches:
-                depth = (places - low[:, None]) / self.blend
-                if len(some := np.flatnonzero((depth > -1).all(axis=0))):
-                    weight = (
-                        np.prod(1 + np.sin(np.pi / 2 * depth[:, some].clip(max=1)), axis=0) / 16
-                    )
-                    total[..., some] += weight * field(family, own, at[some])
+        total = np.zeros((*shape, 3, len(at)))
+        for family, own, some, weight in self.reaching(at.xyz()):
+            total[..., some] += weight * field(family, own, at[some])
         return total

@@ -1,71 +1,85 @@
-"""Cartesian terms for a magnet's gap: their axes, their prior, and the tiles of a long survey."""
+"""The geometry of a survey in a magnet's gap, and a first guess of the distance to the poles."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
-from scipy.spatial import KDTree
 
-from helifield.coordinates import Array, Indices, Mask
-from helifield.fitting.bases.domain import Domain
+from helifield.coordinates import Array
 from helifield.fitting.inputs.axes import principal_axes
-from helifield.fitting.inputs.readings import MODULUS, Readings
-from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
-from helifield.fitting.solver.columns import FieldColumns
+from helifield.fitting.inputs.readings import Readings
 from helifield.posterior.frame import Frame
-from helifield.surveys.spacing import levels
+from helifield.surveys.spacing import levels, places
 from helifield.terms.base import as_triples
-from helifield.terms.cartesian import MOST_WAVES, Cartesian
 
-# Lengths in units of 1 / k, for the finest wavenumber k that the readings show. A field falls from
-# its peak to the noise as exp(-k h), so the poles are about GAP away. The series' period is longer
-# than its tile by PADDING, so that it need not be periodic. A tile's readings reach MARGIN beyond
-# its edges, and it blends into the next within BLEND of them.
-GAP, PADDING, MARGIN, BLEND = 12.0, 30.0, 10.0, 4.0
-LINES = 30.0  # a line may stand this many times above the prior's trend
-TERMS = 1100  # that a tile should need
+# The points' own axes replace the user's only if their box is smaller by this factor.
+TIGHTER_BOX = 1.2
+# Each side of a box gets this fraction of the longest, so that planes and lines have a volume.
+BOX_MARGIN = 1e-3
+# Among sides of about equal length, z counts as the longest and y as the thinnest.
+SIDE_PREFERENCE = np.array([1.01, 1, 1.02])
+
+# A spectrum falls as exp(-k h) for poles at the distance h. In a good survey it meets the noise at
+# about this k h.
+NOISE_REACHED = 12.0
+# A line needs so many points for its spectrum to tell anything.
+FEWEST_IN_LINE = 32
+# The window's side lobes are 1e-6 of its peak, and so below the noise of any probe.
+KAISER_BETA = 16
+# A wave stands clear if it is this many times the median of the finest third of the spectrum.
+CLEAR_OF_NOISE = 5
+# Far down, a spectrum has lines from the stage. So its fall is judged down to this fraction only.
+LOWEST_JUDGED = 5e-5
+# It is taken to meet the noise within this many times the wavenumber at which it gets so low.
+FALL_EXTRAPOLATED = 2.0
+# An undulator's harmonics stand up to this many times above the trend of its spectrum.
+LINE_HEIGHT = 30.0
+# The window spreads even a smooth field over so many turns.
+FEWEST_TURNS = 8
 
 
-class Tile(NamedTuple):
-    """A box from `low` to `high` (m) in a frame whose y is across the gap.
+class Gap(NamedTuple):
+    """The box from `low` to `high` (3,) in m that a survey fills, in the axes of `gap_frame`.
 
-    `edges` are those of `Tiles`. The readings show wavenumbers up to `finest` (1/m), and are
-    `steps` (m) apart in x and in z.
+    `step` (m) is the usual distance between readings along z, and `finest` (1/m) is the highest
+    wavenumber that they show.
     """
 
     low: Array
     high: Array
-    edges: tuple[float, ...]
+    step: float
     finest: float
-    steps: Array
-
-    def holds(self, local: Array) -> Mask:
-        slack = 1e-6 / self.finest
-        return np.asarray(((local >= self.low - slack) & (local <= self.high + slack)).all(axis=1))
 
     @classmethod
-    def covering(cls, readings: Readings, frame: Frame) -> list[Self]:
-        """Equal tiles, as few as can each be fitted with about TERMS terms."""
-        local = frame.local(readings.points)
-        low, high, k = local.min(axis=0), local.max(axis=0), _finest(readings, local)
-        extent, margin = (high - low)[::2], MARGIN / k
-        # Waves fill a disc of radius k, twice over: k^2 Px Pz / 2 pi terms for the periods P.
-        area, square = 2 * np.pi * TERMS / k**2, np.sqrt(2 * np.pi * TERMS) / k
-        counts: list[int] = []
-        sizes: list[float] = []
-        for length in extent:
-            most = (area / (sizes[0] + PADDING / k) if sizes else 1.2 * square) - PADDING / k
-            counts.append(max(int(np.ceil((length - 2 * margin) / (most - 2 * margin))), 1))
-            sizes.append((length - 2 * margin) / counts[-1] + 2 * margin)
-        steps = np.array([np.median(np.diff(levels(u)[0], append=u.max())) for u in local.T[::2]])
-        size, tiles = np.array([sizes[0], high[1] - low[1], sizes[1]]), []
-        for i, j in np.ndindex(*counts):
-            start = low + [i, 0, j] * (size - 2 * margin)
-            inner = np.c_[start + margin, start + size - margin][::2].ravel()
-            last = [i == 0, i == counts[0] - 1, j == 0, j == counts[1] - 1]
-            edges = np.where(last, [-np.inf, np.inf] * 2, inner)
-            tiles.append(cls(start, start + size, tuple(edges.tolist()), k, steps))
-        return tiles
+    def of(cls, readings: Readings, frame: Frame) -> Self:
+        points = frame.local(readings.points)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
+        width, _, length = high - low
+        line = places(points * [1, 1, 0])
+        if np.bincount(line).max() >= FEWEST_IN_LINE:
+            step = float(np.median(np.diff(levels(points[:, 2])[0])))
+            step = max(step, length / np.bincount(line).max() / 2)
+            finest = _finest_wavenumber(readings, points[:, 2], line)
+        else:
+            count = len(np.unique(places(points * [1, 0, 1])))
+            step = max(np.sqrt(width * length / count), length / count)
+            finest = np.pi / step
+        return cls(low, high, step, finest)
+
+    @property
+    def sides(self) -> Array:
+        """The width, the thickness and the length (m)."""
+        return self.high - self.low
+
+    @property
+    def distance(self) -> float:
+        """The first guess (m) of how far the poles are from the middle plane."""
+        return self.sides[1] / 2 + NOISE_REACHED / self.finest
+
+    @property
+    def center(self) -> Array:
+        return (self.low + self.high) / 2
 
 
 def gap_frame(readings: Readings) -> Frame:
@@ -73,95 +87,63 @@ def gap_frame(readings: Readings) -> Frame:
 
     A line has two thin sides, and y is then the one along which the field is stronger.
     """
-    points, (principal, dimension) = readings.points, principal_axes(readings.points)
-    boxes = [(np.ptp(points @ axes.T, axis=0), axes) for axes in (np.eye(3), principal.rotation)]
-    volumes = [np.prod(sides + 1e-3 * sides.max()) for sides, _ in boxes]
-    sides, axes = boxes[int(1.2 * volumes[1] < volumes[0])]
-    thin, middle, long = axes[np.argsort(sides * [1.01, 1, 1.02])]
+    points = readings.points
+    principal, dimension = principal_axes(points)
+    axes = np.eye(3)
+    if TIGHTER_BOX * _box_volume(points, principal.rotation) < _box_volume(points, axes):
+        axes = principal.rotation
+    sides = np.ptp(points @ axes.T, axis=0)
+    thin, middle, long = axes[np.argsort(sides * SIDE_PREFERENCE)]
     if dimension < 2:
         field = readings.vectors
         thin = max(thin, middle, key=lambda axis: np.sum((field @ axis) ** 2))
-    return Frame(axes=as_triples(np.array([np.cross(thin, long), thin, long]) + 0.0))
+    rotation = np.array([np.cross(thin, long), thin, long]) + 0.0  # The sum clears negative zeros.
+    return Frame(axes=as_triples(rotation))
 
 
-def hardest(tiles: list[Tile], readings: Readings, frame: Frame) -> Tile:
-    """The tile in which the field varies most, counted over all its readings."""
-    local, field = frame.local(readings.points), np.c_[readings.vectors, readings.values[MODULUS]]
-
-    def variation(tile: Tile) -> float:
-        own = field[tile.holds(local)]
-        return float(len(own) and len(own) * own.var(axis=0).sum())
-
-    return max(tiles, key=variation)
+def _box_volume(points: Array, axes: Array) -> float:
+    sides = np.ptp(points @ axes.T, axis=0)
+    return float(np.prod(sides + BOX_MARGIN * sides.max()))
 
 
-def cartesian(domain: Domain, tile: Tile) -> Block:
-    """Sources at the distance h give an amplitude exp(-k h)."""
-    sides, centre = tile.high - tile.low, tuple(((tile.low + tile.high) / 2).tolist())
-    periods = sides[::2] + PADDING / tile.finest
-    # A wave as short as the steps looks the same at each point.
-    top = np.minimum(2 * tile.finest, 1.8 * np.pi / (tile.steps + 1e-300)) * periods / np.pi
-    i, j, even = np.indices((*(2 * (top // 2).clip(1, MOST_WAVES / 2 - 1).astype(int) + 1), 2))
-    i, j, even = (each[i + j > 0] for each in (i, j, even))
-    codes = 2 * (MOST_WAVES * i + j) + even
-
-    def build(indices: Indices) -> FieldColumns:
-        return FieldColumns(
-            Cartesian(
-                tuple(codes[indices].tolist()), (periods[0], periods[1]), sides[1] / 2, centre
-            )
-        )
-
-    kx, kz = build(np.arange(len(codes))).terms.wavenumbers / tile.finest  # type: ignore[attr-defined]
-    k, longest = np.hypot(kx, kz), tile.finest * periods.max() / (2 * np.pi)
-    features = [
-        domain.level(even),
-        undivided(even),
-        Feature(-k, GAP, GAP / 4),
-        Feature(-k, 0.0, 1.0, even),
-        Feature(-np.log1p(k * longest), 0.0, 0.5),
-        # Wide poles vary little in x, and passes along z differ from one to the next.
-        Feature(-kx, 0.0, GAP / 4, even),
-        Feature(1.0, 0.0, 1.0, labels(even, (i + 1) // 2)),
-        Feature(1.0, 0.0, 1.0, labels(even, (j + 1) // 2)),  # An undulator's spectrum has lines.
-    ]
-    size = 1 / np.sqrt(4 + 4 * k * tile.finest * sides[1])
-    return Block("cartesian", build, size, features, (k * longest).astype(np.intp), lambda _: k < 1)
-
-
-def _finest(readings: Readings, local: Array) -> float:
-    """The wavenumber (1/m) by which the spectrum along z of each component has sunk into noise.
+def _finest_wavenumber(readings: Readings, z: Array, line: np.ndarray) -> float:
+    """The k (1/m) by which each component's spectrum, on its strongest line, has sunk into noise.
 
     A harmonic can cancel in an elliptical undulator's strongest component, and not in the others.
     """
-    line, spectra = labels(levels(local[:, 0])[1], levels(local[:, 1])[1]), []
+    spectra = []
+    is_long = np.bincount(line) >= FEWEST_IN_LINE
     for values, read in zip(readings.values, readings.read, strict=True):
-        if values.any():
-            own = read & (line == np.bincount(line, values**2).argmax())
-            z, place = levels(local[own, 2])
-            spectra += [_spectrum(z, place, values[own])] if len(z) >= 32 else []
-    if not spectra:  # Scattered or few points: take them to be just close enough.
-        distinct = np.unique(local, axis=0)
-        return float(2 / np.mean(KDTree(distinct).query(distinct, [2])[0]))
-    peak = max(spectrum.max() for spectrum, _ in spectra)
-    return max(2 * np.pi * _turns(spectrum, peak) / length for spectrum, length in spectra)
+        strongest = np.argmax(np.bincount(line, values**2) * is_long)
+        own = read & (line == strongest)
+        if values[own].any() and len(levels(z[own])[0]) >= FEWEST_TURNS:
+            spectra.append(_spectrum(z[own], values[own]))
+    if not spectra:
+        return 2 * np.pi * FEWEST_TURNS / np.ptp(z)
+    peak = max(amplitudes.max() for amplitudes, _ in spectra)
+    return max(2 * np.pi * _finest_turns(amplitudes, peak) / span for amplitudes, span in spectra)
 
 
-def _spectrum(z: Array, place: Indices, values: Array) -> tuple[Array, float]:
-    """The amplitudes (T) of 0, 1, ... turns in `values` at z[place], and their span (m)."""
-    step = max(np.median(np.diff(z)), np.ptp(z) / (10 * len(z)))
-    profile = scipy.interpolate.CubicSpline(z, np.bincount(place, values) / np.bincount(place))
-    even = profile(np.arange(z[0], z[-1], step))
-    window = np.kaiser(len(even), 16)
-    return np.abs(np.fft.rfft((even - even.mean()) * window)) / window.sum(), len(even) * step
+def _spectrum(z: Array, values: Array) -> tuple[Array, float]:
+    """The amplitudes (T) of 0, 1, ... turns in the `values` at `z`, and the span (m) of a turn."""
+    places_z, place = levels(z)
+    means = np.bincount(place, values) / np.bincount(place)
+    # A few very close points must not make the even steps far more than the readings.
+    step = max(np.median(np.diff(places_z)), np.ptp(z) / (4 * len(places_z)))
+    even = scipy.interpolate.CubicSpline(places_z, means)(
+        np.arange(places_z[0], places_z[-1], step)
+    )
+    window = np.kaiser(len(even), KAISER_BETA)
+    amplitudes = np.abs(np.fft.rfft((even - even.mean()) * window)) / window.sum()
+    return amplitudes, len(even) * step
 
 
-def _turns(spectrum: Array, peak: float) -> float:
-    """Where a spectrum sinks into its noise, or far below the `peak` of all the spectra."""
-    clear = np.flatnonzero(spectrum > 5 * np.median(spectrum[-len(spectrum) // 3 :]))
-    # Far down, a spectrum has lines from the stage and from gaps. So its fall is extrapolated.
-    strong = np.flatnonzero(spectrum >= np.exp(-GAP * 5 / 6) * peak)
-    turns = max(min(clear.max(initial=0), 1.4 * strong.max(initial=0)), 8)
-    # An undulator's harmonics are lines, and the prior exp(-GAP k / finest) must reach up to each.
-    falls = np.log(LINES * peak / (spectrum[clear] + 1e-300))
-    return float(max(turns, np.max(GAP * clear / falls, where=np.isin(clear, strong), initial=0)))
+def _finest_turns(amplitudes: Array, peak: float) -> float:
+    """The turns at which k h = NOISE_REACHED, for the h whose exp(-k h) covers the spectrum."""
+    noise = np.median(amplitudes[-len(amplitudes) // 3 :])
+    clear = np.flatnonzero(amplitudes > CLEAR_OF_NOISE * noise)
+    strong = clear[amplitudes[clear] > LOWEST_JUDGED * peak]
+    at_noise = min(clear.max(initial=0), FALL_EXTRAPOLATED * strong.max(initial=0))
+    falls = np.log(LINE_HEIGHT * peak / amplitudes[strong])
+    over_lines = np.max(NOISE_REACHED * strong / falls, initial=0)
+    return float(max(at_noise, over_lines, FEWEST_TURNS))

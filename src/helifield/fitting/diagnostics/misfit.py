@@ -48,9 +48,12 @@ def on_misfit(solution: Solution) -> Iterator[Finding]:
 def on_limits(solution: Solution) -> Iterator[Finding]:
     """The limits on terms, iterations and tuning steps that the fit ran into."""
     limits = solution.estimate.limits_reached
-    if Limit.TERMS in limits and not solution.candidate.tile:
+    if Limit.TERMS in limits:
+        most = (
+            solution.estimate.model.n_parameters if solution.candidate.gap else SETTINGS.max_terms
+        )
         # White residuals show that the terms that were left out are too faint to matter.
-        yield sentences.term_limit(most=SETTINGS.max_terms, matters=_is_patterned(solution))
+        yield sentences.term_limit(most=most, matters=_is_patterned(solution))
     if Limit.ITERATIONS in limits or Limit.TUNING_STEPS in limits:
         yield sentences.unsettled(rounds=Limit.ITERATIONS in limits)
 

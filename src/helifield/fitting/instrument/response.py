@@ -30,6 +30,7 @@ from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, Role, u
 from helifield.fitting.solver.columns import CHANNELS, ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
 
+TILTED = "the sensors are tilted"  # the name of that error, and of its block
 # The usual error of a fair instrument centres the prior. An error above the largest is not one
 # that instruments have, and is not corrected.
 USUAL_GAIN = 1e-3
@@ -161,7 +162,7 @@ def _error_kinds(domain: Domain) -> list[ErrorKind]:
     shift = USUAL_SHIFT * length
     return [
         ErrorKind("the gains differ", "gain", "1", USUAL_GAIN, MAX_GAIN),
-        ErrorKind("the sensors are tilted", "tilt", "rad", USUAL_TILT, MAX_TILT),
+        ErrorKind(TILTED, "tilt", "rad", USUAL_TILT, MAX_TILT),
         ErrorKind("the sensors are offset", "offset", "T", offset, MAX_OFFSET_RATIO * offset),
         ErrorKind("the sensors lie off their places", "position", "m", shift, MAX_SHIFT * length),
     ]

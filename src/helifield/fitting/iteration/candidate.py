@@ -9,22 +9,30 @@ import numpy as np
 from helifield.coordinates import Array, Mask
 from helifield.errors import InputError
 from helifield.fitting.bases import cylindrical, helical
+from helifield.fitting.bases.cartesian import cartesian
 from helifield.fitting.bases.charges import charges
 from helifield.fitting.bases.design import Tabulated, design_blocks
 from helifield.fitting.bases.domain import Domain
-from helifield.fitting.bases.gap import Tile, cartesian
+from helifield.fitting.bases.gap import NOISE_REACHED, Gap
 from helifield.fitting.bases.leads import leads
 from helifield.fitting.bases.pitch import detuning, find_wavenumber
 from helifield.fitting.inputs.axes import Cylinder, principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import MODULUS, Readings
+from helifield.fitting.instrument.passes import (
+    Passes,
+    PassModes,
+    declared_lag,
+    pass_blocks,
+    wandering_lean,
+)
 from helifield.fitting.instrument.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
-from helifield.fitting.instrument.response import probe_blocks
+from helifield.fitting.instrument.response import TILTED, probe_blocks
 from helifield.fitting.instrument.scan import scan_blocks
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
-from helifield.fitting.noise.variance import Noise
+from helifield.fitting.noise.variance import Noise, main_channel
 from helifield.fitting.solver.blocks import Block, Role
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
@@ -76,8 +84,10 @@ class Candidate:
         The names of the errors of the scan that it corrects, though nobody declared them.
     has_sharp_points
         Whether the residuals of a few points stand out, as they do beside a bolt.
-    tiles, tile
-        If there are tiles, Cartesian terms replace the series, and are first fitted in one tile.
+    gap
+        If it has one, splines on the gap's middle plane replace the series.
+    box
+        If it has one, the Cartesian series replaces those about an axis.
     """
 
     name: str
@@ -92,8 +102,8 @@ class Candidate:
     wavenumber_factor: int = 1
     corrected_errors: frozenset[str] = frozenset()
     has_sharp_points: bool = False
-    tiles: tuple[Tile, ...] = ()
-    tile: Tile | None = None
+    gap: Gap | None = None
+    box: Gap | None = None
 
     @classmethod
     def about(
@@ -122,6 +132,11 @@ class Candidate:
         return self.domain.top_order == 0
 
     @property
+    def is_about_axis(self) -> bool:
+        """Whether it has the series about an axis, and not the terms of a gap or a box."""
+        return not (self.gap or self.box)
+
+    @property
     def mapper(self) -> Mapper:
         """The declared tolerances, which are all zero if the user declared no mapper."""
         return self.options.mapper or Mapper()
@@ -144,8 +159,10 @@ class Candidate:
     def field_blocks(self) -> list[Block]:
         """The blocks of the field's terms that it has from the first iteration."""
         domain = self.domain
-        if self.tile:
-            return [cylindrical.uniform(domain), cartesian(domain, self.tile)]
+        if self.gap:  # The splines are too many for a block, and have a solver of their own.
+            return [cylindrical.uniform(domain)]
+        if self.box:
+            return [cylindrical.uniform(domain), cartesian(domain, self.box)]
         if self.design:
             blocks = design_blocks(domain, self.design)
         else:
@@ -172,7 +189,7 @@ class Candidate:
         elif self.seeks_ripple:
             ripple = _new_ripple(self.domain, last.model, residuals)
         sidebands = helical.sidebands(self.domain, last.model)
-        errors = self.nuisance_blocks(residuals.noise).corrected
+        errors = self.nuisance_blocks(residuals.noise).corrected + self._pass_blocks
         errors.sort(key=lambda block: block.role is Role.DECLARED)
         return [*self.field_blocks, *ripple, *sidebands, *pitch_step, *errors]
 
@@ -181,7 +198,7 @@ class Candidate:
         blocks = []
         if 0 < self.probes.count <= MAX_PROBES:
             sound = self.sound_axes(noise)
-            calibrate = self.options.calibrate_probes
+            calibrate = self.options.calibrate_probes or bool(self._leaning_channels)
             blocks = probe_blocks(self.domain, self.probes, sound, self.mapper, calibrate)
         can_show = self._errors_can_show()
         corrected = []
@@ -199,25 +216,65 @@ class Candidate:
         dimension = self.domain.dimension
         # On a plane or a line, any error could be a current-free field.
         fills_volume = dimension == 3 or (dimension == 2 and self.axisymmetric)
-        # One tile cannot speak for the whole scan.
-        is_whole = len(self.tiles) < 2
         # An r-z table with neither times nor probes is a computed map, which has no instrument.
         is_timed = np.isfinite(self.typical.time).any()
         is_computed = self.options.axisymmetric and not is_timed and self.readings.probes <= 1
-        any_error_shows = fills_volume and is_whole and not is_computed
+        any_error_shows = fills_volume and not is_computed
 
-        # A probe that leans reads part of the field across a plane as one with a curl in it.
-        lean_shows = dimension == 2 and self.tile is not None and self.probes.count == 1
         has_enough_readings = self.readings.count >= READINGS_PER_PROBE * self.probes.count
         return {
-            Role.PROBE: has_enough_readings and (any_error_shows or lean_shows),
+            Role.PROBE: has_enough_readings and any_error_shows,
             Role.SCAN: any_error_shows,
             Role.SLIDE: any_error_shows,
         }
 
     @cached_property
+    def passes(self) -> Passes | None:
+        """The lines along the z axis of its frame on which the readings were taken, if any."""
+        # Sensors that sit apart have lines of their own, and the main one stands for them all.
+        is_read = self.readings.read[main_channel(self.readings)]
+        return Passes.of(self.readings.points[is_read], self.domain.cylinder.frame)
+
+    @cached_property
+    def _leaning_channels(self) -> list[int]:
+        """In a plane, the channels of a lone probe that read a faint copy of its main one.
+
+        Such a lean gives the field a curl, and taking it out leaves the main channel as read.
+        """
+        is_plane = self.gap is not None and self.domain.dimension == 2
+        if not is_plane or self.probes.count != 1 or self.options.mapper == Mapper():
+            return []
+        leaning = self.probes.leaking & (np.arange(3) != self.probes.main)
+        return np.flatnonzero(leaning).tolist()
+
+    def lean_blocks(self, noise: Noise) -> list[Block]:
+        """The block of the probe's lean in a plane, if it has one."""
+        if not self._leaning_channels:
+            return []
+        return [block for block in self.nuisance_blocks(noise).corrected if block.name == TILTED]
+
+    @cached_property
+    def _pass_blocks(self) -> list[Block]:
+        """For splines, the passes' errors and a wandering lean. Both would grow off a plane."""
+        if not self.gap or self.options.mapper == Mapper():
+            return []
+        main = self.probes.main
+        blocks = [
+            wandering_lean(self.domain, self.typical, main, each) for each in self._leaning_channels
+        ]
+        if self.passes:
+            modes = PassModes.of(self.passes, NOISE_REACHED / self.gap.finest)
+            channels = np.flatnonzero(self.readings.noisy.any(axis=1)).tolist()
+            with_lag = not self.mapper.lag
+            blocks += pass_blocks(self.domain, self.passes, modes, channels, with_lag)
+        return blocks
+
+    @cached_property
     def _scan_blocks(self) -> list[Block]:
-        return scan_blocks(self.domain, self.typical, self.mapper)
+        blocks = scan_blocks(self.domain, self.typical, self.mapper)
+        if self.mapper.lag:
+            blocks.append(declared_lag(self.domain, self.readings.places, self.mapper.lag))
+        return blocks
 
 
 def _domain(cylinder: Cylinder, region: Region, typical: Readings, axisymmetric: bool) -> Domain:

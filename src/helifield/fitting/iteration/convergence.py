@@ -20,6 +20,11 @@ GAIN_PER_PARAMETER = 0.2
 # A small loss comes of new weights. One of this many times the least gain comes of a bad step.
 BAD_STEP_LOSS = 5
 
+# Splines mostly converge in one or two iterations after the first.
+MAX_SPLINE_ITERATIONS = 8
+# While one lowers the residuals by this factor, its weights were those of a misfit.
+STILL_IMPROVING = 1.6
+
 # An iteration on a large sample is slow, so each must pay. These are factors by which it lowers the
 # residuals' RMS. After the first iteration, one that added terms is kept from this factor: terms
 # that gain less mostly follow the errors.
@@ -43,12 +48,17 @@ def fit_candidate(
     candidate: Candidate, sample: Readings, start: Solution | None = None
 ) -> Solution:
     """Fit a candidate to a sample: from the coarsest terms, or from another's solution on it."""
+    if candidate.gap:
+        first = (
+            coarse_fit(candidate, sample) if start is None else replace(start, candidate=candidate)
+        )
+        return converge_splines(first)
     if start is None:
         return converge(coarse_fit(candidate, sample))
     start = replace(start, candidate=candidate)
     has_few_points = len(sample) <= SMALL_SAMPLE_MARGIN * SETTINGS.sample_sizes[0]
     has_few_terms = start.estimate.model.n_parameters <= SETTINGS.max_first_terms
-    if (has_few_points and has_few_terms) or candidate.tile:
+    if has_few_points and has_few_terms:
         return converge(start)
     return refine(start, sample)
 
@@ -57,7 +67,7 @@ def converge(solution: Solution, max_terms: int | None = None, target_rms: float
     """Iterate on a small sample until ln(evidence) gains little, or `target_rms` (T) is reached."""
     candidate = solution.candidate
     if max_terms is None:
-        max_terms = SETTINGS.max_tile_terms if candidate.tile else SETTINGS.max_first_terms
+        max_terms = SETTINGS.max_terms if candidate.box else SETTINGS.max_first_terms
     best = solution
     quiet_iterations = 0
     for _ in range(SETTINGS.max_iterations):
@@ -89,6 +99,28 @@ def converge(solution: Solution, max_terms: int | None = None, target_rms: float
         if only_tuned_prior and is_stable and solution.is_white_on_subsample:
             return best
     return _marked_unconverged(best)
+
+
+def converge_splines(solution: Solution) -> Solution:
+    """Iterate until the splines are fine enough, and the outliers and the nuisances stand still.
+
+    Each iteration has all the readings, and tunes the prior and the noise's size by itself. So a
+    change in the other weights alone is not worth another.
+    """
+    for _ in range(MAX_SPLINE_ITERATIONS):
+        last = solution
+        estimate = next_iteration(last.candidate, last.estimate, last.residuals, SETTINGS.max_terms)
+        # The gradient takes long and hardly changes, so it is renewed only for another iteration.
+        renewed = estimate.local_field(last.sample)
+        local = replace(renewed, slopes=last.residuals.local.gradient.view)
+        solution = Solution(last.candidate, estimate, FitResiduals.of(estimate, local))
+        is_tuned = not estimate.limits_reached & {Limit.RESOLUTION, Limit.TUNING_STEPS}
+        has_same_readings = solution.residuals.noise.leaves_out_no_more(last.residuals.noise)
+        is_improving = last.residuals.rms > STILL_IMPROVING * solution.residuals.rms
+        if is_tuned and has_same_readings and solution.has_predicted_scatter and not is_improving:
+            return solution
+        solution = replace(solution, residuals=replace(solution.residuals, local=renewed))
+    return _marked_unconverged(solution)
 
 
 def refine(solution: Solution, sample: Readings, track: Track = iter) -> Solution:

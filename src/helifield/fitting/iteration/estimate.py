@@ -1,19 +1,21 @@
 """The result of one iteration: the field, the nuisance parameters and their tuned prior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cache
 
 import numpy as np
 
 from helifield.coordinates import Array, chunks
+from helifield.fitting.bases.planar import Spectra
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import Columns, LocalField
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.posterior.posterior import Posterior
+from helifield.terms.knots import crosses_knot
 
 # The step of the gradient's forward differences, over the region's size. It balances the error of
 # truncation against that of rounding.
@@ -28,6 +30,7 @@ class Limit(Enum):
     TERMS = auto()
     ITERATIONS = auto()
     TUNING_STEPS = auto()
+    RESOLUTION = auto()  # that of the splines, which the next iteration raises
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Estimate:
         The log Occam factor, as a cost: what the parameters' freedom takes from ln(evidence).
     limits_reached
         The limits that the fit ran into.
+    spectra
+        The tuned prior of the splines on a plane, if the model has any.
     """
 
     model: Posterior
@@ -62,6 +67,7 @@ class Estimate:
     redundancy: float
     log_occam: float
     limits_reached: frozenset[Limit]
+    spectra: Spectra = field(default_factory=dict)
 
     @property
     def effective_parameters(self) -> float:
@@ -114,8 +120,14 @@ class Estimate:
         @cache
         def gradient() -> Array:
             shifts = step * np.eye(3)
-            changes = [model.unchecked_field(points + shift) - field for shift in shifts]
-            return np.transpose(changes, (2, 0, 1)) / step
+            local = model.frame.local(points)
+            slopes = []
+            for shift in shifts:
+                # Where a step would cross a spline's knot, it is taken the other way.
+                crosses = crosses_knot(model.terms, local, model.frame.local(points + shift))
+                sign = np.where(crosses, -1.0, 1.0)[:, None]
+                slopes.append(sign * (model.unchecked_field(points + sign * shift) - field))
+            return np.transpose(slopes, (2, 0, 1)) / step
 
         return LocalField(readings, model.frame, field.T, gradient)
 

@@ -13,7 +13,6 @@ from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.suspected_errors import SuspectedError, find_suspected_errors
 from helifield.fitting.settings import SETTINGS, TINY
-from helifield.fitting.solver.blocks import Role
 
 # A Gauss-Newton step counts as linear if it leaves at most this many times the scatter that the
 # linearised problem predicted.
@@ -53,14 +52,9 @@ class Solution:
         return self.residuals.rms < SETTINGS.exact_residual * self.candidate.domain.strength
 
     @property
-    def is_tiled(self) -> bool:
-        """Whether it was joined from tiles, and so has no one matrix to test its residuals with."""
-        return not self.estimate.with_role(Role.FIELD)
-
-    @property
     def is_white_on_subsample(self) -> bool:
         """Whether it leaves white noise on a part of the readings: only the rest can tell more."""
-        if self.candidate.tile:
+        if self.candidate.box:
             return False
         is_subsample = len(self.sample) < len(self.candidate.readings.places)
         return is_subsample and not self.residuals.pattern_fraction
@@ -83,14 +77,14 @@ class Solution:
 
     @property
     def has_curl(self) -> bool:
-        """Whether a plane's readings have a curl: Cartesian terms fit all else that is smooth."""
-        is_cartesian_plane = self.residuals.noise.apart and self.candidate.domain.dimension == 2
-        return is_cartesian_plane and self.misfit > SETTINGS.slight_misfit
+        """Whether a plane's readings have a curl: the splines fit all else that is smooth."""
+        is_spline_plane = self.residuals.noise.apart and self.candidate.domain.dimension == 2
+        return is_spline_plane and self.misfit > SETTINGS.slight_misfit
 
     @cached_property
     def suspected_errors(self) -> list[SuspectedError]:
         """The uncorrected errors that its residuals show. A map without noise has no instrument."""
-        if self.is_exact or self.is_tiled:
+        if self.is_exact:
             return []
         return find_suspected_errors(self.candidate, self.estimate, self.residuals)
 
@@ -115,9 +109,10 @@ class Solution:
             own_variance = self._unbiased_variance(weights)
             other_variance = other._unbiased_variance(weights)
             return float(np.sqrt(own_variance / max(other_variance, TINY)))
-        if other.candidate.tile and not self.candidate.tile:
-            in_tile = Solution.of(self.candidate, self.estimate, other.sample)
-            return in_tile.noise_ratio(other)
+        if not other.candidate.is_about_axis:
+            # The other's sample is the one that resolves a long magnet, so it judges both.
+            on_all = Solution.of(self.candidate, self.estimate, other.sample)
+            return on_all.noise_ratio(other)
         return self.residuals.rms / max(other.residuals.rms, TINY)
 
     def _unbiased_variance(self, weights: Array) -> float:

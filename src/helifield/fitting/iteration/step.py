@@ -10,37 +10,37 @@ from dataclasses import replace
 import numpy as np
 
 from helifield.coordinates import Array
-from helifield.fitting.bases.gap import GAP
+from helifield.fitting.bases.gap import NOISE_REACHED
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate, Limit
+from helifield.fitting.iteration.linearisation import (
+    Linearisation,
+    estimate_of,
+    field_terms,
+    likelihood_of,
+)
 from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.spline_step import fit_with_splines
 from helifield.fitting.noise.outliers import first_trust
-from helifield.fitting.noise.variance import Noise
+from helifield.fitting.noise.variance import Noise, favouring_main_channel
 from helifield.fitting.settings import SETTINGS, TINY
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
-from helifield.fitting.solver.columns import FieldColumns, LocalField
+from helifield.fitting.solver.columns import LocalField
 from helifield.fitting.solver.declared import select_around_declared
 from helifield.fitting.solver.evidence import (
     Likelihood,
-    ScaledPosterior,
-    fitted_blocks_of,
-    solve_posterior,
 )
-from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import Track, absorb, compress, term_columns
-from helifield.posterior.budget import NOISE, PRIOR
-from helifield.posterior.posterior import Posterior
-from helifield.terms.base import Terms
 
 # The first iteration's guesses, over the field's variation: the amplitude of each group of terms,
 # and the noise that the coarsest terms leave. The tuning corrects both.
 FIRST_AMPLITUDE = 0.1
 FIRST_NOISE = 0.03
+# The same for what a leaning probe reads of the main component, over the field's strength.
+LEAN_AMPLITUDE = 0.01
 # A group that is not in use is tried at this many times the sensitivity, so that it can show.
 TRIAL_AMPLITUDE = 3
-# A tile takes the quicker normal equations down to this many times less noise than the series do.
-TILE_ROUGHNESS = 10
 # The points at which the field is held near zero in a direction that nothing reads.
 PINNED_POINTS = 300
 # A direction is unread if it has less than this fraction of the readings of the best-read one.
@@ -53,12 +53,6 @@ def coarse_active_sets(candidate: Candidate) -> list[ActiveSet]:
     return [ActiveSet.none_of(block).widened(TINY, amplitude) for block in candidate.field_blocks]
 
 
-def field_terms(active_sets: Sequence[ActiveSet]) -> list[Terms]:
-    """The families of the field's terms in some active sets."""
-    in_use = [active.built for active in active_sets if len(active.indices)]
-    return [columns.terms for columns in in_use if isinstance(columns, FieldColumns)]
-
-
 def first_iteration(candidate: Candidate, readings: Readings) -> Estimate:
     """Fit the coarsest terms of every block, with no errors of the instrument."""
     domain = candidate.domain
@@ -69,13 +63,23 @@ def first_iteration(candidate: Candidate, readings: Readings) -> Estimate:
     uniform_field = np.outer(candidate.direction_guess(readings), np.ones(len(readings)))
     local = LocalField(readings, domain.cylinder.frame, uniform_field)
     noise = replace(Noise.plain(readings), trust=first_trust(readings))
+    active_sets = coarse_active_sets(candidate)
+    if candidate.gap and domain.dimension == 2:
+        noise = favouring_main_channel(noise, local)
+        # A lean's columns need the field, for which the readings themselves will do at first.
+        if leans := candidate.lean_blocks(noise):
+            local = replace(local, field=readings.vectors.T)
+            active_sets += [
+                ActiveSet.none_of(block).widened(TINY, LEAN_AMPLITUDE * domain.strength)
+                for block in leans
+            ]
     unfitted = FitResiduals(local, np.zeros(readings.values.shape), noise, least_noise)
 
     # An undulator's harmonics pass for noise unless the tuning comes upon them from below.
-    relative_noise = np.exp(-GAP) if candidate.tile else FIRST_NOISE
+    relative_noise = FIRST_NOISE if candidate.is_about_axis else np.exp(-NOISE_REACHED)
     usual_weight = np.median(readings.weights[readings.read])
     scatter = relative_noise * domain.variation * usual_weight
-    return fit_active_sets(candidate, coarse_active_sets(candidate), None, unfitted, scatter)
+    return fit_active_sets(candidate, active_sets, None, unfitted, scatter)
 
 
 def next_iteration(
@@ -126,7 +130,6 @@ def fit_active_sets(
     residuals: FitResiduals,
     scatter: float,
     track: Track = iter,
-    tune_prior: bool = True,
 ) -> Estimate:
     """Solve for the parameters of some active sets.
 
@@ -140,39 +143,22 @@ def fit_active_sets(
         A first guess of the standard deviation of a weighted reading.
     track
         Shows the progress through the readings.
-    tune_prior
-        Whether to maximise the evidence, and drop the terms that it does not support.
     """
-    data = build_likelihood(candidate, active_sets, last, residuals, scatter, track)
+    if candidate.gap:
+        return fit_with_splines(candidate, active_sets, last, residuals, scatter, track)
+    data = build_likelihood(active_sets, last, residuals, scatter, track)
     # With this weight, the unread field is held to about the field's variation.
     pins = _unread_field_rows(candidate, active_sets, residuals.local)
     pins = pins * scatter / candidate.domain.variation
     data = data._replace(triangle=absorb(data.triangle, np.asfortranarray(pins)))
 
     noise = max(scatter, data.least_noise)
-    if tune_prior:
-        active_sets, posterior, converged = select_around_declared(data, active_sets, noise)
-    else:
-        prior_sigmas = np.concatenate([active.sigma for active in active_sets])
-        posterior = solve_posterior(data, prior_sigmas, noise)
-        converged = True
-
-    fitted_blocks = fitted_blocks_of(active_sets, posterior)
-    weighted = residuals.readings.weighted
-    return Estimate(
-        model=_field_model(candidate, fitted_blocks, posterior, data.readings, weighted),
-        fitted_blocks=fitted_blocks,
-        active_sets=active_sets,
-        scatter=posterior.noise,
-        least_noise=data.least_noise,
-        redundancy=data.redundancy,
-        log_occam=posterior.log_occam,
-        limits_reached=frozenset([] if converged else [Limit.TUNING_STEPS]),
-    )
+    active_sets, posterior, converged = select_around_declared(data, active_sets, noise)
+    estimate = estimate_of(candidate, active_sets, posterior, data)
+    return replace(estimate, limits_reached=frozenset([] if converged else [Limit.TUNING_STEPS]))
 
 
 def build_likelihood(
-    candidate: Candidate,
     active_sets: Sequence[ActiveSet],
     last: Estimate | None,
     residuals: FitResiduals,
@@ -180,44 +166,19 @@ def build_likelihood(
     track: Track = iter,
 ) -> Likelihood:
     """Reduce the weighted [A | y] to its triangular factor. See `fit_active_sets` for arguments."""
-    in_use = [active for active in active_sets if len(active.indices)]
-    if last:
-        blocks = [last.linearised_columns(active) for active in in_use]
-        response = last.probe_response()
-        linear_response = last.probe_response(linear=True)
-    else:
-        blocks = [active.built for active in in_use]
-        response = linear_response = None
-    local = replace(residuals.local, response=response)
+    problem = Linearisation.of(active_sets, last, residuals.local)
     weights = residuals.weights
     channels = residuals.channels
 
     def columns(chunk: slice) -> list[Array]:
-        here = local.at(chunk)
-        values = here.readings.values
-        if linear_response is not None:
-            # The probes see the terms through 1 + M, and their own columns hold M B once more.
-            # So M B is added to the readings too.
-            values = values + np.einsum("kcn,cn->kn", here.through(linear_response), here.field)
-        matrix = [block.columns(here, channels) for block in blocks]
-        return [*matrix, values[None, channels]]
+        here = problem.local.at(chunk)
+        matrix = [block.columns(here, channels) for block in problem.blocks]
+        return [*matrix, problem.values(here)[None, channels]]
 
-    least_rough_noise = SETTINGS.normal_equations_noise
-    if candidate.tile:
-        least_rough_noise /= TILE_ROUGHNESS
     readings = residuals.readings
-    rough = scatter > least_rough_noise * readings.rms(readings.values * weights)
+    rough = scatter > SETTINGS.normal_equations_noise * readings.rms(readings.values * weights)
     triangle = compress(columns, _matrix_width(active_sets), weights[channels], track, rough)
-
-    sensitivity_at_unit_noise = float(np.sqrt(3 / np.sum(weights**2)))
-    return Likelihood(
-        triangle,
-        residuals.noisy_count,
-        residuals.noise.redundancy,
-        residuals.least_noise,
-        sensitivity_at_unit_noise,
-        rough,
-    )
+    return likelihood_of(triangle, residuals, rough)
 
 
 def _matrix_width(active_sets: Sequence[ActiveSet]) -> int:
@@ -252,39 +213,3 @@ def _unread_directions(local: LocalField) -> Array:
     read = local.directions * local.readings.read[:, None]
     coverage, axes = np.linalg.eigh(np.einsum("kin,kjn->ij", read, read))
     return axes.T[coverage < UNREAD_FRACTION * coverage.max()]
-
-
-def _field_model(
-    candidate: Candidate,
-    fitted_blocks: Sequence[FittedBlock],
-    posterior: ScaledPosterior,
-    n_readings: int,
-    weighted: bool,
-) -> Posterior:
-    """The field's part of the posterior. Its covariance includes that of the nuisances."""
-    terms = tuple(field_terms([fitted.active for fitted in fitted_blocks]))
-    n_terms = sum(family.size for family in terms)
-    parameters = posterior.s * posterior.mean
-    covariance_factor = posterior.s[:, None] * posterior.covariance_factor
-
-    # The factor is triangular, so each column is what one parameter adds to the uncertainty of
-    # those before it. Its square, in units of the prior, is the prior's fraction of that.
-    prior_fractions = np.sum(posterior.covariance_factor[:, :n_terms] ** 2, axis=0)
-    sources = [PRIOR if fraction > 0.5 else NOISE for fraction in prior_fractions]
-    for nuisance in fitted_blocks[len(terms) :]:
-        sources += [nuisance.built.error.source] * len(nuisance.values)
-
-    return Posterior(
-        terms,
-        parameters[:n_terms],
-        covariance_factor[:n_terms],
-        candidate.region,
-        n_parameters=len(parameters),
-        n_readings=n_readings,
-        chi_square=0.0,
-        weighted=weighted,
-        axisymmetric=candidate.axisymmetric,
-        frame=candidate.domain.cylinder.frame,
-        effective_parameters=float(posterior.determined.sum()),
-        sources=tuple(sources),
-    )

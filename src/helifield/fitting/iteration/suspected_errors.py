@@ -4,24 +4,35 @@ Here the field keeps all its terms, with a wide prior. So an error shows only by
 current-free field can imitate, and never by being a cheaper description of the same readings.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from helifield.coordinates import Array, Indices
+from helifield.fitting.bases.gap import Gap
+from helifield.fitting.bases.planar import SplinePrior
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.linearisation import likelihood_of
 from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.spline_equations import (
+    Marginalised,
+    border_triangle,
+    build_equations,
+)
 from helifield.fitting.iteration.step import TRIAL_AMPLITUDE, build_likelihood
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Block
 from helifield.fitting.solver.evidence import Likelihood, fitted_blocks_of, select, split
 from helifield.fitting.solver.fitted_block import FittedBlock
-from helifield.fitting.solver.least_squares import damped
+from helifield.fitting.solver.least_squares import along, damped
+from helifield.terms.base import fields_of
+from helifield.terms.planar import PlanarSplines
 
 # The points times the square of the terms, at which the test takes about a second.
 WORK = 6 * 10**9
@@ -78,29 +89,85 @@ def find_suspected_errors(
     blocks = candidate.nuisance_blocks(residuals.noise).testable
     if not blocks:
         return []
-    residuals = _affordable_sample(residuals, estimate.model.n_parameters)
+    if not candidate.gap:  # A sample would not resolve the splines.
+        residuals = _affordable_sample(residuals, estimate.model.n_parameters)
     noise = residuals.scatter
     in_use = [fitted.active for fitted in estimate.fitted_blocks]
     trials = [_trial(block, residuals.sensitivity) for block in blocks]
-    data = build_likelihood(candidate, [*in_use, *trials], estimate, residuals, noise)
+    marginalise = partial(_beyond_splines, candidate.gap) if candidate.gap else _beyond_series
+    data, coefficient_shift, field_change = marginalise(in_use, trials, estimate, residuals)
+    kept, posterior = select(data, trials, noise)[:2]
 
-    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), noise)
-    kept, posterior = select(data._replace(triangle=marginal), trials, noise)[:2]
-
-    n_terms = len(estimate.model.coefficients)
-    coefficient_shift = parameter_shift[:n_terms]
-    field_triangle = data.triangle[:n_terms, :n_terms]
     noise_norm = noise * np.sqrt(data.readings)
     fitted_errors = fitted_blocks_of(kept, posterior)
     return [
         SuspectedError(
             fitted,
             coefficient_shift=coefficient_shift[:, columns],
-            residual_change=marginal[:, columns] / noise_norm,
-            field_change=field_triangle @ coefficient_shift[:, columns] / noise_norm,
+            residual_change=data.triangle[:, columns] / noise_norm,
+            field_change=field_change(coefficient_shift[:, columns]) / noise_norm,
         )
         for fitted, columns in zip(fitted_errors, _kept_columns(trials, kept), strict=True)
     ]
+
+
+class _ErrorProblem(NamedTuple):
+    """The errors' own problem, with the fitted parameters marginalised out.
+
+    `coefficient_shift` is (terms, errors). `field_change` turns shifts of the coefficients into
+    vectors with the norm of the change in the weighted readings.
+    """
+
+    data: Likelihood
+    coefficient_shift: Array
+    field_change: Callable[[Array], Array]
+
+
+def _beyond_series(
+    in_use: list[ActiveSet], trials: list[ActiveSet], estimate: Estimate, residuals: FitResiduals
+) -> _ErrorProblem:
+    noise = residuals.scatter
+    data = build_likelihood([*in_use, *trials], estimate, residuals, noise)
+    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), noise)
+    n_terms = len(estimate.model.coefficients)
+    field_triangle = data.triangle[:n_terms, :n_terms]
+    return _ErrorProblem(
+        data._replace(triangle=marginal), parameter_shift[:n_terms], field_triangle.__matmul__
+    )
+
+
+def _beyond_splines(
+    gap: Gap,
+    in_use: list[ActiveSet],
+    trials: list[ActiveSet],
+    estimate: Estimate,
+    residuals: FitResiduals,
+) -> _ErrorProblem:
+    """The splines are marginalised out first, and then the other fitted parameters."""
+    model = estimate.model
+    families = [terms for terms in model.terms if isinstance(terms, PlanarSplines)]
+    equations = build_equations(families, [*in_use, *trials], estimate, residuals)
+    # A prior that is wider has the same effect as a noise that is lower.
+    noise = estimate.scatter * np.sqrt(residuals.noise.redundancy) / SETTINGS.prior_widening
+    priors = [SplinePrior(terms, estimate.spectra, gap) for terms in families]
+    splines = [Marginalised.of(*pair, noise) for pair in zip(equations, priors, strict=True)]
+    data = likelihood_of(border_triangle(splines, noise), residuals)
+    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), residuals.scatter)
+
+    n_errors = parameter_shift.shape[1]
+    n_uniform = len(model.coefficients) - sum(terms.size for terms in families)
+    border = np.vstack([parameter_shift, np.eye(n_errors + 1, n_errors)])
+    spline_shifts = [family.coefficients(border) for family in splines]
+    coefficient_shift = np.vstack([parameter_shift[:n_uniform], *spline_shifts])
+    some = residuals.at(residuals.readings.sample(SETTINGS.sample_sizes[0]))
+    weights = some.weights * np.sqrt(len(residuals.readings) / len(some.readings))
+
+    def field_change(shifts: Array) -> Array:
+        at = some.local.positions
+        read = along(fields_of(model.terms, shifts.T, at), some.local.directions, model.frame, at)
+        return (read * weights).reshape(len(read), -1).T
+
+    return _ErrorProblem(data._replace(triangle=marginal), coefficient_shift, field_change)
 
 
 def _affordable_sample(residuals: FitResiduals, n_parameters: int) -> FitResiduals:

@@ -156,8 +156,8 @@ def _pooled(own: Array, counts: Indices, judged: Mask, mean_square: float) -> Ar
     return np.where(judged & differs, own, usual)
 
 
-def pooled_across_and_within(own: Array, read: Mask, across: Mask) -> Array:
-    """One variance for the channel across a plane and one for the others, if they differ widely.
+def pooled_by_group(own: Array, read: Mask, groups: Indices) -> Array:
+    """One variance for each group of a plane's channels if they differ widely, and else for all.
 
     Terms can meet any one channel's readings exactly, and finer weights would drive them to.
 
@@ -165,13 +165,12 @@ def pooled_across_and_within(own: Array, read: Mask, across: Mask) -> Array:
     ----------
     own
         The variance (probes, 4) of each sensor. The result has the same shape.
-    read, across
-        The channels (4,) that have readings, and those that read across the plane.
+    read, groups
+        Whether each channel (4,) has readings, and the number of its group.
     """
-    sides = [read & across, read & ~across]
-    means = [own[:, side].mean() for side in sides if side.any()]
-    if max(means) < MIN_VARIANCE_RATIO * min(means):
-        return np.full_like(own, own[:, read].mean())
-    mean_across, mean_within = means
-    of_channel = np.where(across, mean_across, mean_within)
-    return np.tile(of_channel, (len(own), 1))
+    pooled = np.full_like(own, own[:, read].mean())
+    means = {group: own[:, read & (groups == group)].mean() for group in set(groups[read])}
+    if max(means.values()) >= MIN_VARIANCE_RATIO * min(means.values()):
+        for group, mean in means.items():
+            pooled[:, groups == group] = mean
+    return pooled

@@ -6,22 +6,25 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from helifield.coordinates import Array, Mask
+from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.inputs.axes import principal_axes
 from helifield.fitting.inputs.readings import N_CHANNELS, Readings
-from helifield.fitting.noise.components import pooled_across_and_within, variance_components
+from helifield.fitting.noise.components import pooled_by_group, variance_components
 from helifield.fitting.noise.correlation import neighbour_correlation
 from helifield.fitting.noise.outliers import faulty_axes, trust_in
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.columns import LocalField
 from helifield.posterior.posterior import Posterior
-from helifield.terms.cartesian import Cartesian
-from helifield.terms.tiles import Tiles
 
 # Residuals within this multiple of the machine's precision are rounding, and have no statistics.
 ROUNDING_MARGIN = 10
 # Keeps the redundancy finite for a correlation of one.
 MIN_UNCORRELATED = 1e-9
+
+# A channel's peak is the size that this fraction of its readings stay below.
+PEAK_QUANTILE = 0.99
+# At first the other channel within a plane is taken to be this many times noisier than the main.
+FIRST_DISTRUST = 30.0
 
 # Two estimates of the noise are close within the limits below. Tighter ones would cost iterations
 # that hardly change the fit.
@@ -29,6 +32,8 @@ MIN_UNCORRELATED = 1e-9
 MAX_TRUST_CHANGE = 0.85
 # The changed readings, as a fraction of the outliers.
 MAX_CHANGED_OUTLIERS = 0.2
+# So many new outliers for each reading are the tail of its noise, which an earlier fit had hidden.
+FEW_NEW = 2e-4
 # The standard deviation of the change in ln(weight).
 MAX_WEIGHT_SCATTER = 0.3
 # The relative change of the redundancy.
@@ -102,13 +107,19 @@ class Noise:
         For a correlation rho it is  (1 + rho) / (1 - rho),  as in a first-order autoregressive
         series, times the number of mirror images.
         """
-        if self.apart:  # Cartesian terms can follow any pattern in a plane, given the chance.
+        if self.apart:  # Splines can follow any pattern in a plane, given the chance.
             return self.mirror_images
         rho = self.correlation
         of_series = (1 + rho) / max(1 - rho, MIN_UNCORRELATED)
         n_points = self.trust.shape[1]
         most = np.clip(n_points / SETTINGS.min_independent_points, 2, SETTINGS.max_redundancy)
         return self.mirror_images * float(min(of_series, most))
+
+    def leaves_out_no_more(self, other: "Noise") -> bool:
+        """Whether it has the faulty axes of the `other`, and hardly any further outliers."""
+        n_new = np.sum(other.trust - self.trust > MAX_TRUST_CHANGE)
+        few_new = n_new <= MAX_CHANGED_OUTLIERS * other.outliers.sum() + FEW_NEW * self.trust.size
+        return bool(few_new and (self.faulty == other.faulty).all())
 
     def close_to(self, other: "Noise") -> bool:
         """Whether a fit with these weights would differ little from one with the `other`'s."""
@@ -173,8 +184,7 @@ def estimate_noise(
         return replace(noise, correlation=carried.correlation)
     pulls = residuals * kept * readings.weights / noise.factor
     if noise.apart:
-        strongest = np.argmax(np.sum(readings.values**2, axis=1))
-        pulls = pulls[[strongest]]
+        pulls = pulls[[main_channel(readings)]]
     return replace(noise, correlation=neighbour_correlation(pulls, readings.tree))
 
 
@@ -187,12 +197,12 @@ def shared_variances(residuals: Array, tree: KDTree) -> Array:
 
 
 def _channels_are_apart(readings: Readings, model: Posterior) -> bool:
-    """Whether a plane or a line is fitted with Cartesian terms.
+    """Whether a plane or a line is fitted with splines.
 
     There the components do not constrain each other across it. So the leak of a leaning probe into
     the weak ones must not blur the strong one.
     """
-    if not any(isinstance(family, Cartesian | Tiles) for family in model.terms):
+    if not model.banded:
         return False
     _, dimension = principal_axes(readings.points)
     return dimension < 3
@@ -207,7 +217,7 @@ def _with_fitted_variances(
     own, jitter = variance_components(readings, residuals, kept, gradient_square, n_parameters)
     if noise.apart:
         read_channels = np.asarray(readings.noisy.any(axis=1))
-        own = pooled_across_and_within(own, read_channels, _channels_across(local))
+        own = pooled_by_group(own, read_channels, _channel_groups(local))
         floor = 0.0
     else:
         # What neighbours share is the model's error. Weights that gave way would hide it.
@@ -245,3 +255,26 @@ def _channels_across(local: LocalField) -> Mask:
     normal = local.frame.rotation[1]
     cosines = normal @ local.directions
     return np.mean(cosines**2, axis=1) > 0.5
+
+
+def _channel_groups(local: LocalField) -> Indices:
+    """For each channel (4,): 0 across the plane, 1 for the main one if it is within, and else 2."""
+    is_main = np.arange(N_CHANNELS) == main_channel(local.readings)
+    return np.select([_channels_across(local), is_main], [0, 1], 2)
+
+
+def main_channel(readings: Readings) -> int:
+    """The channel with the highest peaks, apart from a few readings that may be wild."""
+    return int(np.argmax(np.quantile(np.abs(readings.values), PEAK_QUANTILE, axis=1)))
+
+
+def favouring_main_channel(noise: Noise, local: LocalField) -> Noise:
+    """The first weights in a plane, which leave the main channel as it was read.
+
+    If the two channels within the plane contradict each other, the plane cannot tell which one
+    errs. The weaker then takes the blame. If they agree, the next estimate weights them alike.
+    """
+    groups = _channel_groups(local)
+    if 1 not in groups:
+        return noise
+    return replace(noise, factor=noise.factor * np.where(groups == 2, FIRST_DISTRUST, 1)[:, None])

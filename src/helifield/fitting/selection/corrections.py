@@ -21,9 +21,6 @@ from helifield.fitting.selection.criteria import (
 )
 from helifield.fitting.solver.blocks import Role
 
-# In a plane, a probe's lean is worth a fit if it explains an RMS of this fraction of the noise.
-MIN_EXPLAINED_BY_LEAN = 0.25
-
 
 def propose_calibration(best: Solution) -> Proposals:
     """Calibrate the probes, as if the user had asked, if the residuals show any error of theirs."""
@@ -69,11 +66,6 @@ def _criterion_if_promising(best: Solution, role: Role) -> Criterion | None:
         return None
     suspects = _suspects(best, role)
     explained = explained_rms(suspects)
-    if candidate.tile and candidate.domain.dimension < 3:
-        # Correcting a lean leaves the main component as it was read, so any pattern may remain.
-        if explained > MIN_EXPLAINED_BY_LEAN:
-            return CORRECTION._replace(explained_ratio=0.0)
-        return None
 
     # A correction that hardly moves the field need hardly lower the noise.
     least_explained = field_change_rms(suspects) / MAX_LEVERAGE

@@ -41,7 +41,7 @@ ASYMMETRY = Criterion(noise_ratio=3.0)
 # The charges' prior follows the readings so closely that it wins on evidence even where the series
 # are the better guess between the points. So they must save a good part of the cost.
 CHARGES = Criterion(evidence_gain=0.0, occam_saving=0.25, noise_ratio=0.5)
-CARTESIAN = Criterion(noise_ratio=1.1)
+BOX_TERMS = Criterion(noise_ratio=1.1)
 FINER_WAVES = Criterion(noise_ratio=2.0)
 SWAPPED_COLUMNS = Criterion(noise_ratio=1.25)
 SMALLER_PART = Criterion(noise_ratio=5.0)

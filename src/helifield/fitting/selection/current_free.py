@@ -63,7 +63,11 @@ def propose_current_free_part(survey: xr.Dataset, whole: Solution) -> Proposals:
     candidate = whole.candidate
     # A fit that ran out of terms may only have been too small.
     tolerated = SETTINGS.max_misfit if whole.estimate.hit_term_limit else SETTINGS.slight_misfit
-    if candidate.options.limits != Limits() or whole.misfit < tolerated or candidate.tile:
+    if (
+        candidate.options.limits != Limits()
+        or whole.misfit < tolerated
+        or not candidate.is_about_axis
+    ):
         return
     needed_rms = whole.residuals.rms / SMALLER_PART.noise_ratio
     limits = _find_limits(survey["r"].values, survey["z"].values, candidate, needed_rms)

@@ -5,32 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from helifield.coordinates import Array, Mask
-from helifield.fitting.bases.gap import Tile, gap_frame, hardest
-from helifield.fitting.inputs.axes import Cylinder, arm_angles
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.convergence import coarse_fit, converge, fit_candidate
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.selection.corrections import propose_calibration
 from helifield.fitting.selection.criteria import (
     ALWAYS,
-    CARTESIAN,
     CHARGES,
     FINER_WAVES,
-    SMALLER_PART,
     Proposals,
-    select_model,
 )
+from helifield.fitting.selection.splines import propose_box_terms
 from helifield.fitting.settings import PATTERNED, SETTINGS
-from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.terms.cylinder import Walls
-
-# A box that fills less than this fraction of its cylinder is likely to have poles inside that.
-THIN_BOX = 0.5
-# Points were taken by an arm if there are more than so many at each of its angles.
-POINTS_PER_ARM_ANGLE = 20
 
 # A residual is sharp if it is this many times the quantile below, which few features can raise.
 SHARP_RATIO = 2.5
@@ -43,35 +32,6 @@ MANY_CHARGES = 600
 
 # Finer waves start with this many times as many wavenumbers, such as an undulator needs.
 FINER_WAVENUMBERS = 8
-
-
-def propose_cartesian(series: Solution) -> Proposals:
-    """Cartesian terms, for a plane, a line or a box."""
-    candidate = series.candidate
-    options = candidate.options
-    # A design and leads come only with the series.
-    if options.design or options.ends or candidate.axisymmetric or series.is_exact:
-        return
-    frame = gap_frame(candidate.typical)
-    if not _wants_cartesian(series, frame):
-        return
-    readings = candidate.readings
-    tiles = Tile.covering(readings, frame)
-    tile = hardest(tiles, readings, frame)
-    cylinder = Cylinder.around(readings.places, frame)
-    candidate = replace(
-        Candidate.about(cylinder, False, readings, candidate.typical, options),
-        name=f"Cartesian terms in {len(tiles)} tiles",
-        seeks_ripple=False,
-        tiles=tuple(tiles),
-        tile=tile,
-    )
-    in_tile = readings[tile.holds(frame.local(readings.points))]
-    sample = in_tile[in_tile.sample(SETTINGS.sample_sizes[1])]
-    solution = select_model(fit_candidate(candidate, sample), propose_calibration)
-    # Terms that still misfit rule out a smaller part, so they must gain as much as that would.
-    criterion = CARTESIAN if solution.misfit < SETTINGS.max_misfit else SMALLER_PART
-    yield solution, criterion
 
 
 def propose_sharp_points(best: Solution) -> Proposals:
@@ -107,7 +67,7 @@ def propose_charges(series: Solution) -> Proposals:
 
 def propose_finer_waves(best: Solution) -> Proposals:
     """Where a misfit is left, start again with far finer waves."""
-    if best.misfit >= SETTINGS.max_misfit and not best.candidate.tile:
+    if best.misfit >= SETTINGS.max_misfit and best.candidate.is_about_axis:
         name = f"{best.candidate.name}, with finer waves"
         candidate = replace(best.candidate, name=name, wavenumber_factor=FINER_WAVENUMBERS)
         solution = coarse_fit(candidate, best.sample)
@@ -117,34 +77,12 @@ def propose_finer_waves(best: Solution) -> Proposals:
         yield solution, FINER_WAVES
 
 
-OTHER_BASES = (propose_cartesian, propose_sharp_points, propose_charges, propose_finer_waves)
-
-
-def _wants_cartesian(series: Solution, frame: Frame) -> bool:
-    """Whether the series struggle with a survey that is flat, or is a box in `frame`."""
-    domain = series.candidate.domain
-    hit_term_limit = series.estimate.hit_term_limit
-    pattern = series.residuals.pattern_fraction
-    if domain.dimension < 3:
-        return hit_term_limit or pattern > PATTERNED
-    failed = series.misfit > SETTINGS.slight_misfit or (hit_term_limit and pattern > PATTERNED)
-    filling = _box_filling(series.candidate.typical.points, frame, domain.cylinder)
-    return (failed and filling < 1) or (pattern > 0 and filling < THIN_BOX)
-
-
-def _box_filling(points: Array, frame: Frame, cylinder: Cylinder) -> float:
-    """The volume of the points' box over that of their cylinder; infinite if an arm took them."""
-    angles = arm_angles(points, cylinder.frame)
-    if 0 < angles < len(points) / POINTS_PER_ARM_ANGLE:
-        return np.inf
-    box_volume = np.prod(np.ptp(frame.local(points), axis=0))
-    cylinder_volume = 2 * np.pi * cylinder.r_max**2 * cylinder.half_depth
-    return float(box_volume / cylinder_volume)
+OTHER_BASES = (propose_box_terms, propose_sharp_points, propose_charges, propose_finer_waves)
 
 
 def _can_take_charges(candidate: Candidate) -> bool:
     """Whether it has higher orders for charges to replace."""
-    return not candidate.tile and candidate.domain.top_order > 1
+    return candidate.is_about_axis and candidate.domain.top_order > 1
 
 
 def _has_few_terms(estimate: Estimate) -> bool:

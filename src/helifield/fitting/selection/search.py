@@ -1,17 +1,17 @@
 """The order of the search: the axis, then other terms and corrections, then more readings."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from helifield.errors import InputError
-from helifield.fitting.inputs.axes import Cylinder, candidate_frames
+from helifield.fitting.inputs.axes import Cylinder, candidate_frames, principal_axes
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.convergence import coarse_fit, converge, refine
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.iteration.tiling import over_all_tiles
 from helifield.fitting.progress import Progress
 from helifield.fitting.selection.corrections import CORRECTIONS
 from helifield.fitting.selection.criteria import (
@@ -21,6 +21,7 @@ from helifield.fitting.selection.criteria import (
     select_model,
 )
 from helifield.fitting.selection.other_bases import OTHER_BASES
+from helifield.fitting.selection.splines import allows_splines, best_on_plane, fit_splines
 from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.posterior.frame import Frame
 
@@ -45,16 +46,23 @@ def select_on_sample(readings: Readings, options: Options) -> Solution:
         ]
         return try_alternatives(converge(_select_axis(candidates, sample)))
 
+    def best_without_symmetry() -> Solution:
+        fit_series = partial(best_about, cylinders, axisymmetric=False)
+        is_flat = principal_axes(typical.points)[1] < 3
+        if is_flat and allows_splines(options) and not options.pitches:
+            return best_on_plane(fit_splines(readings, typical, options), fit_series)
+        return fit_series()
+
     if options.axisymmetric:
         return best_about(cylinders, axisymmetric=True)
     # Only readings in one plane through the axis need to be taken as axisymmetric: all others show
     # their asymmetry themselves.
     symmetry_axes = [cylinder for cylinder in cylinders if _may_be_axisymmetric(typical, cylinder)]
     if not symmetry_axes:
-        return best_about(cylinders, axisymmetric=False)
+        return best_without_symmetry()
     symmetric = best_about(symmetry_axes, axisymmetric=True)
     if symmetric.residuals.rms >= SETTINGS.max_misfit * typical.variation:
-        general = best_about(cylinders, axisymmetric=False)
+        general = best_without_symmetry()
         if meets_criterion(general, symmetric, ASYMMETRY):
             return general
     return symmetric
@@ -67,8 +75,8 @@ def try_alternatives(converged: Solution) -> Solution:
 
 def extend_to_survey(solution: Solution, progress: Progress) -> Solution:
     """Refine a small sample's solution on ever larger samples, and last on all the readings."""
-    if len(solution.candidate.tiles) > 1:
-        return over_all_tiles(solution, progress)
+    if solution.candidate.gap:  # The splines have had all the readings.
+        return solution
     readings = solution.candidate.readings
     count = len(readings.places)
     if count <= SETTINGS.sample_sizes[0] and not solution.estimate.hit_term_limit:

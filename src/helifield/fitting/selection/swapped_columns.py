@@ -15,9 +15,10 @@ from helifield.coordinates import Array, Indices
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.convergence import fit_candidate
+from helifield.fitting.iteration.linearisation import field_terms
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.iteration.step import coarse_active_sets, field_terms
+from helifield.fitting.iteration.step import coarse_active_sets
 from helifield.fitting.selection.criteria import SWAPPED_COLUMNS, meets_criterion
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import compress, damped, term_columns
@@ -50,7 +51,15 @@ def find_swapped_columns(survey: xr.Dataset, solution: Solution) -> Finding | No
     axes = np.flatnonzero(sample.read[:MODULUS].any(axis=1))
     if solution.is_exact or len(axes) < 2:
         return None
-    permutation = _promising_permutation(solution.candidate, solution.residuals, axes)
+    residuals = solution.residuals
+    if solution.candidate.gap:
+        # Sensors that sit a little apart give a plane a slight curl, and many swaps would hide it.
+        if solution.misfit <= SETTINGS.max_misfit:
+            return None
+        residuals = residuals.at(sample.sample(SETTINGS.sample_sizes[0]))
+    permutation = _promising_permutation(
+        replace(solution.candidate, gap=None, box=None), residuals, axes
+    )
     if permutation is None:
         return None
 

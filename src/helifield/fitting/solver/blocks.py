@@ -48,6 +48,7 @@ class Role(Enum):
     PROBE = auto()  # an error of the probes, which is corrected only if it plainly shows
     SCAN = auto()  # a drift, or an error of the rail or the arm, likewise
     SLIDE = auto()  # an error of a gantry, which only ever adds a systematic uncertainty
+    PASS = auto()  # an error of each pass of a plane or a box, which splines are fitted with
     STEP = auto()  # a Gauss-Newton step in a parameter of the field's terms
 
     @property

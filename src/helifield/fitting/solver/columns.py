@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.inputs.readings import MODULUS, N_CHANNELS, Readings
@@ -98,14 +99,26 @@ class LocalField:
         return self.directions + self.through(self.response)
 
 
-class Columns(Protocol):
+class Columns(ABC):
     """Parameters on which the readings depend linearly, at least near their present values."""
 
+    @abstractmethod
     def columns(self, local: LocalField, channels: Indices) -> Array:
         """The change (T) of each reading for each parameter, shaped (parameters, channels, n)."""
 
+    def matrix(self, local: LocalField, channels: Indices) -> Array | sparse.csr_array:
+        """The same, shaped (channels times n, any), once it is multiplied by the `combinations`."""
+        columns = self.columns(local, channels)
+        return columns.reshape(len(columns), -1).T
 
-class FieldColumns(NamedTuple):
+    @property
+    def combinations(self) -> Array | None:
+        """Each parameter as a sum (any, parameters) of `matrix`'s columns, unless it is one."""
+        return None
+
+
+@dataclass(frozen=True)
+class FieldColumns(Columns):
     """The columns of terms of the field: what the probes would read of each."""
 
     terms: Terms
@@ -137,16 +150,12 @@ class ErrorKind(NamedTuple):
     most: float
 
 
-class Nuisance(ABC):
+class Nuisance(Columns):
     """The columns of nuisance parameters, which change the readings and not the field."""
 
     error: ErrorKind
     # Whether they move a probe, so that their columns need the field's gradient.
     moves = False
-
-    @abstractmethod
-    def columns(self, local: LocalField, channels: Indices) -> Array:
-        """The change (T) of each reading for each parameter, shaped (parameters, channels, n)."""
 
     def about(self, values: Array) -> "Nuisance":
         """The same parameters, linearised about their `values`. Linear ones stay as they are."""
@@ -163,6 +172,10 @@ class Nuisance(ABC):
         that do not act on that matrix.
         """
         return None
+
+    def further_errors(self, values: Array) -> Array:
+        """A covariance factor (parameters, any) of how far they may be off, beyond their fit's."""
+        return np.empty((len(values), 0))
 
     def extent(self, values: Array) -> float:
         """The size of the error in its unit: the RMS of the `values`."""

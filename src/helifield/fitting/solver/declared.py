@@ -55,7 +55,7 @@ def select_around_declared(
     corrected_data = data._replace(triangle=damped(corrected, ridge=np.empty(0)))
     kept, posterior, settled = select(corrected_data, others, noise)
 
-    kept_columns = corrected[:, :-1][:, _still_active(others, kept)]
+    kept_columns = corrected[:, :-1][:, still_active(others, kept)]
     shift = _shift_by_errors(posterior, kept_columns, error_columns, data.redundancy)
     for active, determined in zip(declared, split(errors.determined, declared), strict=True):
         kept.append(replace(active, determined=determined))
@@ -87,7 +87,7 @@ def _fit_errors(
     )
 
 
-def _still_active(before: Sequence[ActiveSet], after: Sequence[ActiveSet]) -> Mask:
+def still_active(before: Sequence[ActiveSet], after: Sequence[ActiveSet]) -> Mask:
     """Which of all the terms that were active `before` are so `after`."""
     masks = [np.isin(old.indices, new.indices) for old, new in zip(before, after, strict=True)]
     return np.concatenate(masks)

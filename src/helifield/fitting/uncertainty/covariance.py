@@ -49,5 +49,5 @@ def narrowed_factor(factor: Array) -> Array:
 def rms_uncertainty(model: Posterior, factor: Array) -> float:
     """The RMS uncertainty (T) in a model's region, if `factor` were its covariance factor."""
     points = model.region.fill(POINTS).xyz()
-    sigma = replace(model, covariance_root=factor).unchecked_uncertainty(points)
+    sigma = replace(model, covariance_root=factor, banded=()).unchecked_uncertainty(points)
     return float(np.sqrt(np.mean(sigma**2)))

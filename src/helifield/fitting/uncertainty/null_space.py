@@ -5,6 +5,7 @@ the patterns that are small at the points and large in the region are put back h
 line has no volume, so its region is made as thick as that uncertainty allows.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -84,14 +85,16 @@ def _reach(model: Posterior, readings: Readings, length: float, allowed_sigma: f
     test_points = readings.points[readings.sample(TEST_POINTS)]
     sigma_at_points = model.unchecked_uncertainty(test_points).max(axis=0)
     limit = np.hypot(allowed_sigma, ALLOWED_GROWTH * sigma_at_points)
-    reach = 0.0
-    for distance in length * TRIAL_DISTANCES:
-        beside = _shifted(test_points, _sideways_shifts(readings.points, distance))
-        sigma = model.unchecked_uncertainty(beside).max(axis=0)
-        if (sigma > limit).any():
-            break
-        reach = float(f"{distance:.2g}")
-    return reach
+
+    def is_too_far(distance: float) -> bool:
+        beside = _shifted(test_points, distance * sideways)
+        return bool((model.unchecked_uncertainty(beside).max(axis=0) > limit).any())
+
+    # The uncertainty grows with the distance, so a bisection finds the last one that will do.
+    sideways = _sideways_shifts(readings.points, 1.0)
+    distances = length * TRIAL_DISTANCES
+    allowed = bisect_left(distances, True, key=is_too_far)
+    return float(f"{distances[allowed - 1]:.2g}") if allowed else 0.0
 
 
 def _thickened_region(model: Posterior, points: Array, distance: float) -> Region:

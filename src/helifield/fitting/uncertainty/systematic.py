@@ -114,7 +114,8 @@ def _beyond_tolerance(estimate: Estimate) -> list[FittedBlock]:
 
 def _add_group_noise(model: Posterior, solution: Solution) -> tuple[Posterior, list[Finding]]:
     """Add the noise that the readings of a probe, a pass, a plane or a file share."""
-    if solution.is_exact or solution.is_tiled:
+    # With splines, what a pass shares is among the nuisance parameters.
+    if solution.is_exact or solution.candidate.gap:
         return model, []
     noise = worst_group_noise(solution.estimate, solution.residuals)
     if noise is None:

@@ -44,6 +44,10 @@ TEST_TURN = 1.0
 # A magnet is taken to hide up to this many times the asymmetry that it shows.
 HIDDEN_ASYMMETRY = 3
 
+# A quadrupole has next to no field on its axis, so a line sets no bound on the field beside it.
+# That may be as large (T) as it usually is at a magnet's poles.
+HIDDEN_BY_LINE = 1.0
+
 # Where the model is expanded in harmonics, singular values below this fraction are dropped.
 EXPANSION_CUTOFF = 1e-4
 # An order is left open if the readings narrow its prior by less than this factor.
@@ -186,6 +190,8 @@ def _expected_amplitudes(modes: Indices, domain: Domain, asymmetry: float | None
     n = modes[:, 1]
     if asymmetry is None:
         scale = np.full(len(modes), max(domain.variation, domain.strength))
+        if domain.dimension < 2:
+            scale[n > 0] = np.maximum(scale[n > 0], HIDDEN_BY_LINE)
     else:
         scale = np.where(n > 1, min(domain.variation, asymmetry), domain.variation)
     order_fall = FALL_PER_ORDER ** np.maximum(n - 2, 0)

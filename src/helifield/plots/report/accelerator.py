@@ -75,8 +75,7 @@ def _beam_through(draws: Draws) -> Beam | None:
     if np.linalg.norm(ends[1] - ends[0]) < SHORTEST_BEAM * region.size:
         return None
     beam = Beam.along(ends, draws.model)
-    _, fields = draws.throughout
-    field = fields[0]  # the fit's own
+    field = draws.throughout.field
     along_beam = field @ beam.path.tangents[0]
     is_mostly_along = np.sum(along_beam**2) > np.sum(field**2) / 2
     if is_mostly_along and not undulator(draws, beam):
@@ -120,9 +119,9 @@ def line_facts(
     ends = central_path(draws.model.region)
     if ends is None:
         return None
-    integral = field_integral(draws, ends)
+    integral = field_integral(draws.model, ends)
     first = np.transpose(integral)  # (components, value or sigma)
-    second = np.transpose(field_integral(draws, ends, twice=True))
+    second = np.transpose(field_integral(draws.model, ends, twice=True))
     if not accelerator:
         rows = {"Integral (T m)": first}
     elif accelerator["order"] == 1:

@@ -35,6 +35,7 @@ ADVICE = {
     "position": "Survey where each sensor sits on its holder.",
     "drift": "Record the time of each reading, and return to one point now and then.",
     "rail": "Measure how straight the rail is.",
+    "lag": "Scan more slowly, or stop for each reading.",
     "arm": "Check the arm for play and droop as it turns.",
     "pitch": "Give the winding's pitch more exactly, or survey more of its turns.",
 }

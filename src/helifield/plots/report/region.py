@@ -13,6 +13,7 @@ from helifield.plots.maps import colour_map
 from helifield.plots.report.formatting import aligned_axis
 from helifield.plots.style import COLOURS, REPORT_WIDTH, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
+from helifield.posterior.posterior import shared_variance, variance_along
 from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Path, resolving
@@ -75,15 +76,12 @@ def _curves(draws: Draws, points: Array) -> tuple[list[str], Array, Array]:
     """The symbols of what a line shows, and its values and sigmas (curves, points) in T."""
     components = np.flatnonzero(determined_components(draws)).tolist()
     if draws.of_modulus or not components:
-        symbols = [_symbol(None)]
-        curves = [measured(draws.modulus(points))]
-    else:
-        fields = draws.field(points)
-        symbols = [_symbol(component) for component in components]
-        curves = [measured(fields[..., component]) for component in components]
-    values = np.array([curve.value for curve in curves])
-    sigmas = np.array([curve.sigma for curve in curves])
-    return symbols, values, sigmas
+        value, sigma = measured(draws.modulus(points))
+        return [_symbol(None)], value[None], sigma[None]
+    symbols = [_symbol(component) for component in components]
+    values = draws.model.unchecked_field(points).T
+    sigmas = draws.model.unchecked_uncertainty(points).T
+    return symbols, values[components], sigmas[components]
 
 
 def _draw_curves(axes: Axes, along: Array, curves: Array, ranks: Indices) -> list[Line2D]:
@@ -183,8 +181,10 @@ def _value(draws: Draws, points: Array, component: int | None) -> Array:
 
 def _sigma(draws: Draws, points: Array, component: int | None) -> Array:
     """The sigma of `_value`."""
-    drawn = draws.modulus(points) if component is None else draws.field(points)[..., component]
-    return measured(drawn).sigma
+    if component is None:
+        return measured(draws.modulus(points)).sigma
+    variance = variance_along(draws.model, points, np.eye(3)[[component]])[:, 0]
+    return np.sqrt(variance + shared_variance(draws.model)[component])
 
 
 def _has_both_signs(values: Array) -> bool:
@@ -195,7 +195,7 @@ def _has_both_signs(values: Array) -> bool:
 def _points_to_resolve(draws: Draws, ends: Array) -> int:
     """How many points show the field's course between two `ends` (2, 3)."""
     path = Path(ends)
-    halvings = resolving(draws, path) + 2  # A curve needs finer steps than an integral.
+    halvings = resolving(draws.model, path) + 2  # A curve needs finer steps than an integral.
     nodes = path.rule(halvings)[0]
     return min(len(nodes), MOST_LINE_POINTS)
 
