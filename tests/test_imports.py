@@ -1,6 +1,7 @@
-"""Imports point one way. Those inside functions and those for types count too."""
+"""Imports point one way, even those inside functions or for types, and a name means one thing."""
 
 import ast
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -94,3 +95,13 @@ def test_the_modules_beside_the_packages_import_no_package():
 
 def test_no_package_takes_a_short_cut_through_the_public_names():
     assert not [name for name, used in IMPORTS.items() if "helifield" in used]
+
+
+def test_no_two_classes_or_public_functions_share_a_name():
+    modules = defaultdict(set)
+    for module, file in FILES.items():
+        for node in ast.parse(file.read_bytes()).body:
+            is_public_function = isinstance(node, ast.FunctionDef) and not node.name.startswith("_")
+            if is_public_function or isinstance(node, ast.ClassDef):
+                modules[node.name].add(module)
+    assert not {name: found for name, found in modules.items() if len(found) > 1}

@@ -58,7 +58,7 @@ def as_size(value: Any, name: str) -> float:
     return float(size)
 
 
-def doubt_order(vectors: object, name: str, stacklevel: int) -> None:
+def warn_of_column_order(vectors: object, name: str, stacklevel: int) -> None:
     """Warn if a DataFrame's headings say that its columns are not along x, y and z in turn."""
     headings = getattr(vectors, "columns", ())
     for heading, axis in zip(headings, "xyz", strict=False):
@@ -79,7 +79,7 @@ def as_points(points: ArrayLike, name: str = "points") -> Array:
         raise InputError(
             f"{name} has shape {positions.shape}. Give x, y, z in metres along the last axis."
         )
-    doubt_order(points, name, stacklevel=3)
+    warn_of_column_order(points, name, stacklevel=3)
     return positions
 
 

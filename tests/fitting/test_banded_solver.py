@@ -30,7 +30,9 @@ def problem():
     directions, border = random.normal(size=(2, 400, 3))
 
     def rows_at(some):
-        return banded.Rows(points[some], directions[some], [border[some]], np.ones(len(some), bool))
+        return banded.ReadingRows(
+            points[some], directions[some], [border[some]], np.ones(len(some), bool)
+        )
 
     (equations,) = banded.normal_equations([terms], rows_at, np.arange(400), np.eye(3))
     prior = SplinePrior(terms, SPECTRA, GAP)

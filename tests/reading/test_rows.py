@@ -7,11 +7,11 @@ import pytest
 from click.testing import CliRunner
 
 import helifield as hf
-from helifield.cli.fit import fit
+from helifield.cli.fit import fit_command
 from helifield.coordinates import to_cartesian, turn
 from helifield.files import save_dataset
 from helifield.surveys.dataset import points_of, probe_readings
-from helifield.surveys.repeats import contradictions
+from helifield.surveys.repeats import find_contradictions
 from helifield.surveys.symmetry import wrong_signs
 
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
@@ -61,7 +61,7 @@ def at(survey, point):
 @pytest.mark.parametrize("where", [{"Rotation": 80}, "rotation = 8e1", ["4=80.0", "Unit=g"]])
 def test_rows_are_selected_by_a_skipped_column(where):
     survey = hf.read_survey(STEERER, where=where, **MM_G)
-    assert survey.sizes["point"] == 825 and not contradictions(survey)
+    assert survey.sizes["point"] == 825 and not find_contradictions(survey)
     # The file reads 172.329 G there at this rotation.
     assert at(survey, (0, 0, 0))[2] == pytest.approx(172.35e-4, abs=0.1e-4)
 
@@ -125,7 +125,7 @@ def test_two_currents_contradict_in_any_order_and_despite_jitter(factor, passes)
     field = dipole(points) * np.repeat([1, factor], len(points) // 2)[:, None]
     order = rng.permutation(len(points))
     survey = hf.make_survey(rng.normal(points, 1e-6)[order], rng.normal(field, 1e-5)[order])
-    assert contradictions(survey).widespread
+    assert find_contradictions(survey).widespread
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,10 @@ def test_probes_contradict_each_other_only_without_a_majority(gains, found):
     points = mesh(HALF, HALF, HALF)
     field = [gain * dipole(points) for gain in gains]
     probe = np.repeat(np.arange(len(gains)), len(points))
-    assert bool(contradictions(hf.make_survey([points] * len(gains), field, probe=probe))) == found
+    assert (
+        bool(find_contradictions(hf.make_survey([points] * len(gains), field, probe=probe)))
+        == found
+    )
 
 
 def test_a_refusal_names_the_contradiction():
@@ -151,7 +154,7 @@ def test_noise_and_drift_are_no_contradiction(noise, drift, passes):
     points = np.tile(mesh(WHOLE, HALF, WHOLE), (passes, 1))
     field = dipole(points) * np.linspace(1, 1 + drift, len(points))[:, None]
     field = np.random.default_rng(0).normal(field, noise * field[:, 1].mean())
-    found = contradictions(hf.make_survey(points, field))
+    found = find_contradictions(hf.make_survey(points, field))
     assert not found if noise < 0.1 else not (found and found.widespread)
 
 
@@ -164,12 +167,12 @@ def test_a_few_dropouts_are_named_and_fitted():
 
 
 def test_honest_repeats_of_instruments(read):
-    assert not contradictions(hf.read_survey(INPUTS / "nmr_sphere.csv"))
+    assert not find_contradictions(hf.read_survey(INPUTS / "nmr_sphere.csv"))
     # The probe on the axis turns, but is listed at one angle.
     r, theta, z = mesh([0, 0.02], np.radians(np.arange(0, 361, 30)), WHOLE).T
     field = turn(dipole(to_cartesian(r, theta, z)), -theta)
     field = np.random.default_rng(0).normal(field, 1e-5)
-    assert not contradictions(read(csv(POLAR, r, theta * (r > 0), z, field)))
+    assert not find_contradictions(read(csv(POLAR, r, theta * (r > 0), z, field)))
 
 
 # Mirroring
@@ -183,7 +186,7 @@ def test_an_octant_is_mirrored(mirror):
     # The file's own readings (G) at these points' mirror images, with a dipole's changes of sign.
     assert at(survey, (-0.05, -0.03, 0.45)) * 1e4 == pytest.approx([-46.6, 4321.5, 649.1], abs=1)
     assert at(survey, (-0.2, -0.06, -0.45)) * 1e4 == pytest.approx([-626, 3838, -1136], abs=5)
-    assert not wrong_signs(survey) and not contradictions(survey)
+    assert not wrong_signs(survey) and not find_contradictions(survey)
 
 
 def test_the_note_advises_the_option_and_a_stored_survey_keeps_its_copies(tmp_path):
@@ -336,6 +339,8 @@ def test_the_command_takes_the_options(tmp_path):
     field = np.random.default_rng(0).normal(solenoid(points) * run[:, None], 1e-4)
     (tmp_path / "map.csv").write_text(csv(f"{XYZ},run", points, field, run))
     options = ["--where", "run=1", "--sensor-offset", "Bz", "0", "0", "-0.001um", "--mirror", "-o"]
-    result = CliRunner().invoke(fit, [str(tmp_path / "map.csv"), *options, str(tmp_path / "m.nc")])
+    result = CliRunner().invoke(
+        fit_command, [str(tmp_path / "map.csv"), *options, str(tmp_path / "m.nc")]
+    )
     assert result.exit_code == 0, result.output
     assert all(words in result.output for words in ("run = 1", "z=normal", "at its offset"))

@@ -301,8 +301,8 @@ class Model(Posterior):
         >>> print("{:z.4f} {:z.4f} {:z.4f}".format(*installed.field([0, 0, 5])))
         0.5000 0.0000 0.0000
         """
-        placement = placing.checked(origin, rotation, scale)
-        return placing.placed(self, *placement)
+        placement = placing.checked_placement(origin, rotation, scale)
+        return placing.place_model(self, *placement)
 
     def field_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
         """The integral of the field along a path of straight lines.

@@ -30,7 +30,7 @@ def _offsets_by_sensor(
     return {sensor: offset for sensor, *offset in entries}
 
 
-@click.command(short_help="Fit a model to a survey, and write a report.")
+@click.command("fit", short_help="Fit a model to a survey, and write a report.")
 @click.argument("paths", metavar="SURVEY...", type=FILE, nargs=-1, required=True)
 @click.option("-o", "--output", metavar="MODEL.nc", type=FILE, required=True, help="The model.")
 @table_options("length", "field", "angle")
@@ -98,7 +98,7 @@ def _offsets_by_sensor(
 @click.option("--no-check", is_flag=True, help="Skip the check on withheld readings.")
 @click.option("--no-report", is_flag=True, help="Skip the report.")
 @click.option("--verbose", is_flag=True, help="Show each comparison of candidate fits.")
-def fit(
+def fit_command(
     paths: tuple[Path, ...],
     output: Path,
     design: Path | None,

@@ -12,13 +12,13 @@ import click
 
 from helifield.cli.evaluate import evaluate
 from helifield.cli.export import export
-from helifield.cli.fit import fit
+from helifield.cli.fit import fit_command
 from helifield.cli.study import config, study
 from helifield.errors import FitWarning, InputError
 from helifield.version import __version__
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
     """Runs a subcommand, and shows a refusal as a plain message without a traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -33,11 +33,11 @@ class _Commands(click.Group):
             raise click.ClickException(str(error)) from None
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="helifield")
 def main() -> None:
     """Model a magnet's field from a survey, and write maps for tracking codes."""
 
 
-for command in (fit, evaluate, export, study, config):
+for command in (fit_command, evaluate, export, study, config):
     main.add_command(command)

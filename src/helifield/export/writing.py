@@ -90,7 +90,7 @@ def check_export(
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Give one of {', '.join(OUTSIDE)}.")
     teslas = None if tolerance is None else parse_tolerance(tolerance)
-    placement = placing.checked((0, 0, 0) if origin is None else origin, rotation, scale)
+    placement = placing.checked_placement((0, 0, 0) if origin is None else origin, rotation, scale)
     return ExportOptions(
         format_name=str(format).lower(),
         format=layout,
@@ -194,7 +194,7 @@ def export_model(
         scale=scale,
     )
     check_name(options.format_name, path)
-    model = placing.placed(model, *options.placement)
+    model = placing.place_model(model, *options.placement)
     if not model.trusted:
         warnings.warn(model.verdict, FitWarning, stacklevel=2)
 

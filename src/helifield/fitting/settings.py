@@ -12,8 +12,6 @@ MIN_READINGS = 8
 # Residuals form a pattern if neighbouring ones are correlated by this much. Two readings then
 # carry only one independent error, since (1 + 1/3) / (1 - 1/3) = 2.
 PATTERNED = 1 / 3
-# Added to a divisor, or used as its floor, so that 0 / 0 gives 0. It changes no real value.
-TINY = 1e-300
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Placement(NamedTuple):
     scale: float
 
 
-def checked(origin: Any, rotation: Any, scale: Any) -> Placement:
+def checked_placement(origin: Any, rotation: Any, scale: Any) -> Placement:
     """Check the arguments of `Model.placed`."""
     position = as_position(origin, "origin")
     factor = as_numbers(scale, "scale")
@@ -43,7 +43,7 @@ def checked(origin: Any, rotation: Any, scale: Any) -> Placement:
     return Placement(position, as_rotation(rotation), float(factor))
 
 
-def placed(model: Fitted, origin: Array, rotation: Array, scale: float) -> Fitted:
+def place_model(model: Fitted, origin: Array, rotation: Array, scale: float) -> Fitted:
     """The model after a `Placement`. Its terms stay as they are, in a frame that moves.
 
     The placement is recorded as a finding, from which `survey_frame` recovers the survey's axes.

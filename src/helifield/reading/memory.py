@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.coordinates import Array, as_points, doubt_order, to_cylindrical
+from helifield.coordinates import Array, as_points, to_cylindrical, warn_of_column_order
 from helifield.errors import InputError
 from helifield.reading.assembly.coverage import unnamed_probe_warnings
 from helifield.reading.formats.dataframe import with_si_units
@@ -81,8 +81,8 @@ def make_survey(
         survey = _from_table(points, sigma, probe, time, modulus_sigma)
     else:
         _warn_of_units(points)
-        doubt_order(points, "points", stacklevel=2)
-        doubt_order(field, "field", stacklevel=2)
+        warn_of_column_order(points, "points", stacklevel=2)
+        warn_of_column_order(field, "field", stacklevel=2)
         positions = as_points(as_readings(points, "points"))
         survey = _from_arrays(positions, field, sigma, probe, time, modulus, modulus_sigma)
         for warning in unnamed_probe_warnings(survey):

@@ -35,7 +35,7 @@ from helifield.reading.raw import ReadRequest
 from helifield.reading.tables.selection import separating_where
 from helifield.reading.tables.table import NamedTable, read_table
 from helifield.surveys.dataset import points_of
-from helifield.surveys.repeats import contradictions
+from helifield.surveys.repeats import find_contradictions
 from helifield.surveys.sensors import at_sensors
 from helifield.surveys.symmetry import mirrored
 from helifield.units import parse_unit
@@ -316,7 +316,7 @@ def _advise_where(
 
     Returns a note with the --where that parts them, which also goes into the survey's attributes.
     """
-    repeats = contradictions(survey)
+    repeats = find_contradictions(survey)
     if not repeats or not repeats.widespread:
         return []
     lines = survey["line"].values[repeats.pairs]

@@ -35,7 +35,7 @@ class Contradictions(NamedTuple):
     widespread: bool
 
 
-def contradictions(survey: xr.Dataset) -> Contradictions | None:
+def find_contradictions(survey: xr.Dataset) -> Contradictions | None:
     """The rows that read one place differently, beyond noise and drift."""
     place = places(points_of(survey))
     if "probe" not in survey:

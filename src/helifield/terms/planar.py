@@ -136,11 +136,11 @@ class PlanarSplines(Terms, name="planar splines"):
         return self.fields(np.eye(self.size), at)
 
     def at_point(self, coefficients: Array) -> PointField:
-        from helifield.terms.planar_kernels import field_at  # as in `rows`
+        from helifield.terms.planar_kernels import sum_at_point  # as in `rows`
 
         layout = self._layout
         values = _contiguous(coefficients)
-        return lambda x, y, z: field_at(*layout, values, x, y, z)
+        return lambda x, y, z: sum_at_point(*layout, values, x, y, z)
 
     def describe(self) -> str:
         parities = {odd for _, _, odd in self.modes}

@@ -114,7 +114,7 @@ def fill_field(
 
 
 @compiled(**OPTIONS)
-def field_at(
+def sum_at_point(
     modes: Indices,
     lengths: Array,
     splines: int,

@@ -9,7 +9,7 @@ import numpy as np
 from helifield.coordinates import Array, Indices
 from helifield.fitting.bases.domain import Domain
 from helifield.fitting.bases.gap import NOISE_REACHED, Gap
-from helifield.fitting.solver.blocks import Block, Feature, labels, undivided
+from helifield.fitting.solver.blocks import Block, Feature, combined_labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.terms.cartesian import MOST_WAVES, Cartesian
 
@@ -56,8 +56,8 @@ def cartesian(domain: Domain, gap: Gap) -> Block:
         # Wide poles vary little in x.
         Feature(-k_x, mean=0.0, spread=NOISE_REACHED / 4, label=even),
         # Each wavenumber may depart from the trend, as the lines of an undulator's spectrum do.
-        Feature(1.0, mean=0.0, spread=1.0, label=labels(even, turns_x)),
-        Feature(1.0, mean=0.0, spread=1.0, label=labels(even, turns_z)),
+        Feature(1.0, mean=0.0, spread=1.0, label=combined_labels(even, turns_x)),
+        Feature(1.0, mean=0.0, spread=1.0, label=combined_labels(even, turns_z)),
     ]
     # A wave's field is confined to within 1 / k of the faces.
     size = 1 / np.sqrt(4 + 4 * k * gap.finest * thickness)

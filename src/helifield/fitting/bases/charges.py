@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.bases.domain import Domain, index_combinations, unranked
 from helifield.fitting.inputs.axes import Cylinder
-from helifield.fitting.solver.blocks import Block, Feature, labels
+from helifield.fitting.solver.blocks import Block, Feature, combined_labels
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.posterior.region import Region
 from helifield.terms.base import TINY, as_triples
@@ -53,7 +53,7 @@ def charges(domain: Domain, region: Region, points: Array, whole: int) -> Block:
     shell_count = counts[shell_number]
     parent = _parents(shells)
     # A patch is the charges of one shell that have the same grandparent.
-    patch = labels(shell_number, np.where(shell_count > MAX_UNDIVIDED, parent[parent], 0))
+    patch = combined_labels(shell_number, np.where(shell_count > MAX_UNDIVIDED, parent[parent], 0))
     coarse = shell_count <= whole
 
     def build(indices: Indices) -> FieldColumns:
@@ -73,7 +73,7 @@ def charges(domain: Domain, region: Region, points: Array, whole: int) -> Block:
             # A source close by makes one patch stronger than the rest of its shell,
             Feature(1.0, mean=0.0, spread=1.0, label=patch),
             # and within the patch, the charges in front of one parent.
-            Feature(1.0, mean=0.0, spread=0.5, label=labels(shell_number, parent)),
+            Feature(1.0, mean=0.0, spread=0.5, label=combined_labels(shell_number, parent)),
         ],
         rank=unranked(len(places)),
         trial=trial,

@@ -16,7 +16,7 @@ from helifield.fitting.bases.domain import (
     try_all,
     unranked,
 )
-from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, labels, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, combined_labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.terms.base import TINY, as_modes
 from helifield.terms.cylinder import Faces, Walls
@@ -190,7 +190,7 @@ def _wall_prior(domain: Domain, modes: Indices, k_radius: Array) -> list[Feature
         # The spectrum of a winding that ends abruptly falls as about 1 / k.
         Feature(-np.log1p(k_radius), mean=1.0, spread=2.0, label=asymmetric),
         # Each half octave of wavenumbers may stand a little off that trend.
-        Feature(1.0, mean=0.0, spread=0.5, label=labels(asymmetric, half_octave)),
+        Feature(1.0, mean=0.0, spread=0.5, label=combined_labels(asymmetric, half_octave)),
         *_symmetry_features(n, sine, z_parity),
     ]
 
@@ -257,17 +257,17 @@ def _face_prior(domain: Domain, modes: Indices) -> list[Feature]:
     asymmetric = n > 0
     return [
         # Each face has one level for its axisymmetric terms, and one for the others.
-        domain.level(labels(asymmetric, face)),
+        domain.level(combined_labels(asymmetric, face)),
         # Each order departs from that level.
-        Feature(1.0, mean=0.0, spread=1.0, label=labels(n, face)),
+        Feature(1.0, mean=0.0, spread=1.0, label=combined_labels(n, face)),
         # The amplitudes fall with the order, since k rises with it.
         Feature(-n, mean=0.4, spread=0.5),
         # A mirror plane removes the sines or the cosines of the even or the odd orders.
-        Feature(asymmetric, mean=0.0, spread=0.5, label=labels(n % 2, sine)),
+        Feature(asymmetric, mean=0.0, spread=0.5, label=combined_labels(n % 2, sine)),
         # Each wavenumber has about half the amplitude of the one below.
         Feature(-m, mean=0.7, spread=0.7),
         # The distance to the sources may differ from one section to another.
-        Feature(-m, mean=0.0, spread=0.3, label=labels(asymmetric, face)),
+        Feature(-m, mean=0.0, spread=0.3, label=combined_labels(asymmetric, face)),
     ]
 
 
@@ -277,9 +277,9 @@ def _order_features(domain: Domain, n: Indices, z_parity: Indices) -> list[Featu
     axisymmetric_parity = np.where(asymmetric, 0, z_parity)
     return [
         # Three sections: the even axisymmetric terms, the odd ones, and all others.
-        domain.level(labels(asymmetric, axisymmetric_parity)),
+        domain.level(combined_labels(asymmetric, axisymmetric_parity)),
         # Each order above 0 is a group, and may stand off the trend by a factor of about two.
-        Feature(asymmetric, mean=0.0, spread=0.7, label=labels(n, axisymmetric_parity)),
+        Feature(asymmetric, mean=0.0, spread=0.7, label=combined_labels(n, axisymmetric_parity)),
         # The trend is (R / a)^n, for sources at the radius a and a survey of the radius R.
         Feature(-n, mean=0.5, spread=0.5),
     ]
@@ -290,9 +290,9 @@ def _symmetry_features(n: Indices, sine: Indices, z_parity: Indices) -> list[Fea
     asymmetric = n > 0
     return [
         # A class may be weak in all even orders, or in all odd ones,
-        Feature(asymmetric, mean=0.0, spread=0.5, label=labels(n % 2, sine, z_parity)),
+        Feature(asymmetric, mean=0.0, spread=0.5, label=combined_labels(n % 2, sine, z_parity)),
         # or, less readily, in a single order.
-        Feature(asymmetric, mean=0.0, spread=0.3, label=labels(n, sine, z_parity)),
+        Feature(asymmetric, mean=0.0, spread=0.3, label=combined_labels(n, sine, z_parity)),
     ]
 
 

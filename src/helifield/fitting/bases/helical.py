@@ -10,7 +10,13 @@ import numpy as np
 from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.bases.domain import Domain, index_combinations, unranked
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import MIN_LOG_AMPLITUDE, Block, Feature, labels, undivided
+from helifield.fitting.solver.blocks import (
+    MIN_LOG_AMPLITUDE,
+    Block,
+    Feature,
+    combined_labels,
+    undivided,
+)
 from helifield.fitting.solver.columns import FieldColumns
 from helifield.posterior.posterior import Posterior
 from helifield.terms.base import as_modes
@@ -46,7 +52,7 @@ def helical(domain: Domain, wavenumber: float, given: bool = True) -> Block:
         return FieldColumns(Waves("helical", wavenumber, as_modes(modes), radius))
 
     # The cable's shape makes the harmonics fall unevenly, so each wave has a level of its own.
-    wave = labels(m, n)
+    wave = combined_labels(m, n)
     return Block(
         name=f"ripple {wavenumber}" if given else "ripple",
         build=build,
@@ -134,7 +140,7 @@ def _sideband_block(domain: Domain, wavenumber: float, strong_waves: Indices) ->
         name="sidebands",
         build=build,
         size=_wave_size(m, wavenumber, cylinder.radius),
-        features=_sideband_prior(domain, labels(m, n), j),
+        features=_sideband_prior(domain, combined_labels(m, n), j),
         rank=abs(j),
         trial=trial,
         ceiling=np.where(reaches_next_harmonic, MIN_LOG_AMPLITUDE, whole_field),

@@ -71,6 +71,6 @@ def on_weights(residuals: FitResiduals, scatter: float, is_exact: bool) -> Itera
 
 def _sensor_name(readings: Readings, probe: int, channel: int) -> str:
     name = readings.names[channel]
-    if readings.probes > 1:
+    if readings.n_probes > 1:
         return f"{name} of probe {readings.labels[probe]}"
     return name

@@ -8,7 +8,7 @@ from helifield.fitting.inputs.readings import line_of
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 from helifield.surveys.dataset import points_of
-from helifield.surveys.repeats import contradictions
+from helifield.surveys.repeats import find_contradictions
 from helifield.surveys.symmetry import wrong_signs
 
 # Positions are reported to a nanometre, which hides the rounding of cylindrical coordinates.
@@ -17,7 +17,7 @@ POSITION_DECIMALS = 9
 
 def on_repeated_rows(survey: xr.Dataset) -> Iterator[Finding]:
     """Rows that read one place differently."""
-    repeats = contradictions(survey)
+    repeats = find_contradictions(survey)
     if not repeats:
         return
     first_pair = zip(repeats.pairs[0], repeats.values, strict=True)

@@ -13,10 +13,11 @@ from scipy.spatial import ConvexHull
 
 from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.fitting.inputs.axes import centred_frame, principal_axes
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Part, Region
 from helifield.surveys.spacing import levels
+from helifield.terms.base import TINY
 
 # The most parts of a region and faces of a part. Every point that is evaluated is tested against
 # each, so these trade the closeness of the region for time.

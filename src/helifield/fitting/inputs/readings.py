@@ -147,7 +147,7 @@ class Readings:
         )
 
     @property
-    def probes(self) -> int:
+    def n_probes(self) -> int:
         """The number of probes."""
         return len(self.labels)
 

@@ -74,7 +74,7 @@ class Probes:
     def of(cls, readings: Readings) -> Self:
         read = readings.read[:MODULUS]
         components = readings.values[:MODULUS]
-        counts = [np.bincount(readings.probe, axis_read, readings.probes) for axis_read in read]
+        counts = [np.bincount(readings.probe, axis_read, readings.n_probes) for axis_read in read]
         field_by_axis = np.sum(np.abs(components) * read, axis=1)
         main = int(np.argmax(field_by_axis))
         return cls(

@@ -218,7 +218,7 @@ class Candidate:
         fills_volume = dimension == 3 or (dimension == 2 and self.axisymmetric)
         # An r-z table with neither times nor probes is a computed map, which has no instrument.
         is_timed = np.isfinite(self.typical.time).any()
-        is_computed = self.options.axisymmetric and not is_timed and self.readings.probes <= 1
+        is_computed = self.options.axisymmetric and not is_timed and self.readings.n_probes <= 1
         any_error_shows = fills_volume and not is_computed
 
         has_enough_readings = self.readings.count >= READINGS_PER_PROBE * self.probes.count

@@ -8,8 +8,9 @@ from helifield.fitting.iteration.estimate import Limit
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.step import first_iteration, next_iteration
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import Track
+from helifield.terms.base import TINY
 
 # A sample is still small at this many times the first sample's size, as sharp points may join it.
 SMALL_SAMPLE_MARGIN = 1.2

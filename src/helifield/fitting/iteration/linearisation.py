@@ -72,7 +72,7 @@ def estimate_of(
     fitted_blocks = fitted_blocks_of(active_sets, posterior)
     weighted = candidate.readings.weighted
     return Estimate(
-        model=_field_model(candidate, fitted_blocks, posterior, data.readings, weighted),
+        model=_field_model(candidate, fitted_blocks, posterior, data.n_readings, weighted),
         fitted_blocks=fitted_blocks,
         active_sets=active_sets,
         scatter=posterior.noise,
@@ -99,8 +99,8 @@ def _field_model(
     """The field's part of the posterior. Its covariance includes that of the nuisances."""
     terms = tuple(field_terms([fitted.active for fitted in fitted_blocks]))
     n_terms = sum(family.size for family in terms)
-    parameters = posterior.s * posterior.mean
-    covariance_factor = posterior.s[:, None] * posterior.covariance_factor
+    parameters = posterior.prior_sigma * posterior.mean
+    covariance_factor = posterior.prior_sigma[:, None] * posterior.covariance_factor
 
     # The factor is triangular, so each column is what one parameter adds to the uncertainty of
     # those before it. Its square, in units of the prior, is the prior's fraction of that.

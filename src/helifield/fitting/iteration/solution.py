@@ -12,7 +12,8 @@ from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.suspected_errors import SuspectedError, find_suspected_errors
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
+from helifield.terms.base import TINY
 
 # A Gauss-Newton step counts as linear if it leaves at most this many times the scatter that the
 # linearised problem predicted.

@@ -38,14 +38,14 @@ def build_equations(
     frame = residuals.local.frame
     channels = residuals.channels
 
-    def rows_at(some: Indices) -> banded.Rows:
+    def rows_at(some: Indices) -> banded.ReadingRows:
         here = problem.local.at(some)
         weights = residuals.weights[channels][:, some].reshape(-1, 1)
         points = np.tile(frame.local(here.readings.points), (len(channels), 1))
         directions = here.sensed[channels].transpose(0, 2, 1).reshape(-1, 3) @ frame.rotation.T
         border = [block.matrix(here, channels) for block in problem.blocks]
         border.append(problem.values(here)[channels].reshape(-1, 1))
-        return banded.Rows(
+        return banded.ReadingRows(
             points,
             directions * weights,
             [block * weights for block in border],

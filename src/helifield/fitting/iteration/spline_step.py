@@ -184,7 +184,7 @@ def _with_splines(estimate: Estimate, found: SplineFit) -> Posterior:
 
 def _border_errors(estimate: Estimate, posterior: ScaledPosterior) -> tuple[Array, tuple[str, ...]]:
     """The covariance factor of the uniform field and the nuisances, and each column's source."""
-    fitted = posterior.s[:, None] * posterior.covariance_factor
+    fitted = posterior.prior_sigma[:, None] * posterior.covariance_factor
     further = [np.empty((len(estimate.model.coefficients), 0))]
     sources = estimate.model.sources
     for nuisance in estimate.nuisances:

@@ -109,7 +109,7 @@ class SplineFit(NamedTuple):
         kept, posterior = select_around_declared(data, active_sets, scatter)[:2]
         columns = np.flatnonzero(still_active(active_sets, kept))
         border = np.zeros(len(data.triangle))
-        border[columns] = posterior.s * posterior.mean
+        border[columns] = posterior.prior_sigma * posterior.mean
         border[-1] = -1
         fits = [FamilyFit.of(family, border, guess, data) for family in families]
         return cls(fits, data, kept, columns, replace(posterior, noise=scatter))

@@ -24,7 +24,7 @@ from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.spline_step import fit_with_splines
 from helifield.fitting.noise.outliers import first_trust
 from helifield.fitting.noise.variance import Noise, favouring_main_channel
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.columns import LocalField
 from helifield.fitting.solver.declared import select_around_declared
@@ -32,6 +32,7 @@ from helifield.fitting.solver.evidence import (
     Likelihood,
 )
 from helifield.fitting.solver.least_squares import Track, absorb, compress, term_columns
+from helifield.terms.base import TINY
 
 # The first iteration's guesses, over the field's variation: the amplitude of each group of terms,
 # and the noise that the coarsest terms leave. The tuning corrects both.

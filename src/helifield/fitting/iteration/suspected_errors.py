@@ -28,7 +28,12 @@ from helifield.fitting.iteration.step import TRIAL_AMPLITUDE, build_likelihood
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Block
-from helifield.fitting.solver.evidence import Likelihood, fitted_blocks_of, select, split
+from helifield.fitting.solver.evidence import (
+    Likelihood,
+    fitted_blocks_of,
+    select,
+    split_by_active_set,
+)
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import along, damped
 from helifield.terms.base import fields_of
@@ -98,7 +103,7 @@ def find_suspected_errors(
     data, coefficient_shift, field_change = marginalise(in_use, trials, estimate, residuals)
     kept, posterior = select(data, trials, noise)[:2]
 
-    noise_norm = noise * np.sqrt(data.readings)
+    noise_norm = noise * np.sqrt(data.n_readings)
     fitted_errors = fitted_blocks_of(kept, posterior)
     return [
         SuspectedError(
@@ -209,7 +214,7 @@ def _marginalise(data: Likelihood, prior_sigmas: Array, noise: float) -> tuple[A
 def _kept_columns(trials: Sequence[ActiveSet], kept: Sequence[ActiveSet]) -> list[Indices]:
     """For each error that kept any parameters, their places among all that were tried."""
     count = sum(len(trial.indices) for trial in trials)
-    tried_columns = split(np.arange(count), trials)
+    tried_columns = split_by_active_set(np.arange(count), trials)
     return [
         columns[np.isin(trial.indices, survivor.indices)]
         for columns, trial, survivor in zip(tried_columns, trials, kept, strict=True)

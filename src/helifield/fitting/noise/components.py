@@ -14,7 +14,8 @@ import numpy as np
 from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.inputs.readings import N_CHANNELS, Readings
 from helifield.fitting.noise.outliers import MAX_STATISTICS_POINTS, MIN_SENSOR_READINGS
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
+from helifield.terms.base import TINY
 
 # The iterations that share the variance between the sensors and the jitter. It trades precision
 # for time; weights need little precision.
@@ -73,7 +74,7 @@ def variance_components(
     n_used = len(sample.square)
     if n_used < MIN_SENSOR_READINGS or not sample.square.any():
         common_variance = np.mean(residuals[kept] ** 2) + TINY
-        return np.full((readings.probes, N_CHANNELS), common_variance), 0.0
+        return np.full((readings.n_probes, N_CHANNELS), common_variance), 0.0
 
     # The terms could pass through every reading of a sensor that has few beside their number.
     parameters_in_sample = n_parameters * n_used / kept.sum()
@@ -99,7 +100,7 @@ def _sample_of(readings: Readings, residuals: Array, kept: Mask, gradient_square
     used[:, skipped] = False
 
     sensors = N_CHANNELS * readings.probe + np.arange(N_CHANNELS)[:, None]
-    n_sensors = N_CHANNELS * readings.probes
+    n_sensors = N_CHANNELS * readings.n_probes
     sensor = sensors[used]
     counts = np.bincount(sensor, minlength=n_sensors)
 

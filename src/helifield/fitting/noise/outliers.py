@@ -10,8 +10,9 @@ import pandas as pd
 
 from helifield.coordinates import Array, Mask
 from helifield.fitting.inputs.readings import MODULUS, N_CHANNELS, Readings
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.posterior.posterior import Posterior
+from helifield.terms.base import TINY
 
 # The points with which a reading is compared: as many as surround one in a flat lattice.
 NEIGHBOURS = 8
@@ -115,15 +116,15 @@ def faulty_axes(readings: Readings, expected: Array) -> Mask:
 
 def _median_gains(readings: Readings, expected: Array) -> Array:
     """The gain (probes, 4) of each axis, or NaN if too few of its readings are strong."""
-    gains = np.full((readings.probes, N_CHANNELS), np.nan)
-    if not MIN_PROBES <= readings.probes <= len(readings) / MIN_SENSOR_READINGS:
+    gains = np.full((readings.n_probes, N_CHANNELS), np.nan)
+    if not MIN_PROBES <= readings.n_probes <= len(readings) / MIN_SENSOR_READINGS:
         return gains
 
     modulus = expected[MODULUS]
     rms_modulus = np.sqrt(np.mean(modulus**2))
     strong = readings.read & (np.abs(expected) > MIN_COMPONENT_FRACTION * modulus)
     strong &= modulus > MIN_FIELD_FRACTION * rms_modulus
-    for probe in range(readings.probes):
+    for probe in range(readings.n_probes):
         of_probe = strong & (readings.probe == probe)
         for axis, used in enumerate(of_probe):
             if used.sum() >= MIN_SENSOR_READINGS / 2:

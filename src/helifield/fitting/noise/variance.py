@@ -85,7 +85,7 @@ class Noise:
     def plain(cls, readings: Readings) -> Self:
         """White noise of one size, with no outliers."""
         ones = np.ones(readings.values.shape)
-        sensors = (readings.probes, N_CHANNELS)
+        sensors = (readings.n_probes, N_CHANNELS)
         return cls(
             trust=ones,
             faulty=np.zeros(sensors, dtype=bool),

@@ -22,10 +22,11 @@ from helifield.fitting.iteration.convergence import coarse_fit, converge
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import SMALLER_PART, Proposals
 from helifield.fitting.selection.search import select_on_sample
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import term_columns
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import levels
+from helifield.terms.base import TINY
 from helifield.terms.solid import SolidHarmonics
 
 # A local fit has the potentials up to the third degree, of which these three are the uniform field.

@@ -23,9 +23,10 @@ from helifield.fitting.selection.criteria import (
     log,
     meets_criterion,
 )
-from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS, TINY
+from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
+from helifield.terms.base import TINY
 
 # A box that fills less than this fraction of its cylinder is likely to have poles inside that.
 THIN_BOX = 0.5

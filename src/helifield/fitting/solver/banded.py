@@ -34,7 +34,7 @@ SIMULATED_TERMS = 100_000
 SIMULATIONS = (4, 64)
 
 
-class Rows(NamedTuple):
+class ReadingRows(NamedTuple):
     """Some readings: their `points` (k, 3), weighted `directions` (k, 3) and `border` in blocks.
 
     A reading is `noisy` (k,) unless it is exactly zero by a symmetry, or does not count.
@@ -80,7 +80,7 @@ class NormalEquations:
             simulated=np.zeros((simulations, terms.size)),
         )
 
-    def add(self, rows: Rows, border: sparse.csr_array, random: np.random.Generator) -> None:
+    def add(self, rows: ReadingRows, border: sparse.csr_array, random: np.random.Generator) -> None:
         """Take in the `rows`, whose blocks are joined in `border`."""
         from helifield.terms.planar_kernels import add_products  # numba is slow to load
 
@@ -104,7 +104,7 @@ class NormalEquations:
 
 def normal_equations(
     families: Sequence[PlanarSplines],
-    rows_at: Callable[[Indices], Rows],
+    rows_at: Callable[[Indices], ReadingRows],
     order: Indices,
     combinations: Array,
     track: Track = iter,

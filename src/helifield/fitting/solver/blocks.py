@@ -213,7 +213,7 @@ def equivalent_variance(h: Array, hyperprior: Array) -> Array:
     return spread**2 * (1 + below**2 / TAIL_DEGREES)
 
 
-def labels(*columns: NDArray) -> Indices:
+def combined_labels(*columns: NDArray) -> Indices:
     """A number from 0 for each distinct combination of the columns' whole numbers."""
     # The columns are the digits of one number, each in a base of its own.
     code = np.zeros(len(columns[0]), dtype=np.intp)

@@ -24,7 +24,7 @@ from helifield.fitting.solver.evidence import (
     ScaledPosterior,
     select,
     solve_posterior,
-    split,
+    split_by_active_set,
 )
 from helifield.fitting.solver.least_squares import damped
 
@@ -32,7 +32,7 @@ from helifield.fitting.solver.least_squares import damped
 class _DeclaredErrors(NamedTuple):
     """The posterior of the declared errors alone. The fields are those of `ScaledPosterior`."""
 
-    s: Array
+    prior_sigma: Array
     mean: Array
     covariance_factor: Array
     determined: Array
@@ -49,7 +49,7 @@ def select_around_declared(
     errors = _fit_errors(data, others, declared, noise)
 
     n_others = sum(len(active.indices) for active in others)
-    error_columns = data.triangle[:, n_others:-1] * errors.s
+    error_columns = data.triangle[:, n_others:-1] * errors.prior_sigma
     corrected_values = data.triangle[:, -1] - error_columns @ errors.mean
     corrected = np.c_[data.triangle[:, :n_others], corrected_values]
     corrected_data = data._replace(triangle=damped(corrected, ridge=np.empty(0)))
@@ -57,7 +57,9 @@ def select_around_declared(
 
     kept_columns = corrected[:, :-1][:, still_active(others, kept)]
     shift = _shift_by_errors(posterior, kept_columns, error_columns, data.redundancy)
-    for active, determined in zip(declared, split(errors.determined, declared), strict=True):
+    for active, determined in zip(
+        declared, split_by_active_set(errors.determined, declared), strict=True
+    ):
         kept.append(replace(active, determined=determined))
     return kept, _joined(posterior, errors, shift), settled
 
@@ -80,7 +82,7 @@ def _fit_errors(
     # The factor is upper triangular, so its last rows hold the errors' whole covariance.
     last = slice(-len(tolerances), None)
     return _DeclaredErrors(
-        s=tolerances,
+        prior_sigma=tolerances,
         mean=joint.mean[last],
         covariance_factor=joint.covariance_factor[last, last],
         determined=joint.determined[last],
@@ -102,7 +104,7 @@ def _shift_by_errors(
     where C is their covariance. `columns` is A, and `error_columns` is G times the tolerances.
     """
     factor = posterior.covariance_factor
-    modes = (columns * posterior.s) @ factor
+    modes = (columns * posterior.prior_sigma) @ factor
     noise_variance = posterior.noise**2 * redundancy
     return factor @ (modes.T @ error_columns) / noise_variance
 
@@ -114,7 +116,7 @@ def _joined(posterior: ScaledPosterior, errors: _DeclaredErrors, shift: Array) -
     factor[:n_terms, n_terms:] = -shift @ errors.covariance_factor
     return replace(
         posterior,
-        s=np.append(posterior.s, errors.s),
+        prior_sigma=np.append(posterior.prior_sigma, errors.prior_sigma),
         mean=np.append(posterior.mean, errors.mean),
         covariance_factor=factor,
         determined=np.append(posterior.determined, errors.determined),

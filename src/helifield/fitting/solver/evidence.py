@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas
 
 from helifield.coordinates import Array, Mask
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.solver.least_squares import (
@@ -27,6 +27,7 @@ from helifield.fitting.solver.least_squares import (
 )
 from helifield.fitting.solver.prior import Prior
 from helifield.fitting.solver.pruning import supported_terms
+from helifield.terms.base import TINY
 
 # How often terms are dropped and the rest tuned again. Later iterations of the fit drop any others.
 MAX_PRUNINGS = 2
@@ -50,7 +51,7 @@ class Likelihood(NamedTuple):
     ----------
     triangle
         The triangular factor (terms + 1, terms + 1) of the weighted [A | y].
-    readings
+    n_readings
         The number of readings.
     redundancy
         How many readings count as one, because their errors are correlated.
@@ -64,7 +65,7 @@ class Likelihood(NamedTuple):
     """
 
     triangle: Array
-    readings: int
+    n_readings: int
     redundancy: float
     least_noise: float
     sensitivity: float
@@ -77,8 +78,8 @@ class ScaledPosterior:
 
     Attributes
     ----------
-    s
-        Those standard deviations, shaped (terms,).
+    prior_sigma
+        Those standard deviations s, shaped (terms,).
     mean
         The posterior mean of c / s.
     covariance_factor
@@ -95,7 +96,7 @@ class ScaledPosterior:
         The Gram matrix of the triangle, if it was precise enough to solve with.
     """
 
-    s: Array
+    prior_sigma: Array
     mean: Array
     covariance_factor: Array
     determined: Array
@@ -106,7 +107,7 @@ class ScaledPosterior:
 
 
 def solve_posterior(
-    data: Likelihood, s: Array, noise: float, gram: Array | None = None
+    data: Likelihood, prior_sigma: Array, noise: float, gram: Array | None = None
 ) -> ScaledPosterior:
     """Solve under a given prior and noise, and estimate the noise afresh.
 
@@ -119,16 +120,16 @@ def solve_posterior(
     ----------
     data
         The readings.
-    s
-        The prior standard deviation of each coefficient.
+    prior_sigma
+        The prior standard deviation s of each coefficient.
     noise
         The noise of a weighted reading.
     gram
         `gram_of(data.triangle)`. It makes the solution quicker, wherever it is precise enough.
     """
-    n_terms = len(s)
+    n_terms = len(prior_sigma)
     effective_noise = noise * np.sqrt(data.redundancy)
-    factor, gram = _factor_with_prior(data, s, effective_noise, gram)
+    factor, gram = _factor_with_prior(data, prior_sigma, effective_noise, gram)
 
     precision_factor = np.asfortranarray(factor[:n_terms, :n_terms])
     mean = blas.dtrsv(precision_factor, factor[:n_terms, -1])
@@ -136,32 +137,34 @@ def solve_posterior(
     variances = np.einsum("ij,ij->i", covariance_factor, covariance_factor)
     determined = np.clip(1 - variances, 0, 1)
 
-    residuals = data.triangle @ np.append(s * mean, -1)
+    residuals = data.triangle @ np.append(prior_sigma * mean, -1)
     sum_of_squares = np.sum(residuals**2)
     chi_square = sum_of_squares / effective_noise**2
     log_determinant = np.log(np.abs(np.diag(precision_factor))).sum()
     log_occam = log_determinant + mean @ mean / 2
-    n_independent = data.readings / data.redundancy
+    n_independent = data.n_readings / data.redundancy
     loss = log_occam + chi_square / 2 + n_independent * np.log(noise)
 
-    degrees_of_freedom = max(data.readings - determined.sum(), 1)
+    degrees_of_freedom = max(data.n_readings - determined.sum(), 1)
     new_noise = max(np.sqrt(sum_of_squares / degrees_of_freedom), data.least_noise)
-    return ScaledPosterior(s, mean, covariance_factor, determined, new_noise, log_occam, loss, gram)
+    return ScaledPosterior(
+        prior_sigma, mean, covariance_factor, determined, new_noise, log_occam, loss, gram
+    )
 
 
 def _factor_with_prior(
-    data: Likelihood, s: Array, effective_noise: float, gram: Array | None
+    data: Likelihood, prior_sigma: Array, effective_noise: float, gram: Array | None
 ) -> tuple[Array, Array | None]:
     """The triangular factor of [A diag(s) | y] / noise with the prior's rows [1 | 0] below it.
 
     The second result is the `gram` matrix if that was precise enough to use, and else None.
     """
-    scales = np.append(s, 1) / effective_noise
+    scales = np.append(prior_sigma, 1) / effective_noise
     if gram is not None:
         factor = damped_by_cholesky(gram, scales, data.rough)
         if factor is not None:
             return factor, gram
-    ridge = np.ones(len(s))
+    ridge = np.ones(len(prior_sigma))
     return damped(data.triangle * scales, ridge, triangular=True), None
 
 
@@ -178,7 +181,7 @@ def select(
         keep = _terms_to_keep(data, active_sets, posterior)
         if keep.all():
             break
-        masks = split(keep, active_sets)
+        masks = split_by_active_set(keep, active_sets)
         active_sets = [
             active.keeping(mask) for active, mask in zip(active_sets, masks, strict=True)
         ]
@@ -203,7 +206,7 @@ def _tune(
     prior = Prior(in_use)
     h, posterior, settled = _maximise_evidence(data, prior, noise)
 
-    fractions = split(posterior.determined, in_use)
+    fractions = split_by_active_set(posterior.determined, in_use)
     tuned = {}
     for active, own_h, determined in zip(in_use, prior.of_each(h), fractions, strict=True):
         tuned[active] = replace(active, h=own_h, determined=determined)
@@ -260,18 +263,20 @@ def _terms_to_keep(
 
 
 def _without_terms(posterior: ScaledPosterior) -> ScaledPosterior:
-    return replace(posterior, s=np.empty(0), mean=np.empty(0), covariance_factor=np.empty((0, 0)))
+    return replace(
+        posterior, prior_sigma=np.empty(0), mean=np.empty(0), covariance_factor=np.empty((0, 0))
+    )
 
 
 def fitted_blocks_of(active_sets: Sequence[ActiveSet], found: ScaledPosterior) -> list[FittedBlock]:
     """The active sets that have any terms, with their part of the posterior in its true units."""
-    values = split(found.s * found.mean, active_sets)
-    factors = split(found.s[:, None] * found.covariance_factor, active_sets)
+    values = split_by_active_set(found.prior_sigma * found.mean, active_sets)
+    factors = split_by_active_set(found.prior_sigma[:, None] * found.covariance_factor, active_sets)
     fitted_blocks = map(FittedBlock, active_sets, values, factors)
     return [fitted for fitted in fitted_blocks if len(fitted.values)]
 
 
-def split(values: NDArray, active_sets: Sequence[ActiveSet]) -> list[NDArray]:
+def split_by_active_set(values: NDArray, active_sets: Sequence[ActiveSet]) -> list[NDArray]:
     """An array with a row for each active term, cut into the rows of each active set."""
     counts = [len(active.indices) for active in active_sets]
     bounds = accumulate(counts, initial=0)

@@ -18,10 +18,11 @@ from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.residuals import FitResiduals
-from helifield.fitting.settings import SETTINGS, TINY
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.uncertainty.unseen_patterns import with_unseen_patterns
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
+from helifield.terms.base import TINY
 
 # The distances from a plane or a line that are tried, over the field's length scale.
 TRIAL_DISTANCES = 2.0 ** np.arange(-12, 0.1, 0.5)

@@ -21,7 +21,7 @@ from helifield.plots.report import diagnostics, magnet, tables
 from helifield.plots.report.formatting import format_like, format_measured, format_number
 from helifield.plots.report.residuals import Residuals
 from helifield.plots.style import freeze_layout, styled
-from helifield.posterior.placing import placed
+from helifield.posterior.placing import place_model
 from helifield.posterior.posterior import Posterior
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import as_survey, points_of
@@ -51,7 +51,7 @@ def _unplaced(model: Posterior) -> Posterior:
     placements = [finding.numbers for finding in model.findings if finding.kind == "placed"]
     for placement in reversed(placements):
         inverse = np.transpose(placement["rotation"])
-        model = placed(model, -inverse @ placement["origin"], inverse, 1 / placement["scale"])
+        model = place_model(model, -inverse @ placement["origin"], inverse, 1 / placement["scale"])
     return model
 
 
