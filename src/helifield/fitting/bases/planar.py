@@ -58,7 +58,7 @@ TRIED_REACHES = np.geomspace(3, 40, 200)
 # Limits of size. Time grows with the cube of the turns across the gap, and the band's numbers
 # take 8 bytes each, some five times over.
 MAX_TURNS = 64
-MAX_BAND_NUMBERS = 400_000_000
+MAX_BAND_NUMBERS = 200_000_000
 
 # The standard deviations of ln(level), ln(h) and g about their first guesses.
 HYPERPRIOR_SPREAD = np.array([10.0, 0.5, 1.0])

@@ -40,6 +40,9 @@ from helifield.terms.planar import PlanarSplines
 LEAST_RELATIVE_NOISE = 3e-7
 # The planes of a box together resolve finer waves than one line shows, by about this factor.
 FIRST_IN_BOX = 1.5
+# A short line's spectrum is too rough to show its finest waves, and splines that are too coarse
+# take their misfit for noise. So the first have a knot for each reading, up to this many.
+FIRST_KNOTS = 128
 # A basis is too coarse if the tuned prior asks for waves that are this many times finer.
 FINER_FACTOR = 1.4
 # A mode of the instrument's uncertainty is left out if it adds less than this fraction to the
@@ -134,6 +137,8 @@ def _resolutions(
     """What each potential needs. Before any `spectra` are tuned, it is what the readings show."""
     if spectra is None:
         along = gap.finest * (1 if spline_degree(gap) == PLANE_DEGREE else FIRST_IN_BOX)
+        first_knots = min(FIRST_KNOTS, gap.sides[2] / gap.step)
+        along = max(along, np.pi * first_knots / gap.sides[2])
         return dict.fromkeys(weights, Resolution(gap.finest, along))
     return {
         parity: needed_resolution(spectra[parity], gap, information=total / noise**2)

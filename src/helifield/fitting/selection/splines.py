@@ -38,7 +38,7 @@ COARSE = 0.15
 # The series then replace the splines if they have this fraction of their error on withheld
 # readings. A false wave can meet those too. So they must also lie within so many of the splines'
 # sigmas, half-way from some points to their neighbours.
-BETTER_PREDICTION = 0.7
+BETTER_PREDICTION = 1 / 3
 ALLOWED_SIGMAS = 3.0
 NEIGHBOURS = 9
 TEST_POINTS = 500
