@@ -1,4 +1,7 @@
-"""Terms that each hold in one tile of a long or wide survey, and blend into their neighbours."""
+"""Terms that each hold in one tile of a long or wide survey, and blend into their neighbours.
+
+No fit makes them. They are here so that stored models that have them still load.
+"""
 
 import math
 from collections.abc import Callable, Iterator

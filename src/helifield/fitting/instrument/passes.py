@@ -203,7 +203,7 @@ class WanderingLean(Nuisance):
         return changes[:, None] * (channels == self.channel)[:, None]
 
     def further_errors(self, values: Array) -> Array:
-        """A plane cannot tell it from other causes of a curl, so the whole of it stays in doubt."""
+        """A plane cannot tell it from other causes of a curl, so all of it counts as uncertain."""
         return values[:, None]
 
 

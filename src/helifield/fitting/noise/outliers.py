@@ -58,11 +58,11 @@ def first_trust(readings: Readings) -> Array:
     values = readings.values
     strong = MIN_STRONG_FRACTION * readings.strength
     # Neighbours are slow to find, so that is done only where a dropout is possible.
-    doubtful = (_could_be_dropout(values, strong) & readings.read).any(axis=0)
+    possible_dropouts = (_could_be_dropout(values, strong) & readings.read).any(axis=0)
     ranks = range(1, min(FIRST_NEIGHBOURS, len(readings)) + 1)
-    neighbours = readings.tree.query(readings.points[doubtful], ranks)[1]
+    neighbours = readings.tree.query(readings.points[possible_dropouts], ranks)[1]
     usual = np.zeros(values.shape)
-    usual[:, doubtful] = np.median(values[:, neighbours], axis=-1)
+    usual[:, possible_dropouts] = np.median(values[:, neighbours], axis=-1)
 
     zero_or_reversed = _zero_or_reversed(values, usual, FIRST_REVERSED_TOLERANCE)
     dropouts = zero_or_reversed & readings.read & (np.abs(usual) > strong)

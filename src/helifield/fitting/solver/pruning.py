@@ -64,14 +64,14 @@ def supported_terms(
     """
     mean = mean.copy()
     factor = np.ascontiguousarray(covariance_factor)
-    doubtful = _not_plainly_needed(_term_sets(active_sets, redundancy), mean, factor)
-    margins = [_marginal(each.terms, mean, factor).gain - each.cost for each in doubtful]
+    weak_sets = _not_plainly_needed(_term_sets(active_sets, redundancy), mean, factor)
+    margins = [_marginal(each.terms, mean, factor).gain - each.cost for each in weak_sets]
 
     supported = np.ones(len(mean), dtype=bool)
     for number in np.argsort(margins):
         if margins[number] >= 0:
             break
-        terms, cost = doubtful[number]
+        terms, cost = weak_sets[number]
         terms = terms[supported[terms]]
         if not len(terms):
             continue
@@ -131,12 +131,12 @@ def _not_plainly_needed(
     gain_alone = mean**2 / variances / 2
     log_widths = np.log(np.abs(factor.diagonal()))
 
-    doubtful = []
+    weak_sets = []
     for each in term_sets:
         least_gain = gain_alone[each.terms].max() + log_widths[each.terms].sum()
         if least_gain < each.cost:
-            doubtful.append(each)
-    return doubtful
+            weak_sets.append(each)
+    return weak_sets
 
 
 def _marginal(terms: Indices, mean: Array, factor: Array) -> _Marginal:
