@@ -71,6 +71,7 @@ def test_passes_that_lag_in_turn_are_not_amplified(mapper):
     assert pull(model, DIPOLE, model.region.fill(500).xyz()) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_each_pass_may_have_a_lag_a_gain_and_offsets_of_its_own(seed):
     random = np.random.default_rng(seed)
@@ -84,6 +85,7 @@ def test_each_pass_may_have_a_lag_a_gain_and_offsets_of_its_own(seed):
     assert pull(model, DIPOLE, model.region.fill(500).xyz()) < 3
 
 
+@pytest.mark.slow
 def test_a_sound_plane_has_no_pattern_and_is_current_free():
     model = fit(PLANE, DIPOLE(PLANE))
     assert not {"pass_pattern", "passes_corrected"} & kinds(model)
@@ -92,6 +94,7 @@ def test_a_sound_plane_has_no_pattern_and_is_current_free():
     assert abs(np.trace(gradient, axis1=1, axis2=2)).max() < 1e-6 * abs(gradient).max()
 
 
+@pytest.mark.slow
 def test_a_faint_pattern_stays_as_read_unless_a_mapper_is_declared():
     points = lattice(np.linspace(-0.02, 0.02, 21), [0], ALONG)
     stripes = np.repeat(np.random.default_rng(2).normal(0, 0.3 * GAUSS, 21), len(ALONG))
@@ -107,6 +110,7 @@ def test_a_faint_pattern_stays_as_read_unless_a_mapper_is_declared():
     assert rms(declared.field(points) - DIPOLE(points))[1] < rms(stripes)
 
 
+@pytest.mark.slow
 def test_a_lean_that_wanders_along_the_rail_keeps_its_uncertainty():
     values = DIPOLE(PLANE)
     values[:, 0] += (0.05 + 4e-4 * np.sin(PLANE[:, 2] / 0.1 + 1)) * values[:, 1]
@@ -116,6 +120,7 @@ def test_a_lean_that_wanders_along_the_rail_keeps_its_uncertainty():
     assert rms(model.field(between()) - DIPOLE(between()))[0] < 4e-4 * rms(values)[1]
 
 
+@pytest.mark.slow
 def test_a_sensor_that_sits_high_is_not_taken_for_swapped_columns():
     values = QUADRUPOLE(PLANE)
     values[:, 2] = QUADRUPOLE(PLANE + np.array([0, 5e-4, 0]))[:, 2]
@@ -135,6 +140,7 @@ def test_a_lag_needs_passes():
         fit(points, DIPOLE(points), mapper=hf.Mapper(lag=1e-5))
 
 
+@pytest.mark.slow
 def test_a_declared_lag_is_covered_in_a_volume_too():
     points = lattice(*[np.linspace(-0.02, 0.02, 4)] * 2, ALONG[::2])
     lags = np.repeat(np.random.default_rng(3).normal(0, 5e-5, 16), 31)
@@ -143,6 +149,7 @@ def test_a_declared_lag_is_covered_in_a_volume_too():
     assert pull(model, DIPOLE, model.region.fill(500).xyz()) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["slanted", "uneven", "scattered", "warped", "one component"])
 def test_a_plane_need_not_be_tidy(shape):
     random, turn = np.random.default_rng(4), np.eye(3)
@@ -166,6 +173,7 @@ def test_a_plane_need_not_be_tidy(shape):
     assert pull(model, lambda at: DIPOLE(at @ turn) @ turn.T, model.region.fill(500).xyz()) < 3
 
 
+@pytest.mark.slow
 def test_shuffling_or_shifting_a_plane_changes_nothing():
     values = DIPOLE(PLANE) + np.random.default_rng(0).normal(0, NOISE, PLANE.shape)
     order, shift = np.random.default_rng(1).permutation(len(PLANE)), np.array([0.3, -0.2, 1.0])
@@ -176,9 +184,19 @@ def test_shuffling_or_shifting_a_plane_changes_nothing():
     np.testing.assert_allclose(second.uncertainty(between() + shift), sigma, rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 5, 9])
 def test_a_few_points_in_a_plane_give_a_model_or_a_message(count):
     points = np.random.default_rng(count).uniform(-0.02, 0.02, (count, 3)) * [1, 0, 1]
     for values in DIPOLE(points), np.tile([0, 1.0, 0], (count, 1)):
         model, _ = hf.fit_and_check(hf.make_survey(points, values))
         assert np.isfinite(model.uncertainty(points)).all()
+
+
+@pytest.mark.slow
+def test_a_coarse_plane_without_noise_has_no_false_wave_between_its_rows():
+    points = lattice(np.linspace(-0.02, 0.02, 5), [0], np.linspace(-0.24, 0.24, 25))
+    model = hf.fit(hf.make_survey(points, QUADRUPOLE(points).round(7)))
+    error = model.field(between()) - QUADRUPOLE(between())
+    assert rms(error)[1] < 0.01 * rms(QUADRUPOLE(between()))[1]
+    assert rms(error)[1] < 3 * rms(model.uncertainty(between()))[1]

@@ -1,4 +1,7 @@
-"""Planes, lines and long boxes of accelerator magnets."""
+"""Planes, lines and long boxes of accelerator magnets.
+
+Some tests pin what the fit of a measured file gives, so that a change shows. Others have a truth.
+"""
 
 from pathlib import Path
 
@@ -32,6 +35,7 @@ def test_a_wiggler_s_line(tmp_path):
     assert value == pytest.approx(-3.93, abs=0.02) and sigma < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "point", "field"),
     [
@@ -43,6 +47,7 @@ def test_an_undulator_s_plane(name, point, field):
     np.testing.assert_allclose(gauss(fit(name), point), field, atol=2)
 
 
+@pytest.mark.slow
 def test_a_wide_plane_is_not_cut():
     model = fit("dipole_plane_wide.dat")
     assert model.region.contains([[-0.076, 0, -0.228], [0.076, 0, 0.228]]).all()
@@ -50,12 +55,14 @@ def test_a_wide_plane_is_not_cut():
     assert gauss(model, [60, 0, 0])[1] == pytest.approx(837.5, abs=1)
 
 
+@pytest.mark.slow
 def test_a_long_box_has_a_box_as_its_region():
     model = fit("steerer_long_box.csv", columns="x,y,z,-,Bz", length_unit="mm", field_unit="G")
     assert model.region.contains([[0.4, 0.04, 0.06], [0, 0.15, 0]]).tolist() == [True, False]
     assert gauss(model, [0, 0, 0])[2] == pytest.approx(172.35, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_mirrored_octant_is_fitted_whole():
     model, points = fit("dipole_octant.csv", mirror="auto"), [[-50, -30, 450], [-200, -60, -450]]
     assert model.region.contains(1e-3 * np.array(points)).all()
@@ -75,6 +82,7 @@ def wiggler(points):
     return field
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mapper", [None, hf.Mapper(gain=1e-4, tilt=0.02)], ids=["found", "declared"]
 )
@@ -89,13 +97,13 @@ def test_a_leaning_probe_does_not_spoil_a_long_plane(mapper):
     error = model.field(between) - wiggler(between)
     assert np.mean(abs(error) < 3 * model.uncertainty(between)) > 0.95
     assert np.sqrt(np.mean(error[:, 2] ** 2)) < 0.1 * GAUSS
-    # The tiles agree where they overlap, so the field has no divergence there either.
     gradient = model.gradient(between)
     assert abs(np.trace(gradient, axis1=1, axis2=2)).max() < 1e-4 * abs(gradient).max()
 
 
+@pytest.mark.slow
 def test_a_hole_in_a_long_plane_is_not_claimed():
-    """The hole is wider than a tile, yet too narrow to part the region."""
+    """The hole is many periods wide, yet too narrow to part the region."""
     along = np.linspace(-2, 2, 1001)
     grid = np.meshgrid(along[abs(along - 0.2) > 0.45], np.linspace(-0.015, 0.015, 7), [0])
     points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
@@ -138,6 +146,7 @@ def test_an_undulator_s_ends_have_waves_that_its_middle_lacks(plane):
     assert (rms(model.field(between) - elliptical(between)) < 0.1 * GAUSS).all()
 
 
+@pytest.mark.slow
 def test_sensors_that_sit_apart_do_not_pass_for_a_lean(plane, tmp_path):
     points, noise = plane
     offsets = {"Bx": [0, 0, 1.5e-4], "By": [0, 0, 0], "Bz": [1e-4, 0, -1.5e-4]}
@@ -158,6 +167,7 @@ def test_sensors_that_sit_apart_do_not_pass_for_a_lean(plane, tmp_path):
     assert (rms(model.field(points) - true) < 0.1 * GAUSS).all()
 
 
+@pytest.mark.slow
 def test_three_planes_of_a_dipole_are_fitted_below_their_noise():
     def dipole(points):
         """Two poles, each with a shim at one edge."""
@@ -176,3 +186,16 @@ def test_three_planes_of_a_dipole_are_fitted_below_their_noise():
     model = hf.fit(hf.make_survey(points, rng.normal(dipole(points), 0.1 * GAUSS)))
     between = rng.uniform(-1, 1, (500, 3)) * [0.03, 0.005, 0.4]
     assert (rms(model.field(between) - dipole(between)) < 0.1 * GAUSS).all()
+
+
+@pytest.mark.slow
+def test_a_sensor_s_wrong_gain_is_covered_in_a_flat_box():
+    """Bx reads 0.03% high, and the fit is not told."""
+    grid = np.meshgrid(np.linspace(-0.5, 0.5, 251), np.linspace(-0.015, 0.015, 7), [-2e-3, 0, 2e-3])
+    points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
+    gains = 1 + np.array([3e-4, 0, 0])
+    model = hf.fit(hf.make_survey(points, rng.normal(gains * wiggler(points), 0.1 * GAUSS)))
+    between = rng.uniform(-1, 1, (500, 3)) * [0.49, 0.015, 0.002]
+    error = model.field(between) - wiggler(between)
+    assert model.banded
+    assert (rms(error) < 3 * rms(model.uncertainty(between))).all()
