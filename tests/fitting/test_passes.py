@@ -134,6 +134,14 @@ def test_a_quadrupole_s_axis_claims_nothing_beside_it():
     assert pull(model, QUADRUPOLE, model.region.fill(200).xyz()) < 3
 
 
+@pytest.mark.slow
+def test_a_coarse_plane_has_its_passes_whichever_terms_are_tried():
+    points = lattice(np.linspace(-0.04, 0.04, 7), [0], np.linspace(-0.05, 0.05, 21))
+    magnet = hf.Magnet(dipoles=[hf.Dipole((0, y, 0), (0, 30, 0)) for y in (-0.04, 0.04)])
+    model = fit(points, magnet.field(points), mapper=hf.Mapper(lag=5e-5))
+    assert "lag" in model.budget([0, 0, 0.02]).source
+
+
 def test_a_lag_needs_passes():
     points = np.random.default_rng(0).uniform(-0.02, 0.02, (200, 3))
     with pytest.raises(hf.InputError, match="no passes"):

@@ -191,11 +191,11 @@ def test_three_planes_of_a_dipole_are_fitted_below_their_noise():
 @pytest.mark.slow
 def test_a_sensor_s_wrong_gain_is_covered_in_a_flat_box():
     """Bx reads 0.03% high, and the fit is not told."""
-    grid = np.meshgrid(np.linspace(-0.5, 0.5, 251), np.linspace(-0.015, 0.015, 7), [-2e-3, 0, 2e-3])
+    grid = np.meshgrid(np.linspace(-4e-3, 4e-3, 5), [-1e-3, 0, 1e-3], np.linspace(-0.4, 0.4, 401))
     points, rng = np.stack(grid, axis=-1).reshape(-1, 3), np.random.default_rng(0)
     gains = 1 + np.array([3e-4, 0, 0])
-    model = hf.fit(hf.make_survey(points, rng.normal(gains * wiggler(points), 0.1 * GAUSS)))
-    between = rng.uniform(-1, 1, (500, 3)) * [0.49, 0.015, 0.002]
-    error = model.field(between) - wiggler(between)
+    model = hf.fit(hf.make_survey(points, rng.normal(gains * elliptical(points), 0.1 * GAUSS)))
+    between = rng.uniform(-1, 1, (500, 3)) * [0.004, 0.001, 0.39]
+    error = model.field(between) - elliptical(between)
     assert model.banded
     assert (rms(error) < 3 * rms(model.uncertainty(between))).all()

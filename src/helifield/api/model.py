@@ -155,7 +155,7 @@ class Model(Posterior):
         """`uncertainty`, split by its sources. Their sum in quadrature is the whole.
 
         The sources are "noise"; "prior", for what the readings hardly determine; "misfit", which
-        is `shared_error`; "shared noise", of a probe, a pass or a plane; the six tolerances of a
+        is `shared_error`; "shared noise", of a probe, a pass or a plane; the tolerances of a
         `Mapper`; "arm"; and "pitch". Only those that the model has are listed.
 
         Parameters

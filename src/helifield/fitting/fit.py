@@ -59,7 +59,7 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     calibration_asked = options.calibrate_probes
     check_probes(place(survey), readings, options.mapper or Mapper(), calibration_asked)
 
-    # Select the model on a small sample.
+    # Select the model, for the series on a small sample.
     progress.stage("choosing the axis and the terms")
     solution = select_on_sample(readings, options)
     survey, solution, screening = _screen_survey(survey, solution)

@@ -8,7 +8,8 @@ prior  ln(amplitude) = F h.  Nothing is fitted here, and the terms' fields are i
     helical       a winding's ripple and its sidebands; `pitch` finds a pitch that was not given
     leads         the open ends of a simulated coil
     charges       equivalent sources on shells around the region
-    gap           Cartesian terms, for planes, lines and flat boxes
+    planar        the splines of a plane, a line or a flat box, whose prior is banded and no block
+    cartesian     the Cartesian series of a thick box; `gap` finds the geometry for both
     design        the simulated field of the magnet's drawing
 
 To read a prior: `Feature(value, mean, spread, label)` multiplies a term's amplitude by

@@ -171,7 +171,8 @@ def splines_for(
     if terms.size * terms.window > MAX_BAND_NUMBERS:
         raise InputError(
             f"The survey is {length:.3g} m long, and its field needs knots {step:.2g} m apart. "
-            "That is more than one fit can hold. Fit it in parts, with --z-min and --z-max."
+            "That is more than one fit can hold. Fit it in parts: split its file, or use --z-min "
+            "and --z-max if it is long in z."
         )
     return terms, max(turns.values()) > most_turns
 

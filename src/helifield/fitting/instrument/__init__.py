@@ -8,4 +8,5 @@ given the field of the previous iteration. Whether an error is corrected is deci
     response      each sensor's gain, tilt, offset and position
     calibration   the table of those errors, once they are fitted
     scan          drift, and the errors of the rail and of the arm
+    passes        the lag, gain and offsets of each pass, and a lean that wanders along the rail
 """

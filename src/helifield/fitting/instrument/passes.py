@@ -19,6 +19,7 @@ from scipy.spatial.distance import cdist
 from helifield.coordinates import Array, Indices
 from helifield.errors import InputError
 from helifield.fitting.bases.domain import Domain
+from helifield.fitting.bases.gap import gap_frame
 from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.settings import SETTINGS
@@ -141,13 +142,19 @@ class PassError(Nuisance):
         errors = self.modes @ values
         return errors[self.passes.nearest(local.readings.points)] * self.pattern(local)
 
-    def further_errors(self, values: Array) -> Array:
+    def further_errors(self, values: Array, alike: Sequence[tuple[Nuisance, Array]]) -> Array:
         """The smooth modes are likely as large as the rough ones.
 
-        They are not fitted, since the evidence would explain the magnet's own shape by them.
+        They are not fitted, since the evidence would explain the magnet's own shape by them. A few
+        rough modes may be small by chance. So the mean square of those of all channels counts as
+        two more, and the variance is that of Student's t:  (sum of squares + 2 mean square) / n.
         """
         rough = values[self.kinds == ROUGH]
-        sigma = np.sqrt(np.sum(rough**2) / max(len(rough), 1))
+        if not rough.size:
+            return np.empty((len(values), 0))
+        of_all = [fit[each.kinds == ROUGH] for each, fit in alike if isinstance(each, PassError)]
+        mean_square = np.mean(np.concatenate(of_all) ** 2)
+        sigma = np.sqrt((np.sum(rough**2) + 2 * mean_square) / len(rough))
         return sigma * np.eye(len(values))[:, self.kinds == SMOOTH]
 
     def extent(self, values: Array) -> float:
@@ -202,7 +209,7 @@ class WanderingLean(Nuisance):
         changes = (shapes - self.means[self.degrees, None]) * leak
         return changes[:, None] * (channels == self.channel)[:, None]
 
-    def further_errors(self, values: Array) -> Array:
+    def further_errors(self, values: Array, alike: Sequence[tuple[Nuisance, Array]]) -> Array:
         """A plane cannot tell it from other causes of a curl, so all of it counts as uncertain."""
         return values[:, None]
 
@@ -214,9 +221,13 @@ def _polynomials(rail: Cylinder, points: Array) -> Array:
     return np.asarray(legvander(place, WANDER_DEGREE).T * np.sqrt(2 * degrees + 1))
 
 
-def declared_lag(domain: Domain, points: Array, tolerance: float) -> Block:
-    """The lag of each pass through the `points` (n, 3), within a mapper's `tolerance` (m)."""
-    passes = Passes.of(points, domain.cylinder.frame)
+def declared_lag(domain: Domain, readings: Readings, tolerance: float) -> Block:
+    """The lag of each pass, within a mapper's `tolerance` (m).
+
+    Passes run along the terms' axis, or else along the survey's longest side.
+    """
+    passes = Passes.of(readings.places, domain.cylinder.frame)
+    passes = passes or Passes.of(readings.places, gap_frame(readings))
     if passes is None:
         raise InputError(
             "The mapper declares a lag, but the survey has no passes. Those are from "
@@ -293,8 +304,9 @@ def _pass_block(nuisance: PassError, field_per_unit: float) -> Block:
         Feature(np.log(sigma * size), mean=1.0, spread=PINNED_SPREAD),
         Feature(~is_smooth, mean=0.0, spread=LOG_SIZE_SPREAD, label=is_alternating.astype(np.intp)),
     ]
+    where = "" if nuisance.channel is None else f", in channel {nuisance.channel}"
     return Block(
-        f"{nuisance.error.words}, in channel {nuisance.channel}",
+        nuisance.error.words + where,
         lambda indices: replace(
             nuisance, modes=nuisance.modes[:, indices], kinds=nuisance.kinds[indices]
         ),

@@ -273,7 +273,7 @@ class Candidate:
     def _scan_blocks(self) -> list[Block]:
         blocks = scan_blocks(self.domain, self.typical, self.mapper)
         if self.mapper.lag:
-            blocks.append(declared_lag(self.domain, self.readings.places, self.mapper.lag))
+            blocks.append(declared_lag(self.domain, self.readings, self.mapper.lag))
         return blocks
 
 

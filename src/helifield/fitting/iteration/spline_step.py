@@ -193,8 +193,12 @@ def _border_errors(estimate: Estimate, posterior: ScaledPosterior) -> tuple[Arra
     further = [np.empty((len(estimate.model.coefficients), 0))]
     sources = estimate.model.sources
     for nuisance in estimate.nuisances:
-        further.append(nuisance.built.further_errors(nuisance.values))
-        sources += (nuisance.built.error.source,) * further[-1].shape[1]
+        error = nuisance.built.error
+        alike = [
+            (each.built, each.values) for each in estimate.nuisances if each.built.error is error
+        ]
+        further.append(nuisance.built.further_errors(nuisance.values, alike))
+        sources += (error.source,) * further[-1].shape[1]
     return np.hstack([fitted, block_diag(*further)]), sources
 
 

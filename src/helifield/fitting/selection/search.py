@@ -31,7 +31,7 @@ MAX_AZIMUTHAL_FRACTION = 0.05
 
 
 def select_on_sample(readings: Readings, options: Options) -> Solution:
-    """The best model of a small sample of the readings."""
+    """The best model of a small sample of the readings. Splines take all of them at once."""
     _check_enough(readings)
     typical = readings[readings.sample(SETTINGS.typical_points)]
     sample = typical[typical.sample(SETTINGS.sample_sizes[0])]

@@ -5,7 +5,7 @@ depends on the field, which is therefore taken from the previous iteration.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -173,8 +173,11 @@ class Nuisance(Columns):
         """
         return None
 
-    def further_errors(self, values: Array) -> Array:
-        """A covariance factor (parameters, any) of how far they may be off, beyond their fit's."""
+    def further_errors(self, values: Array, alike: Sequence[tuple["Nuisance", Array]]) -> Array:
+        """A covariance factor (parameters, any) of how far they may be off, beyond their fit's.
+
+        `alike` has the same error in all the channels, this one too, each with its values.
+        """
         return np.empty((len(values), 0))
 
     def extent(self, values: Array) -> float:
