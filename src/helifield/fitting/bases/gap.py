@@ -85,7 +85,8 @@ class Gap(NamedTuple):
 def gap_frame(readings: Readings) -> Frame:
     """The frame whose z is the survey's longest side, and whose y is its thinnest.
 
-    A line has two thin sides, and y is then the one along which the field is stronger.
+    A line has two thin sides, and y is then the one along which the field is stronger. The z axis
+    goes through the user's origin if that is near, and else through the middle of the points.
     """
     points = readings.points
     principal, dimension = principal_axes(points)
@@ -98,7 +99,11 @@ def gap_frame(readings: Readings) -> Frame:
         field = readings.vectors
         thin = max(thin, middle, key=lambda axis: np.sum((field @ axis) ** 2))
     rotation = np.array([np.cross(thin, long), thin, long]) + 0.0  # The sum clears negative zeros.
-    return Frame(axes=as_triples(rotation))
+    across = points @ rotation[:2].T
+    middle = (across.min(axis=0) + across.max(axis=0)) / 2
+    is_near = np.linalg.norm(middle) <= np.linalg.norm(np.ptp(across, axis=0))
+    origin = np.zeros(3) if is_near else middle @ rotation[:2] + 0.0
+    return Frame(tuple(origin.tolist()), as_triples(rotation))
 
 
 def _box_volume(points: Array, axes: Array) -> float:
