@@ -85,9 +85,11 @@ def best_on_plane(splines: Solution, fit_series: Callable[[], Solution]) -> Solu
     if has_all_digits and is_noiseless and is_simple:
         series = fit_series()
         return series if series.is_exact else splines
-    # On a coarse plane the splines are unsure between the points. The series assume more.
+    # On a coarse plane the splines are unsure between the points. The series assume more, which
+    # it takes a second component to test.
     is_coarse = splines.estimate.effective_parameters > COARSE * splines.residuals.noisy_count
-    if is_coarse and len(splines.sample) <= SETTINGS.sample_sizes[0]:
+    is_small = len(splines.sample) <= SETTINGS.sample_sizes[0]
+    if is_coarse and is_small and len(splines.residuals.channels) > 1:
         series = fit_series()
         return series if _predicts_better(series, splines) else splines
     return splines
