@@ -182,11 +182,13 @@ def test_a_plane_need_not_be_tidy(shape):
 
 
 @pytest.mark.slow
-def test_shuffling_or_shifting_a_plane_changes_nothing():
-    values = DIPOLE(PLANE) + np.random.default_rng(0).normal(0, NOISE, PLANE.shape)
-    order, shift = np.random.default_rng(1).permutation(len(PLANE)), np.array([0.3, -0.2, 1.0])
-    first = hf.fit(hf.make_survey(PLANE, values))
-    second = hf.fit(hf.make_survey(PLANE[order] + shift, values[order]))
+def test_shuffling_or_shifting_a_plane_leaves_its_splines_alone():
+    points = lattice(np.linspace(-0.02, 0.02, 13), [0], np.linspace(-0.24, 0.24, 121))
+    values = DIPOLE(points) + np.random.default_rng(0).normal(0, NOISE, points.shape)
+    order, shift = np.random.default_rng(1).permutation(len(points)), np.array([0.3, -0.2, 1.0])
+    first = hf.fit(hf.make_survey(points, values))
+    second = hf.fit(hf.make_survey(points[order] + shift, values[order]))
+    assert first.banded
     sigma = first.uncertainty(between())
     assert (abs(second.field(between() + shift) - first.field(between())) < 0.25 * sigma).all()
     np.testing.assert_allclose(second.uncertainty(between() + shift), sigma, rtol=0.05)

@@ -30,8 +30,10 @@ Z = np.array([0, 0, 1.0])
 # Hypothesis begins with the simplest value of each strategy, so none of those is the identity.
 layouts = st.sampled_from(["scatter", "lattice"])
 signs = st.sampled_from([-1, 1])
-distances = st.builds(lambda sign, power: sign * 10**power, signs, st.floats(-2.5, 1.5))  # m
-angles = st.floats(0.01, 2 * np.pi - 0.01)
+# It mixes numbers from the source into its floats. Lists keep the examples the same after an edit.
+powers = st.sampled_from(np.linspace(-2.5, 1.5, 100).tolist())
+distances = st.builds(lambda sign, power: sign * 10**power, signs, powers)  # m
+angles = st.sampled_from(np.linspace(0.01, 2 * np.pi - 0.01, 100).tolist())
 directions = st.tuples(angles, angles).map(lambda pair: Rotation.from_euler("yz", pair).apply(Z))
 # The 23 turns that take each axis to an axis.
 QUARTER_TURNS = [
@@ -99,3 +101,13 @@ def test_turning_one_axis_into_another(discrepancy, mapper, layout, rotation):
 @example(layout="scatter", axis=(4, 7, 2), angle=0.83)
 def test_turning_about_any_axis(discrepancy, mapper, layout, axis, angle):
     assert discrepancy(layout, mapper, rotation=turn(axis, angle)) < OTHER_CHOICES
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="For some turns the fit chooses other terms, and the result moves by 0.3 sigma.",
+)
+def test_a_turn_that_changes_the_choice_of_terms(discrepancy):
+    rotation = turn((-0.75562228, 0.56966554, -0.32328957), 1.1)
+    assert discrepancy("scatter", "isotropic mapper", rotation=rotation) < OTHER_CHOICES

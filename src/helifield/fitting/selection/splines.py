@@ -24,6 +24,7 @@ from helifield.fitting.selection.criteria import (
     meets_criterion,
 )
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
+from helifield.fitting.solver.blocks import Role
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.terms.base import TINY
@@ -38,10 +39,12 @@ COARSE = 0.15
 # The series then replace the splines if they have this fraction of their error on withheld
 # readings. A false wave can meet those too. So they must also lie within so many of the splines'
 # sigmas, half-way from some points to their neighbours.
-BETTER_PREDICTION = 1 / 3
-ALLOWED_SIGMAS = 3.0
+BETTER_PREDICTION = 0.7
+ALLOWED_SIGMAS = 5.0
 NEIGHBOURS = 9
 TEST_POINTS = 500
+# The series would take errors of the passes for a field, and must gain more where there seem some.
+BETTER_DESPITE_PASSES = 1 / 3
 # Points were taken by an arm if there are more than so many at each of its angles.
 POINTS_PER_ARM_ANGLE = 20
 
@@ -89,10 +92,19 @@ def best_on_plane(splines: Solution, fit_series: Callable[[], Solution]) -> Solu
     # it takes a second component to test.
     is_coarse = splines.estimate.effective_parameters > COARSE * splines.residuals.noisy_count
     is_small = len(splines.sample) <= SETTINGS.sample_sizes[0]
-    if is_coarse and is_small and len(splines.residuals.channels) > 1:
+    has_second_component = len(splines.residuals.channels) > 1
+    if is_coarse and is_small and has_second_component:
         series = fit_series()
         return series if _predicts_better(series, splines) else splines
     return splines
+
+
+def _has_pass_errors(splines: Solution) -> bool:
+    """Whether the passes' errors exceed the noise."""
+    residuals = splines.residuals
+    fitted = splines.estimate.with_role(Role.PASS)
+    change = sum(each.built.change(residuals.local, each.values) for each in fitted)
+    return bool(fitted) and splines.sample.rms(np.asarray(change)) > residuals.rms
 
 
 def _predicts_better(series: Solution, splines: Solution) -> bool:
@@ -108,13 +120,14 @@ def _predicts_better(series: Solution, splines: Solution) -> bool:
             _withheld_error(each.candidate, readings, is_withheld) for each in (series, splines)
         ]
         ratio = errors[0] / max(errors[1], TINY)
+    is_better = ratio < (BETTER_DESPITE_PASSES if _has_pass_errors(splines) else BETTER_PREDICTION)
     log.info(
         "%s: the series. They are %.3g sigma from the splines, with %.3g of their withheld error.",
-        "Accepted" if ratio < BETTER_PREDICTION else "Rejected",
+        "Accepted" if is_better else "Rejected",
         sigmas,
         ratio,
     )
-    return bool(ratio < BETTER_PREDICTION)
+    return bool(is_better)
 
 
 def _withheld_error(candidate: Candidate, readings: Readings, is_withheld: Mask) -> float:
