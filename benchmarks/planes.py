@@ -83,9 +83,9 @@ def use(model: hf.Model) -> list[float]:
 
     x, y, _ = (low + high) / 2
     width, height, _ = high - low
-    path = np.linspace([x, y, low[2]], [x, y, high[2]], CORNERS)
+    path = np.linspace([x, y, low[2]], [x, y, high[2]], CORNERS + 2)[1:-1]
     path[:, 0] += width / 10 * np.sin(np.linspace(0, np.pi, CORNERS))
-    multipoles, _ = best_time(partial(model.multipoles, height / 4, path=path[1:-1]))
+    multipoles, _ = best_time(partial(model.multipoles, height / 4, path=path))
     return [1e6 * ours / len(inside), 1e6 * scipys / len(inside), ours / scipys, multipoles]
 
 

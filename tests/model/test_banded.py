@@ -67,7 +67,9 @@ SIGMAS = {
 
 @pytest.mark.parametrize("name", SIGMAS)
 @pytest.mark.parametrize("placement", [(), PLACEMENT])
-def test_sigmas_are_those_of_the_dense_inverse(plane, name, placement):
+def test_sigmas_are_those_of_the_dense_inverse(plane, name, placement, monkeypatch):
+    # The multipoles' floor comes from draws where there is no band, so both get the same one.
+    monkeypatch.setattr(Draws, "sensitivity", 1e-6)
     model = plane.placed(*placement)
 
     def moved(points):
