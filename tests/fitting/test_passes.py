@@ -103,6 +103,8 @@ def test_a_faint_pattern_stays_as_read_unless_a_mapper_is_declared():
     assert "pass_pattern" in kinds(model)
     assert rms(model.field(points) - values)[1] < NOISE
     above = points + np.array([0, 0.002, 0])
+    at_reach = points + np.array([0, 0.99 * model.region.y_max, 0])
+    assert np.median(model.uncertainty(at_reach)) < 1e-3 * abs(values).max()
     assert rms(model.field(above) - DIPOLE(above))[1] < 1.5 * rms(stripes)
 
     declared = fit(points, values, mapper=hf.Mapper(offset=0.1 * GAUSS))

@@ -76,9 +76,9 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
 
     # Add the uncertainty that its posterior lacks.
     model = with_misfit(model, solution.residuals)
+    model, on_passes = add_pass_pattern(model, solution)
     null_space = add_null_space(model, solution.candidate, solution.residuals)
     model, on_systematics = add_systematic_errors(null_space.model, solution, calibration_asked)
-    model, on_passes = add_pass_pattern(model, solution)
     on_systematics += on_passes
 
     # Say what was found.
