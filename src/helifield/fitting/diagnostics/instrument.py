@@ -8,7 +8,7 @@ from helifield.fitting.instrument.probes import Probes
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import LocalField
-from helifield.fitting.solver.fitted_block import FittedBlock
+from helifield.fitting.solver.fitted_block import FittedBlock, total_change
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 
@@ -27,10 +27,9 @@ def on_scan_corrections(estimate: Estimate, local: LocalField) -> Iterator[Findi
     if not corrections:
         return
     local = local.at(local.readings.sample(RMS_POINTS))
-    changes = [fitted.built.change(local, fitted.values) for fitted in corrections]
     yield sentences.corrected(
         errors=[fitted.built.described(fitted.values) for fitted in corrections],
-        moved=local.readings.rms(np.sum(changes, axis=0)),
+        moved=local.readings.rms(total_change(corrections, local)),
         large=any(_size_over_usual(fitted) > LARGE_SCAN_ERROR for fitted in corrections),
     )
 

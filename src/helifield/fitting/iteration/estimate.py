@@ -13,7 +13,7 @@ from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import Columns, LocalField
-from helifield.fitting.solver.fitted_block import FittedBlock
+from helifield.fitting.solver.fitted_block import FittedBlock, total_change
 from helifield.posterior.posterior import Posterior
 from helifield.terms.knots import crosses_knot
 
@@ -138,9 +138,7 @@ class Estimate:
         if not nuisances:
             return predicted
         for chunk in chunks(len(local.readings), CHUNK_POINTS):
-            here = local.at(chunk)
-            changes = (fitted.built.change(here, fitted.values) for fitted in nuisances)
-            predicted[:, chunk] += sum(changes)
+            predicted[:, chunk] += total_change(nuisances, local.at(chunk))
         return predicted
 
     def count_missing_terms(self, sensitivity: float) -> int:

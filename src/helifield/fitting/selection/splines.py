@@ -25,6 +25,7 @@ from helifield.fitting.selection.criteria import (
 )
 from helifield.fitting.settings import MIN_READINGS, PATTERNED, SETTINGS
 from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.fitted_block import total_change
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.terms.base import TINY
@@ -102,9 +103,8 @@ def best_on_plane(splines: Solution, fit_series: Callable[[], Solution]) -> Solu
 def _has_pass_errors(splines: Solution) -> bool:
     """Whether the passes' errors exceed the noise."""
     residuals = splines.residuals
-    fitted = splines.estimate.with_role(Role.PASS)
-    change = sum(each.built.change(residuals.local, each.values) for each in fitted)
-    return bool(fitted) and splines.sample.rms(np.asarray(change)) > residuals.rms
+    change = total_change(splines.estimate.with_role(Role.PASS), residuals.local)
+    return splines.sample.rms(change) > residuals.rms
 
 
 def _predicts_better(series: Solution, splines: Solution) -> bool:

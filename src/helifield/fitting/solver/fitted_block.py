@@ -1,10 +1,14 @@
 """What a fit found for one block."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from helifield.coordinates import Array
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.columns import LocalField
 
 
 class FittedBlock(NamedTuple):
@@ -33,3 +37,9 @@ class FittedBlock(NamedTuple):
     def built(self) -> Any:
         """The columns: a `FieldColumns` if the role is one of the field, and else a `Nuisance`."""
         return self.active.built
+
+
+def total_change(nuisances: Sequence[FittedBlock], local: LocalField) -> Array:
+    """What some fitted errors of the instrument together add to the readings (4, n), in T."""
+    changes = (fitted.built.change(local, fitted.values) for fitted in nuisances)
+    return sum(changes, np.zeros(local.readings.values.shape))

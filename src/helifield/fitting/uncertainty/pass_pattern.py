@@ -19,8 +19,7 @@ from helifield.fitting.instrument.passes import LAG, Passes
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.noise.variance import main_channel
 from helifield.fitting.solver.blocks import Role
-from helifield.fitting.solver.columns import LocalField
-from helifield.fitting.solver.fitted_block import FittedBlock
+from helifield.fitting.solver.fitted_block import FittedBlock, total_change
 from helifield.fitting.uncertainty.covariance import with_zero_mean_terms
 from helifield.posterior import sentences
 from helifield.posterior.budget import SHARED
@@ -52,46 +51,78 @@ QUANTA_IN_RMS = 100
 
 def add_pass_pattern(model: Posterior, solution: Solution) -> tuple[Posterior, list[Finding]]:
     """The model with the pattern of its plane's passes, and the findings on the passes."""
-    candidate = solution.candidate
-    residuals = solution.residuals
-    local = residuals.local
-    fitted = solution.estimate.with_role(Role.PASS)
-    if not (candidate.gap and candidate.passes):
+    if not (solution.candidate.gap and solution.candidate.passes):
         return model, []
-    channel = main_channel(local.readings)
-    least_plain = max(
-        PLAIN_FRACTION * candidate.domain.strength, PLAIN_RATIO * _rms(residuals.values[channel])
-    )
-    plain = [each for each in fitted if _rms(_change([each], local)[channel]) > least_plain]
-    directions = local.directions[channel]
-    is_kept = candidate.domain.dimension == 2 and candidate.options.mapper is None
-    is_kept &= np.ptp(directions, axis=1).max() < MAX_TURN
-    if is_kept:
-        plain = [each for each in plain if each.built.error is LAG]
+    channel = main_channel(solution.sample)
+    is_kept = _keeps_pattern(solution, channel)
+
+    plain = []
+    faint = []
+    for fitted in solution.estimate.with_role(Role.PASS):
+        # Where the pattern is kept, only a lag counts as plainly the instrument's.
+        may_be_plain = fitted.built.error is LAG or not is_kept
+        if may_be_plain and _is_large(fitted, solution, channel):
+            plain.append(fitted)
+        else:
+            faint.append(fitted)
+
     findings = []
     if plain:
-        errors = [each.built.described(each.values) for each in plain]
+        errors = [fitted.built.described(fitted.values) for fitted in plain]
         findings.append(sentences.passes_corrected(errors=errors))
-    if not is_kept:
-        return model, findings
-
-    faint = [each for each in fitted if not any(each is other for other in plain)]
-    left = residuals.values[channel] + _change(faint, local)[channel]
-    counts = (residuals.weights[channel] > 0) & ~residuals.noise.outliers[channel]
-    points = local.readings.points[counts]
-    freedom = max(1 - solution.estimate.effective_parameters / len(points), LEAST_FREEDOM)
-    pattern = _pattern(candidate.passes, points, left[counts], candidate.gap.step, freedom)
+    pattern = _faint_pattern(solution, faint, channel) if is_kept else None
     if pattern is None:
         return model, findings
-    pattern = replace(pattern, direction=tuple((model.frame.rotation @ directions[:, 0]).tolist()))
+    size = QUANTA_IN_RMS * pattern.quantum
+    findings.append(sentences.pass_pattern(reading=solution.sample.names[channel], size=size))
+    return _with_pattern(model, pattern, size, solution, channel), findings
+
+
+def _keeps_pattern(solution: Solution, channel: int) -> bool:
+    """Whether the survey is a plane without a declared mapper, whose `channel` does not turn."""
+    candidate = solution.candidate
+    turn = np.ptp(solution.residuals.local.directions[channel], axis=1).max()
+    is_plane = candidate.domain.dimension == 2
+    return bool(is_plane and candidate.options.mapper is None and turn < MAX_TURN)
+
+
+def _is_large(fitted: FittedBlock, solution: Solution, channel: int) -> bool:
+    """Whether an error changes the `channel` plainly, beside both the field and the residuals."""
+    residuals = solution.residuals
+    beside_field = PLAIN_FRACTION * solution.candidate.domain.strength
+    beside_residuals = PLAIN_RATIO * _rms(residuals.values[channel])
+    change = fitted.built.change(residuals.local, fitted.values)
+    return _rms(change[channel]) > max(beside_field, beside_residuals)
+
+
+def _faint_pattern(
+    solution: Solution, faint: Sequence[FittedBlock], channel: int
+) -> PassPattern | None:
+    """The pattern in the `channel`'s residuals, once the `faint` errors are put back into them."""
+    candidate = solution.candidate
+    assert candidate.gap and candidate.passes
+    residuals = solution.residuals
+    left = residuals.values[channel] + total_change(faint, residuals.local)[channel]
+    counts = (residuals.weights[channel] > 0) & ~residuals.noise.outliers[channel]
+    points = solution.sample.points[counts]
+    freedom = max(1 - solution.estimate.effective_parameters / len(points), LEAST_FREEDOM)
+    return _pattern(candidate.passes, points, left[counts], candidate.gap.step, freedom)
+
+
+def _with_pattern(
+    model: Posterior, pattern: PassPattern, size: float, solution: Solution, channel: int
+) -> Posterior:
+    """The model with the `pattern` in its field, and with its RMS `size` (T) as an uncertainty."""
+    gap = solution.candidate.gap
+    assert gap
+    direction = model.frame.rotation @ solution.residuals.local.directions[channel][:, 0]
+    pattern = replace(pattern, direction=tuple(direction.tolist()))
     model = with_zero_mean_terms(model, pattern, np.ones((1, 1)), [SHARED])
     model.coefficients[-1] = 1.0
-    size = QUANTA_IN_RMS * pattern.quantum
-    parity = ODD if abs(pattern.direction[1]) > np.sqrt(0.5) else EVEN
-    waves = _finest_waves(candidate.gap, solution.estimate.spectra[parity].distance, parity)
-    model = with_zero_mean_terms(model, waves, size * np.eye(waves.size), [SHARED] * waves.size)
-    findings.append(sentences.pass_pattern(reading=local.readings.names[channel], size=size))
-    return model, findings
+
+    parity = ODD if abs(direction[1]) > np.sqrt(0.5) else EVEN
+    waves = _finest_waves(gap, solution.estimate.spectra[parity].distance, parity)
+    return with_zero_mean_terms(model, waves, size * np.eye(waves.size), [SHARED] * waves.size)
 
 
 def _finest_waves(gap: Gap, distance: float, parity: int) -> Cartesian:
@@ -108,12 +139,6 @@ def _finest_waves(gap: Gap, distance: float, parity: int) -> Cartesian:
         for along in sine_and_cosine
     ]
     return Cartesian(tuple(codes), (period, period), 0.0, tuple(gap.center.tolist()))
-
-
-def _change(fitted: Sequence[FittedBlock], local: LocalField) -> Array:
-    """What some errors add to the readings (4, n), in T."""
-    changes = (each.built.change(local, each.values) for each in fitted)
-    return sum(changes, np.zeros(local.readings.values.shape))
 
 
 def _rms(values: Array) -> float:
