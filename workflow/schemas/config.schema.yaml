@@ -152,7 +152,9 @@ $defs:
       position: {$ref: "#/$defs/length"}
       drift: {type: number}
       rail: {$ref: "#/$defs/length"}
+      arm: {type: number}
       lag: {$ref: "#/$defs/length"}
+      zero_drift: {type: number}
 
   model:
     type: object

@@ -92,8 +92,8 @@ def _offsets_by_sensor(
     "--mapper",
     metavar="MAPPER.yaml|TEXT|exact",
     help="The instrument's tolerances: a file with any of gain, tilt, offset, position, drift, "
-    "rail and lag, or text such as gain=1e-4,lag=50um. Each is one standard deviation, in SI "
-    "units unless it is a LENGTH with its own. Give exact for a computed map.",
+    "rail, arm, lag and zero_drift, or text such as gain=1e-4,lag=50um. Each is one standard "
+    "deviation, in SI units unless it is a LENGTH with its own. Give exact for a computed map.",
 )
 @click.option("--no-check", is_flag=True, help="Skip the check on withheld readings.")
 @click.option("--no-report", is_flag=True, help="Skip the report.")

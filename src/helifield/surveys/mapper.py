@@ -13,7 +13,9 @@ _LIMITS = {
     "position": ("in m", 0.05),
     "drift": ("as a share", 0.05),
     "rail": ("in m", 0.05),
+    "arm": ("in rad", 0.2),
     "lag": ("in m", 0.05),
+    "zero_drift": ("in T", 0.1),
 }
 
 
@@ -39,9 +41,14 @@ class Mapper:
         The RMS wander of the field about its mean during the survey, as a fraction of the field.
     rail : float
         The RMS distance (m) of the rail from its mean place, in each direction across it.
+    arm : float
+        The RMS angle (rad) by which the arm twists about itself as it turns, and that by which it
+        droops. It also moves along the axis, by this angle times the survey's radius.
     lag : float
         How far (m) each pass is shifted along itself. The passes are the lines along the survey's
         long axis, and a survey that has none is refused. Its source in `Model.budget` is "lag".
+    zero_drift : float
+        The RMS wander (T) of each sensor's zero about its mean during the survey, as when it warms.
 
     Examples
     --------
@@ -59,7 +66,9 @@ class Mapper:
     position: float = 0.0
     drift: float = 0.0
     rail: float = 0.0
+    arm: float = 0.0
     lag: float = 0.0
+    zero_drift: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():

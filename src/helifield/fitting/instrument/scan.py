@@ -193,7 +193,7 @@ def scan_blocks(domain: Domain, readings: Readings, mapper: Mapper) -> list[Bloc
     """A block for each kind of error that belongs to such a mapper and could show in `readings`."""
     times = _time_span(readings.time)
     kinds = TIMED_DRIFTS if times else UNTIMED_DRIFTS
-    if mapper.rail or _motions_could_show(domain, readings):
+    if mapper.rail or mapper.arm or _motions_could_show(domain, readings):
         kinds = kinds + MOTIONS
     cylinder, angles = _rail_and_arm(domain.cylinder, readings.points)
 
@@ -269,15 +269,17 @@ def _resolved_means(scan: ScanError, readings: Readings, angles: int) -> Array:
     return scan.functions(u).mean(axis=1)[:count]
 
 
-def _declared_tolerance(kind: ScanErrorKind, mapper: Mapper, half_length: float) -> float:
+def _declared_tolerance(kind: ScanErrorKind, mapper: Mapper, cylinder: Cylinder) -> float:
     """The RMS size that the mapper's tolerances give an error, in its unit, or 0 if none."""
     if kind.source == "drift":
         return mapper.drift
-    if kind.source != "rail" or kind.axis not in (X, Y):
+    if kind.source == "arm":
+        return mapper.arm * (cylinder.radius if kind.effect == SHIFT else 1.0)
+    if kind.axis not in (X, Y):
         return 0.0
     if kind.effect == TURN:
         # The carriage follows the rail. A parabola's RMS slope is 4 RMS heights in a half-length.
-        return mapper.rail * (4 / half_length)
+        return mapper.rail * (4 / cylinder.half_length)
     return mapper.rail
 
 
@@ -291,7 +293,7 @@ def _scan_block(domain: Domain, scan: ScanError, mapper: Mapper, role: Role) -> 
     def build(indices: Indices) -> ScanError:
         return replace(scan, degrees=degree[indices])
 
-    tolerance = _declared_tolerance(kind, mapper, scan.cylinder.half_length)
+    tolerance = _declared_tolerance(kind, mapper, scan.cylinder)
     if tolerance:
         sigma = tolerance / degree / np.linalg.norm(1 / degree)
         return Block.fixed(kind.words, build, size, sigma, Role.DECLARED)
