@@ -23,8 +23,9 @@ MIN_UNCORRELATED = 1e-9
 
 # A channel's peak is the size that this fraction of its readings stay below.
 PEAK_QUANTILE = 0.99
-# At first the other channel within a plane is taken to be this many times noisier than the main.
-FIRST_DISTRUST = 30.0
+# The other channel within a plane is taken to be this many times noisier than the main one at
+# first, and never more than that.
+DISTRUST = 30.0
 
 # Two estimates of the noise are close within the limits below. Tighter ones would cost iterations
 # that hardly change the fit.
@@ -217,7 +218,12 @@ def _with_fitted_variances(
     own, jitter = variance_components(readings, residuals, kept, gradient_square, n_parameters)
     if noise.apart:
         read_channels = np.asarray(readings.noisy.any(axis=1))
-        own = pooled_by_group(own, read_channels, _channel_groups(local))
+        groups = _channel_groups(local)
+        own = pooled_by_group(own, read_channels, groups)
+        # The main channel gives the other one by integration along the plane, which would turn
+        # its slightest slow error into a large one. So it must not count as exact.
+        of_other = own[:, read_channels & (groups == 2)].max(initial=0)
+        own[:, groups == 1] = np.maximum(own[:, groups == 1], of_other / DISTRUST**2)
         floor = 0.0
     else:
         # What neighbours share is the model's error. Weights that gave way would hide it.
@@ -277,4 +283,4 @@ def favouring_main_channel(noise: Noise, local: LocalField) -> Noise:
     groups = _channel_groups(local)
     if 1 not in groups:
         return noise
-    return replace(noise, factor=noise.factor * np.where(groups == 2, FIRST_DISTRUST, 1)[:, None])
+    return replace(noise, factor=noise.factor * np.where(groups == 2, DISTRUST, 1)[:, None])
