@@ -5,6 +5,7 @@ from .api.fits import fit_and_check as fit_and_check
 from .api.fits import fit_terms as fit_terms
 from .api.model import Model as Model
 from .api.model import load_model as load_model
+from .api.simulation import simulate_survey as simulate_survey
 from .errors import ExtrapolationWarning as ExtrapolationWarning
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError

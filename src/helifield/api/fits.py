@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from helifield.api.model import Model, as_model
 from helifield.errors import FitWarning, InputError
-from helifield.fitting.fit import check_fit, fit_survey
+from helifield.fitting.fit import check_fit, fit_survey, prepare_map
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.progress import Progress
 from helifield.paper.capacity import check_series
 from helifield.paper.recipes import fit_recipe
 from helifield.posterior.posterior import Posterior
-from helifield.sources.source import Source
 from helifield.surveys.mapper import Mapper
 from helifield.terms.ends import END_POWERS
 from helifield.terms.waves import HANDS
@@ -32,7 +31,7 @@ def fit(
     z_max: float | str | None = None,
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
-    design: Source | None = None,
+    design: Any = None,
     mapper: Mapper | None = None,
     progress: bool = False,
 ) -> Model:
@@ -58,9 +57,11 @@ def fit(
     field_direction : str or array_like of shape (3,), optional
         Where the field points at the centre, such as "x" or (0, 1, 1). It is needed only if all
         readings are of |B|.
-    design : Magnet, Coil or Solenoid, optional
-        The magnet as it was drawn, in the survey's axes. The fit starts from its field, and finds
-        each coil's position, tilt, radius, length and current: see `Model.geometry`.
+    design : Magnet, Coil, Solenoid, Model or a list of them, optional
+        The magnet as it was drawn or computed, in the survey's axes, as `read_design` gives it. A
+        list has one design for each circuit. The fit starts from its field. It finds each coil's
+        position, tilt, radius, length and current, and each map's scale, shift and turn: see
+        `Model.geometry`. A map from `read_survey` will do too, but is prepared anew for each fit.
     mapper : Mapper, optional
         The instrument's tolerances. Errors of that size are corrected as far as the survey
         determines them, and the rest is part of the uncertainty. Without it, the fit corrects only
@@ -86,8 +87,9 @@ def fit(
     >>> print(f"{hf.fit(survey).field([0, 0, 0.05])[2]:.6f} T")
     1.001000 T
     """
+    prepared = _with_prepared_maps(design)
     options = Options.of(
-        pitch, ends, calibrate_probes, field_direction, design, mapper, r_max, z_min, z_max
+        pitch, ends, calibrate_probes, field_direction, prepared, mapper, r_max, z_min, z_max
     )
     model = fit_survey(_as_dataset(survey), options, Progress(progress)).model
     _raise_warnings(model)
@@ -104,7 +106,7 @@ def fit_and_check(
     z_max: float | str | None = None,
     calibrate_probes: bool = False,
     field_direction: ArrayLike | None = None,
-    design: Source | None = None,
+    design: Any = None,
     mapper: Mapper | None = None,
     progress: bool = False,
 ) -> tuple[Model, xr.Dataset]:
@@ -137,8 +139,9 @@ def fit_and_check(
     >>> print(f"{float((residuals.Bz - residuals.withheld_Bz).std()):.4f} T")
     0.0001 T
     """
+    prepared = _with_prepared_maps(design)
     options = Options.of(
-        pitch, ends, calibrate_probes, field_direction, design, mapper, r_max, z_min, z_max
+        pitch, ends, calibrate_probes, field_direction, prepared, mapper, r_max, z_min, z_max
     )
     fitted = fit_survey(_as_dataset(survey), options, Progress(progress))
     model, residuals = check_fit(fitted, Progress(progress))
@@ -223,6 +226,13 @@ def _as_dataset(survey: xr.Dataset | pd.DataFrame) -> xr.Dataset:
     from helifield.reading.memory import make_survey  # most fits need none of the readers
 
     return make_survey(survey)
+
+
+def _with_prepared_maps(design: Any) -> Any:
+    """The design, with a model in the place of each map that was given as its readings."""
+    if isinstance(design, list | tuple):
+        return [_with_prepared_maps(each) for each in design]
+    return prepare_map(design) if isinstance(design, xr.Dataset) else design
 
 
 def _raise_warnings(model: Posterior) -> None:

@@ -15,7 +15,8 @@ from helifield.fitting.diagnostics.verdict import (
     with_verdict,
 )
 from helifield.fitting.diagnostics.withheld import check_on_withheld, residuals_dataset
-from helifield.fitting.inputs.options import Options
+from helifield.fitting.inputs.maps import covering, with_table
+from helifield.fitting.inputs.options import Limits, Options
 from helifield.fitting.inputs.readings import Readings, place
 from helifield.fitting.instrument.probes import check_probes
 from helifield.fitting.iteration.solution import Solution
@@ -23,14 +24,16 @@ from helifield.fitting.progress import Progress
 from helifield.fitting.selection import as_built
 from helifield.fitting.selection.criteria import select_model
 from helifield.fitting.selection.current_free import propose_current_free_part
+from helifield.fitting.selection.lining_up import line_up
 from helifield.fitting.selection.search import extend_to_survey, select_on_sample
 from helifield.fitting.selection.swapped_columns import find_swapped_columns
 from helifield.fitting.uncertainty.correlated_noise import with_misfit
+from helifield.fitting.uncertainty.design_errors import add_design_errors
 from helifield.fitting.uncertainty.null_space import add_null_space
 from helifield.fitting.uncertainty.pass_pattern import add_pass_pattern
 from helifield.fitting.uncertainty.systematic import add_systematic_errors
 from helifield.posterior import sentences
-from helifield.posterior.findings import FAULT
+from helifield.posterior.findings import FAULT, Finding
 from helifield.posterior.posterior import Posterior
 from helifield.surveys.dataset import as_survey
 from helifield.surveys.mapper import Mapper
@@ -59,6 +62,12 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     calibration_asked = options.calibrate_probes
     check_probes(place(survey), readings, options.mapper or Mapper(), calibration_asked)
 
+    on_maps: list[Finding] = []
+    if options.maps:
+        progress.stage("lining up the design")
+        maps = tuple(covering(each, readings.places, prepare_map) for each in options.maps)
+        options, on_maps = line_up(readings, replace(options, maps=maps))
+
     # Select the model, for the series on a small sample.
     progress.stage("choosing the axis and the terms")
     solution = select_on_sample(readings, options)
@@ -80,13 +89,14 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     null_space = add_null_space(model, solution.candidate, solution.residuals)
     model, on_systematics = add_systematic_errors(null_space.model, solution, calibration_asked)
     on_systematics += on_passes
+    model = add_design_errors(model, solution)
 
     # Say what was found.
     model = with_fit_statistics(model, solution)
     findings = gather_findings(
         survey, solution, model, screening, null_space, on_systematics, calibration_asked
     )
-    return SurveyFit(with_verdict(model, findings), survey, solution, options)
+    return SurveyFit(with_verdict(model, on_maps + findings), survey, solution, options)
 
 
 @one_thread()
@@ -95,6 +105,14 @@ def check_fit(fitted: SurveyFit, progress: Progress) -> tuple[Posterior, xr.Data
     withheld = check_on_withheld(fitted.survey, fitted.solution, fitted.options, progress)
     model = replace(fitted.model, withheld_error=withheld.error)
     return with_verdict(model, [*model.findings, *withheld.findings]), withheld.residuals
+
+
+def prepare_map(field_map: xr.Dataset, limits: Limits | None = None) -> Posterior:
+    """A map as a design: the model of its current-free part, with the table of all its nodes."""
+    field_map = as_survey(field_map)
+    is_measured = "probe" in field_map or "time" in field_map
+    options = Options(mapper=None if is_measured else Mapper(), limits=limits or Limits())
+    return with_table(fit_survey(field_map, options, Progress(shown=False)).model, field_map)
 
 
 def _screen_survey(

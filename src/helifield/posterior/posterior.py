@@ -25,6 +25,7 @@ from helifield.terms.base import (
     turn_in_place,
 )
 from helifield.terms.design import Design
+from helifield.terms.map_table import MapTable
 from helifield.terms.planar import PlanarSplines
 from helifield.terms.waves import HANDS, Waves
 from helifield.threads import one_thread
@@ -71,19 +72,21 @@ class Posterior:
     sources: tuple[str, ...] = ()
     shared_shape: Triples = Frame().axes
     banded: tuple[BandedCovariance, ...] = ()
+    table: MapTable | None = None
 
     @property
     def geometry(self) -> pd.DataFrame | None:
-        """Each coil as it was built, if the fit started from a design.
+        """Each coil as it was built, and where each map lies, if the fit started from a design.
 
         Returns
         -------
         pandas.DataFrame or None
             One row for each `coil`, counted from 1, and each `quantity`: the centre's x, y and z,
-            tilt_x and tilt_y, and the inner radius, the length and the current. `drawn`, `built`
-            and its uncertainty `sigma` are in the row's SI `unit`. `determined` is false where
-            `sigma` is mostly the tolerance that coils are usually built to. It is None if no design
-            was given, or if the fit had to leave the design out.
+            tilt_x and tilt_y, and the inner radius, the length and the current. Maps are
+            counted after any coils. A map has its shift x, y and z, its turn tilt_x, tilt_y and
+            tilt_z, and its scale. `drawn`, `built` and its uncertainty `sigma` are in the row's SI
+            `unit`. `determined` is false where `sigma` is mostly the usual tolerance. It is None if
+            no design was given, or if the fit had to leave the design out.
 
         Examples
         --------

@@ -504,15 +504,48 @@ def design_lacks(*, size: float, large: bool) -> Words:
 
 @finding
 def design_undetermined(*, count: int, total: int, coils: Rows, more: bool) -> Words:
-    named = "; ".join(f"coil {row['coil']}: {', '.join(row['quantity'])}" for row in coils)
+    named = "; ".join(
+        f"{row.get('member', 'coil')} {row['coil']}: {', '.join(row['quantity'])}" for row in coils
+    )
     if more:
         named += "; and more"
     text = (
-        f"The survey does not determine {count} of the coils' {total} quantities "
-        f"({named}). Their uncertainties are mostly the tolerance that coils "
+        f"The survey does not determine {count} of the design's {total} quantities "
+        f"({named}). Their uncertainties are mostly the tolerance that magnets "
         "are usually built to."
     )
     return NOTE, text, ""
+
+
+@finding
+def map_unused(*, slip: str) -> Words:
+    text = (
+        "The design does not describe this magnet: no scale, shift and turn of its maps explain "
+        "half of how the readings vary. It was left out, so the model has no geometry."
+    )
+    advice = "Check that each map has the survey's units, axes and origin, and lacks no circuit."
+    return WARNING, text, slip or advice
+
+
+@finding
+def map_scaled(*, number: int, scale: float) -> Words:
+    text = f"The field of the design's map {number} was multiplied by {scale:.4g} to match."
+    advice = "If the currents do not explain that, check the unit of the field in both files."
+    return WARNING, text, advice
+
+
+@finding
+def map_lacks(*, size: float, large: bool) -> Words:
+    text = (
+        f"The design, scaled and placed, lacks {gauss(size)} RMS of the field, which harmonic "
+        "terms supply."
+    )
+    advice = (
+        "Its iron may saturate otherwise, or it may lack a source, or have other units or axes. "
+        "The field is still right, but the scale, the shift and the turn may be further off than "
+        "their uncertainty says."
+    )
+    return _warning_if(large, text, advice)
 
 
 @finding

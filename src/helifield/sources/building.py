@@ -92,7 +92,7 @@ def _coil_slopes(
         result[quantity] = change / steps[quantity]
     from_centre = points - built._centre - built.offset
     own_x_and_y = drawn._rotation.T[:2]
-    result[TILT] = [_turn_slope(axis, from_centre, field, result[SHIFT]) for axis in own_x_and_y]
+    result[TILT] = [turn_slope(axis, from_centre, field, result[SHIFT]) for axis in own_x_and_y]
     result[:CURRENT] *= current_factor
     result[CURRENT] = field
 
@@ -109,7 +109,7 @@ def _nudged_coils(drawn: Coil, departure: Array, steps: Array) -> list[Coil]:
     return [_moved(drawn, departure + nudge) for nudge in nudges]
 
 
-def _turn_slope(axis: Array, from_centre: Array, field: Array, shift_slopes: Array) -> Array:
+def turn_slope(axis: Array, from_centre: Array, field: Array, shift_slopes: Array) -> Array:
     """The derivative (n, 3) of a coil's `field` (n, 3) as the coil turns about a unit `axis`.
 
     The turn rotates B. As seen from a point, it also shifts the coil by axis x (point - centre),

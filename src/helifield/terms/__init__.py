@@ -7,6 +7,7 @@ survey needs, and how large they may be, is a matter for `fitting.bases`.
 
     solid, cylinder, waves, cartesian   series that solve Laplace's equation
     charges, ends, design               the fields of point charges, open ends and drawn coils
+    maps, map_table                     a design's maps, their errors, and their nodes
     shared                              the paper's cylindrical series
     tiles                               several families, blended along a long survey
     common_mode, misfit                 terms that carry only uncertainty

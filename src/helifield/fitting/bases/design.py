@@ -1,6 +1,7 @@
 """A magnet's drawing as a block of terms: its field tabulated at a survey's points, and its prior.
 
-The first term scales the whole field. The others are the departures of each coil from its drawing.
+The first term scales the whole field. The others are the departures of each member, which is a
+coil or a map, from its drawing.
 """
 
 from collections.abc import Iterator
@@ -17,13 +18,17 @@ from helifield.fitting.bases.domain import Domain, fixed_factor, fixed_level, tr
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, Role, undivided
 from helifield.fitting.solver.columns import FieldColumns
+from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.sources.building import CURRENT, QUANTITIES, SHIFT, TILT
 from helifield.sources.magnet import Magnet
 from helifield.terms.base import as_triples
 from helifield.terms.charges import Charges
 from helifield.terms.design import Design
+from helifield.terms.maps import TURN
 
+# A whole magnet usually lies within this fraction of its half width, and of a radian, of its map.
+PLACING_TOLERANCE = 1e-2
 AMBIENT = 1 * GAUSS  # a uniform field that no drawing shows, such as the Earth's
 # The step of the differences that give a gradient, as a share of the survey's extent.
 DIFFERENCE_STEP = 1e-6
@@ -33,6 +38,7 @@ TABLE_REACH = 1e-5
 # Added to each term's RMS field (T), so that a departure that changes nothing has a logarithm.
 NEGLIGIBLE_FIELD = 1e-30
 # Departures of one kind share a hyperparameter: x with y, and the two tilts. Kind 0 is the scale.
+# A map's departures go with those of a coil that have the same place in its row.
 DEPARTURE_KINDS = {
     "x": 1,
     "y": 1,
@@ -63,8 +69,8 @@ class Simulated:
         The design's field (T).
     gradient : array (3, n, 3)
         Its derivatives (T/m) by x, y and z.
-    slopes : array (coils, QUANTITIES, n, 3)
-        Its derivatives by each departure of each coil.
+    slopes : array (members, QUANTITIES, n, 3)
+        Its derivatives by each departure of each member.
     """
 
     tree: KDTree
@@ -75,13 +81,13 @@ class Simulated:
     @classmethod
     def of(cls, design: Design, points: Array) -> "Simulated":
         """Simulate a design at `points` (n, 3)."""
-        slopes = np.empty((len(design.drawn.coils), len(QUANTITIES), *points.shape))
-        for coil, coil_slopes in enumerate(design.slopes(points)):
-            slopes[coil] = coil_slopes
-        # To move a point is to move all coils the other way.
+        slopes = np.empty((len(design.lengths), len(QUANTITIES), *points.shape))
+        for member, own_slopes in enumerate(design.slopes(points)):
+            slopes[member] = own_slopes
+        # To move a point is to move all members the other way.
         gradient = -slopes[:, SHIFT].sum(axis=0)
         magnet = design.magnet
-        if magnet.conductors or magnet.dipoles:
+        if magnet and (magnet.conductors or magnet.dipoles):
             without_coils = Magnet([], magnet.conductors, magnet.dipoles)
             gradient += _gradient_by_differences(without_coils, points)
         return cls(KDTree(points), design.base(points), gradient, slopes)
@@ -109,14 +115,14 @@ class Tabulated(Design):
     @classmethod
     def of(cls, design: Design, points: Array) -> "Tabulated":
         """Tabulate a design at `points` (n, 3), and refuse one that cannot be fitted there."""
-        members = _members(design)
-        known = Simulated.of(Design(*members), points)
+        arguments = _arguments(design)
+        known = Simulated.of(Design(*arguments), points)
         _check_simulated(known, points)
-        return cls(*members, known=known)
+        return cls(*arguments, known=known)
 
     def plain(self) -> Design:
         """The same terms without the table, as a model stores them."""
-        return Design(*_members(self))
+        return Design(*_arguments(self))
 
     def base(self, points: Array) -> Array:
         index = self.known.find(points)
@@ -133,7 +139,7 @@ class Tabulated(Design):
         return iter(self.known.slopes[:, :, index])
 
 
-def _members(design: Design) -> list[Any]:
+def _arguments(design: Design) -> list[Any]:
     """The arguments that make a plain Design like this one."""
     return [getattr(design, member.name) for member in fields(Design)]
 
@@ -160,24 +166,33 @@ def without_design(model: Posterior) -> Posterior:
 
 
 def usual_departures(design: Design) -> Array:
-    """The tolerances to which such coils are usually built, shaped (coils, QUANTITIES).
+    """The tolerances to which such magnets are usually built, shaped (members, QUANTITIES).
 
-    Lengths are in m and grow with the coil's radius. Tilts are in rad, and currents are relative.
+    Lengths are in m and grow with the member's size. Tilts are in rad, and currents are relative.
     """
-    radii = [coil.solenoid.inner_radius for coil in design.drawn.coils]
-    scales = np.outer(radii, np.ones(len(QUANTITIES)))
-    scales[:, TILT] = 1.0
-    scales[:, CURRENT] = 1.0
-    return SETTINGS.building_tolerance * scales
+    usual = np.outer(design.lengths, np.ones(len(QUANTITIES)))
+    usual[:, TILT] = 1.0
+    usual[:, CURRENT] = 1.0
+    of_coils, of_maps = np.split(usual, [len(design.coils)])
+    of_maps[:, TURN] = 1.0
+    return np.vstack([SETTINGS.building_tolerance * of_coils, PLACING_TOLERANCE * of_maps])
 
 
-def design_blocks(domain: Domain, design: Tabulated) -> list[Block]:
+def design_blocks(domain: Domain, design: Tabulated, with_stray: bool = True) -> list[Block]:
     """The design, which carries the main field, and the stray and ambient fields that it lacks."""
-    return [_coil_block(design), _stray_block(domain, design), _ambient_block(domain)]
+    stray = [_stray_block(domain, design)] if with_stray else []
+    return [_departure_block(design), *stray, _ambient_block(domain)]
 
 
-def _coil_block(design: Tabulated) -> Block:
-    """The scale of the design's field and its coils' departures, which are always in the fit."""
+def in_frame(design: Design | None, frame: Frame) -> Tabulated | None:
+    """A design that was tabulated before the fit had its axes, as terms in this `frame`."""
+    if not isinstance(design, Tabulated):
+        return None
+    return replace(design, origin=frame.origin, axes=frame.axes)
+
+
+def _departure_block(design: Tabulated) -> Block:
+    """The scale of the design's field and its members' departures, which are always in the fit."""
     size = _term_sizes(design.known)
     # The scale is of order one, and each departure is of the order of its tolerance.
     log_usual = np.log(size * np.r_[1.0, usual_departures(design).ravel()])
@@ -233,8 +248,7 @@ def _stray_block(domain: Domain, design: Design) -> Block:
     part shows in the uncertainty of the geometry.
     """
     cylinder = domain.cylinder
-    coil_radii = [coil.solenoid.inner_radius for coil in design.drawn.coils]
-    bore = max(cylinder.r_max, *coil_radii, cylinder.half_length / MAX_ASPECT)
+    bore = max(cylinder.r_max, *design.lengths, cylinder.half_length / MAX_ASPECT)
     radii = bore * np.array(CAPSULE_RADII)
     capsules = [_capsule(radius, cylinder.half_length, cylinder.center) for radius in radii]
     places = np.vstack(capsules)

@@ -21,6 +21,8 @@ LISTED = 6
 # and by so many standard deviations.
 WRONG_FRACTION = 0.01
 WRONG_SIGMAS = 3
+# Iron is known less well than a current, so a map's scale may be off by this much.
+WRONG_MAP_SCALE = 0.05
 
 
 def on_design(
@@ -35,12 +37,20 @@ def on_design(
     fitted = design_block(estimate)
     scale = fitted.values[0]
     scale_sigma = np.linalg.norm(fitted.covariance_factor[0])
-    is_rescaled = abs(scale - 1) > max(WRONG_FRACTION, WRONG_SIGMAS * scale_sigma)
-    if is_rescaled:
-        yield sentences.design_scaled(scale=scale)
-    yield from _on_departures(geometry, fitted.built.terms.drawn, scale, is_rescaled)
-    yield _on_missing_field(model, strength)
-    yield from _on_undetermined(geometry)
+    design = fitted.built.terms
+    is_coil = geometry.coil <= len(design.coils)
+    if design.drawn:
+        is_rescaled = abs(scale - 1) > max(WRONG_FRACTION, WRONG_SIGMAS * scale_sigma)
+        if is_rescaled:
+            yield sentences.design_scaled(scale=scale)
+        yield from _on_departures(geometry[is_coil], design.drawn, scale, is_rescaled)
+    for row in geometry[geometry.quantity == "scale"].itertuples():
+        if abs(row.built - 1) > max(WRONG_MAP_SCALE, WRONG_SIGMAS * row.sigma):
+            yield sentences.map_scaled(number=row.coil, scale=row.built)
+    size = _missing_field(model)
+    lacks = sentences.map_lacks if design.maps else sentences.design_lacks
+    yield lacks(size=size, large=size > WRONG_FRACTION * strength)
+    yield from _on_undetermined(geometry.assign(member=np.where(is_coil, "coil", "map")))
 
 
 def _on_departures(
@@ -70,12 +80,11 @@ def _on_departures(
         yield sentences.design_differs(worst=rows, count=len(far))
 
 
-def _on_missing_field(model: Posterior, strength: float) -> Finding:
-    """The RMS in the region of the field that the design lacks."""
+def _missing_field(model: Posterior) -> float:
+    """The RMS (T) in the region of the field that the design lacks."""
     inside = model.region.fill(REGION_POINTS).xyz()
     field = without_design(model).unchecked_field(inside)
-    size = float(np.sqrt(np.mean(np.sum(field**2, axis=1))))
-    return sentences.design_lacks(size=size, large=size > WRONG_FRACTION * strength)
+    return float(np.sqrt(np.mean(np.sum(field**2, axis=1))))
 
 
 def _on_undetermined(geometry: pd.DataFrame) -> Iterator[Finding]:
@@ -83,7 +92,7 @@ def _on_undetermined(geometry: pd.DataFrame) -> Iterator[Finding]:
     undetermined = geometry[~geometry.determined]
     if not len(undetermined):
         return
-    quantities = undetermined.groupby("coil").quantity.agg(list)
+    quantities = undetermined.groupby(["coil", "member"]).quantity.agg(list)
     coils = quantities.reset_index().to_dict("records")
     yield sentences.design_undetermined(
         count=len(undetermined),

@@ -1,5 +1,6 @@
 """The options of a fit: all that the user gives besides the survey, checked and in SI units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,6 +12,7 @@ from helifield.coordinates import Array, Mask, as_numbers, as_points, in_metres
 from helifield.errors import InputError
 from helifield.fitting.inputs.readings import MODULUS, Readings, place
 from helifield.posterior.frame import as_direction
+from helifield.posterior.posterior import Posterior
 from helifield.sources.coil import Coil
 from helifield.sources.conductor import Conductor
 from helifield.sources.dipole import Dipole
@@ -19,7 +21,10 @@ from helifield.sources.solenoid import Solenoid
 from helifield.sources.source import Source
 from helifield.surveys.mapper import Mapper
 from helifield.terms.base import Triples, as_triples
+from helifield.terms.design import Design
 from helifield.units import parse_direction
+
+DesignLike = Source | Posterior | Sequence[Source | Posterior]
 
 # Each pitch, open end and coil brings terms of its own. These limits keep their time in bounds.
 MAX_PITCHES = 8
@@ -92,7 +97,11 @@ class Options:
     direction
         The unit vector (3,) along which the field points, which readings of |B| do not tell.
     design
-        The magnet as drawn.
+        The magnet's coils, conductors and dipoles as drawn.
+    maps
+        The models of the design's maps, one for each circuit.
+    lined_up
+        A design with maps, once it has been lined up with the readings. It replaces `design`.
     mapper
         The declared tolerances of the instrument.
     limits
@@ -106,6 +115,8 @@ class Options:
     calibrate_probes: bool = False
     direction: Array | None = None
     design: Magnet | None = None
+    maps: tuple[Posterior, ...] = ()
+    lined_up: Design | None = None
     mapper: Mapper | None = None
     limits: Limits = Limits()  # noqa: RUF009  (it is a tuple)
     axisymmetric: bool = False
@@ -117,7 +128,7 @@ class Options:
         ends: ArrayLike | None = None,
         calibrate_probes: bool = False,
         field_direction: ArrayLike | None = None,
-        design: Source | None = None,
+        design: DesignLike | None = None,
         mapper: Mapper | None = None,
         r_max: float | str | None = None,
         z_min: float | str | None = None,
@@ -132,12 +143,14 @@ class Options:
             )
         if not isinstance(mapper, Mapper | None):
             raise InputError(f"mapper is {mapper!r}. Give a Mapper, such as Mapper(gain=1e-4).")
+        magnet, maps = split_design(design)
         return cls(
             pitches=pitches,
             ends=open_ends,
             calibrate_probes=calibrate_probes,
             direction=None if field_direction is None else _as_unit_vector(field_direction),
-            design=None if design is None else _as_magnet(design),
+            design=magnet,
+            maps=maps,
             mapper=mapper,
             limits=Limits.of(r_max, z_min, z_max),
         )
@@ -150,11 +163,12 @@ class Options:
                 f"{place(survey)} has only readings of |B|, which do not tell where the field "
                 "points. Give --field-direction, such as x, -y or 0,1,1."
             )
-        coils = len(self.design.coils) if self.design else 0
+        coils = len(self.maps) + (len(self.design.coils) if self.design else 0)
         if coils > MAX_COILS or coils * len(readings) > MAX_COIL_POINTS:
             raise InputError(
-                f"The design has {coils} coils and the survey {len(readings):,} points. The limits "
-                f"are {MAX_COILS} coils, and {MAX_COIL_POINTS:,} for their product. Use fewer."
+                f"The design has {coils} coils or maps, and the survey {len(readings):,} points. "
+                f"The limits are {MAX_COILS} coils or maps, and {MAX_COIL_POINTS:,} for the "
+                "product. Use fewer."
             )
         return replace(self, axisymmetric=bool(survey.attrs["axisymmetric"]))
 
@@ -192,7 +206,24 @@ def _as_unit_vector(direction: ArrayLike) -> Array:
     return -axis if parsed.startswith("-") else axis
 
 
-def _as_magnet(design: Source) -> Magnet:
+def split_design(design: DesignLike | None) -> tuple[Magnet | None, tuple[Posterior, ...]]:
+    """All of a design's coils, conductors and dipoles as one Magnet, and its maps."""
+    if design is None:
+        return None, ()
+    circuits = list(design) if isinstance(design, list | tuple) else [design]
+    if not circuits:
+        raise InputError("design is an empty list. Give one design for each circuit, or None.")
+    maps = tuple(each for each in circuits if isinstance(each, Posterior))
+    magnets = [_as_magnet(each) for each in circuits if not isinstance(each, Posterior)]
+    if not magnets:
+        return None, maps
+    coils = [coil for each in magnets for coil in each.coils]
+    conductors = [wire for each in magnets for wire in each.conductors]
+    dipoles = [dipole for each in magnets for dipole in each.dipoles]
+    return Magnet(coils, conductors, dipoles), maps
+
+
+def _as_magnet(design: object) -> Magnet:
     """The design as a Magnet, which may have just one member."""
     if isinstance(design, Magnet):
         return design
@@ -200,5 +231,6 @@ def _as_magnet(design: Source) -> Magnet:
         if isinstance(design, kind):
             return Magnet(**{name: [design]})  # type: ignore[arg-type]
     raise InputError(
-        f"design is {design!r}. Give a Magnet, a Coil or a Solenoid. `read_design` opens a file."
+        f"design is {design!r:.80}. Give a Magnet, a Coil, a Solenoid, a Model, or a list of "
+        "those. `read_design` opens a file."
     )

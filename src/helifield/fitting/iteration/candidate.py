@@ -11,7 +11,7 @@ from helifield.errors import InputError
 from helifield.fitting.bases import cylindrical, helical
 from helifield.fitting.bases.cartesian import cartesian
 from helifield.fitting.bases.charges import charges
-from helifield.fitting.bases.design import Tabulated, design_blocks
+from helifield.fitting.bases.design import Tabulated, design_blocks, in_frame
 from helifield.fitting.bases.domain import Domain
 from helifield.fitting.bases.gap import NOISE_REACHED, Gap
 from helifield.fitting.bases.leads import leads
@@ -125,7 +125,8 @@ class Candidate:
         kind = "axisymmetric" if axisymmetric else "series"
         name = f"{kind} about {cylinder.frame}"
         seeks_ripple = domain.dimension == 3 and not options.pitches and not axisymmetric
-        return cls(name, readings, typical, options, domain, region, seeks_ripple)
+        design = in_frame(options.lined_up, cylinder.frame)
+        return cls(name, readings, typical, options, domain, region, seeks_ripple, design)
 
     @property
     def axisymmetric(self) -> bool:
@@ -159,14 +160,14 @@ class Candidate:
     def field_blocks(self) -> list[Block]:
         """The blocks of the field's terms that it has from the first iteration."""
         domain = self.domain
-        if self.gap:  # The splines are too many for a block, and have a solver of their own.
-            return [cylindrical.uniform(domain)]
-        if self.box:
-            return [cylindrical.uniform(domain), cartesian(domain, self.box)]
         if self.design:
-            blocks = design_blocks(domain, self.design)
+            blocks = design_blocks(domain, self.design, with_stray=self.is_about_axis)
         else:
             blocks = [cylindrical.uniform(domain)]
+        if self.gap:  # The splines are too many for a block, and have a solver of their own.
+            return blocks
+        if self.box:
+            return [*blocks, cartesian(domain, self.box)]
         series_domain = replace(domain, top_order=1) if self.charges_per_shell else domain
         blocks = [*blocks, *cylindrical.series(series_domain, self.wavenumber_factor)]
         if not self.axisymmetric:

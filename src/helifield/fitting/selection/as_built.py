@@ -30,7 +30,7 @@ from helifield.fitting.selection.criteria import (
     Proposals,
     meets_criterion,
 )
-from helifield.fitting.selection.search import try_alternatives
+from helifield.fitting.selection.search import select_on_sample, try_alternatives
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.fitted_block import FittedBlock
@@ -71,6 +71,8 @@ def propose_design(without: Solution) -> Proposals:
 
 def refit_design(candidate: Candidate, readings: Readings) -> Solution:
     """A candidate with a design, fitted from the start to a small sample of other readings."""
+    if candidate.options.lined_up:
+        return select_on_sample(readings, candidate.options)
     typical = readings[readings.sample(SETTINGS.typical_points)]
     sample = readings[readings.sample(SETTINGS.sample_sizes[0])]
     candidate = replace(candidate, readings=readings, typical=typical)
@@ -104,7 +106,7 @@ def untabulated_model(estimate: Estimate) -> Posterior:
     """
     fitted = design_block(estimate)
     expected = fitted.active.sigma[1:] / abs(fitted.values[0])
-    design = replace(fitted.built.terms.plain(), expected=_flat(expected))
+    design = replace(fitted.built.terms.plain(), expected=flat_tuple(expected))
     return _model_with(estimate.model, design)
 
 
@@ -120,7 +122,7 @@ def _as_drawn(candidate: Candidate, sample: Readings) -> Tabulated:
     assert magnet
     frame = candidate.domain.cylinder.frame
     design = Design.as_drawn(magnet, frame.origin, frame.axes)
-    design = replace(design, expected=_flat(usual_departures(design)))
+    design = replace(design, expected=flat_tuple(usual_departures(design)))
     return Tabulated.of(design, sample.points)
 
 
@@ -175,7 +177,7 @@ def _free_coils(drawn: Tabulated, candidate: Candidate, sample: Readings) -> Tab
     prior = np.column_stack([wide_geometry, np.ones(len(usual))])
     design = drawn
     for _ in range(MAX_STEPS):
-        loose = replace(design, expected=_flat(prior))
+        loose = replace(design, expected=flat_tuple(prior))
         solution = fit_candidate(replace(candidate, design=loose), sample)
         last = np.reshape(design.built, usual.shape)
         departures = _next_departures(last, design_block(solution.estimate).values)
@@ -189,8 +191,8 @@ def _free_coils(drawn: Tabulated, candidate: Candidate, sample: Readings) -> Tab
             return None
 
         expected = np.clip(abs(departures), usual, prior)
-        built = _flat(departures)
-        design = replace(design, built=built, about=built, expected=_flat(expected))
+        built = flat_tuple(departures)
+        design = replace(design, built=built, about=built, expected=flat_tuple(expected))
         try:
             design = Tabulated.of(design, sample.points)
         except InputError:
@@ -273,7 +275,7 @@ def _relinearised(estimate: Estimate, points: Array) -> Tabulated:
 def _simulated(design: Tabulated) -> Tabulated | None:
     """The design with its field, but not its slopes, simulated again. None if that fails."""
     try:
-        field = design.magnet._at_points(design.known.tree.data)
+        field = design.plain().base(design.known.tree.data)
     except InputError:
         return None
     if not np.isfinite(field).all():
@@ -302,6 +304,6 @@ def _model_with(model: Posterior, design: Design) -> Posterior:
     return replace(model, terms=tuple(terms))
 
 
-def _flat(values: Array) -> tuple[float, ...]:
+def flat_tuple(values: Array) -> tuple[float, ...]:
     """An array as a Design holds it."""
     return tuple(values.ravel().tolist())
