@@ -1,7 +1,6 @@
 """How a grid lies in a model's region, and the largest grid that the region holds."""
 
 import math
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,7 +9,7 @@ import scipy
 from helifield.coordinates import Array
 from helifield.export.grid import SMALLEST_STEP, Axis, ExportGrid
 from helifield.export.sampling import RING_ANGLES, revolve
-from helifield.posterior.region import Part, Region
+from helifield.posterior.region import SLACK, Part, Region
 
 THINNEST = 100 * SMALLEST_STEP  # m: a region with less room than this is a plane or a line
 LINE_POINTS = 10_001  # find the ends of the z axis to the four figures that they are rounded to
@@ -23,17 +22,36 @@ SMALLEST_WIDTH = 1e-9
 SOLVER_OPTIONS = {"ftol": 1e-12, "maxiter": 200}
 MAX_OVERHANG = 1e-5  # of the part's size: by so much the solver may miss its constraints
 
+# A part that is not convex may cut into a box between its corners. So it is tested at so many
+# places along its edges, and along the middle lines of its faces.
+EDGE_POINTS = 2001
+GROWTH_BISECTIONS = 14  # find an end to the four figures that it is rounded to
+
 # In rounding an end, so that one which is round but for an error of computation stays in place.
 DECADE_SLACK = 1e-6  # of the logarithm of the width
 DIGIT_SLACK = 1e-2  # of the last digit
 
 
 def fits_in(grid: ExportGrid, region: Region) -> bool:
-    """Whether all of the grid is inside. Each part of a region is convex, so corners decide."""
+    """Whether all of the grid is inside, between its nodes too."""
     ends = np.array([(axis.first, axis.last) for axis in grid.axes.values()])
+    return any(_holds_box(part, ends, SLACK * region.size) for part in region.bodies)
+
+
+def _holds_box(part: Part, ends: Array, slack: float) -> bool:
+    """Whether a box or a cylinder with these `ends` (d, 2) lies within `slack` (m) of a part."""
     corners = _corners(ends)
-    parts = [replace(region, parts=(part,)) for part in region.parts] or [region]
-    return any(part.contains(corners).all() for part in parts)
+    if any(piece.holds(corners, slack).all() for piece in part.pieces):
+        return True  # since a piece is convex
+    if not part.holds(corners, slack).all():
+        return False
+    for along in range(len(ends)):
+        places = [np.linspace(*each, 3) for each in ends]
+        places[along] = np.linspace(*ends[along], EDGE_POINTS)
+        lines = np.stack(np.meshgrid(*places), axis=-1).reshape(-1, len(ends))
+        if not part.holds(revolve(lines, RING_ANGLES).reshape(-1, 3), slack).all():
+            return False
+    return True
 
 
 def largest_grid(region: Region, form: str, like: ExportGrid | None = None) -> ExportGrid | None:
@@ -50,11 +68,15 @@ def largest_grid(region: Region, form: str, like: ExportGrid | None = None) -> E
 
     best = None
     best_log_volume = -math.inf
-    for part in region.pieces:
+    slack = SLACK * region.size
+    for part in region.bodies:
         if form == "z":
-            ends = _longest_line(replace(region, parts=(part,)), bounds)
+            ends = _longest_line(part, bounds, slack)
         else:
-            ends = _largest_box(part, bounds)
+            boxes = [_largest_box(piece, bounds) for piece in part.pieces]
+            ends = max(boxes, key=lambda box: _log_volume(np.ptp(box, axis=1)))
+            if part.segments and np.ptp(ends, axis=1).all():
+                ends = _grown(ends, part, bounds, slack / 10)
         widths = ends[:, 1] - ends[:, 0]
         if not (widths >= least_widths).all():
             continue
@@ -97,15 +119,32 @@ def _log_volume(widths: Array) -> float:
     return float(np.log(np.maximum(widths, TINY_WIDTH)) @ powers)
 
 
-def _longest_line(region: Region, bounds: Array) -> Array:
-    """The ends (1, 2) of the stretch of the z axis that lies in a convex region."""
-    low, high = bounds[0]
-    z = np.linspace(low, high, LINE_POINTS)
-    points = revolve(z[:, None], 1)[:, 0]
-    inside = z[region.contains(points)]
-    if not inside.size:
+def _longest_line(part: Part, bounds: Array, slack: float) -> Array:
+    """The ends (1, 2) of the longest stretch of the z axis within `slack` (m) of a part."""
+    z = np.linspace(*bounds[0], LINE_POINTS)
+    is_inside = part.holds(revolve(z[:, None], 1)[:, 0], slack)
+    if not is_inside.any():
         return np.zeros((1, 2))
-    return np.array([[inside[0], inside[-1]]])
+    changes = np.flatnonzero(np.diff(is_inside, prepend=False, append=False))
+    start, stop = max(changes.reshape(-1, 2), key=np.ptp)
+    return np.array([[z[start], z[stop - 1]]])
+
+
+def _grown(ends: Array, part: Part, bounds: Array, slack: float) -> Array:
+    """A box's `ends` (d, 2), each moved outwards in turn as far as a part and `bounds` allow."""
+    ends = ends.copy()
+    for end in np.ndindex(ends.shape):
+        too_far = bounds[end]
+        for trial in range(GROWTH_BISECTIONS):
+            grown = ends.copy()
+            grown[end] = (ends[end] + too_far) / 2 if trial else too_far
+            if _holds_box(part, grown, slack):
+                ends = grown
+            else:
+                too_far = grown[end]
+            if ends[end] == too_far:
+                break
+    return ends
 
 
 def _largest_box(part: Part, bounds: Array) -> Array:

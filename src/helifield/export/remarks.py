@@ -33,7 +33,7 @@ def on_file(grid: ExportGrid, path: PathLike) -> str:
 
 
 def on_chosen_grid(grid: ExportGrid, region: Region) -> str:
-    parts = len(region.pieces)
+    parts = len(region.bodies)
     where = f"one of the fitted region's {parts} parts" if parts > 1 else "the fitted region"
     return f"The grid is the largest that {where} holds: {grid}."
 

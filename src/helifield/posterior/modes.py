@@ -36,7 +36,7 @@ def error_modes(model: Posterior) -> list[ErrorModes]:
 def _misfit_modes(model: Posterior) -> ErrorModes:
     """The fit tells only the size of the shared error, so it is spread over many wavelengths."""
     region = model.region
-    length = max(part.sides.max() for part in region.pieces) or 1.0
+    length = max(part.sides.max() for part in region.bodies) or 1.0
     shortest = max(region.size, length / WAVES_IN_LENGTH)
     waves = Misfit.between(LONGEST_WAVE * length, shortest)
 

@@ -79,11 +79,12 @@ def _moved_region(region: Region, origin: Array, rotation: Array) -> Region:
         return replace(region, z_min=region.z_min + origin[2], z_max=region.z_max + origin[2])
 
     def moved(part: Part) -> Part:
-        return replace(part, frame=part.frame.moved(origin, rotation))
+        segments = tuple(moved(segment) for segment in part.segments)
+        return replace(part, frame=part.frame.moved(origin, rotation), segments=segments)
 
-    parts = tuple(moved(part) for part in region.pieces)
+    parts = tuple(moved(part) for part in region.bodies)
     # The parts and the old bounds both hold the volume, and either may be the tighter.
-    from_parts = np.max([_upper_bounds(part) for part in parts], axis=0)
+    from_parts = np.max([_upper_bounds(moved(piece)) for piece in region.pieces], axis=0)
     from_bounds = _upper_bounds(moved(region.envelope))
     r, x, y, z, minus_x, minus_y, minus_z = np.minimum(from_parts, from_bounds).tolist()
     return Region(

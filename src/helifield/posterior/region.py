@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,6 +26,7 @@ FLAT_THICKNESS = 1e-9
 # Steps of powers of the root of x^4 = x + 1 fill a cube evenly (a Kronecker sequence).
 KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 TRIED_PER_POINT = 8  # in a part's box, of which those in the part are kept
+MOST_OVERLAP = 4  # the segments' volumes add up to less than so many times their part's
 CHORD_PLACES = 1001  # on a line, among which one inside a part is sought
 BISECTIONS = 52  # find the ends of a chord to the last bit
 
@@ -39,19 +41,25 @@ MOST_DECIMALS = 12  # of a bound in words
 
 @dataclass(frozen=True)
 class Part:
-    """A convex piece of a region. In `frame` it lies in the box from `low` to `high` (m).
+    """A connected part of a region. In `frame` it lies in the box from `low` to `high` (m).
 
     Each of `cuts` is (a, b, c, d, e), and keeps the points with a x + b y + c z + d r <= e. The
     normal (a, b, c, d) has length one.
+
+    A part that is not convex, such as a bend, is the union of its convex `segments`, which overlap.
+    Its own box and cuts then only tell its size and its axes.
     """
 
     frame: Frame
     low: tuple[float, ...]
     high: tuple[float, ...]
     cuts: tuple[tuple[float, ...], ...]
+    segments: tuple["Part", ...] = ()
 
     def distance(self, points: Array) -> Array:
         """How far (m) the user's positions (n, 3) lie beyond the farthest face; < 0 inside."""
+        if self.segments:
+            return reduce(np.minimum, (segment.distance(points) for segment in self.segments))
         local = self.frame.local(points)
         distance = np.empty(len(points))
         for chunk in chunks(len(points), CHUNK):
@@ -60,6 +68,27 @@ class Part:
             rows = np.array([x, y, z, r, np.full(len(x), -1.0)])
             distance[chunk] = (self.faces @ rows).max(axis=0)
         return distance
+
+    def holds(self, points: Array, slack: float) -> NDArray[np.bool_]:
+        """Whether the `distance` of positions (n, 3) is at most `slack` (m)."""
+        if not self.segments:
+            return self.distance(points) <= slack
+        inside = np.zeros(len(points), dtype=bool)
+        coordinates = np.ascontiguousarray(points.T)
+        for segment in self.segments:
+            # Most points lie beyond a segment's ends, which is far quicker to see.
+            longest = segment.sides.argmax()
+            axis = segment.frame.rotation[longest]
+            from_middle = axis @ coordinates - axis @ segment.box_middle
+            is_abreast = abs(from_middle) <= segment.sides[longest] / 2 + 2 * slack
+            rows = np.flatnonzero(is_abreast & ~inside)
+            inside[rows] = segment.holds(points.take(rows, axis=0), slack)
+        return inside
+
+    @property
+    def pieces(self) -> tuple["Part", ...]:
+        """The convex pieces: the segments, or the part itself."""
+        return self.segments or (self,)
 
     @property
     def sides(self) -> Array:
@@ -78,23 +107,67 @@ class Part:
         return self.frame.place(np.add(self.low, self.high) / 2)
 
     @property
+    def box_volume(self) -> float:
+        """The volume (m^3) of the box, which is above zero for a flat one too."""
+        return float(np.prod(self.sides + FLAT_THICKNESS))
+
+    @property
+    def middle(self) -> Array:
+        """A point (3,) in m deep inside: the middle of the box, if that will do."""
+        if self.segments:
+            return self._middle_of_segments()
+        inside = self.fill(CENTROID_POINTS)
+        if not len(inside):
+            return self.box_middle
+        centroid = inside.mean(axis=0)
+        box_depth, centroid_depth = -self.distance(np.array([self.box_middle, centroid]))
+        return centroid if box_depth < DEEP_ENOUGH * centroid_depth else self.box_middle
+
+    def _middle_of_segments(self) -> Array:
+        """The middle of the section halfway along, or failing that of the largest segment."""
+        for across in self.frame.rotation[np.argsort(-self.sides)[1:]]:
+            low, high = self.chord(self.box_middle, across, SLACK * self.size)
+            if high > low:
+                return self.box_middle + (low + high) / 2 * across
+        return max(self.segments, key=lambda segment: segment.box_volume).middle
+
+    @property
     def radii(self) -> list[float]:
         """The radius (m) of each of the `cuts` that is a cylinder."""
         return [bound for *normal, bound in self.cuts if normal[3] == 1]
 
     def fill(self, count: int) -> Array:
         """The user's positions of up to `count` points, spread evenly and on no lattice."""
+        if self.segments:
+            return self._fill_segments(count)
         index = np.arange(TRIED_PER_POINT * count)[:, None]
         in_unit_cube = (0.5 + index * KRONECKER_STEPS) % 1
         points = self.frame.place(self.low + in_unit_cube * self.sides)
         is_inside = self.distance(points) <= ROUNDING * self.size
         return points[is_inside][:count]
 
+    def _fill_segments(self, count: int) -> Array:
+        """Each segment gets points by its volume, but none where an earlier one overlaps it."""
+        volumes = np.array([segment.box_volume for segment in self.segments])
+        counts = np.ceil(MOST_OVERLAP * count * volumes / volumes.sum()).astype(int)
+        found = []
+        for number, segment in enumerate(self.segments):
+            points = segment.fill(counts[number])
+            for earlier in self.segments[:number]:
+                points = points[~earlier.holds(points, ROUNDING * self.size)]
+            found.append(points)
+        points = np.vstack(found)
+        return points[np.random.default_rng(0).permutation(len(points))[:count]]
+
     def chord(self, origin: Array, unit: Array, slack: float) -> tuple[float, float]:
         """From where to where (m) along `unit` a line lies inside; (0, 0) if it misses.
 
-        The line may run up to `slack` (m) outside, as it must to follow a part with no width.
+        The line may run up to `slack` (m) outside, as it must to follow a part with no width. Of
+        several stretches, this is the longest.
         """
+        if self.segments:
+            stretches = self._stretches(origin, unit, slack)
+            return max(stretches, key=lambda ends: ends[1] - ends[0], default=(0.0, 0.0))
 
         def distance_at(places: Array) -> Array:
             return self.distance(origin + np.outer(places, unit))
@@ -116,6 +189,46 @@ class Part:
             outer = np.where(is_inside, outer, halfway)
         return inner[0], inner[1]
 
+    def _stretches(self, origin: Array, unit: Array, slack: float) -> list[tuple[float, float]]:
+        """The separate stretches of a line that lie inside, in order, each as `chord` gives it."""
+        chords = [piece.chord(origin, unit, slack) for piece in self.pieces]
+        joined: list[tuple[float, float]] = []
+        for low, high in sorted(ends for ends in chords if ends[1] > ends[0]):
+            if joined and low <= joined[-1][1] + slack:
+                joined[-1] = (joined[-1][0], max(joined[-1][1], high))
+            else:
+                joined.append((low, high))
+        return joined
+
+    def spine(self) -> Array:
+        """The corners (k, 3) in m of a path from end to end, through each piece's middle."""
+        along = self.frame.rotation[self.sides.argmax()]
+        along = along * np.sign(along[abs(along).argmax()])
+        pieces = sorted(self.pieces, key=lambda piece: piece.box_middle @ along)
+        middles = [pieces[0].middle]
+        for before, piece in pairwise(pieces):
+            # By way of a point that two convex pieces share, the path stays inside.
+            shared = piece.fill(CENTROID_POINTS)
+            shared = shared[before.holds(shared, ROUNDING * self.size)]
+            if len(shared):
+                middles.append(shared.mean(axis=0))
+            middles.append(piece.middle)
+        ends = []
+        for number, outwards in (0, -along), (-1, along):
+            piece = pieces[number]
+            axis = piece.frame.rotation[piece.sides.argmax()]
+            axis = axis * np.copysign(1, axis @ outwards)
+            _, reach = piece.chord(middles[number], axis, SLACK * self.size)
+            ends.append(middles[number] + reach * axis)
+        corners = np.array([ends[0], *middles, ends[1]])
+
+        # Most bends lie in a plane, and so should the path, or it would see skew multipoles.
+        for across in self.frame.rotation[np.argsort(self.sides)[:2]]:
+            in_plane = corners - np.outer((corners - self.box_middle) @ across, across)
+            if self.holds(in_plane, SLACK * self.size).all():
+                return in_plane
+        return corners
+
     @cached_property
     def faces(self) -> Array:
         """The box's faces and the `cuts`, as rows (a, b, c, d, e)."""
@@ -130,7 +243,7 @@ class Part:
 class Region:
     """The volume that a survey supports, in which its model can be trusted: `model.region`.
 
-    It is the union of convex `parts`. With no parts it is all that lies within the bounds: a
+    It is the union of separate `parts`. With no parts it is all that lies within the bounds: a
     cylinder about z, cut by limits on x and y.
 
     Attributes
@@ -138,7 +251,7 @@ class Region:
     r_max, z_min, z_max, x_min, x_max, y_min, y_max : float
         The bounds (m) in the survey's axes; r is the distance from the z axis.
     parts : tuple of Part
-        One convex piece for each cluster of the survey's points.
+        One for each cluster of the survey's points. It follows a bend or a step of the cluster.
 
     Examples
     --------
@@ -198,7 +311,7 @@ class Region:
     @property
     def size(self) -> float:
         """A length (m) typical of the region's width."""
-        return max(part.size for part in self.pieces)
+        return max(part.size for part in self.bodies)
 
     @property
     def envelope(self) -> Part:
@@ -209,32 +322,31 @@ class Region:
         return Part(Frame(), low, high, (within_radius,))
 
     @cached_property
-    def pieces(self) -> tuple[Part, ...]:
+    def bodies(self) -> tuple[Part, ...]:
         """The parts, or the bounds as one."""
         return self.parts or (self.envelope,)
 
+    @cached_property
+    def pieces(self) -> tuple[Part, ...]:
+        """The convex pieces whose union is the region. Those of one part overlap."""
+        return tuple(piece for part in self.bodies for piece in part.pieces)
+
     @property
     def largest(self) -> Part:
-        """The piece that has the largest box."""
-        return max(self.pieces, key=lambda part: np.prod(part.sides + FLAT_THICKNESS))
+        """The part that has the largest box."""
+        return max(self.bodies, key=lambda part: part.box_volume)
 
     @property
     def axes(self) -> Array:
-        """The three unit vectors (3, 3) of the largest piece, the longest side's first."""
+        """The three unit vectors (3, 3) of the largest part, the longest side's first."""
         part = self.largest
         longest_first = np.argsort(-part.sides * SIDE_PREFERENCE, kind="stable")
         return part.frame.rotation[longest_first]
 
     @cached_property
     def middle(self) -> Array:
-        """A point (3,) in m deep in the largest piece: the middle of its box, or its centroid."""
-        part = self.largest
-        inside = part.fill(CENTROID_POINTS)
-        if not len(inside):
-            return part.box_middle
-        centroid = inside.mean(axis=0)
-        box_depth, centroid_depth = -part.distance(np.array([part.box_middle, centroid]))
-        return centroid if box_depth < DEEP_ENOUGH * centroid_depth else part.box_middle
+        """A point (3,) in m deep in the largest part, such as the middle of its box."""
+        return self.largest.middle
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Whether positions lie inside, to within a thousandth of the region's `size`.
@@ -256,8 +368,10 @@ class Region:
         array([ True, False])
         """
         positions = as_points(points)
-        distance = self.distance(positions.reshape(-1, 3)).reshape(positions.shape[:-1])
-        return distance <= SLACK * self.size
+        rows = positions.reshape(-1, 3)
+        slack = SLACK * self.size
+        inside = np.any([part.holds(rows, slack) for part in self.bodies], axis=0)
+        return inside.reshape(positions.shape[:-1])[()]
 
     def distance(self, points: Array) -> Array:
         """How far positions lie beyond the region's surface.
@@ -280,14 +394,14 @@ class Region:
         >>> region.distance(np.array([[0, 0, 0], [0, 0, 1.5]]))
         array([-0.1,  0.5])
         """
-        return np.min([part.distance(points) for part in self.pieces], axis=0)
+        return np.min([part.distance(points) for part in self.bodies], axis=0)
 
     def depth(self, point: Array) -> float:
         """How far (m) one position (3,) lies below the region's surface; negative outside."""
         return -self.distance(point[None])[0]
 
     def chord(self, point: ArrayLike, direction: ArrayLike) -> Array | None:
-        """The longest stretch of a straight line that lies within one piece of the region.
+        """The longest unbroken stretch of a straight line that lies within the region.
 
         Parameters
         ----------
@@ -311,7 +425,7 @@ class Region:
         """
         origin = as_vector(point, "point")
         unit = as_direction(direction, "direction")
-        stretches = [part.chord(origin, unit, SLACK * self.size) for part in self.pieces]
+        stretches = [part.chord(origin, unit, SLACK * self.size) for part in self.bodies]
         low, high = max(stretches, key=lambda ends: ends[1] - ends[0])
         return origin + np.outer([low, high], unit) if high > low else None
 
@@ -335,8 +449,8 @@ class Region:
         >>> region.fill(100).xyz().shape
         (100, 3)
         """
-        in_each = math.ceil(count / len(self.pieces))
-        points = np.vstack([part.fill(in_each) for part in self.pieces])
+        in_each = math.ceil(count / len(self.bodies))
+        points = np.vstack([part.fill(in_each) for part in self.bodies])
         return Positions.cartesian(points[:count])
 
     def __str__(self) -> str:
@@ -344,7 +458,8 @@ class Region:
         if not self.parts:
             return bounds
         if len(self.parts) == 1:
-            return f"the survey's hull within {bounds}"
+            shape = "outline" if self.parts[0].segments else "hull"
+            return f"the survey's {shape} within {bounds}"
         return f"{len(self.parts)} separate parts within {bounds}"
 
     def _bounds_in_words(self) -> list[str]:

@@ -182,11 +182,15 @@ def _probes(dataset: xr.Dataset) -> xr.Dataset | None:
 
 def _region(described: dict[str, Any]) -> Region:
     """The inverse of `asdict`. A region of format 1 has no parts."""
-    parts = []
-    for part in described.pop("parts", ()):
-        frame = Frame(**part.pop("frame"))
-        parts.append(Part(frame, **part))
-    return Region(**described, parts=tuple(parts))
+    parts = tuple(_part(part) for part in described.pop("parts", ()))
+    return Region(**described, parts=parts)
+
+
+def _part(described: dict[str, Any]) -> Part:
+    """The inverse of `asdict`. A part before format 4 has no segments."""
+    frame = Frame(**described.pop("frame"))
+    segments = tuple(_part(segment) for segment in described.pop("segments", ()))
+    return Part(frame, **described, segments=segments)
 
 
 def _described(family: Any) -> dict[str, Any]:

@@ -60,6 +60,16 @@ LINE_RADIUS = 0.01  # m: a line gives the dipole alone, which is the same at any
 
 
 def central_path(region: Region) -> Array | None:
+    """The corners (k, 3) of a path along the region: straight, unless that leaves it at a bend."""
+    straight = _straight_path(region)
+    if not region.largest.segments:
+        return straight
+    bent = Path.through(region.largest.spine())
+    straight_length = 0 if straight is None else Path(straight).length
+    return bent.corners if straight_length < INSIDE * bent.length else straight
+
+
+def _straight_path(region: Region) -> Array | None:
     """The ends (2, 3) of a line along the region's longest side: a coordinate axis, if it can."""
     longest = region.axes[0]
     nearest_axis = np.eye(3)[abs(longest).argmax()]

@@ -142,14 +142,17 @@ def _tracks_to_edge(region: Region, frame: Frame, polar_angles: Array) -> StiffT
 
 
 def _to_edge(region: Region, start: Array, directions: Array) -> Array:
-    """The distances (n,) in m from a point to the edge of its piece, along unit vectors (n, 3)."""
-    piece = min(region.pieces, key=lambda part: part.distance(start[None])[0])
+    """The distances (n,) in m from a point to the edge of its part, along unit vectors (n, 3)."""
+    part = min(region.bodies, key=lambda part: part.distance(start[None])[0])
     lengths = np.zeros(len(directions))
-    step = np.linalg.norm(piece.sides)
-    for _ in range(BISECTIONS):  # which a convex piece allows
-        step /= 2
-        ends = start + (lengths + step)[:, None] * directions
-        lengths[piece.distance(ends) <= 0] += step
+    # A track goes on from one convex piece into the next, in whichever order they lie.
+    for piece in part.pieces * len(part.pieces):
+        is_in_piece = piece.distance(start + lengths[:, None] * directions) <= 0
+        step = np.linalg.norm(piece.sides)
+        for _ in range(BISECTIONS if is_in_piece.any() else 0):
+            step /= 2
+            ends = start + (lengths + step)[:, None] * directions
+            lengths[is_in_piece & (piece.distance(ends) <= 0)] += step
     return lengths
 
 

@@ -1,10 +1,11 @@
 """The region that a survey's points span, whatever its shape.
 
-The points are split into clusters at wide gaps. Each cluster becomes one convex part of the region:
-a plain cylinder or box if it nearly fills that, and otherwise its convex hull. The hull of points
-that go round an axis is swept round it too.
+Each cluster of the points becomes one part of the region, which is made of segments if it is not
+convex. A convex piece is a plain cylinder or box if the points nearly fill that, and otherwise
+their convex hull. The hull of points that go round an axis is swept round it too.
 """
 
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -13,24 +14,15 @@ from scipy.spatial import ConvexHull
 
 from helifield.coordinates import Array, chunks, to_cartesian
 from helifield.fitting.inputs.axes import centred_frame, principal_axes
+from helifield.fitting.inputs.clusters import split_at_gaps, split_at_hollows
 from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Part, Region
-from helifield.surveys.spacing import levels
 from helifield.terms.base import TINY
 
-# The most parts of a region and faces of a part. Every point that is evaluated is tested against
-# each, so these trade the closeness of the region for time.
-MAX_PARTS = 8
+# The most faces of a convex piece. Every point that is evaluated is tested against each, so this
+# trades the closeness of the region for time.
 MAX_FACES = 120
-
-# A gap splits the points if it exceeds these multiples of their extent, of their usual spacing and
-# of their width. A narrower one is just sparse sampling, which the model can bridge.
-MIN_GAP_OF_EXTENT = 1 / 4
-MIN_GAP_OF_SPACING = 8
-MIN_GAP_OF_WIDTH = 1 / 2
-# Fewer gaps between planes give no usual spacing.
-MIN_GAPS = 5
 
 # Scattered points never quite fill their cylinder or box, so a hull this full stands for that.
 MIN_FILLED_FRACTION = 0.85
@@ -78,17 +70,17 @@ class _Outline(NamedTuple):
 
 
 def region_around(points: Array, frame: Frame, revolved: bool = False) -> Region:
-    """The hull of each cluster of `points` (n, 3), swept round the frame's axis if `revolved`."""
-    split_axes = frame.rotation[2:] if revolved else None
+    """The space that `points` (n, 3) span, swept round the frame's axis if `revolved`."""
     parts = []
     rims = []
-    for cluster in _clusters(points, MAX_PARTS, split_axes):
-        part, rim = _convex_part(cluster, frame, revolved)
+    for cluster in split_at_gaps(points, frame.rotation[2] if revolved else None):
+        part, rim = _part(cluster, frame, revolved)
         parts.append(part)
         rims.append(rim)
 
     first = parts[0]
-    if len(parts) == 1 and first.frame == Frame() and len(first.cuts) == 1:
+    is_plain = len(first.cuts) == 1 and not first.segments
+    if len(parts) == 1 and first.frame == Frame() and is_plain:
         # A plain cylinder or box in the user's axes is given by the region's bounds alone.
         r_max = first.cuts[0][-1]
         return _region(r_max, first.low, first.high, parts=())
@@ -105,49 +97,31 @@ def _region(
     return Region(r_max, z_min, z_max, x_min, x_max, y_min, y_max, parts)
 
 
-def _clusters(points: Array, most: int, axes: Array | None) -> list[Array]:
-    """Split `points` (n, 3) into at `most` so many clusters, at wide gaps along some `axes`.
+def _part(points: Array, frame: Frame, revolved: bool) -> tuple[Part, Array]:
+    """The part around a cluster's `points` (n, 3), and the positions of points that bound it."""
+    own_frame, is_round = _frame_of_part(points, frame, revolved)
+    whole, rim = _convex_part(points, own_frame, is_round, MIN_FILLED_FRACTION)
+    groups = split_at_hollows(points, own_frame if is_round else None)
+    if len(groups) == 1:
+        return whole, rim
 
-    Without `axes`, the points' own are tried from the longest, and then the user's.
+    pieces = []
+    rims = []
+    for group in groups:
+        # A plain box would jut out from the outside of a bend.
+        piece, rim = _convex_part(group, *_frame_of_part(group, own_frame, is_round), plain_from=1)
+        pieces.append(piece)
+        rims.append(rim)
+    return replace(whole, segments=tuple(pieces)), np.vstack(rims)
+
+
+def _convex_part(
+    points: Array, frame: Frame, is_round: bool, plain_from: float
+) -> tuple[Part, Array]:
+    """The convex part around `points` (n, 3), and the user's positions of points that bound it.
+
+    It is a plain cylinder or box if the hull fills at least the fraction `plain_from` of that.
     """
-    if most <= 1:
-        return [points]
-    own_axes = principal_axes(points)[0].rotation
-    extents = np.ptp(points @ own_axes.T, axis=0)
-    directions = [*own_axes[::-1], *np.eye(3)] if axes is None else list(axes)
-    for direction in directions:
-        nearest_own_axis = np.abs(own_axes @ direction).argmax()
-        width = np.delete(extents, nearest_own_axis).min()
-        along = points @ direction
-        boundary = _middle_of_wide_gap(along, width)
-        if boundary is not None:
-            below = along < boundary
-            lower = _clusters(points[below], most - 1, axes)
-            upper = _clusters(points[~below], most - len(lower), axes)
-            return lower + upper
-    return [points]
-
-
-def _middle_of_wide_gap(along: Array, width: float) -> float | None:
-    """Where to split points with the coordinates `along` (n,) and a `width` across, if anywhere."""
-    planes, _ = levels(along)
-    gaps = np.diff(planes)
-    if len(gaps) < MIN_GAPS:
-        return None
-    needed = max(
-        MIN_GAP_OF_EXTENT * np.ptp(planes),
-        MIN_GAP_OF_SPACING * np.median(gaps),
-        MIN_GAP_OF_WIDTH * width,
-    )
-    widest = gaps.argmax()
-    if gaps[widest] > needed:
-        return planes[widest] + gaps[widest] / 2
-    return None
-
-
-def _convex_part(points: Array, frame: Frame, revolved: bool) -> tuple[Part, Array]:
-    """The convex part around `points` (n, 3), and the user's positions of points that bound it."""
-    frame, is_round = _frame_of_part(points, frame, revolved)
     local = frame.local(points)
     r_max = float(np.hypot(local[:, 0], local[:, 1]).max())
     outline = _round_outline(local, r_max) if is_round else _box_outline(local)
@@ -160,7 +134,7 @@ def _convex_part(points: Array, frame: Frame, revolved: bool) -> tuple[Part, Arr
     hull = Part(frame, low, high, (within_radius, *faces))
 
     in_hull = hull.distance(plain.fill(FILL_POINTS)) <= FILL_TOLERANCE * plain.size
-    if in_hull.size and in_hull.mean() < MIN_FILLED_FRACTION:
+    if in_hull.size and in_hull.mean() < plain_from:
         return hull, frame.place(outline.hull_rim)
     return plain, frame.place(outline.plain_rim)
 
@@ -255,7 +229,12 @@ def _faces_and_corners(points: Array) -> tuple[Array, Array]:
 
     real_vertices = hull.vertices[hull.vertices < n_points]
     corners = points[real_vertices] if variances.any() else points[:1]
-    normals = _largest_normals(hull, stretched) @ stretch.T
+    # The added thickness tilts the faces of flat points, which must stand upright to cut anything.
+    is_flat = variances <= MIN_VARIANCE_RATIO * variances.max()
+    spanned = _largest_normals(hull, stretched)[:, ~is_flat]
+    flat_axes = axes.T[is_flat]
+    normals = np.vstack([spanned @ stretch.T[~is_flat], flat_axes, -flat_axes])
+    normals = normals[normals.any(axis=1)]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     return np.column_stack([normals, _offsets(normals, corners)]), corners
 

@@ -72,11 +72,11 @@ def _beam_through(draws: Draws) -> Beam | None:
     ends = central_path(region)
     if ends is None or draws.of_modulus:
         return None
-    if np.linalg.norm(ends[1] - ends[0]) < SHORTEST_BEAM * region.size:
+    if np.linalg.norm(ends[-1] - ends[0]) < SHORTEST_BEAM * region.size:
         return None
     beam = Beam.along(ends, draws.model)
     field = draws.throughout.field
-    along_beam = field @ beam.path.tangents[0]
+    along_beam = field @ beam.path.tangents[beam.middle.line[0]]
     is_mostly_along = np.sum(along_beam**2) > np.sum(field**2) / 2
     if is_mostly_along and not undulator(draws, beam):
         return None  # The field runs along the region, as a solenoid's does.
@@ -138,6 +138,7 @@ def line_facts(
         "rows": rows,
         "determined": determined_components(draws) & (integral.sigma > least_sigma),
         "start": format_vector(ends[0]),
-        "stop": format_vector(ends[1]),
+        "stop": format_vector(ends[-1]),
+        "is_straight": len(ends) == 2,
     }
     return facts, line_figure(draws, ends)

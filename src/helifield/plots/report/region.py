@@ -49,12 +49,16 @@ def determined_components(draws: Draws) -> NDArray[np.bool_]:
 
 
 @styled
-def line_figure(draws: Draws, ends: Array) -> Figure:
-    """The determined components, or else |B|, and their sigmas between two points (2, 3) in m."""
-    start, stop = ends
-    points = np.linspace(start, stop, max(_points_to_resolve(draws, ends), FEWEST_LINE_POINTS))
-    direction = (stop - start) / np.linalg.norm(stop - start)
-    along, label = _coordinate(direction, points, draws.model.region.middle, "Along the line")
+def line_figure(draws: Draws, corners: Array) -> Figure:
+    """The determined components, or else |B|, and their sigmas along a path's corners (k, 3)."""
+    path = Path(corners)
+    count = max(_points_to_resolve(draws, corners), FEWEST_LINE_POINTS)
+    along = np.linspace(0, path.length, count)
+    points = path.at(along).points
+    label = "Along the line (m)"
+    if len(corners) == 2:
+        middle = draws.model.region.middle
+        along, label = _coordinate(path.tangents[0], points, middle, "Along the line")
     symbols, values, sigmas = _curves(draws, points)
     strongest_first = np.argsort(-abs(values).max(axis=1))
     ranks = np.argsort(strongest_first)
@@ -193,7 +197,7 @@ def _has_both_signs(values: Array) -> bool:
 
 
 def _points_to_resolve(draws: Draws, ends: Array) -> int:
-    """How many points show the field's course between two `ends` (2, 3)."""
+    """How many points show the field's course along a path through `ends` (k, 3)."""
     path = Path(ends)
     halvings = resolving(draws.model, path) + 2  # A curve needs finer steps than an integral.
     nodes = path.rule(halvings)[0]
