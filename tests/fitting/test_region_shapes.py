@@ -245,5 +245,9 @@ def test_the_model_of_a_bend_is_honest_and_keeps_its_region(tmp_path):
 
     model.save(tmp_path / "model.nc")
     assert hf.load_model(tmp_path / "model.nc").region == model.region
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.1])
+    placed = model.placed(origin=(1, 2, 3), rotation=turn.as_matrix()).region
+    assert placed.contains(turn.apply(TUBE) + np.array([1, 2, 3])).all()
+    assert not placed.contains(turn.apply([-0.08, 0, 0]) + np.array([1, 2, 3]))
     with pytest.warns(hf.ExtrapolationWarning):
         model.field([-0.08, 0, 0])
