@@ -46,8 +46,8 @@ def _holds_box(part: Part, ends: Array, slack: float) -> bool:
     if not part.holds(corners, slack).all():
         return False
     for along in range(len(ends)):
-        places = [np.linspace(*each, 3) for each in ends]
-        places[along] = np.linspace(*ends[along], EDGE_POINTS)
+        places = [np.linspace(low, high, 3) for low, high in ends]
+        places[along] = np.linspace(ends[along, 0], ends[along, 1], EDGE_POINTS)
         lines = np.stack(np.meshgrid(*places), axis=-1).reshape(-1, len(ends))
         if not part.holds(revolve(lines, RING_ANGLES).reshape(-1, 3), slack).all():
             return False
@@ -121,7 +121,7 @@ def _log_volume(widths: Array) -> float:
 
 def _longest_line(part: Part, bounds: Array, slack: float) -> Array:
     """The ends (1, 2) of the longest stretch of the z axis within `slack` (m) of a part."""
-    z = np.linspace(*bounds[0], LINE_POINTS)
+    z = np.linspace(bounds[0, 0], bounds[0, 1], LINE_POINTS)
     is_inside = part.holds(revolve(z[:, None], 1)[:, 0], slack)
     if not is_inside.any():
         return np.zeros((1, 2))
