@@ -26,7 +26,8 @@ def show_summary(model: Model, residuals: xr.Dataset) -> None:
         show("Probes, with one standard deviation", probe_lines(model.probes))
     geometry = model.geometry
     if geometry is not None and len(geometry):
-        show("Coils as built, with one standard deviation", _geometry_lines(geometry))
+        members = "The design" if "scale" in geometry.quantity.values else "Coils"
+        show(f"{members} as built, with one standard deviation", _geometry_lines(geometry))
     show("Uncertainty by source, as RMS over the region (G)", _budget_lines(model))
     show("Notes", model.notes)
     show("Warnings", model.warnings, err=True)

@@ -51,6 +51,11 @@ def on_nodes_outside(sampler: Sampler, grid: ExportGrid) -> str:
 
 
 def _outside(sampler: Sampler) -> str:
+    if sampler.design_outside:
+        return (
+            "is not measured: it is the design's, scaled and placed, and joins the measured field "
+            "with no step"
+        )
     return "is written as zero" if sampler.zero_outside else "is extrapolated, and can be far off"
 
 

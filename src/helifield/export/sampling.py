@@ -12,8 +12,10 @@ from tqdm import tqdm
 from helifield.coordinates import Array, to_cartesian, turn
 from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.export.grid import ExportGrid
+from helifield.posterior.continuation import continued_field, has_continuation
 from helifield.posterior.evaluation import field_at
 from helifield.posterior.posterior import Posterior
+from helifield.terms.design import Design
 
 BLOCK_POINTS = 65_536  # evaluated at once, which bounds the memory that a map of any size takes
 RING_ANGLES = 64  # the mean over these is exact for every azimuthal order below 64
@@ -31,10 +33,18 @@ class FieldBlock(NamedTuple):
 class Sampler:
     """Gives the field as a map of one `form` holds it, and notes what such a map leaves out."""
 
-    def __init__(self, model: Posterior, form: str, zero_outside: bool) -> None:
+    def __init__(
+        self, model: Posterior, form: str, zero_outside: bool, design_outside: bool = False
+    ) -> None:
         self.model = model
         self.form = form
         self.zero_outside = zero_outside
+        self.design_outside = design_outside
+        if design_outside and not has_continuation(model):
+            raise InputError(
+                "--outside design needs a model whose fit started from a design, and this one has "
+                "none. Fit it with --design, or give --outside zero or extrapolate."
+            )
         needs_mean = form == "rz" and not _is_symmetric_about_z(model)
         self.angles = RING_ANGLES if needs_mean else 1  # the points that stand for each node
         self.nodes_outside = 0
@@ -69,7 +79,7 @@ class Sampler:
         return mean[..., in_map], inside
 
     def _cartesian_field(self, points: Array, inside: NDArray[np.bool_]) -> Array:
-        wanted = inside if self.zero_outside else np.ones_like(inside)
+        wanted = inside if self.zero_outside or self.design_outside else np.ones_like(inside)
         field = np.zeros_like(points)
         with extrapolating():
             field[wanted] = field_at(self.model, points[wanted])
@@ -78,14 +88,30 @@ class Sampler:
                 f"The model overflows this far outside its region ({self.model.region}). "
                 "Use a smaller grid, or --outside zero."
             )
+        if self.design_outside:
+            field[~inside] = self._design_field(points[~inside])
         return field
+
+    def _design_field(self, points: Array) -> Array:
+        """The field (..., 3) at positions outside the region, which the design must reach."""
+        flat = points.reshape(-1, 3)
+        field = continued_field(self.model, flat)
+        is_lacking = ~np.isfinite(field).all(axis=1)
+        if is_lacking.any():
+            place = ", ".join(f"{value:z.4g}" for value in flat[is_lacking.argmax()])
+            raise InputError(
+                f"The design has no field at ({place}) m. That lies beyond its map, or beyond the "
+                "region of a model, or in a simulated conductor. Use a smaller grid."
+            )
+        return field.reshape(points.shape)
 
 
 def _is_symmetric_about_z(model: Posterior) -> bool:
     """A model may be symmetric about an axis of its own, which is not the map's."""
     is_shifted = any(model.frame.origin[:2])
     is_tilted = any(model.frame.axes[2][:2])
-    return model.axisymmetric and not is_shifted and not is_tilted
+    has_design = any(isinstance(family, Design) for family in model.terms)  # It may have moved.
+    return model.axisymmetric and not (is_shifted or is_tilted or has_design)
 
 
 def block_coordinates(nodes: Mapping[str, Array], slices: dict[str, slice]) -> Array:

@@ -9,9 +9,7 @@ The weight w falls smoothly from 1 at the region's edge to 0 at the distance `Re
 field has no step, and no term is extrapolated. A map's own model hands over to its table likewise.
 """
 
-import json
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -20,7 +18,7 @@ from helifield.coordinates import Array, Mask
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import SLACK, Region
-from helifield.posterior.storage import _parsed, _region
+from helifield.posterior.storage import region_from
 from helifield.terms.base import as_triples, own_slices
 from helifield.terms.design import Design
 from helifield.terms.maps import DrawnMap, Pose
@@ -36,16 +34,6 @@ REACHED = 1e-9
 # A design's model may be used so far beyond its region, over the region's size. That lets one
 # survey be the design of another on the same grid, although the magnet has moved.
 OVERHANG = 0.1
-
-
-def region_text(region: Region) -> str:
-    """A region in JSON."""
-    return json.dumps(asdict(region))
-
-
-def region_from(text: str) -> Region:
-    """The inverse of `region_text`."""
-    return _region(_parsed(text))
 
 
 def nearest_in(region: Region, points: Array) -> Array:

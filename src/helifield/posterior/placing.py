@@ -62,6 +62,7 @@ def place_model(model: Fitted, origin: Array, rotation: Array, scale: float) -> 
         shared_error=abs(scale) * model.shared_error,
         shared_shape=as_triples(rotation @ model.shared_shape @ rotation.T),
         withheld_error=abs(scale) * model.withheld_error,
+        table=model.table and model.table.scaled(scale),
         findings=(*model.findings, note),
         notes=(*model.notes, str(note)),
     )

@@ -2,13 +2,15 @@
 
 The coefficients, the covariance factor, the bands and the probes' table are variables. All other
 members are attributes, of which the nested ones are in JSON. A band is stored as its transpose,
-which is in C's order, so that neither saving nor loading copies it.
+which is in C's order, so that neither saving nor loading copies it. Any array within the terms, as
+a design's map has, is a variable too, and the JSON has its name in its place.
 """
 
 import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,8 @@ from helifield.terms import (  # noqa: F401  (each family registers its name)
     cylinder,
     design,
     ends,
+    map_table,
+    maps,
     misfit,
     pass_pattern,
     planar,
@@ -66,6 +70,8 @@ _LATER_MEMBERS = {
     "withheld_error",
     "trusted",
 }
+# What the JSON of the terms may hold besides their families.
+_PARTS = {kind.name: kind for kind in (maps.DrawnMap, map_table.MapTable)}
 _BANDED_FORMAT = 4  # the first that has `banded`
 
 
@@ -88,7 +94,12 @@ def save_posterior(
     for number, covariance in enumerate(posterior.banded):
         dims = (f"band_term_{number}", f"diagonal_{number}")
         variables[f"band_{number}"] = (dims, covariance.factor.band.T, UNITS)
-    dataset = xr.Dataset(variables, attrs=_attributes(posterior))
+    arrays: list[Array] = []
+    attrs = _attributes(posterior, arrays)
+    for number, array in enumerate(arrays):
+        dims = [f"array_{number}_axis_{axis}" for axis in range(array.ndim)]
+        variables[f"array_{number}"] = (dims, array, UNITS)
+    dataset = xr.Dataset(variables, attrs=attrs)
     probes = posterior.probes
     if probes is not None:
         dataset = dataset.assign(probes.data_vars).assign_attrs(probes.attrs)
@@ -104,19 +115,30 @@ def read_members(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path}: the model is damaged ({error!r}). Fit it again.") from None
 
 
-def _attributes(posterior: Posterior) -> dict[str, Any]:
-    """The members that are no arrays, as attributes of the file."""
+def region_text(region: Region) -> str:
+    """A region in JSON."""
+    return json.dumps(asdict(region))
+
+
+def region_from(text: str) -> Region:
+    """The inverse of `region_text`."""
+    return _region(_parsed(text))
+
+
+def _attributes(posterior: Posterior, arrays: list[Array]) -> dict[str, Any]:
+    """The members that are no arrays, as attributes. Arrays within them are added to `arrays`."""
     nested = {name: getattr(posterior, name) for name in _JSON}
     nested["terms"] = posterior.terms
+    if posterior.table:
+        nested["table"] = posterior.table
     nested["region"] = asdict(posterior.region)
     nested["frame"] = asdict(posterior.frame)
     nested["findings"] = [asdict(finding) for finding in posterior.findings]
     nested["banded"] = [
         {"family": int(each.family), "scale": float(each.scale)} for each in posterior.banded
     ]
-    attrs: dict[str, Any] = {
-        name: json.dumps(value, default=_described) for name, value in nested.items()
-    }
+    encode = partial(json.dumps, default=partial(_described, arrays))
+    attrs: dict[str, Any] = {name: encode(value) for name, value in nested.items()}
     for name, kind in _PLAIN.items():
         stored_kind = int if kind is bool else kind  # netCDF has no booleans.
         attrs[name] = stored_kind(getattr(posterior, name))
@@ -125,7 +147,7 @@ def _attributes(posterior: Posterior) -> dict[str, Any]:
 
 def _members(dataset: xr.Dataset) -> dict[str, Any]:
     attrs = {"frame": "{}", "verdict": ""} | dataset.attrs  # Format 1 has neither.
-    terms = tuple(map(_family, _parsed(attrs["terms"])))
+    terms = _rebuilt(_parsed(attrs["terms"]), dataset)
     if sum(family.size for family in terms) != dataset.sizes["term"]:
         raise ValueError("terms and coefficients differ in number")
     members = {
@@ -135,6 +157,7 @@ def _members(dataset: xr.Dataset) -> dict[str, Any]:
         "region": _region(_parsed(attrs["region"])),
         "frame": Frame(**_parsed(attrs["frame"])),
         "probes": _probes(dataset),
+        "table": _rebuilt(_parsed(attrs.get("table", "null")), dataset),
     }
 
     version = int(attrs["format_version"])
@@ -175,8 +198,8 @@ def _probes(dataset: xr.Dataset) -> xr.Dataset | None:
     """The probes' table, if the file has one. It is known by its attribute `pinned`."""
     if "pinned" not in dataset.attrs:
         return None
-    bands = [name for name in dataset.data_vars if str(name).startswith("band_")]
-    probes = dataset.drop_vars(bands).drop_dims(["term", "mode"]).drop_attrs(deep=False)
+    others = [name for name in dataset.data_vars if str(name).startswith(("band_", "array_"))]
+    probes = dataset.drop_vars(others).drop_dims(["term", "mode"]).drop_attrs(deep=False)
     return probes.assign_attrs(pinned=dataset.attrs["pinned"])
 
 
@@ -193,18 +216,28 @@ def _part(described: dict[str, Any]) -> Part:
     return Part(frame, **described, segments=segments)
 
 
-def _described(family: Any) -> dict[str, Any]:
-    """A family of terms, for JSON."""
-    arguments = {each.name: getattr(family, each.name) for each in fields(family)}
-    return {"family": family.name} | arguments
+def _described(arrays: list[Array], value: Any) -> dict[str, Any]:
+    """A family of terms or a part of one, for JSON. An array is added to `arrays`, but once."""
+    if not isinstance(value, np.ndarray):
+        arguments = {each.name: getattr(value, each.name) for each in fields(value)}
+        return {"family": value.name} | arguments
+    if not any(each is value for each in arrays):
+        arrays.append(value)
+    number = next(number for number, each in enumerate(arrays) if each is value)
+    return {"array": f"array_{number}"}
 
 
-def _family(described: dict[str, Any]) -> base.Terms:
-    """The inverse of `_described`. A family may hold others, as its `terms`."""
-    kind = base.Terms.by_name[described.pop("family")]
-    if "terms" in described:
-        described["terms"] = tuple(map(_family, described["terms"]))
-    return kind(**described)
+def _rebuilt(described: Any, dataset: xr.Dataset) -> Any:
+    """The inverse of `_described`. A family may hold others, alone or in a list."""
+    if isinstance(described, tuple) and described and isinstance(described[0], dict):
+        return tuple(_rebuilt(each, dataset) for each in described)
+    if not isinstance(described, dict):
+        return described
+    if "array" in described:
+        return dataset[described["array"]].values
+    kinds: dict[str, Any] = base.Terms.by_name | _PARTS
+    kind = kinds[described.pop("family")]
+    return kind(**{name: _rebuilt(value, dataset) for name, value in described.items()})
 
 
 def _parsed(text: str) -> Any:

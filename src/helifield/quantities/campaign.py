@@ -23,6 +23,9 @@ FEWEST = 10  # shared points; fewer only touch an edge
 AGREEING_RMS = 3.0
 AGREEING_LARGEST = 6.0
 LOOSEST_SCALE = 0.1  # A scale that is less certain than this could hide any difference.
+# Fields that differ by this share at their best scale have other shapes. A magnet that has moved a
+# little, or a mapper's errors, give less.
+UNLIKE = 0.03
 ROUNDING = 1e-12  # of the field, below which no uncertainty is believed
 
 
@@ -38,7 +41,7 @@ class Comparison:
         Whether the models agree, or why that cannot be said, and what was left out.
     agree : bool or None
         Whether each component's RMS pull is at most 3, and no pull passes 6. None if the pulls
-        cannot be judged.
+        cannot be judged, as for surveys with other coils powered.
     scale : float
         The factor on the second field: the ratio of the currents, or else the fitted one.
     fitted_scale : Measured
@@ -199,6 +202,13 @@ def _compare_values(
     agree = None
     if untrusted:
         message = f"No pulls: the verdict on {' and '.join(untrusted)} is not to trust the model."
+    elif unlike := _unlike_share(a, b):
+        message = (
+            f"No pulls: these are not one field at two scales. At the best scale they differ by "
+            f"{unlike:.0%} of the field. Other coils were powered, or the iron saturates "
+            "otherwise, or the axes differ. Surveys of single circuits can be the `design` of "
+            "another."
+        )
     elif is_fitted and fitted.sigma > LOOSEST_SCALE * abs(scale):
         message = "No pulls: the fields are too weak or too unlike to fit a scale. Give currents."
     else:
@@ -219,6 +229,18 @@ def _compare_values(
         difference=difference,
         sigma=np.full(sigma.shape, np.nan) if agree is None else sigma,
     )
+
+
+def _unlike_share(a: Array, b: Array) -> float:
+    """What no scale of `b` explains of `a`, over its RMS. 0 if that is small, or is their errors.
+
+    Both are shaped (1 + draws, n, k).
+    """
+    scale = np.sum(a[0] * b[0]) / np.sum(b[0] ** 2)
+    difference, sigma = _difference(a, scale * b, absorbed=0.0)
+    share = np.linalg.norm(difference) / np.linalg.norm(a[0])
+    is_real = np.linalg.norm(difference) > AGREEING_RMS * np.linalg.norm(sigma)
+    return float(share) if is_real and share > UNLIKE else 0.0
 
 
 def _difference(a: Array, b: Array, absorbed: Array | float) -> Measured:

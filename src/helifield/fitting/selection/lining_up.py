@@ -18,10 +18,11 @@ from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.selection.as_built import LINEAR_STEP, MAX_DEPARTURE, flat_tuple
 from helifield.posterior import sentences
-from helifield.posterior.continuation import is_covered_by, nearest_in, region_text
+from helifield.posterior.continuation import is_covered_by, nearest_in
 from helifield.posterior.findings import Finding
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
+from helifield.posterior.storage import region_text
 from helifield.sources.building import CURRENT, QUANTITIES
 from helifield.terms.base import TINY
 from helifield.terms.design import Design

@@ -21,18 +21,22 @@ MILLI_PER_UNIT = 1000
 _DECIMALS = {"mm": 2, "degrees": 1, "m": 5}  # of a position
 
 
-def geometry_table(geometry: pd.DataFrame | None) -> dict[Any, list[Any]] | None:
-    """Each coil's quantities as built, and their departures from the drawing: in mm, mrad or A."""
+def geometry_table(geometry: pd.DataFrame | None) -> dict[str, dict[Any, list[Any]]] | None:
+    """Each coil's or map's quantities, and their departures from the design: in mm, mrad or A."""
     if geometry is None or geometry.empty:
         return None
-    factor = np.where(geometry.unit == "A", 1.0, MILLI_PER_UNIT)
+    factor = np.where(geometry.unit.isin(["m", "rad"]), MILLI_PER_UNIT, 1.0)
     table = geometry.assign(
         unit=geometry.unit.replace({"m": "mm", "rad": "mrad"}),
         built=factor * geometry.built,
         departure=factor * (geometry.built - geometry.drawn),
         sigma=factor * geometry.sigma,
     )
-    return {coil: list(rows.itertuples()) for coil, rows in table.groupby("coil")}
+    members: dict[str, dict[Any, list[Any]]] = {}
+    for number, rows in table.groupby("coil"):
+        kind = "Map" if "scale" in rows.quantity.values else "Coil"
+        members.setdefault(kind, {})[number] = list(rows.itertuples())
+    return members
 
 
 def probe_table(residuals: Residuals) -> tuple[Indices, dict[str, Any]]:
