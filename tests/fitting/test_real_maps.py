@@ -41,6 +41,15 @@ def test_two_halves_of_mice_run03_give_one_field():
 
 
 @pytest.mark.slow
+def test_the_peak_of_mice_run03_is_as_sure_as_its_declared_gains():
+    """The five Bz sensors, with gains known to 0.3%, give 0.13%. The Br sensors help a little."""
+    survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
+    mapper = hf.Mapper(gain=3e-3, tilt=5e-3, offset=1e-4, position=1e-3, drift=1e-4, rail=5e-4)
+    peak, sigma = hf.fit(survey.isel(point=survey.r.values > 0), mapper=mapper).solenoid().peak
+    assert 1e-3 < sigma / peak < 2.5e-3
+
+
+@pytest.mark.slow
 def test_mice_run03_with_calibrated_probes():
     survey = hf.read_survey(MAPS / "mice-ssu/run03_polarCoordinates.dat")
     # The bound is a goal that was set for the fit, and is not derived.

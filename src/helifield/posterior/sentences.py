@@ -179,7 +179,10 @@ def curl(*, shared: float) -> Words:
         "when a probe's sensors lean or sit apart. It is part of the uncertainty. But a plane "
         "shows only a part of such errors, so the field may be further off."
     )
-    advice = "Give the sensors' places with --sensor-offset, or their tolerances with --mapper."
+    advice = (
+        "Give the sensors' places with --sensor-offset, or declare `position` and `tilt` with "
+        "--mapper."
+    )
     return WARNING, text, advice
 
 
@@ -335,7 +338,7 @@ def corrected(*, errors: Rows, moved: float, large: bool) -> Words:
     )
     advice = (
         "That is more than a fair instrument errs. Check the instrument: if it is sound, the model "
-        f"may be off by {gauss(moved)} RMS."
+        f"may be off by {gauss(moved)} RMS. If you expect such errors, {_declare(errors)}."
     )
     return _warning_if(large, text, advice)
 
@@ -347,7 +350,7 @@ def doubt(*, errors: Rows, moved: float, large: bool) -> Words:
         "plainly, or it is more than such instruments err, so the field stays as it was read. The "
         f"{gauss(moved)} RMS by which it would change is part of the uncertainty."
     )
-    advice = "Check the instrument, and declare its tolerances with --mapper."
+    advice = f"Check the instrument, and {_declare(errors)}."
     return WARNING if large else NOTE, text, advice
 
 
@@ -357,7 +360,20 @@ def beyond_tolerance(*, errors: Rows) -> Words:
         f"The readings need far more than the mapper's declared tolerances: {_sizes(errors)}. "
         "The uncertainty allows for what they show, but not for errors that they cannot."
     )
-    return WARNING, text, "Check the instrument, or declare wider tolerances."
+    return WARNING, text, f"Check the instrument, or declare more for {_keys(errors)}."
+
+
+@finding
+def unsound_components(
+    *, components: Sequence[str], left: float, without: float, columns: str | None
+) -> Words:
+    names = _listed(components)
+    text = (
+        f"Without {names}, the readings fit a current-free field to {gauss(without)} RMS, where "
+        f"all of them leave {gauss(left)}. A sensor whose zero creeps does that."
+    )
+    cure = f"with --columns {columns}" if columns else f"without {names}"
+    return WARNING, text, f"If no current runs through the region, fit again {cure}."
 
 
 @finding
@@ -392,7 +408,7 @@ def calibrated(*, errors: Rows) -> Words:
         f"The readings plainly show errors of the probes, as RMS: {_sizes(errors)}. The model is "
         "corrected for them, and its `probes` lists them."
     )
-    return WARNING, text, "If you expect such errors, give --calibrate-probes or --mapper."
+    return WARNING, text, f"If you expect them, give --calibrate-probes, or {_declare(errors)}."
 
 
 @finding
@@ -420,7 +436,7 @@ def shared_gain(*, share: float, field: float) -> Words:
         "A gain that all probes share cannot be found, and is not in the uncertainty. From how "
         f"their gains differ, it may be {share:.1g} of the field, or {gauss(field)}."
     )
-    return NOTE, text, "Declare the gains' tolerance with --mapper to include it."
+    return NOTE, text, "Declare `gain` with --mapper to include it."
 
 
 # The fit itself
@@ -604,6 +620,15 @@ def _sizes(errors: Rows) -> str:
         factor, unit = _UNITS[row["unit"]]
         phrases.append(f"{row['error']} by {_rounded(factor * row['size'], 2):g} {unit}")
     return "; ".join(phrases)
+
+
+def _keys(errors: Rows) -> str:
+    """The tolerances of a mapper that cover some errors. Each is named as the error's source is."""
+    return _listed(list(dict.fromkeys(f"`{row['source']}`" for row in errors)))
+
+
+def _declare(errors: Rows) -> str:
+    return f"declare {_keys(errors)} with --mapper"
 
 
 def _listed(words: Sequence[str]) -> str:

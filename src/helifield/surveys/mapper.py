@@ -41,6 +41,7 @@ class Mapper:
         The RMS wander of the field about its mean during the survey, as a fraction of the field.
     rail : float
         The RMS distance (m) of the rail from its mean place, in each direction across it.
+        The carriage tilts and twists by four times that over half the survey's length.
     arm : float
         The RMS angle (rad) by which the arm twists about itself as it turns, and that by which it
         droops. It also moves along the axis, by this angle times the survey's radius.

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from helifield.fitting.instrument.passes import PassError
 from helifield.fitting.instrument.probes import Probes
+from helifield.fitting.instrument.scan import ScanError
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import LocalField
@@ -22,8 +24,12 @@ RMS_POINTS = 5000
 
 
 def on_scan_corrections(estimate: Estimate, local: LocalField) -> Iterator[Finding]:
-    """The drift and the errors of the rail and the arm, and how far they moved the readings."""
-    corrections = estimate.with_role(Role.SCAN)
+    """The passes' lag, the drifts, and the errors of the rail and the arm, if they were plain."""
+    plain = estimate.with_role(Role.POSSIBLE)
+    for fitted in plain:
+        if isinstance(fitted.built, PassError):
+            yield sentences.passes_corrected(errors=[fitted.built.described(fitted.values)])
+    corrections = [fitted for fitted in plain if isinstance(fitted.built, ScanError)]
     if not corrections:
         return
     local = local.at(local.readings.sample(RMS_POINTS))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from helifield.fitting.diagnostics import coverage, instrument, magnet, misfit, noise
+from helifield.fitting.diagnostics import components, coverage, instrument, magnet, misfit, noise
 from helifield.fitting.instrument.calibration import response_table
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.uncertainty.null_space import NullSpace
@@ -43,7 +43,11 @@ def gather_findings(
     estimate = solution.estimate
     residuals = solution.residuals
     # Swapped columns explain any misfit.
-    on_residuals = [screening.swap] if screening.swap else misfit.on_misfit(solution)
+    if screening.swap:
+        on_residuals = [screening.swap]
+    else:
+        unsound = components.on_unsound_components(survey, solution)
+        on_residuals = [*misfit.on_misfit(solution), *unsound]
     return [
         *screening.rows,
         *on_residuals,

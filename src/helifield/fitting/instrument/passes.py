@@ -22,6 +22,9 @@ from helifield.fitting.bases.domain import Domain
 from helifield.fitting.bases.gap import gap_frame
 from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.inputs.readings import Readings
+from helifield.fitting.instrument.prior import error_block
+from helifield.fitting.instrument.probes import variation_length
+from helifield.fitting.instrument.scan import MAX_ERROR_RATIO, SHIFT, USUAL
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import (
     ALWAYS_KEPT,
@@ -33,12 +36,12 @@ from helifield.fitting.solver.blocks import (
 )
 from helifield.fitting.solver.columns import ErrorKind, LocalField, Nuisance
 from helifield.posterior.frame import Frame
-from helifield.surveys.spacing import places
+from helifield.surveys.spacing import DECIMALS, azimuths, levels, places
 
 # Lines are passes if there are so many, with so many points each on average.
 MIN_PASSES = 2
 MAX_PASSES = 400
-MIN_POINTS_IN_PASS = 10
+MIN_POINTS_IN_PASS = 5
 
 LAG = ErrorKind("the passes lag", "lag", "m", usual=3e-6, most=1e-3)
 GAIN = ErrorKind("the gain changes from pass to pass", "drift", "1", usual=1e-5, most=1e-2)
@@ -73,6 +76,20 @@ class Passes(NamedTuple):
             return None
         centres = np.transpose([np.bincount(line, values) / counts for values in across.T[:2]])
         return cls(frame, KDTree(centres[np.lexsort(centres.round(9).T[::-1])]))
+
+    def alternations(self) -> Array:
+        """The signs (passes, any) that the passes' directions have in a scan forth and back.
+
+        The direction may turn from row to row, from column to column, from each pass to all its
+        neighbours, or from one angle of an arm to the next.
+        """
+        x, y = self.tree.data.T
+        column = levels(x.round(DECIMALS))[1]
+        row = levels(y.round(DECIMALS))[1]
+        angle = azimuths(np.exp(1j * np.arctan2(y, x)))[1]
+        steps = np.array([column, row, column + row, angle])
+        signs = np.unique((-1.0) ** (steps - steps[:, :1]), axis=0)
+        return np.transpose(signs[np.ptp(signs, axis=1) > 0])
 
     def nearest(self, points: Array) -> Indices:
         """The pass of each of the user's positions (n, 3)."""
@@ -110,7 +127,7 @@ class PassError(Nuisance):
 
     @property
     def moves(self) -> bool:  # type: ignore[override]
-        return self.error is LAG
+        return self.error.source == LAG.source
 
     @property
     def combinations(self) -> Array:
@@ -221,28 +238,32 @@ def _polynomials(rail: Cylinder, points: Array) -> Array:
     return np.asarray(legvander(place, WANDER_DEGREE).T * np.sqrt(2 * degrees + 1))
 
 
-def declared_lag(domain: Domain, readings: Readings, tolerance: float) -> Block:
-    """The lag of each pass, within a mapper's `tolerance` (m).
+def lag_blocks(domain: Domain, readings: Readings, tolerance: float) -> list[Block]:
+    """The passes' lag: each one's within a `tolerance` (m), or with none, one that alternates.
 
-    Passes run along the terms' axis, or else along the survey's longest side.
+    Passes run along the terms' axis or along the survey's longest side, whichever has fewer lines.
     """
-    passes = Passes.of(readings.places, domain.cylinder.frame)
-    passes = passes or Passes.of(readings.places, gap_frame(readings))
-    if passes is None:
+    frames = [domain.cylinder.frame, gap_frame(readings)]
+    found = filter(None, (Passes.of(readings.places, frame) for frame in frames))
+    passes = min(found, key=lambda each: each.tree.n, default=None)
+    if passes is None and tolerance:
         raise InputError(
             "The mapper declares a lag, but the survey has no passes. Those are from "
             f"{MIN_PASSES} to {MAX_PASSES} lines along {domain.cylinder.frame}, each of about "
             f"{MIN_POINTS_IN_PASS} points or more. Leave out the lag."
         )
-    each = np.eye(passes.tree.n)
-    size = np.full(len(each), _usual_slope(domain) / np.sqrt(len(each)))
-    return Block.fixed(
-        LAG.words,
-        lambda indices: PassError(LAG, passes, each[:, indices], np.full(len(indices), ROUGH)),
-        size,
-        tolerance,
-        Role.DECLARED,
-    )
+    if passes is None:
+        return []
+    modes = np.eye(passes.tree.n) if tolerance else passes.alternations()
+    size = _usual_slope(domain) * np.sqrt(np.mean(modes**2, axis=0))
+    usual = USUAL[SHIFT] * domain.cylinder.radius
+    error = LAG._replace(usual=usual, most=MAX_ERROR_RATIO * usual)
+
+    def build(indices: Indices) -> PassError:
+        return PassError(error, passes, modes[:, indices], np.full(len(indices), ROUGH))
+
+    section = np.arange(len(size))
+    return [error_block(error, build, size, tolerance, Role.POSSIBLE, section=section)]
 
 
 def pass_blocks(
@@ -285,7 +306,7 @@ def wandering_lean(domain: Domain, readings: Readings, main: int, channel: int) 
 
 def _usual_slope(domain: Domain) -> float:
     """About the field's slope (T/m) along the passes."""
-    return domain.variation / max(domain.cylinder.radius, domain.cylinder.half_length / 10)
+    return domain.variation / variation_length(domain.cylinder)
 
 
 def _pass_block(nuisance: PassError, field_per_unit: float) -> Block:

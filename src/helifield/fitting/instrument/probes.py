@@ -144,7 +144,7 @@ def variation_length(cylinder: Cylinder) -> float:
 
 def check_probes(survey: str, readings: Readings, mapper: Mapper, calibrate: bool) -> None:
     """Refuse a `survey`, by its name, whose probes' errors are to be fitted and cannot be."""
-    if not calibrate and not declared_sources(mapper):
+    if not (calibrate or declared_sources(mapper) or mapper.zero_drift):
         return
     count = Probes.of(readings).count
     read = readings.read[:MODULUS].sum()

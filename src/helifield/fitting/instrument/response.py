@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import expm, expm_frechet
 
 from helifield.coordinates import GAUSS, Array, Indices, Mask
-from helifield.fitting.bases.domain import Domain, fixed_factor, try_all, unranked
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.readings import MODULUS
+from helifield.fitting.instrument.prior import error_block
 from helifield.fitting.instrument.probes import (
     ENTRIES,
     FIELD,
@@ -25,8 +26,7 @@ from helifield.fitting.instrument.probes import (
     declared_sources,
     variation_length,
 )
-from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, Role, undivided
+from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Role
 from helifield.fitting.solver.columns import CHANNELS, ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
 
@@ -43,9 +43,8 @@ WEAK_FIELD_OFFSET = 1e-2  # of the field, if that is less: a weak field gets a f
 MAX_OFFSET_RATIO = 60  # to the usual offset
 USUAL_SHIFT = 2e-3  # of the survey's radius, which is a millimetre in half a metre
 MAX_SHIFT = 0.12
-# The probes of one mapper are matched to each other, so their prior grows to no more than this
-# many times the usual error.
-MAX_PRIOR_RATIO = 20
+# The widest prior of a lone probe's gains: it may be a cheap magnetometer.
+LONE_GAIN_SIGMA = MAX_GAIN / 3
 
 
 @dataclass(frozen=True)
@@ -151,14 +150,22 @@ def probe_blocks(
         mapping = _without_common_modes(response.mapping[..., free], sound_probes, declared)
         size = np.full(free.sum(), _unit_effect(response.error.source, domain))
         pinned = replace(response, mapping=mapping)
-        blocks.append(_response_block(pinned, size, mapper, calibrate, alone=probes.count == 1))
+        block = _response_block(pinned, size, mapper, calibrate)
+        if probes.count == 1 and response.error.source == "gain" and not mapper.gain:
+            block = replace(block, ceiling=np.log(LONE_GAIN_SIGMA * size))
+        blocks.append(block)
     return blocks
+
+
+def usual_offset(domain: Domain) -> float:
+    """What a fair sensor for such a field reads in no field (T)."""
+    return min(USUAL_OFFSET, WEAK_FIELD_OFFSET * domain.strength)
 
 
 def _error_kinds(domain: Domain) -> list[ErrorKind]:
     """The four errors of a sensor, each with its usual and its largest size."""
     length = variation_length(domain.cylinder)
-    offset = min(USUAL_OFFSET, WEAK_FIELD_OFFSET * domain.strength)
+    offset = usual_offset(domain)
     shift = USUAL_SHIFT * length
     return [
         ErrorKind("the gains differ", "gain", "1", USUAL_GAIN, MAX_GAIN),
@@ -237,37 +244,16 @@ def _without_common_modes(mapping: Array, probes: Probes, declared: Sequence[str
     return mapping
 
 
-def _response_block(
-    response: Response, size: Array, mapper: Mapper, calibrate: bool, alone: bool
-) -> Block:
+def _response_block(response: Response, size: Array, mapper: Mapper, calibrate: bool) -> Block:
     """One kind of error with its prior. `size` is each parameter's effect (T) at one SI unit."""
-    error = response.error
 
     def build(indices: Indices) -> Response:
         return replace(response, mapping=response.mapping[..., indices])
 
-    tolerance = getattr(mapper, error.source)
-    if tolerance:
-        return Block.fixed(error.words, build, size, tolerance, Role.DECLARED)
-
-    max_sigma = MAX_PRIOR_RATIO * error.usual
-    if alone and error.source == "gain":
-        max_sigma = error.most / 3  # A lone probe may be a cheap magnetometer.
+    tolerance = getattr(mapper, response.error.source)
+    role = Role.CALIBRATION if calibrate else Role.POSSIBLE
+    block = error_block(response.error, build, size, tolerance, role)
     # A calibration fits shifts only if the readings show them, and all else always.
-    always_fitted = calibrate and not response.moves
-    return Block(
-        name=error.words,
-        build=build,
-        size=size,
-        features=[
-            # An instrument may be about seven times better or worse than the usual one.
-            Feature(1.0, mean=0.0, spread=2.0),
-            undivided(),
-            fixed_factor(np.log(error.usual * size)),
-        ],
-        rank=unranked(len(size)),
-        trial=try_all,
-        cost=ALWAYS_KEPT if always_fitted else SETTINGS.min_finding_gain,
-        ceiling=np.log(size * max_sigma),
-        role=Role.CALIBRATION if calibrate else Role.PROBE,
-    )
+    if block.role is Role.CALIBRATION and not response.moves:
+        return replace(block, cost=ALWAYS_KEPT)
+    return block

@@ -1,22 +1,23 @@
-"""Drift, and the errors of the rail and of the arm, as further columns of the fit.
+"""Drifts of the field and of a sensor's zero, and the errors of the rail and of the arm.
 
-Each is a pattern that follows from the field, times a smooth function of the time, of the place
-along the rail or of the arm's angle. That function has no mean: a constant is only another magnet.
+Each is a pattern in the readings, times a smooth function of the time, of the place along the rail
+or of the arm's angle. That function has no mean: a constant is only another magnet, or an offset.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from helifield.coordinates import Array, Indices, cross
-from helifield.fitting.bases.domain import Domain, fixed_factor
+from helifield.coordinates import Array, Indices, Mask, cross
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.axes import Cylinder, arm_angles, centred_frame, principal_axes
 from helifield.fitting.inputs.readings import MODULUS, Readings
-from helifield.fitting.instrument.probes import variation_length
-from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.blocks import Block, Feature, Role, undivided
+from helifield.fitting.instrument.prior import error_block
+from helifield.fitting.instrument.probes import MAX_PROBES, variation_length
+from helifield.fitting.instrument.response import usual_offset
+from helifield.fitting.solver.blocks import Block, Role, combined_labels
 from helifield.fitting.solver.columns import ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.spacing import levels
@@ -30,20 +31,18 @@ X, Y, Z, RADIAL, AZIMUTHAL = range(5)
 DRIFT = "1"
 SHIFT = "m"
 TURN = "rad"
+ZERO = "T"
 
-# The size of each in a fair instrument. That of a shift is a share of the survey's radius.
-USUAL = {DRIFT: 1e-4, SHIFT: 1e-3, TURN: 3e-4}
+# The size of each in a fair instrument. That of a shift is a share of the survey's radius, and that
+# of a zero's drift a share of the usual offset.
+USUAL = {DRIFT: 1e-4, SHIFT: 1e-3, TURN: 3e-4, ZERO: 0.3}
 # No instrument errs by this many times as much.
 MAX_ERROR_RATIO = 100
-# The prior grows to no more than this many times the usual error. A wider one would let a large
-# error and a large false field cancel each other.
-MAX_PRIOR_RATIO = 5
 # The most functions of the time or the place, and of the arm's angle. Errors are taken as smooth.
 MAX_DEGREE = 30
 MAX_ARM_DEGREE = 12
-# The degrees with which a drift and a motion are tried. The prior then adds those that are needed.
-TRIAL_DRIFT_DEGREE = 6
-TRIAL_MOTION_DEGREE = 3
+# However many probes there are, each zero may drift as a cubic, which follows a sensor that warms.
+MIN_ZERO_DEGREE = 3
 # A sideways error is looked for only if all components were read at over this share of the points.
 MIN_VECTOR_SHARE = 0.1
 # With no more points than this at each angle, the angles are not taken as the stops of an arm.
@@ -61,9 +60,9 @@ class ScanErrorKind(NamedTuple):
         The error as a finding names it.
     source : str
         Its source in the budget.
-    effect : DRIFT, SHIFT or TURN
+    effect : DRIFT, SHIFT, TURN or ZERO
     axis : X, Y, Z, RADIAL or AZIMUTHAL
-        The direction of a shift, or the axis of a turn. A drift makes no use of it.
+        The direction of a shift, or the axis of a turn. For a zero it is the sensor's channel.
     variable : CLOCK, RAIL or ARM
         What the error is a function of.
     """
@@ -121,13 +120,19 @@ class ScanError(Nuisance):
 
     @property
     def moves(self) -> bool:  # type: ignore[override]
-        return self.kind.effect != DRIFT
+        return self.kind.effect in (SHIFT, TURN)
 
     def columns(self, local: LocalField, channels: Indices) -> Array:
         pattern = np.einsum("kcn,cn->kn", local.directions[channels], self._field_change(local))
-        u = self.coordinate(local.readings)
-        shapes = self.functions(u) - self.means[self.degrees, None]
-        return shapes[:, None] * pattern
+        return self.shapes(local.readings)[:, None] * pattern
+
+    def shapes(self, readings: Readings) -> Array:
+        """f_d(u) - mean_d at the readings' points, shaped (degrees, n)."""
+        return self.functions(self.coordinate(readings)) - self.means[self.degrees, None]
+
+    def only(self, indices: Indices | Mask) -> Self:
+        """With some of the parameters."""
+        return replace(self, degrees=self.degrees[indices])
 
     def extent(self, values: Array) -> float:
         """The error's range, from peak to peak."""
@@ -175,6 +180,26 @@ class ScanError(Nuisance):
         return direction, at.r * radial
 
 
+@dataclass(frozen=True)
+class ZeroDrift(ScanError):
+    """The drift of the zeros of one channel. Each parameter is that of its entry in `probes`."""
+
+    probes: Indices
+
+    def columns(self, local: LocalField, channels: Indices) -> Array:
+        is_own_probe = self.probes[:, None] == local.readings.probe
+        is_own_channel = channels == self.kind.axis
+        return (self.shapes(local.readings) * is_own_probe)[:, None] * is_own_channel[:, None]
+
+    def only(self, indices: Indices | Mask) -> Self:
+        return replace(self, degrees=self.degrees[indices], probes=self.probes[indices])
+
+    def extent(self, values: Array) -> float:
+        """The range of the zero that drifts most."""
+        of_each = (self.probes == probe for probe in np.unique(self.probes))
+        return max(ScanError.extent(self.only(own), values[own]) for own in of_each)
+
+
 def _fourier_functions(u: Array, degrees: Indices) -> Array:
     """sqrt(2) times sin(pi u), cos(pi u), sin(2 pi u), ... for the degrees 1, 2, 3, ..."""
     turns = (degrees + 1) // 2
@@ -190,28 +215,70 @@ def _legendre_functions(u: Array, degrees: Indices) -> Array:
 
 
 def scan_blocks(domain: Domain, readings: Readings, mapper: Mapper) -> list[Block]:
-    """A block for each kind of error that belongs to such a mapper and could show in `readings`."""
+    """A block for each kind of error that is declared, or that could show in the `readings`."""
     times = _time_span(readings.time)
-    kinds = TIMED_DRIFTS if times else UNTIMED_DRIFTS
-    if mapper.rail or mapper.arm or _motions_could_show(domain, readings):
-        kinds = kinds + MOTIONS
+    motions_could_show = _motions_could_show(domain, readings)
+    kinds = [
+        *(TIMED_DRIFTS if times else UNTIMED_DRIFTS),
+        *(kind for kind in MOTIONS if motions_could_show or getattr(mapper, kind.source)),
+        *_zero_drifts(readings, mapper, CLOCK if times else RAIL),
+    ]
     cylinder, angles = _rail_and_arm(domain.cylinder, readings.points)
 
     blocks = []
     means: dict[int, Array] = {}  # Errors of the same variable share its functions.
     for kind in kinds:
-        scan = _with_all_degrees(kind, cylinder, times)
+        degrees = np.arange(MAX_DEGREE + 1)
+        error = _error_kind(kind, domain, cylinder)
+        scan = ScanError(kind, error, cylinder, times, degrees, means=np.empty(0))
         if kind.variable not in means:
             means[kind.variable] = _resolved_means(scan, readings, angles)
         degrees = np.arange(1, len(means[kind.variable]))
         if not len(degrees):
             continue
         scan = replace(scan, degrees=degrees, means=means[kind.variable])
+        if kind.effect == ZERO:
+            scan = _for_each_sensor(scan, readings)
         # A gantry has three slides, and an error of any gives the same curl with another field.
         is_ambiguous = not angles and kind.variable != CLOCK
-        role = Role.SLIDE if is_ambiguous else Role.SCAN
+        role = Role.AMBIGUOUS if is_ambiguous else Role.POSSIBLE
         blocks.append(_scan_block(domain, scan, mapper, role))
     return blocks
+
+
+def _zero_drifts(readings: Readings, mapper: Mapper, variable: int) -> list[ScanErrorKind]:
+    """One for each component that was read. |B| has one only if it is declared and read alone.
+
+    Without times, a zero's drift looks like a twist of the rail, so it must then be declared.
+    """
+    could_show = variable == CLOCK and readings.n_probes <= MAX_PROBES
+    if not (could_show or mapper.zero_drift):
+        return []
+    channels = np.flatnonzero(readings.read[:MODULUS].any(axis=1)).tolist()
+    if not channels and mapper.zero_drift:
+        channels = [MODULUS]
+    when = "over time" if variable == CLOCK else "along the scan"
+    return [
+        ScanErrorKind(
+            f"the zero of {readings.names[each]} drifts {when}", "zero_drift", ZERO, each, variable
+        )
+        for each in channels
+    ]
+
+
+def _for_each_sensor(scan: ScanError, readings: Readings) -> ZeroDrift:
+    """The drift of each probe's zero. Many probes get fewer degrees each, to bound the time."""
+    probes = np.unique(readings.probe[readings.read[scan.kind.axis]])
+    degrees = scan.degrees[: max(MAX_DEGREE // len(probes), MIN_ZERO_DEGREE)]
+    return ZeroDrift(
+        scan.kind,
+        scan.error,
+        scan.cylinder,
+        scan.times,
+        degrees=np.tile(degrees, len(probes)),
+        means=scan.means,
+        probes=np.repeat(probes, len(degrees)),
+    )
 
 
 def _time_span(time: Array) -> tuple[float, float] | None:
@@ -244,16 +311,11 @@ def _rail_and_arm(fitted: Cylinder, points: Array) -> tuple[Cylinder, int]:
     return Cylinder.around(points, centred_frame(points, rail)), 0
 
 
-def _with_all_degrees(
-    kind: ScanErrorKind, cylinder: Cylinder, times: tuple[float, float] | None
-) -> ScanError:
-    """An error with every degree from 0, whose means are yet to be found."""
-    usual = USUAL[kind.effect]
-    if kind.effect == SHIFT:
-        usual *= cylinder.radius
-    error = ErrorKind(kind.words, kind.source, kind.effect, usual, MAX_ERROR_RATIO * usual)
-    degrees = np.arange(MAX_DEGREE + 1)
-    return ScanError(kind, error, cylinder, times, degrees, means=np.empty(0))
+def _error_kind(kind: ScanErrorKind, domain: Domain, rail: Cylinder) -> ErrorKind:
+    """An error's words, with its usual and its largest size."""
+    scales = {SHIFT: rail.radius, ZERO: usual_offset(domain)}
+    usual = USUAL[kind.effect] * scales.get(kind.effect, 1.0)
+    return ErrorKind(kind.words, kind.source, kind.effect, usual, MAX_ERROR_RATIO * usual)
 
 
 def _resolved_means(scan: ScanError, readings: Readings, angles: int) -> Array:
@@ -269,58 +331,23 @@ def _resolved_means(scan: ScanError, readings: Readings, angles: int) -> Array:
     return scan.functions(u).mean(axis=1)[:count]
 
 
-def _declared_tolerance(kind: ScanErrorKind, mapper: Mapper, cylinder: Cylinder) -> float:
+def _declared_tolerance(kind: ScanErrorKind, mapper: Mapper, rail: Cylinder) -> float:
     """The RMS size that the mapper's tolerances give an error, in its unit, or 0 if none."""
-    if kind.source == "drift":
-        return mapper.drift
-    if kind.source == "arm":
-        return mapper.arm * (cylinder.radius if kind.effect == SHIFT else 1.0)
-    if kind.axis not in (X, Y):
-        return 0.0
-    if kind.effect == TURN:
+    tolerance: float = getattr(mapper, kind.source)
+    if kind.source == "arm" and kind.effect == SHIFT:
+        return tolerance * rail.radius
+    if kind.source == "rail" and kind.effect == TURN:
         # The carriage follows the rail. A parabola's RMS slope is 4 RMS heights in a half-length.
-        return mapper.rail * (4 / cylinder.half_length)
-    return mapper.rail
+        return tolerance * 4 / rail.half_length
+    return tolerance
 
 
 def _scan_block(domain: Domain, scan: ScanError, mapper: Mapper, role: Role) -> Block:
-    """One error with its prior, which falls as about 1 / degree, like that of a random walk."""
-    kind = scan.kind
-    degree = scan.degrees
-    gradient = domain.variation / variation_length(scan.cylinder)
-    size = np.full(len(degree), gradient if kind.effect == SHIFT else domain.strength)
-
-    def build(indices: Indices) -> ScanError:
-        return replace(scan, degrees=degree[indices])
-
-    tolerance = _declared_tolerance(kind, mapper, scan.cylinder)
-    if tolerance:
-        sigma = tolerance / degree / np.linalg.norm(1 / degree)
-        return Block.fixed(kind.words, build, size, sigma, Role.DECLARED)
-
-    usual_amplitude = scan.error.usual * size
-    trial_degree = TRIAL_DRIFT_DEGREE if kind.effect == DRIFT else TRIAL_MOTION_DEGREE
-    return Block(
-        name=kind.words,
-        build=build,
-        size=size,
-        features=_scan_prior(usual_amplitude, degree),
-        rank=degree,
-        trial=lambda _: degree <= trial_degree,
-        cost=SETTINGS.min_finding_gain,
-        ceiling=np.log(MAX_PRIOR_RATIO * usual_amplitude / degree),
-        role=role,
+    """One error with its prior. Each sensor's zero stays in the fit or leaves it on its own."""
+    unit_effects = {SHIFT: domain.variation / variation_length(scan.cylinder), ZERO: 1.0}
+    size = np.full(len(scan.degrees), unit_effects.get(scan.kind.effect, domain.strength))
+    tolerance = _declared_tolerance(scan.kind, mapper, scan.cylinder)
+    section = combined_labels(scan.probes) if isinstance(scan, ZeroDrift) else 0
+    return error_block(
+        scan.error, scan.only, size, tolerance, role, degree=scan.degrees, section=section
     )
-
-
-def _scan_prior(usual_amplitude: Array, degree: Indices) -> list[Feature]:
-    return [
-        # An instrument may be four or five times better or worse than the usual one.
-        Feature(1.0, mean=0.0, spread=1.5),
-        undivided(),
-        fixed_factor(np.log(usual_amplitude)),
-        # The degrees fall as a power, of about 1 / degree,
-        Feature(-np.log(degree), mean=1.0, spread=1.0),
-        # and exponentially too if the error is very smooth.
-        Feature(-degree, mean=0.1, spread=0.3),
-    ]

@@ -23,11 +23,11 @@ from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.instrument.passes import (
     Passes,
     PassModes,
-    declared_lag,
+    lag_blocks,
     pass_blocks,
     wandering_lean,
 )
-from helifield.fitting.instrument.probes import MAX_PROBES, READINGS_PER_PROBE, Probes
+from helifield.fitting.instrument.probes import MAX_PROBES, Probes
 from helifield.fitting.instrument.response import TILTED, probe_blocks
 from helifield.fitting.instrument.scan import scan_blocks
 from helifield.fitting.iteration.estimate import Estimate
@@ -81,7 +81,7 @@ class Candidate:
     wavenumber_factor
         Multiplies the number of wavenumbers that are tried at first.
     corrected_errors
-        The names of the errors of the scan that it corrects, though nobody declared them.
+        The names of the errors of the instrument that it corrects, though nobody declared them.
     has_sharp_points
         Whether the residuals of a few points stand out, as they do beside a bolt.
     gap
@@ -205,29 +205,22 @@ class Candidate:
         corrected = []
         testable = []
         for block in [*blocks, *self._scan_blocks]:
-            was_asked_for = block.role not in can_show
+            was_asked_for = block.role in (Role.DECLARED, Role.CALIBRATION)
             if was_asked_for or block.name in self.corrected_errors:
                 corrected.append(block)
-            elif can_show[block.role]:
+            elif can_show:
                 testable.append(block)
         return NuisanceBlocks(corrected, testable)
 
-    def _errors_can_show(self) -> dict[Role, bool]:
-        """For each role of undeclared errors, whether the survey could tell them from a field."""
+    def _errors_can_show(self) -> bool:
+        """Whether the survey could tell an undeclared error from a field."""
         dimension = self.domain.dimension
         # On a plane or a line, any error could be a current-free field.
         fills_volume = dimension == 3 or (dimension == 2 and self.axisymmetric)
         # An r-z table with neither times nor probes is a computed map, which has no instrument.
         is_timed = np.isfinite(self.typical.time).any()
         is_computed = self.options.axisymmetric and not is_timed and self.readings.n_probes <= 1
-        any_error_shows = fills_volume and not is_computed
-
-        has_enough_readings = self.readings.count >= READINGS_PER_PROBE * self.probes.count
-        return {
-            Role.PROBE: has_enough_readings and any_error_shows,
-            Role.SCAN: any_error_shows,
-            Role.SLIDE: any_error_shows,
-        }
+        return fills_volume and not is_computed
 
     @cached_property
     def passes(self) -> Passes | None:
@@ -273,8 +266,8 @@ class Candidate:
     @cached_property
     def _scan_blocks(self) -> list[Block]:
         blocks = scan_blocks(self.domain, self.typical, self.mapper)
-        if self.mapper.lag:
-            blocks.append(declared_lag(self.domain, self.readings, self.mapper.lag))
+        if self.mapper.lag or not self.gap:  # The splines have an undeclared lag of their own.
+            blocks += lag_blocks(self.domain, self.typical, self.mapper.lag)
         return blocks
 
 

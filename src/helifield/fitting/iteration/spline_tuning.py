@@ -24,8 +24,9 @@ from helifield.fitting.iteration.spline_equations import (
     border_triangle,
 )
 from helifield.fitting.solver.active_set import ActiveSet
-from helifield.fitting.solver.declared import select_around_declared, still_active
+from helifield.fitting.solver.declared import select_around_declared
 from helifield.fitting.solver.evidence import Likelihood, ScaledPosterior
+from helifield.fitting.solver.marginal import still_active
 
 log = logging.getLogger("helifield")
 

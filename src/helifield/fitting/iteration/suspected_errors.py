@@ -1,8 +1,4 @@
-"""Test a fit's residuals for the errors of the instrument that it does not correct.
-
-Here the field keeps all its terms, with a wide prior. So an error shows only by what no
-current-free field can imitate, and never by being a cheaper description of the same readings.
-"""
+"""Test a fit's residuals for the errors of the instrument that it does not correct."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,9 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from helifield.coordinates import Array, Indices
+from helifield.coordinates import Array
 from helifield.fitting.bases.gap import Gap
 from helifield.fitting.bases.planar import SplinePrior
 from helifield.fitting.iteration.candidate import Candidate
@@ -28,19 +23,19 @@ from helifield.fitting.iteration.step import TRIAL_AMPLITUDE, build_likelihood
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Block
-from helifield.fitting.solver.evidence import (
-    Likelihood,
-    fitted_blocks_of,
-    select,
-    split_by_active_set,
-)
+from helifield.fitting.solver.evidence import fitted_blocks_of, split_by_active_set
 from helifield.fitting.solver.fitted_block import FittedBlock
-from helifield.fitting.solver.least_squares import along, damped
+from helifield.fitting.solver.least_squares import along
+from helifield.fitting.solver.marginal import FoundErrors, find_errors
 from helifield.terms.base import fields_of
 from helifield.terms.planar import PlanarSplines
 
 # The points times the square of the terms, at which the test takes about a second.
 WORK = 6 * 10**9
+
+# Turns shifts of the field's coefficients into vectors with the norm of the change in the weighted
+# readings.
+FieldChange = Callable[[Array], Array]
 
 
 class SuspectedError(NamedTuple):
@@ -80,65 +75,43 @@ def field_change_rms(suspects: Sequence[SuspectedError]) -> float:
 def find_suspected_errors(
     candidate: Candidate, estimate: Estimate, residuals: FitResiduals
 ) -> list[SuspectedError]:
-    """The errors that raise the evidence clearly, in a sample of the fitted points.
-
-    With the columns A of the fitted parameters and G of the errors, the triangular factor of
-    [A | G | y], with A's prior, is
-
-        [ R_AA  R_AG  r_A ]
-        [  0    R_GG  r_G ]
-
-    The lower row is the errors' own problem, with the fitted parameters marginalised out. Errors g
-    then change the fitted parameters by  -R_AA^-1 R_AG g.
-    """
+    """The errors that raise the evidence clearly, in a sample of the fitted points."""
     blocks = candidate.nuisance_blocks(residuals.noise).testable
     if not blocks:
         return []
     if not candidate.gap:  # A sample would not resolve the splines.
         residuals = _affordable_sample(residuals, estimate.model.n_parameters)
-    noise = residuals.scatter
     in_use = [fitted.active for fitted in estimate.fitted_blocks]
     trials = [_trial(block, residuals.sensitivity) for block in blocks]
-    marginalise = partial(_beyond_splines, candidate.gap) if candidate.gap else _beyond_series
-    data, coefficient_shift, field_change = marginalise(in_use, trials, estimate, residuals)
-    kept, posterior = select(data, trials, noise)[:2]
+    find = partial(_beyond_splines, candidate.gap) if candidate.gap else _beyond_series
+    found, field_change = find(in_use, trials, estimate, residuals)
 
-    noise_norm = noise * np.sqrt(data.n_readings)
-    fitted_errors = fitted_blocks_of(kept, posterior)
+    noise_norm = residuals.scatter * np.sqrt(residuals.noisy_count)
+    fitted_errors = fitted_blocks_of(found.active_sets, found.posterior)
+    own_columns = split_by_active_set(
+        np.flatnonzero(found.kept), [fitted.active for fitted in fitted_errors]
+    )
     return [
         SuspectedError(
             fitted,
-            coefficient_shift=coefficient_shift[:, columns],
-            residual_change=data.triangle[:, columns] / noise_norm,
-            field_change=field_change(coefficient_shift[:, columns]) / noise_norm,
+            coefficient_shift=found.shift[:, columns],
+            residual_change=found.explained[:, columns] / noise_norm,
+            field_change=field_change(found.shift[:, columns]) / noise_norm,
         )
-        for fitted, columns in zip(fitted_errors, _kept_columns(trials, kept), strict=True)
+        for fitted, columns in zip(fitted_errors, own_columns, strict=True)
     ]
-
-
-class _ErrorProblem(NamedTuple):
-    """The errors' own problem, with the fitted parameters marginalised out.
-
-    `coefficient_shift` is (terms, errors). `field_change` turns shifts of the coefficients into
-    vectors with the norm of the change in the weighted readings.
-    """
-
-    data: Likelihood
-    coefficient_shift: Array
-    field_change: Callable[[Array], Array]
 
 
 def _beyond_series(
     in_use: list[ActiveSet], trials: list[ActiveSet], estimate: Estimate, residuals: FitResiduals
-) -> _ErrorProblem:
+) -> tuple[FoundErrors, FieldChange]:
+    """The errors, with their `shift` of only the field's coefficients."""
     noise = residuals.scatter
     data = build_likelihood([*in_use, *trials], estimate, residuals, noise)
-    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), noise)
+    found = find_errors(data, in_use, trials, noise)
     n_terms = len(estimate.model.coefficients)
     field_triangle = data.triangle[:n_terms, :n_terms]
-    return _ErrorProblem(
-        data._replace(triangle=marginal), parameter_shift[:n_terms], field_triangle.__matmul__
-    )
+    return found._replace(shift=found.shift[:n_terms]), field_triangle.__matmul__
 
 
 def _beyond_splines(
@@ -147,8 +120,8 @@ def _beyond_splines(
     trials: list[ActiveSet],
     estimate: Estimate,
     residuals: FitResiduals,
-) -> _ErrorProblem:
-    """The splines are marginalised out first, and then the other fitted parameters."""
+) -> tuple[FoundErrors, FieldChange]:
+    """The same for splines, which are marginalised out before the other fitted parameters."""
     model = estimate.model
     families = [terms for terms in model.terms if isinstance(terms, PlanarSplines)]
     equations = build_equations(families, [*in_use, *trials], estimate, residuals)
@@ -157,13 +130,13 @@ def _beyond_splines(
     priors = [SplinePrior(terms, estimate.spectra, gap) for terms in families]
     splines = [Marginalised.of(*pair, noise) for pair in zip(equations, priors, strict=True)]
     data = likelihood_of(border_triangle(splines, noise), residuals)
-    marginal, parameter_shift = _marginalise(data, _widened_prior(in_use), residuals.scatter)
+    found = find_errors(data, in_use, trials, residuals.scatter)
 
-    n_errors = parameter_shift.shape[1]
+    n_errors = found.shift.shape[1]
     n_uniform = len(model.coefficients) - sum(terms.size for terms in families)
-    border = np.vstack([parameter_shift, np.eye(n_errors + 1, n_errors)])
+    border = np.vstack([found.shift, np.eye(n_errors + 1, n_errors)])
     spline_shifts = [family.coefficients(border) for family in splines]
-    coefficient_shift = np.vstack([parameter_shift[:n_uniform], *spline_shifts])
+    coefficient_shift = np.vstack([found.shift[:n_uniform], *spline_shifts])
     some = residuals.at(residuals.readings.sample(SETTINGS.sample_sizes[0]))
     weights = some.weights * np.sqrt(len(residuals.readings) / len(some.readings))
 
@@ -172,7 +145,7 @@ def _beyond_splines(
         read = along(fields_of(model.terms, shifts.T, at), some.local.directions, model.frame, at)
         return (read * weights).reshape(len(read), -1).T
 
-    return _ErrorProblem(data._replace(triangle=marginal), coefficient_shift, field_change)
+    return found._replace(shift=coefficient_shift), field_change
 
 
 def _affordable_sample(residuals: FitResiduals, n_parameters: int) -> FitResiduals:
@@ -184,39 +157,3 @@ def _trial(block: Block, sensitivity: float) -> ActiveSet:
     """The first parameters of an error, which stay if they gain enough to be suspected."""
     block = replace(block, cost=SETTINGS.min_suspicion_gain)
     return ActiveSet.none_of(block).widened(sensitivity, TRIAL_AMPLITUDE * sensitivity)
-
-
-def _widened_prior(active_sets: Sequence[ActiveSet]) -> Array:
-    """The prior's standard deviation of each parameter, with that of the field's terms widened."""
-    sigmas = []
-    for active in active_sets:
-        widening = SETTINGS.prior_widening if active.block.role.is_field else 1
-        sigmas.append(active.sigma * widening)
-    return np.concatenate(sigmas)
-
-
-def _marginalise(data: Likelihood, prior_sigmas: Array, noise: float) -> tuple[Array, Array]:
-    """Marginalise out the first parameters, which have the `prior_sigmas`.
-
-    Returns the triangular factor of the problem that is left, and the change (first parameters,
-    other parameters) of the first for a unit of each other.
-    """
-    size = len(prior_sigmas)
-    effective_noise = noise * data.redundancy**0.5
-    column_scales = np.append(prior_sigmas, np.ones(len(data.triangle) - size))
-    scaled = data.triangle * column_scales / effective_noise
-    factor = damped(scaled, np.ones(size), triangular=True)
-    marginal = effective_noise * factor[size:, size:]
-    scaled_shift = solve_triangular(factor[:size, :size], factor[:size, size:-1])
-    return marginal, -(prior_sigmas[:, None] * scaled_shift)
-
-
-def _kept_columns(trials: Sequence[ActiveSet], kept: Sequence[ActiveSet]) -> list[Indices]:
-    """For each error that kept any parameters, their places among all that were tried."""
-    count = sum(len(trial.indices) for trial in trials)
-    tried_columns = split_by_active_set(np.arange(count), trials)
-    return [
-        columns[np.isin(trial.indices, survivor.indices)]
-        for columns, trial, survivor in zip(tried_columns, trials, kept, strict=True)
-        if len(survivor.indices)
-    ]

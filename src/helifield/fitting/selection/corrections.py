@@ -1,10 +1,16 @@
-"""Candidates that correct an error of the instrument which nobody declared."""
+"""The candidate that corrects errors of the instrument which nobody declared, if they are plain.
 
+An error of the instrument and a false field can almost cancel, and what is left of them can take up
+a little of any pattern that no column describes. The evidence then rises, and the field is wrong.
+So a correction must explain most of the pattern.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from helifield.fitting.iteration.candidate import Candidate
+from helifield.fitting.instrument.response import Response
 from helifield.fitting.iteration.convergence import fit_candidate
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.suspected_errors import (
@@ -12,81 +18,91 @@ from helifield.fitting.iteration.suspected_errors import (
     explained_rms,
     field_change_rms,
 )
-from helifield.fitting.selection.criteria import (
-    CORRECTION,
-    MAX_LEVERAGE,
-    Criterion,
-    Proposals,
-    log,
-)
+from helifield.fitting.selection.criteria import Criterion, Proposals, log
 from helifield.fitting.solver.blocks import Role
 
+# A plain error explains this many times the RMS of the pattern that is then left.
+PLAIN_RATIO = 2.0
+# It also lowers the noise by this factor, unless it moves the field by less than MAX_LEVERAGE times
+# what it explains.
+NOISE_RATIO = 1.1
+MAX_LEVERAGE = 20.0
 
-def propose_calibration(best: Solution) -> Proposals:
-    """Calibrate the probes, as if the user had asked, if the residuals show any error of theirs."""
-    criterion = _criterion_if_promising(best, Role.PROBE)
-    if criterion is None:
+
+def propose_corrections(best: Solution) -> Proposals:
+    """Correct the strongest of the suspected errors, unless the user declared the mapper."""
+    if best.candidate.options.mapper is not None or best.is_white_on_subsample:
         return
-    candidate = replace(
-        best.candidate,
-        name=f"{best.candidate.name}, calibrated",
-        options=replace(best.candidate.options, calibrate_probes=True),
+    suspects = _strongest(
+        [suspect for suspect in best.suspected_errors if suspect.fitted.role is Role.POSSIBLE]
     )
-    yield from _fitted_if_plausible(candidate, best, criterion)
-
-
-def propose_scan_corrections(best: Solution) -> Proposals:
-    """Correct the drift, and the errors of the rail and the arm, that the residuals show."""
-    criterion = _criterion_if_promising(best, Role.SCAN)
-    if criterion is None:
+    explained = explained_rms(suspects)
+    # Two errors that partly cancel can each explain more than both do.
+    faintest = min(explained_rms(suspects[-1:]), explained)
+    least_explained = field_change_rms(suspects) / MAX_LEVERAGE
+    noise_ratio = min(NOISE_RATIO, np.hypot(1, least_explained))
+    needed_variance = max(1 - noise_ratio**-2, best.residuals.pattern_fraction)
+    # The suspects come from one linear step. They deserve a whole fit if they fall short by less
+    # than the faintest of them explains.
+    if explained**2 + faintest**2 <= needed_variance:
         return
-    names = [suspect.fitted.active.block.name for suspect in _suspects(best, Role.SCAN)]
+
+    corrected = _corrected(best, suspects)
+    if too_large := _implausible_errors(corrected):
+        errors = "; ".join(too_large)
+        log.info("Rejected: %s. No instrument errs so much: %s.", corrected.candidate.name, errors)
+        return
+    # In units of the noise that is left, the errors explain  sqrt(noise_ratio^2 - 1).  Each must
+    # be plain, so the share of the faintest decides.
+    plain_noise_ratio = np.hypot(1, PLAIN_RATIO * _pattern_left(corrected) * explained / faintest)
+    yield corrected, Criterion(noise_ratio=float(max(noise_ratio, plain_noise_ratio)))
+
+
+# Once the strongest errors are corrected, a fainter one may be plain.
+CORRECTIONS = (propose_corrections, propose_corrections)
+
+
+def _strongest(suspects: Sequence[SuspectedError]) -> list[SuspectedError]:
+    """The fewest suspects that leave at most half of the pattern which a plain error may leave.
+
+    They are ranked from the strongest. The others must later be plain on their own.
+    """
+    ranked = sorted(suspects, key=lambda suspect: explained_rms([suspect]), reverse=True)
+    for count in range(1, len(ranked)):
+        if 2 * PLAIN_RATIO * explained_rms(ranked[count:]) < explained_rms(ranked[:count]):
+            return ranked[:count]
+    return ranked
+
+
+def _corrected(best: Solution, suspects: Sequence[SuspectedError]) -> Solution:
+    """The fit with the suspects' parameters. Probes that err in one way are calibrated in all."""
+    options = best.candidate.options
+    names = [suspect.fitted.active.block.name for suspect in suspects]
+    probes_err = any(isinstance(suspect.fitted.built, Response) for suspect in suspects)
     candidate = replace(
         best.candidate,
         name=f"{best.candidate.name}, where {' and '.join(names)}",
+        options=replace(options, calibrate_probes=options.calibrate_probes or probes_err),
         corrected_errors=best.candidate.corrected_errors | set(names),
     )
-    yield from _fitted_if_plausible(candidate, best, criterion)
+    return fit_candidate(candidate, best.sample, start=best)
 
 
-CORRECTIONS = (propose_calibration, propose_scan_corrections)
+def _implausible_errors(solution: Solution) -> list[str]:
+    """The fitted errors that are larger than such instruments have."""
+    return [
+        fitted.built.error.words
+        for fitted in solution.estimate.nuisances
+        if fitted.built.extent(fitted.values) > fitted.built.error.most
+    ]
 
 
-def _suspects(solution: Solution, role: Role) -> list[SuspectedError]:
-    return [suspect for suspect in solution.suspected_errors if suspect.fitted.role is role]
+def _pattern_left(solution: Solution) -> float:
+    """The RMS of the residuals' pattern, over their whole RMS.
 
-
-def _criterion_if_promising(best: Solution, role: Role) -> Criterion | None:
-    """The criterion for correcting the errors of a role, or None if that is not worth a fit.
-
-    It never is if the user declared the mapper.
+    A small sample has too few neighbours to show a fine pattern, so the typical readings judge it.
     """
-    candidate = best.candidate
-    if candidate.options.mapper is not None or best.is_white_on_subsample:
-        return None
-    suspects = _suspects(best, role)
-    explained = explained_rms(suspects)
-
-    # A correction that hardly moves the field need hardly lower the noise.
-    least_explained = field_change_rms(suspects) / MAX_LEVERAGE
-    noise_ratio = min(CORRECTION.noise_ratio, float(np.hypot(1, least_explained)))
-    needed_variance = max(1 - noise_ratio**-2, best.residuals.pattern_fraction)
-    # The suspects come from one linear step, so those that get half-way deserve a whole fit.
-    if 2 * explained**2 > needed_variance:
-        return CORRECTION._replace(noise_ratio=noise_ratio)
-    return None
-
-
-def _fitted_if_plausible(candidate: Candidate, best: Solution, criterion: Criterion) -> Proposals:
-    """The candidate's solution, unless it has an error larger than such instruments have."""
-    solution = fit_candidate(candidate, best.sample, start=best)
-    too_large = []
-    for fitted in solution.estimate.nuisances:
-        error = fitted.built.error
-        if fitted.built.extent(fitted.values) > error.most:
-            too_large.append(error.words)
-    if too_large:
-        errors = "; ".join(too_large)
-        log.info("Rejected: %s. No instrument errs so much: %s.", candidate.name, errors)
-    else:
-        yield solution, criterion
+    candidate = solution.candidate
+    if len(solution.sample) < len(candidate.typical):
+        solution = Solution.of(candidate, solution.estimate, candidate.typical)
+    return float(np.sqrt(solution.residuals.pattern_fraction))

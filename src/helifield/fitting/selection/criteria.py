@@ -23,14 +23,11 @@ class Criterion(NamedTuple):
         Occam factor of the best so far.
     noise_ratio
         The best so far must leave this many times as much noise.
-    explained_ratio
-        The RMS that it explains must be this many times that of the pattern which it still leaves.
     """
 
     evidence_gain: float = -np.inf
     occam_saving: float = 0.0
     noise_ratio: float = 0.0
-    explained_ratio: float = 0.0
 
 
 ALWAYS = Criterion()
@@ -49,12 +46,6 @@ SMALLER_PART = Criterion(noise_ratio=5.0)
 DESIGN = Criterion(evidence_gain=-SETTINGS.min_finding_gain, occam_saving=-0.1, noise_ratio=1 / 1.1)
 # A coil can move far to stand in for a source that is missing.
 FREE_COILS = Criterion(evidence_gain=SETTINGS.min_finding_gain, occam_saving=0.25)
-# An error of the instrument and a false field can almost cancel, and so take up a little of any
-# pattern that no column describes. So a correction must explain most of the pattern. It must also
-# lower the noise by a tenth, unless it moves the field by less than MAX_LEVERAGE times what it
-# explains.
-CORRECTION = Criterion(noise_ratio=1.1, explained_ratio=2.0)
-MAX_LEVERAGE = 20.0
 
 # A proposer is given the best so far. It yields fitted candidates, each with its criterion.
 Proposals = Iterable[tuple[Solution, Criterion]]
@@ -108,10 +99,4 @@ def _figures(proposed: Solution, best: Solution, criterion: Criterion) -> list[_
         gain = proposed.log_evidence_gain(best)
         needed = criterion.evidence_gain + criterion.occam_saving * best.estimate.log_occam
         figures.append(_Figure("gain in ln(evidence)", gain, needed))
-    if criterion.explained_ratio:
-        # Both are in units of the noise that the candidate leaves.
-        explained = max(noise_ratio**2 - 1, 0) ** 0.5
-        pattern = proposed.residuals.pattern_fraction**0.5
-        needed = criterion.explained_ratio * pattern
-        figures.append(_Figure("explained RMS over the noise", explained, needed))
     return figures

@@ -8,6 +8,7 @@ that the readings support, with their coefficients and covariance. The model is
 `columns` says what a column of A is, `blocks` holds the features F, and `active_set` chooses which
 columns are in the fit. `least_squares` reduces [A | y] to a triangle. From that, `evidence` finds
 the posterior and tunes the hyperparameters h, with the steps of `prior`, and drops the terms that
-`pruning` rejects. `declared` does the same for a mapper with declared tolerances. The result for
-each block is a `fitted_block`. `banded` solves the far larger, banded problem of splines.
+`pruning` rejects. `marginal` finds errors of the instrument with the field left free, and
+`declared` fits the field around the declared ones. The result for each block is a `fitted_block`.
+`banded` solves the far larger, banded problem of splines.
 """

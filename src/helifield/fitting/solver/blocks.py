@@ -45,9 +45,8 @@ class Role(Enum):
     DESIGN = auto()  # the field of the magnet as drawn, and of its coils' departures
     DECLARED = auto()  # an error within the mapper's tolerances
     CALIBRATION = auto()  # an error of the probes that the user asked to have fitted
-    PROBE = auto()  # an error of the probes, which is corrected only if it plainly shows
-    SCAN = auto()  # a drift, or an error of the rail or the arm, likewise
-    SLIDE = auto()  # an error of a gantry, which only ever adds a systematic uncertainty
+    POSSIBLE = auto()  # an error that nobody declared, which is corrected only if it plainly shows
+    AMBIGUOUS = auto()  # one that looks like another, so it only ever adds to the uncertainty
     PASS = auto()  # an error of each pass of a plane or a box, which splines are fitted with
     STEP = auto()  # a Gauss-Newton step in a parameter of the field's terms
 

@@ -1,41 +1,21 @@
-"""Fit the errors within a mapper's tolerances without letting the field's prior judge them.
+"""Fit the field to readings that are corrected for the errors within a mapper's tolerances.
 
-The evidence likes a symmetric magnet, since that takes few terms. If both were tuned together, it
-would explain a magnet's misalignment by errors of the probes, and be sure of them. So those errors
-are found first, with every term free to imitate them. The field is then fitted to the corrected
-readings, and the errors' uncertainty is carried into it.
-
-Below, the readings are  y = A c + G a + noise,  where a holds the declared errors.
+Those errors are found first, as `marginal.py` explains, and their uncertainty is then carried into
+the field. Below, the readings are  y = A c + G a + noise,  where a holds the declared errors.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from helifield.coordinates import Array, Mask
-from helifield.fitting.settings import SETTINGS
+from helifield.coordinates import Array
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Role
-from helifield.fitting.solver.evidence import (
-    Likelihood,
-    ScaledPosterior,
-    select,
-    solve_posterior,
-    split_by_active_set,
-)
+from helifield.fitting.solver.evidence import Likelihood, ScaledPosterior, select
 from helifield.fitting.solver.least_squares import damped
-
-
-class _DeclaredErrors(NamedTuple):
-    """The posterior of the declared errors alone. The fields are those of `ScaledPosterior`."""
-
-    prior_sigma: Array
-    mean: Array
-    covariance_factor: Array
-    determined: Array
+from helifield.fitting.solver.marginal import find_errors, still_active
 
 
 def select_around_declared(
@@ -46,7 +26,8 @@ def select_around_declared(
     if not any(len(active.indices) for active in declared):
         return select(data, active_sets, noise)
     others = active_sets[: -len(declared)]
-    errors = _fit_errors(data, others, declared, noise)
+    found = find_errors(data, others, declared, noise)
+    errors = found.posterior
 
     n_others = sum(len(active.indices) for active in others)
     error_columns = data.triangle[:, n_others:-1] * errors.prior_sigma
@@ -57,42 +38,7 @@ def select_around_declared(
 
     kept_columns = corrected[:, :-1][:, still_active(others, kept)]
     shift = _shift_by_errors(posterior, kept_columns, error_columns, data.redundancy)
-    for active, determined in zip(
-        declared, split_by_active_set(errors.determined, declared), strict=True
-    ):
-        kept.append(replace(active, determined=determined))
-    return kept, _joined(posterior, errors, shift), settled
-
-
-def _fit_errors(
-    data: Likelihood, others: Sequence[ActiveSet], declared: Sequence[ActiveSet], noise: float
-) -> _DeclaredErrors:
-    """Find the errors, under a prior so wide that any term of the field could match them all."""
-    amplitudes = np.concatenate([active.amplitude for active in declared])
-    total_amplitude = np.linalg.norm(amplitudes)
-    other_sigmas = []
-    for active in others:
-        sigma = active.sigma
-        if active.block.role.is_field:
-            sigma = sigma * np.hypot(SETTINGS.prior_widening, total_amplitude / active.amplitude)
-        other_sigmas.append(sigma)
-
-    tolerances = np.concatenate([active.sigma for active in declared])
-    joint = solve_posterior(data, np.concatenate([*other_sigmas, tolerances]), noise)
-    # The factor is upper triangular, so its last rows hold the errors' whole covariance.
-    last = slice(-len(tolerances), None)
-    return _DeclaredErrors(
-        prior_sigma=tolerances,
-        mean=joint.mean[last],
-        covariance_factor=joint.covariance_factor[last, last],
-        determined=joint.determined[last],
-    )
-
-
-def still_active(before: Sequence[ActiveSet], after: Sequence[ActiveSet]) -> Mask:
-    """Which of all the terms that were active `before` are so `after`."""
-    masks = [np.isin(old.indices, new.indices) for old, new in zip(before, after, strict=True)]
-    return np.concatenate(masks)
+    return [*kept, *found.active_sets], _joined(posterior, errors, shift), settled
 
 
 def _shift_by_errors(
@@ -109,7 +55,7 @@ def _shift_by_errors(
     return factor @ (modes.T @ error_columns) / noise_variance
 
 
-def _joined(posterior: ScaledPosterior, errors: _DeclaredErrors, shift: Array) -> ScaledPosterior:
+def _joined(posterior: ScaledPosterior, errors: ScaledPosterior, shift: Array) -> ScaledPosterior:
     """The posterior of terms and errors together. A larger error leaves less for the terms."""
     n_terms = len(shift)
     factor = block_diag(posterior.covariance_factor, errors.covariance_factor)

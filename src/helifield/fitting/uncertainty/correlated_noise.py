@@ -12,6 +12,7 @@ from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.noise.groups import Grouping
 from helifield.fitting.settings import SETTINGS
+from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.columns import LocalField
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.uncertainty.covariance import narrowed_factor
@@ -76,6 +77,12 @@ def worst_group_noise(estimate: Estimate, residuals: FitResiduals) -> GroupNoise
     posterior_variance = thinning * np.sum((to_readings @ field_factor) ** 2)
 
     whole_factor = np.vstack([fitted.covariance_factor for fitted in estimate.fitted_blocks])
+    # A declared error is fitted apart from the field, and its tolerance already bounds its effect.
+    # The declared come last, and the factor's columns before theirs hold them fixed.
+    n_declared = sum(len(fitted.values) for fitted in estimate.with_role(Role.DECLARED))
+    n_free = len(whole_factor) - n_declared
+    whole_factor = whole_factor[:, :n_free]
+    field_factor = field_factor[:, :n_free]
     noise_variance = estimate.scatter**2 * estimate.redundancy
     worst = None
     worst_variance = MIN_VARIANCE_RATIO * posterior_variance

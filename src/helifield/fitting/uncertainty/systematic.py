@@ -12,7 +12,7 @@ from helifield.fitting.instrument.probes import ENTRIES
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.suspected_errors import SuspectedError, explained_rms
-from helifield.fitting.selection.criteria import CORRECTION
+from helifield.fitting.selection.corrections import NOISE_RATIO
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.uncertainty.common_mode import (
@@ -37,7 +37,7 @@ from helifield.surveys.mapper import Mapper
 # A declared error is beyond its tolerance, and not just unlucky, at this many times that.
 BEYOND_TOLERANCE = 3.0
 # The fraction of the residuals' variance that a correction must explain.
-MIN_EXPLAINED_VARIANCE = 1 - CORRECTION.noise_ratio**-2
+MIN_EXPLAINED_VARIANCE = 1 - NOISE_RATIO**-2
 
 
 def add_systematic_errors(
@@ -86,12 +86,9 @@ def _factors_by_source(
     by_source: dict[str, list[SuspectedError]] = {}
     for suspect in suspects:
         by_source.setdefault(suspect.fitted.built.error.source, []).append(suspect)
+    explained = explained_rms(suspects) ** 2
     factors = {}
     for source, members in by_source.items():
-        # The errors of one role would be corrected together, so they are judged together.
-        role = members[-1].fitted.role
-        same_role = [suspect for suspect in suspects if suspect.fitted.role is role]
-        explained = explained_rms(same_role) ** 2
         factor = np.sum([_field_error(suspect) for suspect in members], axis=0)
         factors[source] = narrowed_factor(factor) * explained / max(pattern_fraction, explained)
     return factors

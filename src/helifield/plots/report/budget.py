@@ -37,6 +37,7 @@ ADVICE = {
     "rail": "Measure how straight the rail is.",
     "lag": "Scan more slowly, or stop for each reading.",
     "arm": "Check the arm for play and droop as it turns.",
+    "zero_drift": "Let the probes warm up, and return to one point now and then.",
     "pitch": "Give the winding's pitch more exactly, or survey more of its turns.",
 }
 
