@@ -49,6 +49,7 @@ nav:
   - Examples:
       - A solenoid's survey: tutorial.md
       - A ball in an imaging magnet: imaging.md
+      - Accepting a dipole: dipole.md
       - The plane of an undulator: undulator.md
       - A study of your own coil: own_coil.md
   - Your magnet:
@@ -56,6 +57,7 @@ nav:
       - Fitting: fitting.md
       - Fitting a magnet as built: design.md
       - The magnet's numbers: numbers.md
+      - Tables and limits: limits.md
       - Evaluating and exporting: export.md
       - Simulating: simulator.md
   - Studies:

@@ -5,7 +5,11 @@ from job import start
 from helifield.files import load_dataset
 from helifield.plots.report.page import write_report
 from helifield.posterior.storage import load_posterior
+from helifield.quantities.specification import Specification
+from helifield.quantities.suited import MagnetNumbers
 
-start(snakemake)
+settings = start(snakemake)
 residuals = load_dataset(snakemake.input.residuals, "residuals")
-write_report(load_posterior(snakemake.input.model), residuals, snakemake.output.page)
+model = load_posterior(snakemake.input.model)
+numbers = MagnetNumbers(model, Specification.of(**settings))
+write_report(model, residuals, snakemake.output.page, numbers=numbers)

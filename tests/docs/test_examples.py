@@ -200,3 +200,34 @@ def test_study_of_ones_own_coil(tmp_path):
     limit = pd.read_csv(tmp_path / "results/tables/limits.csv")["value"].item()
     assert f"about {1e3 * limit:.2f} mm" in page
     assert (tmp_path / "results/figures/mine_sweeps.png").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+def test_accepting_a_dipole(checkout):
+    assert Path("examples/dipoles.yaml").read_text().endswith(*blocks("dipole.md", "yaml"))
+    make, study = (shlex.split(line)[1:] for line in blocks("dipole.md", "sh")[0].splitlines())
+    runpy.run_path(*make, run_name="__main__")
+    helifield = [sys.executable, "-c", "from helifield.cli.main import main; main()"]
+    done = subprocess.run(helifield + study, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"survey second: The number angle, 15\.0\d+ .* deg, fails", done.stderr)
+
+    table = pd.read_csv("results/tables/numbers.csv").dropna(subset="verdict")
+    page = (ROOT / "docs/dipole.md").read_text(encoding="utf-8")
+    quoted = re.findall(r"^\| (.* \| (?:pass|fail|undecided)) \|$", page, re.MULTILINE)
+    for line, row in zip(quoted, table.itertuples(), strict=True):
+        numbers = f"{row.value:f} | {row.sigma:f} | {row.unit} | {row.min:f} | {row.max:f}"
+        assert is_printed(line, f"{row.number} | {row.survey} | {numbers} | {row.verdict}"), row
+    report = Path("results/surveys/second/report.html").read_text(encoding="utf-8")
+    assert "<strong>fail</strong>" in report and Path("results/figures/numbers.png").exists()
+
+    # The command line and Python give the same as the workflow.
+    Path("limits.yaml").write_text("angle: {min: 14.95deg, max: 15.03deg}")
+    command = "numbers results/surveys/first/model.nc -o n.csv --momentum 0.15 --limits limits.yaml"
+    result = CliRunner().invoke(main, command.split(), catch_exceptions=False)
+    assert re.search(r"angle +15\.0\d+ +\S+ +deg +14\.95 +15\.03 +pass", result.output)
+    names = {}
+    exec(blocks("dipole.md", "python")[0], names)
+    angles = names["bend"].angle.value, pd.read_csv("n.csv").value[0]
+    np.testing.assert_allclose(angles, table.value.iloc[0], rtol=1e-8)

@@ -5,10 +5,13 @@ The programs are sought in the folder $HELIFIELD_TRACKERS, which .ci/trackers fi
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
+from contextlib import chdir
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,12 +20,14 @@ import numpy as np
 import pytest
 from scipy.constants import c, physical_constants
 from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
 
 import helifield as hf
 from helifield.coordinates import to_cartesian
 
 pytestmark = pytest.mark.xdist_group("tracking")  # so that each track is integrated once
 
+ROOT = Path(__file__).parents[2]
 MOMENTUM = 20e6  # eV/c, of an electron
 MASS = 1e6 * physical_constants["electron mass energy equivalent in MeV"][0]  # eV
 START = np.array([0.006, -0.002])  # m: x and y on the first plane, where it moves along z
@@ -119,18 +124,19 @@ def bmad(element, folder):
     return np.array([re.search(rf"\b{a};REAL;F;\s*(\S+)", printed)[1] for a in "xy"], dtype=float)
 
 
-def elegant(element, folder):
+def elegant(element, folder, start=START, momentum=MOMENTUM, columns="x,y"):
     (folder / "lat.lte").write_text(f"{element}\nlattice: line = (magnet)\n")
     (folder / "run.ele").write_text(f"""
-&run_setup lattice = lat.lte, use_beamline = lattice, p_central = {MOMENTUM / MASS!r},
+&run_setup lattice = lat.lte, use_beamline = lattice, p_central = {momentum / MASS!r},
   output = out.sdds &end
 &run_control &end
-&bunched_beam n_particles_per_bunch = 1, centroid[0] = {START[0]}, centroid[2] = {START[1]} &end
+&bunched_beam n_particles_per_bunch = 1, centroid[0] = {start[0]}, centroid[2] = {start[1]} &end
 &track &end
 """)
     (folder / "empty").touch()
     run("elegant", "elegant run.ele", folder, RPN_DEFNS="empty")
-    return np.array(run("elegant", "sdds2stream out.sdds -col=x,y", folder).split(), dtype=float)
+    printed = run("elegant", f"sdds2stream out.sdds -col={columns}", folder)
+    return np.array(printed.split(), dtype=float)
 
 
 def impact(element, folder):
@@ -183,7 +189,7 @@ def test_a_particle_lands_where_the_model_sends_it(tmp_path, format, case):
 @pytest.mark.parametrize("case", ["solenoid", "dipole"])
 def test_xtrack_takes_the_model_as_the_manual_shows(case):
     require(find_spec("xtrack"), "xtrack")
-    page = (Path(__file__).parents[2] / "docs/export.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/export.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(import numpy as np\nimport xtrack.*?)```", page, re.DOTALL)
     names = {"model": magnet(case)}
     exec(code, names)
@@ -229,3 +235,149 @@ def test_bmad_keeps_to_the_stated_error_in_the_cells_at_the_edge(tmp_path, case)
     rows = [line.split(";")[:3] for line in printed.splitlines() if line.count(";") == 5]
     errors = np.array(rows, dtype=float) - magnet("solenoid").field(points - [0, 0, 0.12])
     assert 0.8 < np.abs(errors).max() / remarks.interpolation_error < 1.02
+
+
+# Kick maps
+
+RING = 1.5  # GeV/c
+
+
+@cache
+def undulator(kind):
+    """The fit of the plane y = 0 of 16 narrow poles, or pairs of poles, whose strengths scatter."""
+    random = np.random.default_rng(0)
+    blocks = []
+    for pole, taper in enumerate([0.25, 0.75, *[1] * 12, 0.75, 0.25]):
+        for row, side in enumerate([(0, 1)] if kind == "planar" else [(0, 1), (1, 0)]):
+            z = 0.04 * (pole - 7.5 + row / 2)
+            moment = (-1) ** pole * taper * random.normal(30, 0.03) * np.array([*side, 0])
+            blocks += [hf.Dipole([*(0.03 * sign * np.array(side)), z], moment) for sign in (1, -1)]
+    x, z = np.meshgrid(np.linspace(-0.008, 0.008, 9), np.linspace(-0.5, 0.5, 335))
+    points = np.stack([x, 0 * x, z], axis=-1)
+    readings = random.normal(hf.Magnet(dipoles=blocks).field(points), 1e-6)
+    return hf.fit(hf.make_survey(points, readings))
+
+
+def entries(kind):
+    """x and y (m) on the plane and nearly as far off it as the model holds, between the nodes."""
+    shares = np.array([(0.26, 0), (-0.42, 0.71), (0.01, -0.88), (0.45, 0.33)])
+    return shares * [0.008, undulator(kind).region.y_max]
+
+
+@cache
+def tracked_kicks(kind, charge=-1):
+    starts = np.insert(entries(kind), 2, -0.5, axis=1)
+    _, momenta = undulator(kind).track(starts, [0, 0, RING], charge, z=0.5)
+    return momenta[:, :2] / momenta[:, 2:]
+
+
+def toolbox_kicks(element, folder, kind, **names):
+    require(find_spec("at"), "Accelerator Toolbox")
+    names["at"] = import_module("at")
+    with chdir(folder):
+        exec(element, names)
+    states = np.zeros((6, len(entries(kind))), order="F")
+    states[[0, 2]] = entries(kind).T
+    return names["magnet"].track(states)[[1, 3]].T
+
+
+def elegant_kicks(element, folder, kind):
+    return np.array([elegant(element, folder, at, 1e9 * RING, "xp,yp") for at in entries(kind)])
+
+
+def assert_kicks_agree(kicks, expected):
+    print("Kicks differ by", abs(kicks - expected).max() / abs(expected).max())
+    assert abs(kicks - expected).max() < 0.01 * abs(expected).max()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+@pytest.mark.parametrize("kind", ["planar", "helical"])
+@pytest.mark.parametrize(
+    ("format", "code"), [("kickmap", toolbox_kicks), ("ukickmap", elegant_kicks)]
+)
+def test_a_kick_map_gives_the_kicks_of_the_models_tracks(tmp_path, kind, format, code):
+    remarks = hf.export_model(undulator(kind), tmp_path / "id.txt", format, momentum=RING)
+    assert_kicks_agree(code(remarks.element, tmp_path, kind), tracked_kicks(kind))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+def test_kick_maps_without_a_momentum(tmp_path):
+    """elegant's then holds the second order alone, which is the same for either charge."""
+    model = undulator("planar")
+    remarks = hf.export_model(model, tmp_path / "id.sdds", "ukickmap")
+    assert any("leaves out the kicks of the first integrals" in remark for remark in remarks)
+    second_order = (tracked_kicks("planar") + tracked_kicks("planar", charge=1)) / 2
+    assert_kicks_agree(elegant_kicks(remarks.element, tmp_path, "planar"), second_order)
+    element = hf.export_model(model, tmp_path / "id.txt", "kickmap").element
+    assert_kicks_agree(
+        toolbox_kicks(element, tmp_path, "planar", energy=RING), tracked_kicks("planar")
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "This is no undulator"),
+        ({"y": (-1, 1, 5)}, "The largest that fits is --x"),
+        ({"rotation": "y 90deg"}, "needs an undulator along z"),
+        ({"tolerance": "1G"}, "takes no --tolerance"),
+    ],
+)
+def test_a_kick_map_is_refused_with_its_cure(tmp_path, options, message):
+    with pytest.raises(hf.InputError, match=message):
+        hf.export_model(magnet("dipole"), tmp_path / "id.txt", "kickmap", **options)
+    assert not list(tmp_path.iterdir())
+
+
+# The slices of a bend
+
+
+def tracked_matrix(model, bend, momentum):
+    """d(x, x', y, y') at the exit by (x, x', y, y', dp / p) at the entrance, across the path."""
+    frames = []
+    for end, inner in bend.path[[0, 1]], bend.path[[-1, -2]]:
+        s = (inner - end) * np.sign(inner - end)[2] / np.linalg.norm(inner - end)
+        # The axes are those of z, turned in the plane of the bend.
+        frames.append(Rotation.align_vectors([s], [[0, 0, 1]])[0].as_matrix())
+    entrance, exit = frames
+    step = 1e-5
+    x, xp, y, yp, delta = step * np.vstack([np.eye(5), -np.eye(5)]).T
+    starts = bend.path[0] + np.c_[x, y, 0 * x] @ entrance.T
+    momenta = momentum * (1 + delta[:, None]) * np.c_[xp, yp, 1 + 0 * x] @ entrance.T
+    positions, momenta = model.track(starts, momenta, -1, bend.path[-1, 2])
+    positions = (positions - bend.path[-1]) @ exit
+    slopes = momenta @ exit / (momenta @ exit)[:, 2:]
+    positions -= positions[:, 2:] * slopes
+    states = np.stack([positions[:, :2], slopes[:, :2]], axis=-1).reshape(2, 5, 4)
+    return (states[0] - states[1]).T / (2 * step)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(
+    "ignore::helifield.FitWarning", "ignore::helifield.ExtrapolationWarning"
+)
+@pytest.mark.parametrize("turn", ["z 0deg", "z -90deg"])
+def test_madx_gives_the_slices_the_transfer_matrix_of_the_models_tracks(turn):
+    """The manual's dipole, and its lines for MAD-X, as it stands and bending vertically."""
+    require(find_spec("cpymad"), "cpymad")
+    model = manuals_dipole().placed(rotation=turn)
+    page = (ROOT / "docs/dipole.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(from cpymad.*?)```", page, re.DOTALL)
+    names = {"bend": model.bend(0.15)}
+    exec(code, names)
+    names["madx"].quit()
+    expected = tracked_matrix(model, names["bend"], 0.15)
+    found = names["matrix"][:4, [0, 1, 2, 3, 5]]
+    print("Matrices differ by", abs(found - expected).max(), expected.round(4))
+    assert (
+        abs(expected[:, :4] - np.kron(np.eye(2), [[1, names["bend"].length], [0, 1]])).max() > 0.1
+    )
+    assert abs(found - expected).max() < 1e-4  # in m and rad, as the manual states
+
+
+@cache
+def manuals_dipole():
+    example = runpy.run_path(str(ROOT / "examples/make_dipoles.py"))
+    return hf.fit(hf.make_survey(*example["survey"](1.0, seed=1)))

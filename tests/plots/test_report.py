@@ -245,7 +245,7 @@ def test_an_untrusted_model_says_so_on_the_page_alone(uniform, tmp_path):
 @pytest.fixture
 def no_numbers(monkeypatch):
     """Leave out the slow section on the magnet, which other tests cover."""
-    monkeypatch.setattr(magnet, "section", lambda _: magnet.Section())
+    monkeypatch.setattr(magnet, "section", lambda *_: magnet.Section())
 
 
 def test_a_loaded_model_reports_without_its_survey(uniform, tmp_path, no_numbers):

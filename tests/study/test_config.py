@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helifield.errors import InputError
-from helifield.export.formats import FORMATS
+from helifield.export.formats import SUFFIXES
 from helifield.reading.survey import read_survey
 from helifield.sources.coil import Coil
 from helifield.sources.conductor import Conductor
@@ -168,7 +168,7 @@ def test_the_schema_keeps_step_with_the_library():
     assert source["conductors"]["items"]["properties"].keys() == names(Conductor) | {*ROUTE_KEYS}
     assert source["dipoles"]["items"]["properties"].keys() == names(Dipole)
     export = definitions["survey"]["properties"]["exports"]["additionalProperties"]
-    assert set(export["properties"]["format"]["enum"]) == FORMATS.keys()
+    assert set(export["properties"]["format"]["enum"]) == SUFFIXES.keys()
 
 
 def test_the_manual_explains_every_key_and_its_examples_work(tmp_path, monkeypatch):

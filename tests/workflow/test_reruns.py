@@ -140,9 +140,10 @@ def test_an_edit_to_one_script_reruns_its_rule(project):
 
 def test_an_edited_survey_file_reruns_only_its_own_steps(project):
     project.edit("survey.csv")
+    steps = "read_survey", "fit_survey", "survey_numbers", "report_survey"
     assert project.planned() == {
-        *(f"{rule}/mapped" for rule in ("read_survey", "fit_survey", "report_survey")),
-        *(f"{rule}/inner" for rule in ("read_survey", "fit_survey", "report_survey")),
+        *(f"{rule}/{survey}" for rule in steps for survey in ("mapped", "inner")),
+        *("tables/numbers", "figures/numbers"),
         *("export_map/mapped/tracking.txt", "export_map/mapped/chosen.h5"),
         *("tables/surveys", "tables/campaign_coil", "figures/campaign_coil"),
     }
@@ -150,7 +151,17 @@ def test_an_edited_survey_file_reruns_only_its_own_steps(project):
 
 def test_a_new_current_refits_nothing(project):
     jobs = project.planned("--config", "surveys={inner: {current: 4000}}")
-    assert jobs == {"tables/campaign_coil", "figures/campaign_coil"}
+    assert jobs == {f"{a}/{b}" for a in ("tables", "figures") for b in ("campaign_coil", "numbers")}
+
+
+def test_a_new_limit_refits_nothing(project):
+    jobs = project.planned("--config", "surveys={inner: {limits: {peak: {min: 0.09}}}}")
+    assert jobs == {
+        "survey_numbers/inner",
+        "report_survey/inner",
+        "tables/numbers",
+        "figures/numbers",
+    }
 
 
 def test_to_skip_a_report_reruns_nothing(project):

@@ -144,6 +144,7 @@ def test_a_configfile_is_a_whole_study(project):
     assert jobs == {
         "read_survey/other",
         "fit_survey/other",
+        "survey_numbers/other",
         "report_survey/other",
         "tables/surveys",
     }

@@ -43,6 +43,7 @@ STAGES = {
     "sweeps": paths.run_paths(paths.TRIALS, study.swept_runs()),
     "surveys": [
         *expand(paths.SURVEY_MODEL, survey=study.surveys),
+        *expand(paths.SURVEY_NUMBERS, survey=study.surveys),
         *expand(paths.SURVEY_REPORT, survey=study.reported_surveys()),
         *(paths.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
     ],

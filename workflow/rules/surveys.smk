@@ -48,6 +48,33 @@ rule fit_survey:
         "../../scripts/fit_survey.py"
 
 
+rule survey_numbers:
+    """The numbers that suit one survey's magnet, beside their limits."""
+    input:
+        model=paths.SURVEY_MODEL,
+    output:
+        table=report(
+            paths.SURVEY_NUMBERS,
+            caption="../report/survey_numbers.rst",
+            category="Survey {survey}",
+            labels={"result": "numbers"},
+        ),
+    log:
+        "results/logs/survey_numbers/{survey}.log",
+    benchmark:
+        "results/benchmarks/survey_numbers/{survey}.tsv"
+    group:
+        "survey"
+    conda:
+        "../envs/helifield.yaml"
+    resources:
+        **needs(fitted=file_rows),
+    params:
+        **job("survey_numbers", study.number_settings),
+    script:
+        "../../scripts/survey_numbers.py"
+
+
 rule report_survey:
     """The HTML report of one survey's fit."""
     input:
@@ -71,7 +98,7 @@ rule report_survey:
     resources:
         **needs(fitted=file_rows),
     params:
-        **job("report_survey", lambda survey: {}),
+        **job("report_survey", study.number_settings),
     script:
         "../../scripts/report_survey.py"
 

@@ -371,6 +371,28 @@ $defs:
       design: {<<: *source, type: [object, string]}
       mapper: {$ref: "#/$defs/mapper"}
       field_direction: {type: [string, array], items: {type: number}}
+      beam:
+        type: object
+        additionalProperties: false
+        properties:
+          momentum: {$ref: "#/$defs/positive"}
+          through: &point {type: array, items: {$ref: "#/$defs/length"}, minItems: 3, maxItems: 3}
+          direction: {$ref: "#/$defs/vector"}
+          charge: {type: number}
+          radius: {$ref: "#/$defs/size"}
+          chord: {$ref: "#/$defs/size"}
+          skip: {type: integer, minimum: 0}
+          poles: {enum: [peak, zero_angle]}
+      ball:
+        type: object
+        additionalProperties: false
+        properties: {center: *point, diameter: {$ref: "#/$defs/size"}}
+      limits:
+        type: object
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          properties: {min: {type: [number, string]}, max: {type: [number, string]}}
       # Both steps are taken by default. The negative keys are spelt as the flags of `helifield fit`.
       check: {type: boolean}
       report: {type: boolean}
@@ -384,7 +406,7 @@ $defs:
           required: [format]
           properties:
             format:
-              enum: [bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra, openpmd, root, csv, netcdf]
+              enum: [bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra, openpmd, root, csv, netcdf, kickmap, ukickmap]
             x: {$ref: "#/$defs/span"}
             y: {$ref: "#/$defs/span"}
             z: {$ref: "#/$defs/span"}
@@ -395,3 +417,4 @@ $defs:
             origin: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
             rotation: {type: [string, array], items: {$ref: "#/$defs/vector"}}
             scale: {type: number}
+            momentum: {$ref: "#/$defs/positive"}

@@ -4,6 +4,7 @@ A method of `Model` calls each of these directly, so that a warning names the us
 """
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +14,12 @@ from helifield.errors import ExtrapolationWarning
 from helifield.posterior.evaluation import warn_if_outside, warn_if_untrusted
 from helifield.posterior.frame import as_position
 from helifield.posterior.posterior import Posterior
-from helifield.posterior.region import SLACK
 from helifield.quantities.integrals import as_path
 from helifield.quantities.multipoles import Beam
+from helifield.quantities.uniformity import doubts_of_ball
 
 USER = 3  # the stack level of the user's call: past the check, and past the method of `Model`
 POINTS_ON_LINE = 20  # that are tested on each line of a path
-# A radius counts as within the region if that reaches this share of it. The reach is found in
-# steps, so it falls a little short.
-REACHED = 0.95
 
 
 def checked_path(model: Posterior, path: ArrayLike) -> Array:
@@ -40,14 +38,7 @@ def checked_beam(
     if radius is None:
         return beam, beam.usual_radius()
     size = as_size(radius, "radius")
-    reach = beam.aperture(size).reach
-    if reach < REACHED * size:
-        warnings.warn(
-            f"The fitted region ({model.region}) reaches only {reach:.2g} m from the path, so "
-            f"multipoles at {size:.4g} m are extrapolated and can be far off.",
-            ExtrapolationWarning,
-            stacklevel=USER,
-        )
+    warn_of(beam.doubts(size), USER + 1)
     return beam, size
 
 
@@ -56,16 +47,14 @@ def checked_ball(model: Posterior, center: ArrayLike, diameter: float | str) -> 
     point = as_position(center, "center")
     size = as_size(diameter, "diameter")
     warn_if_untrusted(model, USER + 1)
-    largest = 2 * model.region.depth(point)
-    if size > largest + 2 * SLACK * model.region.size:
-        fits = f"Up to {largest:.4g} m would fit." if largest > 0 else "Its centre lies outside."
-        warnings.warn(
-            f"A ball of diameter {size:.4g} m leaves the fitted region ({model.region}), where "
-            f"the model extrapolates and can be far off. {fits}",
-            ExtrapolationWarning,
-            stacklevel=USER,
-        )
+    warn_of(doubts_of_ball(model.region, point, size), USER + 1)
     return point, size
+
+
+def warn_of(doubts: Iterable[str], stacklevel: int = USER) -> None:
+    """Raise each sentence on leaving the region as a warning."""
+    for doubt in doubts:
+        warnings.warn(doubt, ExtrapolationWarning, stacklevel=stacklevel)
 
 
 def _points_on(corners: Array) -> Array:

@@ -1,5 +1,6 @@
 """`Model`, the fitted field that users hold."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -9,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from helifield.api.arguments import checked_ball, checked_beam, checked_path
-from helifield.coordinates import Array, as_points
+from helifield.api.arguments import checked_ball, checked_beam, checked_path, warn_of
+from helifield.coordinates import Array, as_points, as_size
 from helifield.files import PathLike
 from helifield.posterior import budget, evaluation, placing
 from helifield.posterior.posterior import Posterior
@@ -21,6 +22,8 @@ from helifield.quantities.multipoles import multipoles
 
 if TYPE_CHECKING:
     from helifield.quantities.accelerator import AcceleratorNumbers
+    from helifield.quantities.bend import Bend
+    from helifield.quantities.phases import UndulatorNumbers
     from helifield.quantities.solenoid import SolenoidNumbers
 
 
@@ -307,6 +310,8 @@ class Model(Posterior):
     def field_integral(self, path: ArrayLike, tangential: bool = False) -> Measured:
         """The integral of the field along a path of straight lines.
 
+        Its sigma leaves out the probe's zero, unless the fit's `Mapper` declared an `offset`.
+
         Parameters
         ----------
         path : array_like, shape (k, 3)
@@ -428,6 +433,141 @@ class Model(Posterior):
 
         beam, size = checked_beam(self, path, radius)
         return accelerator_numbers(Draws(self), beam, size)
+
+    def bend(
+        self,
+        momentum: float,
+        through: ArrayLike = (0, 0, 0),
+        direction: ArrayLike = (0, 0, 1),
+        charge: float = -1,
+        radius: float | str | None = None,
+    ) -> "Bend":
+        """A dipole's reference path, angle, sagitta and multipoles, and the slices of a lattice.
+
+        The reference particle is followed both ways from `through`, until it leaves `region`. If
+        the survey is the plane of the bend, the particle is kept in that plane.
+
+        Parameters
+        ----------
+        momentum : float
+            In GeV/c.
+        through, direction : array_like, shape (3,)
+            A point (m) of the path, such as in the magnet's middle, and a vector along it there.
+        charge : float
+            In units of the proton's. By default the particle is an electron.
+        radius : float, optional
+            The multipoles' reference radius (m), as for `accelerator`.
+
+        Returns
+        -------
+        Bend
+            A path that ends within the field, or strays from a surveyed line, raises an
+            `ExtrapolationWarning`.
+
+        Raises
+        ------
+        InputError
+            If the magnet is no dipole, or the path leaves `region` by its side within the field.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np, warnings
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, [0, 1, 0] + 0 * points))
+        >>> with warnings.catch_warnings(action="ignore"):  # This field has no ends.
+        ...     bend = model.bend(momentum=3)
+        >>> print(f"A radius of {bend.length / bend.angle.value:.3f} m")
+        A radius of 10.007 m
+        """
+        from helifield.quantities.bend import Bend, Particle  # as for `solenoid`
+
+        particle = Particle.of(momentum, through, direction, charge)
+        evaluation.warn_if_untrusted(self, stacklevel=3)
+        found = Bend(Draws(self), particle, None if radius is None else as_size(radius, "radius"))
+        warn_of(found.doubts)
+        return found
+
+    def undulator(
+        self, skip: int = 2, path: ArrayLike | None = None, poles: str = "peak"
+    ) -> "UndulatorNumbers":
+        """An undulator's K, the phase at each pole, the RMS phase error and the trajectory.
+
+        Parameters
+        ----------
+        skip : int
+            How many poles to leave out at each end. A pole is where the strongest component
+            across the beam passes half of its peak.
+        path : array_like of shape (2, 3), optional
+            The ends (m) of the beam's straight line. By default it is that of `multipoles`.
+        poles : {"peak", "zero_angle"}
+            Take each phase where that component peaks, or where the electron's angle is zero.
+
+        Returns
+        -------
+        UndulatorNumbers
+            A magnet that is no undulator raises an `InputError`.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np, warnings
+        >>> z = np.linspace(-0.4, 0.4, 401)
+        >>> by = 0.5 * np.sin(2 * np.pi * z / 0.05) * np.exp(-((z / 0.3) ** 20))
+        >>> survey = hf.make_survey(np.outer(z, [0, 0, 1]), np.outer(by, [0, 1, 0]))
+        >>> with warnings.catch_warnings(action="ignore"):  # The fit warns of any line.
+        ...     model = hf.fit(survey)
+        >>> print(f"{model.undulator().K.value:.1f}")
+        2.3
+        """
+        from helifield.quantities.phases import undulator_numbers  # as for `solenoid`
+
+        beam, _ = checked_beam(self, path, None)
+        return undulator_numbers(Draws(self), beam, skip, poles)
+
+    def numbers(
+        self,
+        beam: Mapping[str, Any] | None = None,
+        ball: Mapping[str, Any] | None = None,
+        limits: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """All the numbers that suit the magnet as one table, with the verdict of any limit.
+
+        Parameters
+        ----------
+        beam : mapping, optional
+            Any arguments of `bend`, the `chord` of `Bend.sagitta_over`, and `skip` and `poles` of
+            `undulator`. Only a beam with a `momentum` gives a bend's numbers.
+        ball : mapping, optional
+            The `center` and the `diameter` of `homogeneity`.
+        limits : mapping, optional
+            For a number's name, its `min`, its `max` or both. Each is in the table's unit, or is
+            text with a unit such as "15deg".
+
+        Returns
+        -------
+        pandas.DataFrame
+            Over the index `number`: `value`, `sigma`, `unit`, `min`, `max`, `verdict` and `note`.
+            The verdict is "pass" or "fail" if the value is two sigmas clear of its limits, and
+            else "undecided". A part that could not be found raises a `UserWarning`.
+
+        Examples
+        --------
+        >>> import helifield as hf, numpy as np
+        >>> points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+        >>> model = hf.fit(hf.make_survey(points, [0, 0, 1] + points * [-0.01, -0.01, 0.02]))
+        >>> table = model.numbers(ball={"diameter": 0.1}, limits={"homogeneity": {"max": 1500}})
+        >>> print("{value:.0f} {unit}: {verdict}".format(**table.loc["homogeneity"]))
+        2000 ppm: fail
+        """
+        from helifield.quantities.specification import Specification  # as for `solenoid`
+        from helifield.quantities.suited import MagnetNumbers
+        from helifield.quantities.table import numbers_table
+
+        evaluation.warn_if_untrusted(self, stacklevel=3)
+        found = MagnetNumbers(self, Specification.of(beam, ball, limits))
+        warn_of(found.all_doubts)
+        for failure in found.failures:
+            warnings.warn(failure, stacklevel=2)
+        return numbers_table(found).set_index("number")
 
     def track(
         self, position: ArrayLike, momentum: ArrayLike, charge: ArrayLike = 1, z: ArrayLike = 1.0
@@ -641,7 +781,9 @@ class Model(Posterior):
         """
         return evaluation.field_on_grid(self, r, theta, z, stacklevel=3)
 
-    def report(self, path: PathLike, survey: xr.Dataset | pd.DataFrame | None = None) -> None:
+    def report(
+        self, path: PathLike, survey: xr.Dataset | pd.DataFrame | None = None, **asked: Any
+    ) -> None:
         """Write the report of `helifield fit`: one HTML file, which opens offline.
 
         Parameters
@@ -651,6 +793,8 @@ class Model(Posterior):
         survey : xarray.Dataset or pandas.DataFrame, optional
             The survey that was fitted, which adds the readings and their residuals. The residuals
             of `fit_and_check`, in its place, also add the outliers and the withheld readings.
+        **asked
+            The `beam`, the `ball` and the `limits` of `numbers`.
 
         Examples
         --------
@@ -661,7 +805,7 @@ class Model(Posterior):
         """
         from helifield.plots.report.page import report  # as for `solenoid`
 
-        report(self, path, survey)
+        report(self, path, survey, **asked)
 
     def save(self, path: PathLike, parameters: Mapping[str, Any] | None = None) -> None:
         """Write the model as a netCDF file that `load_model` opens.

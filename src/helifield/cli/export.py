@@ -21,7 +21,7 @@ def _axis(name: str, help: str) -> Any:
     metavar="FORMAT",
     required=True,
     help="bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra, openpmd, "
-    "root, csv or netcdf.",
+    "root, csv or netcdf; or an undulator's kickmap (Accelerator Toolbox) or ukickmap (elegant).",
 )
 @click.option(
     "-o",
@@ -66,6 +66,9 @@ def _axis(name: str, help: str) -> Any:
     default=1.0,
     metavar="FACTOR",
     help="The current over the surveyed one; negative if it is reversed.",
+)
+@click.option(
+    "--momentum", type=float, metavar="GEV/C", help="For a kick map: the electrons' momentum."
 )
 def export(model_path: Path, output: Path, **settings: Any) -> None:
     """Write the field of MODEL.nc on a regular grid, and say what is lost between its nodes.

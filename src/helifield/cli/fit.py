@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from helifield.cli.numbers import check_table, number_options, pop_specification
 from helifield.cli.options import (
     DIRECTION,
     FILE,
@@ -95,6 +96,13 @@ def _offsets_by_sensor(
     "rail, arm, lag and zero_drift, or text such as gain=1e-4,lag=50um. Each is one standard "
     "deviation, in SI units unless it is a LENGTH with its own. Give exact for a computed map.",
 )
+@click.option(
+    "--numbers",
+    metavar="TABLE.csv",
+    type=FILE,
+    help="Also write the table of the magnet's numbers.",
+)
+@number_options
 @click.option("--no-check", is_flag=True, help="Skip the check on withheld readings.")
 @click.option("--no-report", is_flag=True, help="Skip the report.")
 @click.option("--verbose", is_flag=True, help="Show each comparison of candidate fits.")
@@ -102,6 +110,7 @@ def fit_command(
     paths: tuple[Path, ...],
     output: Path,
     design: Path | None,
+    numbers: Path | None,
     no_check: bool,
     no_report: bool,
     verbose: bool,
@@ -120,10 +129,13 @@ def fit_command(
     """
     inputs = [Path(file) for file in (*paths, design, options["mapper"]) if file]
     _check_outputs(output, inputs, with_report=not no_report)
+    if numbers:
+        check_table(numbers, *inputs, output)
 
     # The small files come first, so that a fault in one shows before a large survey is read.
     magnet = _read_design(design)
     tolerances = _read_tolerances(options["mapper"])
+    specification = pop_specification(options)
     if verbose:
         _show_log()
 
@@ -150,7 +162,7 @@ def fit_command(
 
     from helifield.cli.results import write_results
 
-    write_results(fitted, output, record, check=not no_check, report=not no_report)
+    write_results(fitted, output, record, not no_check, not no_report, specification, numbers)
 
 
 def _check_outputs(output: Path, inputs: list[Path], with_report: bool) -> None:

@@ -13,6 +13,7 @@ import click
 from helifield.cli.evaluate import evaluate
 from helifield.cli.export import export
 from helifield.cli.fit import fit_command
+from helifield.cli.numbers import numbers
 from helifield.cli.study import config, study
 from helifield.errors import FitWarning, InputError
 from helifield.version import __version__
@@ -39,5 +40,5 @@ def main() -> None:
     """Model a magnet's field from a survey, and write maps for tracking codes."""
 
 
-for command in (fit_command, evaluate, export, study, config):
+for command in (fit_command, numbers, evaluate, export, study, config):
     main.add_command(command)

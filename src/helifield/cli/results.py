@@ -6,17 +6,26 @@ from typing import Any
 import click
 import xarray as xr
 
-from helifield.api.model import Model, as_model
+from helifield.api.model import as_model
+from helifield.cli.numbers import show_numbers
 from helifield.cli.options import REPORT_SUFFIX, show
 from helifield.cli.summary import show_summary
 from helifield.fitting.fit import SurveyFit, check_fit
 from helifield.fitting.progress import Progress
+from helifield.quantities.specification import Specification
+from helifield.quantities.suited import MagnetNumbers
 
 INTERRUPTED = 130  # the exit status by which shells know Ctrl-C
 
 
 def write_results(
-    fitted: SurveyFit, output: Path, record: dict[str, Any], check: bool, report: bool
+    fitted: SurveyFit,
+    output: Path,
+    record: dict[str, Any],
+    check: bool,
+    report: bool,
+    specification: Specification,
+    table: Path | None,
 ) -> None:
     """Save the model at once, and then take the steps that are asked for.
 
@@ -30,6 +39,8 @@ def write_results(
         The settings to record in that file. It also records whether the model was checked.
     check, report
         Whether to check the model on withheld readings, and whether to write its report.
+    specification, table
+        What is asked of the magnet's numbers, and the file for their table, if any.
     """
     page = output.with_suffix(REPORT_SUFFIX)
     model = as_model(fitted.model)
@@ -48,8 +59,11 @@ def write_results(
             click.echo(f"Wrote {output}, {state}.")
             residuals = fitted.residuals()
         show_summary(model, residuals)
+        if report or table or specification.limits:
+            numbers = MagnetNumbers(model, specification)
+            show_numbers(numbers, table)
         if report:
-            _write_report(model, residuals, page)
+            _write_report(numbers, residuals, page)
             has_new_report = True
             click.echo(f"Wrote {output} and {page}.")
     except KeyboardInterrupt:
@@ -64,8 +78,8 @@ def write_results(
             )
 
 
-def _write_report(model: Model, residuals: xr.Dataset, page: Path) -> None:
+def _write_report(numbers: MagnetNumbers, residuals: xr.Dataset, page: Path) -> None:
     Progress(shown=True, task="Report").stage("drawing the figures")
     from helifield.plots.report.page import write_report  # Matplotlib is slow to load.
 
-    write_report(model, residuals, page)
+    write_report(numbers.model, residuals, page, numbers=numbers)

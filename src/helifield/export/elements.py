@@ -218,6 +218,11 @@ def _advice(code: TrackingCode, grid: ExportGrid) -> list[str]:
     return [code.advice, lead] if code.advice else [lead]
 
 
+def plain_name(name: str) -> str:
+    """A file's name without quotes, spaces, $ and the like, which each code reads its own way."""
+    return re.sub(r"(?a)^\W|[^\w.-]", "_", name)
+
+
 def _usable_name(code: TrackingCode, name: str) -> tuple[str, str]:
     """The name, or one like it if the code cannot take it; and the rule in words."""
     if code.lines is _impact:
@@ -225,8 +230,7 @@ def _usable_name(code: TrackingCode, name: str) -> tuple[str, str]:
             name = "1T1.T7"
         return name, "a name from 1T1.T7 to 1T999.T7"
 
-    # Each code reads its own meaning into quotes, spaces, $ and the like.
-    name = re.sub(r"(?a)^\W|[^\w.-]", "_", name)
+    name = plain_name(name)
     rule = "a name of plain letters, digits, dots, hyphens and underscores"
     if code.suffixes:
         rule += f", which ends in {' or '.join(code.suffixes)}"

@@ -216,13 +216,16 @@ FORMATS = {
     ),
     "netcdf": Format(suffix=".nc", orders=("xyz", "rz")),
 }
+# The suffix of each format that holds an undulator's kicks, and not its field.
+KICK_FORMATS = {"kickmap": ".txt", "ukickmap": ".sdds"}
+SUFFIXES = {name: format.suffix for name, format in FORMATS.items()} | KICK_FORMATS
 
 
 def format_for(name: str, grid: ExportGrid | None = None, form: str | None = None) -> Format:
     """The named format, if it can hold a grid of this `form`, and the `grid` itself."""
     key = str(name).lower()
     if key not in FORMATS:
-        raise InputError(f"There is no format {name!r}. Give one of {', '.join(FORMATS)}.")
+        raise InputError(f"There is no format {name!r}. Give one of {', '.join(SUFFIXES)}.")
     format = FORMATS[key]
     if form and form not in format.forms:
         options = ", or ".join(_FORM_FLAGS[other] for other in format.forms)
@@ -237,7 +240,7 @@ def format_for(name: str, grid: ExportGrid | None = None, form: str | None = Non
 
 def check_name(key: str, path: PathLike) -> None:
     """Refuse a name that promises the code another kind of file."""
-    format = FORMATS[key]
+    format = FORMATS.get(key) or Format(KICK_FORMATS[key], orders=())
     name = Path(path).name
     endings = f"{format.suffix} or {format.suffix}.gz" if format.gzip else format.suffix
     cure = f"Give a name that ends in {endings}."

@@ -63,7 +63,7 @@ class ExportGrid:
                 "A map needs a grid. Give --x and --z (and --y, if it differs from --x), or --r "
                 "and --z, each as FIRST LAST NODES. Or give no axes, and a grid is chosen."
             )
-        grid = cls({name: _checked_axis(name, axis) for name, axis in given.items()})
+        grid = cls({name: checked_axis(name, axis) for name, axis in given.items()})
         if grid.size > MAX_NODES:
             raise InputError(
                 f"The grid has {grid.size:,} nodes; the limit is {MAX_NODES:,}. Use fewer nodes, "
@@ -116,7 +116,7 @@ class ExportGrid:
         )
 
 
-def _checked_axis(name: str, axis: Any) -> Axis:
+def checked_axis(name: str, axis: Any) -> Axis:
     """The axis that a user gave as (first, last, nodes), whose ends may carry units."""
     try:
         first, last, nodes = axis

@@ -13,8 +13,9 @@ from helifield.export.accuracy import Accuracy, interpolation_accuracy
 from helifield.export.choice import choose_grid, parse_tolerance
 from helifield.export.elements import element_for
 from helifield.export.extent import fits_in, largest_grid
-from helifield.export.formats import Format, check_name, format_for
+from helifield.export.formats import KICK_FORMATS, Format, check_name, format_for
 from helifield.export.grid import ExportGrid
+from helifield.export.kicks import KickOptions, check_kick_options, write_kick_map
 from helifield.export.sampling import Sampler
 from helifield.export.text import ascii_line
 from helifield.export.writers import BINARY_WRITERS, MapContents, write_text
@@ -39,7 +40,7 @@ class MapRemarks(list[str]):
         Each axis of the map as (first, last, nodes), in m.
     interpolation_error : float or None
         The largest error (T) of any component when the map is interpolated linearly. None if no
-        cell of the grid lies wholly inside the model's region.
+        cell of the grid lies wholly inside the model's region, and for a kick map.
     element : str or None
         The code's own input for an element called `magnet`, which holds the map from its first
         plane to its last and interpolates it linearly. It is also the last of the remarks. A
@@ -80,8 +81,18 @@ def check_export(
     origin: ArrayLike | None = None,
     rotation: Any = None,
     scale: float = 1,
-) -> ExportOptions:
+    momentum: float | None = None,
+) -> ExportOptions | KickOptions:
     """Check those options of `export_model` that need no model, and raise InputError if bad."""
+    placement = placing.checked_placement((0, 0, 0) if origin is None else origin, rotation, scale)
+    key = str(format).lower()
+    if key in KICK_FORMATS:
+        axes = {"x": x, "y": y, "z": z}
+        return check_kick_options(
+            key, axes, outside, momentum, placement, r=r, rz=rz, tolerance=tolerance
+        )
+    if momentum is not None:
+        raise InputError("A map of the field takes no --momentum. Leave it out.")
     grid = None
     if any(axis is not None for axis in (x, y, z, r)):
         grid = ExportGrid.from_axes(x, y, z, r)
@@ -90,9 +101,8 @@ def check_export(
     if outside not in OUTSIDE:
         raise InputError(f"outside is {outside!r}. Give one of {', '.join(OUTSIDE)}.")
     teslas = None if tolerance is None else parse_tolerance(tolerance)
-    placement = placing.checked_placement((0, 0, 0) if origin is None else origin, rotation, scale)
     return ExportOptions(
-        format_name=str(format).lower(),
+        format_name=key,
         format=layout,
         form=form,
         grid=layout.snapped(grid) if grid else None,
@@ -127,6 +137,7 @@ def export_model(
     rotation: Any = None,
     scale: float = 1,
     progress: bool = False,
+    momentum: float | None = None,
 ) -> MapRemarks:
     """Write a field map for a tracking code, and say how much it loses between its nodes.
 
@@ -138,7 +149,9 @@ def export_model(
         The file to write. It appears only once it is whole.
     format : str
         One of bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra,
-        openpmd, root, csv and netcdf.
+        openpmd, root, csv and netcdf. For an undulator along z, kickmap and ukickmap give its
+        kicks over x and y, for Accelerator Toolbox and for elegant. Each of their axes may be
+        given alone, and only the ends of z count.
     x, y, z, r : (first, last, nodes), optional
         The axes, in m. Give x and z (and y, if it differs from x); r and z, for the field's mean
         over theta; or z alone, for astra. With no axes, the grid is the largest that the model's
@@ -156,6 +169,9 @@ def export_model(
         the map are then those of the placed model.
     progress : bool
         Show a progress bar.
+    momentum : float, optional
+        For a kick map, the electrons' momentum (GeV/c). It completes the line for Accelerator
+        Toolbox, and adds the kicks of the first integrals to elegant's map.
 
     Returns
     -------
@@ -192,11 +208,17 @@ def export_model(
         origin=origin,
         rotation=rotation,
         scale=scale,
+        momentum=momentum,
     )
     check_name(options.format_name, path)
     model = placing.place_model(model, *options.placement)
     if not model.trusted:
         warnings.warn(model.verdict, FitWarning, stacklevel=2)
+    if isinstance(options, KickOptions):
+        notes = remarks.on_distrust(model, options.format_name, holds_verdict=True)
+        notes += [remarks.on_placement(**placement.numbers) for placement in _placements(model)]
+        sentences, box, element = write_kick_map(model, path, options, notes)
+        return MapRemarks(sentences + element.warnings + element.advice, box, None, element.text)
 
     sampler = Sampler(model, options.form, zero_outside=outside == "zero")
     grid, accuracy = _grid_and_accuracy(sampler, options)

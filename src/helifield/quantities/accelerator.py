@@ -17,6 +17,7 @@ from helifield.quantities.multipoles import Beam, integrated_multipoles, multipo
 from helifield.quantities.undulator import undulator
 
 TABLE_ORDERS = 14  # as `Model.multipoles` gives by default
+UNITS_PER_MAIN = 1e4  # Relative multipoles are given in parts in 10,000 of the main one.
 NEWTON_STEPS = 4  # A quadrupole's field is so nearly linear that these reach its zero.
 # A difference of order n - 1 spans the nth root of this share of the aperture, which is as fine as
 # rounding allows.
@@ -57,6 +58,15 @@ class AcceleratorNumbers:
     roll: Measured = field(default_factory=unknown)
     period: Measured = field(default_factory=unknown)
     peak: Measured = field(default_factory=lambda: unknown(3))
+
+    @property
+    def main(self) -> Measured:
+        """The main multipole (T m) at the reference radius: the normal or the skew one."""
+        if not self.order:
+            return unknown()
+        row = self.multipoles.sel(n=self.order)
+        kind = "normal" if abs(row["normal"]) >= abs(row["skew"]) else "skew"
+        return Measured(row[kind].item(), row[f"{kind}_sigma"].item())
 
 
 def accelerator_numbers(draws: Draws, beam: Beam, radius: float) -> AcceleratorNumbers:

@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, Indices, as_points, chunks, in_metres
 from helifield.errors import InputError
+from helifield.posterior.budget import column_sources
 from helifield.posterior.posterior import Posterior, banded_families
 from helifield.posterior.sums import FieldSums
 from helifield.quantities.draws import Measured
+from helifield.terms.base import own_slices
+from helifield.terms.common_mode import CommonModeErrors
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)  # of one panel, from -1 to 1
 FIRST_PANELS = 16  # on the whole path, before any are halved
@@ -40,6 +43,11 @@ SIGMA_POINTS = 50  # along the path, which give the typical uncertainty on it
 # No component's sigma is taken to be below this share of the middle one's.
 LEAST_SIGMA_SHARE = 0.01
 
+ZERO_LEFT_OUT = (
+    "The sigma leaves out the probe's zero, of which 1 G adds 100 G cm to an integral over 1 m. "
+    "Declare it as the mapper's offset."
+)
+
 
 class Places(NamedTuple):
     """Places (n,) on a path: the distance `s` (m) from its start, the point, and the line."""
@@ -54,6 +62,14 @@ class Quadrature(NamedTuple):
 
     s: Array
     weights: Array
+
+    @classmethod
+    def on_panels(cls, edges: Array) -> "Quadrature":
+        """The rule with one panel between each two of the rising `edges` (m)."""
+        half_widths = np.diff(edges)[:, None] / 2
+        s = edges[:-1, None] + half_widths * (NODES + 1)
+        weights = half_widths * WEIGHTS
+        return cls(s.ravel(), weights.ravel())
 
 
 Integrand = Callable[[Quadrature], FieldSums]  # gives the sums that stand for some integrals
@@ -122,10 +138,7 @@ class Path:
         counts = first_counts * 2**halvings  # the panels on each line
         edge_at_corner = np.append(0, counts.cumsum())
         edges = np.interp(np.arange(counts.sum() + 1), edge_at_corner, self.corner_distances)
-        half_widths = np.diff(edges)[:, None] / 2
-        s = edges[:-1, None] + half_widths * (NODES + 1)
-        weights = half_widths * WEIGHTS
-        return Quadrature(s.ravel(), weights.ravel())
+        return Quadrature.on_panels(edges)
 
 
 def as_path(path: ArrayLike) -> Array:
@@ -162,6 +175,18 @@ def field_integral(
     return Measured(values.item(), sigmas.item()) if tangential else Measured(values, sigmas)
 
 
+def notes_on_zero(model: Posterior) -> tuple[str, ...]:
+    """ZERO_LEFT_OUT, unless the model's uncertainty holds an offset that all readings share.
+
+    The offsets from pass to pass have the same source in the budget, but leave their mean out.
+    """
+    is_offset = column_sources(model) == "offset"
+    for family, own in own_slices(model.terms):
+        if isinstance(family, CommonModeErrors) and model.covariance_root[own, is_offset].any():
+            return ()
+    return (ZERO_LEFT_OUT,)
+
+
 def integrate_along(model: Posterior, path: Path, integrand: Integrand) -> Integrals:
     """Integrate a linear function of the field along a path.
 
@@ -175,7 +200,7 @@ def integrate_along(model: Posterior, path: Path, integrand: Integrand) -> Integ
         ]
         return np.sum([integrand(block).values(model) for block in blocks], axis=0)
 
-    halvings = max(resolving(model, path), _resolving_knots(model, path))
+    halvings = resolving_errors(model, path)
     values = values_by(path.rule(halvings))
     rule, covariance = _steady_covariance(model, path, integrand, halvings, abs(values).max())
     while True:
@@ -211,6 +236,11 @@ def _steady_covariance(
         if np.all(abs(sigmas - coarser_sigmas) <= STEADY_SIGMA * sigmas + rounding):
             break
     return rule, covariance
+
+
+def resolving_errors(model: Posterior, path: Path) -> int:
+    """The halvings after which a rule resolves both the field and the knots of any splines."""
+    return max(resolving(model, path), _resolving_knots(model, path))
 
 
 def _resolving_knots(model: Posterior, path: Path) -> int:

@@ -50,6 +50,9 @@ LEAST_DIVISOR = 1e-12  # for a line that runs exactly against the path's middle
 # The region's reach is found on a grid of so many places along the path and so many steps from it.
 PLACES_ALONG = 40
 STEPS_ACROSS = 65
+# A radius counts as within the region if that reaches this share of it. The reach is found in
+# steps, so it falls a little short.
+REACHED = 0.95
 
 # The default radius. A region is flat across the path if it is over so many times wider one way.
 FLAT_ASPECT = 10
@@ -85,6 +88,12 @@ def _straight_path(region: Region) -> Array | None:
 def is_flat(model: Posterior) -> bool:
     """Whether the survey was a plane or a line. The region may still reach a little off it."""
     return any(finding.kind == "flat" for finding in model.findings)
+
+
+def is_line(model: Posterior) -> bool:
+    """Whether the survey was one line."""
+    shapes = {each.numbers.get("shape") for each in model.findings if each.kind == "flat"}
+    return bool(shapes & {"on the axis", "on one line"})
 
 
 class Aperture(NamedTuple):
@@ -207,6 +216,16 @@ class Beam:
         if reach > LINE_ASPECT * self.path.length:
             return float(f"{2 / 3 * reach:.1g}")
         return LINE_RADIUS
+
+    def doubts(self, radius: float) -> tuple[str, ...]:
+        """A sentence, if the region does not reach the reference `radius` (m)."""
+        reach = self.aperture(radius).reach
+        if reach >= REACHED * radius:
+            return ()
+        return (
+            f"The fitted region ({self.region}) reaches only {reach:.2g} m from the path, so "
+            f"multipoles at {radius:.4g} m are extrapolated and can be far off.",
+        )
 
     def offsets(self, radius: float) -> ComplexArray:
         """An ellipse that fills the `aperture`, and its axis. In a plane the two are one."""

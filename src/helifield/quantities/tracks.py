@@ -258,6 +258,14 @@ def _crossing(path: Array, planes: Array, first_past: Indices) -> Array:
     return start + chebyshev.chebval(high[:, None], series, tensor=False)
 
 
+def as_momentum(momentum: ArrayLike) -> float:
+    """Check the size (GeV/c) of a beam's momentum."""
+    size = as_numbers(momentum, "momentum")
+    if size.ndim or size < LEAST_MOMENTUM:
+        raise InputError(f"momentum is {momentum!r}. Give one positive number, in GeV/c.")
+    return float(size)
+
+
 def _checked_particles(
     position: ArrayLike, momentum: ArrayLike, charge: ArrayLike, z: ArrayLike
 ) -> Particles:
@@ -305,10 +313,10 @@ def _lost_message(
         who = f"Particle {', '.join(map(str, index))}"
     text = (
         f"{who} does not reach z = {particles.planes[row]:.6g} m. It was given up at "
-        f"{_place(last)}, as {reason}."
+        f"{in_words(last)}, as {reason}."
     )
     if np.isfinite(exit_point[0]):
-        text += f" It left the fitted region ({model.region}) near {_place(exit_point)}."
+        text += f" It left the fitted region ({model.region}) near {in_words(exit_point)}."
     return (
         f"{text} Check z and the momentum, which is in GeV/c. To retrace a track, reverse both the "
         "momentum and the charge."
@@ -322,12 +330,13 @@ def _warn_of_exits(model: Posterior, exits: Array, is_single: bool) -> None:
         return
     who = "The track runs" if is_single else f"{len(outside):,} of {len(exits):,} tracks run"
     warnings.warn(
-        f"{who} outside the fitted region ({model.region}), first near {_place(outside[0])}. "
+        f"{who} outside the fitted region ({model.region}), first near {in_words(outside[0])}. "
         "There the model extrapolates and can be far off.",
         ExtrapolationWarning,
         stacklevel=5,  # past `track`, `one_thread` and `Model.track`
     )
 
 
-def _place(point: Array) -> str:
+def in_words(point: Array) -> str:
+    """A position (3,) for a message."""
     return "({:z.4g}, {:z.4g}, {:z.4g}) m".format(*np.round(point, MICROMETRES))

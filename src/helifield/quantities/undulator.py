@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, Indices
 from helifield.quantities.axial_profile import CLEAR
 from helifield.quantities.draws import Draws, Measured, measured
 from helifield.quantities.integrals import resolving
@@ -43,7 +43,7 @@ def undulator(draws: Draws, beam: Beam) -> Undulator | None:
     """The period and the peaks, or None if the field does not alternate regularly."""
     # A spline needs closer nodes than an integral does.
     s = beam.path.rule(resolving(draws.model, beam.path) + 2).s
-    fitted = _on_path(beam, draws.fitted_field, s)[0]
+    fitted = on_path(beam, draws.fitted_field, s)[0]
     peaks = np.full((2, 3), np.nan)  # [value or sigma, component]
     period_by_peak = {}
     for component, values in enumerate(fitted.T):
@@ -51,7 +51,7 @@ def undulator(draws: Draws, beam: Beam) -> Undulator | None:
         poles = _inner_poles(spline, values)
         if poles is None:
             continue
-        drawn = _on_path(beam, draws.field, np.concatenate(poles))[..., component]
+        drawn = on_path(beam, draws.field, np.concatenate(poles))[..., component]
         at_zeros, at_summits = np.split(drawn, [len(poles.zeros)], axis=1)
         peak = _mean_peak(at_summits)
         if peak is None:
@@ -67,20 +67,25 @@ def undulator(draws: Draws, beam: Beam) -> Undulator | None:
     return Undulator(period_by_peak[strongest], Measured(*peaks))
 
 
-def _on_path(beam: Beam, field: FieldFunction, s: Array) -> Array:
+def on_path(beam: Beam, field: FieldFunction, s: Array) -> Array:
     """Bx, By and Bs (k, n, 3) in T at the distances `s` (n,) in m along the path."""
     at = beam.path.at(s)
     axes = np.array([beam.across.real, beam.across.imag, beam.path.tangents])
     return np.einsum("knc,anc->kna", field(at.points), axes[:, at.line])
 
 
+def strong_nodes(values: Array) -> tuple[Indices, Indices]:
+    """The nodes at which a field passes half its peak, and which of those end a pole."""
+    strong = np.flatnonzero(abs(values) > abs(values).max() / 2)
+    return strong, np.flatnonzero(np.diff(np.sign(values[strong])))
+
+
 def _inner_poles(spline: CubicSpline, values: Array) -> Poles | None:
     """The poles of a field but for those at its ends, or None if they are few or irregular.
 
-    `values` are the field at the spline's nodes. A pole must reach half the strongest.
+    `values` are the field at the spline's nodes.
     """
-    strong = np.flatnonzero(abs(values) > abs(values).max() / 2)
-    reversals = np.flatnonzero(np.diff(np.sign(values[strong])))
+    strong, reversals = strong_nodes(values)
     if len(reversals) + 1 < FEWEST_POLES:
         return None
     # The outermost pole lies beyond the outermost reversal, so it is left out in any case.

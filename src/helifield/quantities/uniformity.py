@@ -16,6 +16,7 @@ from helifield.coordinates import PPM, Array, Indices, to_cartesian
 from helifield.errors import InputError
 from helifield.posterior.budget import PRIOR, source_names
 from helifield.posterior.frame import Frame, as_direction
+from helifield.posterior.region import SLACK, Region
 from helifield.quantities.draws import TINY, Draws, Measured, dropped_terms_error, measured
 
 MOST_DEGREE = 20
@@ -48,6 +49,18 @@ class Net(NamedTuple):
 
     places: Array
     weights: Array
+
+
+def doubts_of_ball(region: Region, center: Array, diameter: float) -> tuple[str, ...]:
+    """A sentence, if a ball (m) leaves the region."""
+    largest = 2 * region.depth(center)
+    if diameter <= largest + 2 * SLACK * region.size:
+        return ()
+    fits = f"Up to {largest:.4g} m would fit." if largest > 0 else "Its centre lies outside."
+    return (
+        f"A ball of diameter {diameter:.4g} m leaves the fitted region ({region}), where the "
+        f"model extrapolates and can be far off. {fits}",
+    )
 
 
 def homogeneity(draws: Draws, center: Array, diameter: float) -> Measured:

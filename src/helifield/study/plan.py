@@ -312,6 +312,11 @@ class Study:
             settings["check"] = False
         return settings
 
+    def number_settings(self, survey: str) -> Config:
+        """The arguments of `Model.numbers`."""
+        entry = self.surveys[survey]
+        return {key: entry[key] for key in ("beam", "ball", "limits") if key in entry}
+
     def takes_step(self, survey: str, step: str) -> bool:
         """Whether a survey gets its "check" or its "report". Each key has a negative form too."""
         entry = self.surveys[survey]

@@ -23,6 +23,11 @@ def format_number(value: float, figures: int = 3) -> str:
     return f"{value:#.{figures}g}".rstrip(".").replace("-", MINUS)
 
 
+def format_bound(value: float) -> str:
+    """A limit with the figures that it was given with, or nothing for NaN."""
+    return f"{value:z.10g}".replace("-", MINUS) if np.isfinite(value) else ""
+
+
 def format_like(value: float, scale: float, figures: int = 3) -> str:
     """A number to the decimal place that gives `scale` so many significant figures."""
     if not (np.isfinite(value) and 0 < scale < np.inf):

@@ -18,11 +18,18 @@ from helifield.coordinates import GAUSS, turn
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
 from helifield.plots.report import diagnostics, magnet, tables
-from helifield.plots.report.formatting import format_like, format_measured, format_number
+from helifield.plots.report.formatting import (
+    format_bound,
+    format_like,
+    format_measured,
+    format_number,
+)
 from helifield.plots.report.residuals import Residuals
 from helifield.plots.style import freeze_layout, styled
 from helifield.posterior.placing import place_model
 from helifield.posterior.posterior import Posterior
+from helifield.quantities.specification import Specification
+from helifield.quantities.suited import MagnetNumbers
 from helifield.reading.memory import make_survey
 from helifield.surveys.dataset import as_survey, points_of
 from helifield.surveys.residuals import residual_summary
@@ -31,19 +38,22 @@ from helifield.version import __version__
 IMAGE_DPI = 160  # trades the figures' sharpness against the page's size
 
 
-def report(model: Posterior, path: PathLike, survey: xr.Dataset | pd.DataFrame | None) -> None:
+def report(
+    model: Posterior, path: PathLike, survey: xr.Dataset | pd.DataFrame | None, **asked: Any
+) -> None:
     """As `Model.report`: write the report with no survey, with a survey, or with its residuals."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: not a report's name. End it in .html.")
+    numbers = MagnetNumbers(model, Specification.of(**asked)) if asked else None
     if isinstance(survey, pd.DataFrame):
         survey = make_survey(survey)
     variables = getattr(survey, "data_vars", ())
     has_predictions = any(name.startswith("model_") for name in variables)
     if survey is None or has_predictions:
-        write_report(model, survey, path)
+        write_report(model, survey, path, numbers=numbers)
     else:
         residuals = _with_predictions(as_survey(survey), _unplaced(model))
-        write_report(model, residuals, path, raw=True)
+        write_report(model, residuals, path, raw=True, numbers=numbers)
 
 
 def _unplaced(model: Posterior) -> Posterior:
@@ -84,18 +94,23 @@ def _with_predictions(survey: xr.Dataset, model: Posterior) -> xr.Dataset:
 
 
 def write_report(
-    model: Posterior, residuals: xr.Dataset | None, path: PathLike, raw: bool = False
+    model: Posterior,
+    residuals: xr.Dataset | None,
+    path: PathLike,
+    raw: bool = False,
+    numbers: MagnetNumbers | None = None,
 ) -> None:
     """Write the report of a model, with the residuals of `fit_and_check` if there are any.
 
     They are `raw` if they hold the model's field, and not what the instrument would read of it.
+    The magnet's `numbers` are found here, unless they are given.
     """
     survey_facts: dict[str, Any] = {"source": ""}
     figures: dict[str, Figure | None] = {}
     if residuals is not None:
         survey_facts, figures = _survey_sections(Residuals(residuals))
         survey_facts["source"] = residuals.attrs.get("source", "")
-    magnet_section = magnet.section(model)
+    magnet_section = magnet.section(model, numbers)
     figures |= magnet_section.figures
 
     page = _template().render(
@@ -118,6 +133,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters.update(
         number=format_number,
+        bound=format_bound,
         rounded_like=format_like,
         measured=format_measured,
         count="{:,}".format,

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
 from helifield.coordinates import Array, Indices
 from helifield.plots.maps import colour_map
@@ -18,6 +17,7 @@ from helifield.posterior.region import Region
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Path, resolving
 from helifield.quantities.multipoles import is_flat
+from helifield.quantities.suited import determined_components
 
 # Heights in inches.
 LINE_HEIGHT = 2.9
@@ -31,7 +31,6 @@ LINE_POINTS_PER_COLUMN = 3  # A map is so much coarser than a curve.
 CUT_CELLS = 3000
 LEAST_ASPECT = 0.3  # rows over columns: a thin cut is drawn taller than it is, and needs the rows
 
-DETERMINED = 0.99  # of a unit vector's square must lie in the directions that the survey determines
 LINE_THINNESS = 2e-4  # of its length: a narrower region is a line
 PLANE_THINNESS = 0.01  # of its width: a thinner region is a plane
 ROUNDING = 1e-9  # of the largest component: a smaller one is zero on a cut
@@ -41,11 +40,6 @@ LINE_STYLES = ("-", "--", ":")  # from the strongest component to the weakest
 
 LEAST_IN_TESLA = 0.1  # T: a weaker field is shown in mT
 MILLITESLA = 1e-3  # T
-
-
-def determined_components(draws: Draws) -> NDArray[np.bool_]:
-    """Which of Bx, By and Bz the survey determines."""
-    return np.sum(draws.seen**2, axis=0) > DETERMINED
 
 
 @styled

@@ -12,8 +12,7 @@ from helifield.plots.ticks import MILLIMETRE, MILLIRADIAN
 from helifield.plots.tracks import sagitta_curves
 from helifield.posterior.posterior import Posterior
 from helifield.quantities import sagitta
-from helifield.quantities.draws import Draws
-from helifield.quantities.solenoid import SolenoidNumbers, solenoid_numbers
+from helifield.quantities.solenoid import SolenoidNumbers
 
 # Each number's label, and the size of its unit.
 _ROWS = {
@@ -27,18 +26,13 @@ _ROWS = {
 }
 
 
-def solenoid_facts(draws: Draws) -> dict[str, Any] | None:
-    """The table of a solenoid's numbers, and where its axis lies. None if it has no axis."""
-    numbers = solenoid_numbers(draws)
-    if np.isnan(numbers.span).all() and not numbers.reference:
-        return None
+def solenoid_facts(numbers: SolenoidNumbers) -> dict[str, Any]:
+    """The table of a solenoid's numbers, and where its axis lies."""
     rows, notes = _rows_and_notes(numbers)
     return {
         "rows": rows,
         "notes": notes,
         "where": _describe_axis(numbers),
-        "center": numbers.center.value,
-        "axis_crosses_region": np.isfinite(numbers.span).all(),
         "centre_and_axis": sagitta.centre_and_axis(numbers),
     }
 

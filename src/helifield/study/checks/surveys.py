@@ -1,10 +1,11 @@
 """Checks of a config's entries for users' surveys."""
 
 import os
-from math import inf
+from math import hypot, inf
 
 from helifield.errors import InputError
 from helifield.export.writing import check_export
+from helifield.quantities.specification import Specification
 from helifield.reading.options import PARSERS
 from helifield.sources.description import source_from
 from helifield.study.checks.names import check_distinct
@@ -30,6 +31,8 @@ def check_survey_entry(study: Study, name: str) -> None:
                 parse(entry[key])
     _check_fit_options(entry, place)
     _check_steps(entry, place)
+    with at(place):
+        _check_numbers(study, name)
     _check_exports(study, name)
 
 
@@ -52,6 +55,21 @@ def _check_steps(entry: Config, place: str) -> None:
     for step in ("check", "report"):
         if step in entry and entry[step] == entry.get(f"no_{step}"):
             raise InputError(f"{place}: {step} and no_{step} contradict each other. Remove one.")
+
+
+def _check_numbers(study: Study, name: str) -> None:
+    """Check the beam, the ball and the limits, and that the beam is not cut out of the fit."""
+    particle = Specification.of(**study.number_settings(name)).particle
+    if particle is None:
+        return
+    entry = study.surveys[name]
+    x, y, z = particle.through
+    is_within_z = entry.get("z_min", -inf) <= z <= entry.get("z_max", inf)
+    if not is_within_z or hypot(x, y) > entry.get("r_max", inf):
+        raise InputError(
+            "the beam's point `through` lies beyond r_max, z_min or z_max, and so outside the "
+            "fitted region. Move it, or widen those."
+        )
 
 
 def _check_exports(study: Study, name: str) -> None:

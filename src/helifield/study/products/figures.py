@@ -8,7 +8,12 @@ from helifield.study.claims.departures import departures_from_paper
 from helifield.study.config import Config
 from helifield.study.plan import NOMINAL, Run, Study, display_labels, number_as_name
 from helifield.study.products import paths
-from helifield.study.products.product import Product, campaign_product, coefficient_runs
+from helifield.study.products.product import (
+    Product,
+    campaign_product,
+    coefficient_runs,
+    numbers_products,
+)
 
 DIAGRAMS = ("helical_coordinates", "helical_surface", "harmonic_surfaces", "cable_cross_section")
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -20,6 +25,7 @@ def list_figures(study: Study) -> Iterator[Product]:
     for solenoid in study.solenoids:
         for figure in _solenoid_figures(study, solenoid):
             yield replace(figure, name=f"{solenoid}_{figure.name}", category=_title(solenoid))
+    yield from numbers_products(study)
     for campaign in study.config["campaigns"]:
         product = campaign_product(study, campaign)
         title = f"Campaign {campaign}: each pair of surveys"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from helifield.export.formats import FORMATS
+from helifield.export.formats import SUFFIXES
 from helifield.study.plan import NOMINAL, Run, Study
 
 FIELD = "results/fields/{solenoid}/{grid}.nc"
@@ -21,6 +21,7 @@ SURVEY = "results/surveys/{survey}/survey.nc"
 SURVEY_MODEL = "results/surveys/{survey}/model.nc"
 SURVEY_RESIDUALS = "results/surveys/{survey}/residuals.nc"
 SURVEY_REPORT = "results/surveys/{survey}/report.html"
+SURVEY_NUMBERS = "results/surveys/{survey}/numbers.csv"
 SURVEY_MAP = "results/surveys/{survey}/maps/{map}"
 
 
@@ -68,4 +69,4 @@ def size_paths(study: Study, solenoid: str) -> list[str]:
 def map_name(study: Study, survey: str, export: str) -> str:
     """An exported map's file name, which ends as its format requires."""
     entry = study.surveys[survey]["exports"][export]
-    return export + FORMATS[entry["format"]].suffix
+    return export + SUFFIXES[entry["format"]]

@@ -1,10 +1,11 @@
 """A figure or a table that is to be made, and what the lists of the two share."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from helifield.study.config import Config
 from helifield.study.plan import Run, Study
-from helifield.study.products.paths import SURVEY_MODEL
+from helifield.study.products.paths import SURVEY_MODEL, SURVEY_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -21,17 +22,31 @@ class Product:
 def campaign_product(study: Study, campaign: str) -> Product:
     """A campaign's table. Its figure is the same, with a title."""
     surveys = study.config["campaigns"][campaign]
-    currents = {}
-    for survey in surveys:
-        if "current" in study.surveys[survey]:
-            currents[survey] = study.surveys[survey]["current"]
     return Product(
         f"campaign_{campaign}",
         kind="campaign",
         inputs={"models": [SURVEY_MODEL.format(survey=survey) for survey in surveys]},
-        settings={"labels": surveys, "currents": currents},
+        settings={"labels": surveys, "currents": _currents(study, surveys)},
         category="Campaigns",
     )
+
+
+def numbers_products(study: Study) -> Iterator[Product]:
+    """The table of each number across the surveys, if there are several. Its figure is the same."""
+    surveys = list(study.surveys)
+    if len(surveys) > 1:
+        yield Product(
+            "numbers",
+            kind="numbers",
+            inputs={"tables": [SURVEY_NUMBERS.format(survey=survey) for survey in surveys]},
+            settings={"labels": surveys, "currents": _currents(study, surveys)},
+        )
+
+
+def _currents(study: Study, surveys: list[str]) -> dict[str, float]:
+    """The current of each of the surveys that gives one."""
+    entries = {survey: study.surveys[survey] for survey in surveys}
+    return {survey: entry["current"] for survey, entry in entries.items() if "current" in entry}
 
 
 def coefficient_runs(study: Study) -> list[Run]:

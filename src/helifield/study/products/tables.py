@@ -5,7 +5,12 @@ from collections.abc import Iterator
 from helifield.study.claims.departures import departures_from_paper
 from helifield.study.plan import Run, Study
 from helifield.study.products import paths
-from helifield.study.products.product import Product, campaign_product, coefficient_runs
+from helifield.study.products.product import (
+    Product,
+    campaign_product,
+    coefficient_runs,
+    numbers_products,
+)
 from helifield.surveys.grids import grid_axes
 
 # The paths of the results that belong to a run, by the first word of their keys in the claims.
@@ -31,6 +36,7 @@ def list_tables(study: Study) -> Iterator[Product]:
         yield _claim_table(study)
     if study.surveys:
         yield _survey_table(study)
+    yield from numbers_products(study)
     for campaign in study.config["campaigns"]:
         yield campaign_product(study, campaign)
 

@@ -12,6 +12,7 @@ Row = dict[str, Any]
 
 RUN_COLUMNS = ("solenoid", "model", "variant")
 NAME_COLUMNS = (*RUN_COLUMNS, "series", "sweep", "unit")
+FEWER_ON_PAGE = 3  # figures, since a page is only read
 PAGE_HEAD = """<!DOCTYPE html>
 <meta charset="utf-8">
 <style>
@@ -23,18 +24,18 @@ PAGE_HEAD = """<!DOCTYPE html>
 """
 
 
-def save_table(rows: Iterable[Row], *paths: PathLike) -> None:
-    """Write rows atomically: to .html as a page with four digits, else as CSV with seven."""
+def save_table(rows: Iterable[Row], *paths: PathLike, figures: int = 7) -> None:
+    """Write rows atomically: as CSV with so many figures, or to .html as a page with fewer."""
     table = pd.DataFrame(list(rows))
     for path in paths:
         if Path(path).suffix == ".html":
-            _write_page(table, path)
+            _write_page(table, path, figures - FEWER_ON_PAGE)
         else:
-            write_csv(table, path)
+            write_csv(table, path, f"%.{figures}g")
 
 
-def _write_page(table: pd.DataFrame, path: PathLike) -> None:
-    body = table.to_html(index=False, na_rep="", float_format="{:.4g}".format, border=0)
+def _write_page(table: pd.DataFrame, path: PathLike, figures: int) -> None:
+    body = table.to_html(index=False, na_rep="", float_format=f"%.{figures}g", border=0)
     with atomic_path(path) as scratch:
         scratch.write_text(PAGE_HEAD + body, encoding="utf-8")
 
