@@ -52,6 +52,7 @@ nav:
       - Accepting a dipole: dipole.md
       - The plane of an undulator: undulator.md
       - A study of your own coil: own_coil.md
+      - Planning a survey from a map: planning.md
   - Your magnet:
       - Reading surveys: surveys.md
       - Fitting: fitting.md

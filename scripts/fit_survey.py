@@ -8,8 +8,8 @@ from helifield.files import load_dataset, save_dataset
 from helifield.fitting.fit import check_fit, fit_survey
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.progress import Progress
+from helifield.paper.circuits import built_design
 from helifield.posterior.storage import save_posterior
-from helifield.sources.description import source_from
 from helifield.surveys.mapper import Mapper
 
 settings = start(snakemake)
@@ -17,7 +17,7 @@ survey = load_dataset(snakemake.input.survey, "survey")
 options = dict(settings)
 check = options.pop("check", True)
 if "design" in settings:
-    options["design"] = source_from(settings["design"])
+    options["design"] = built_design(settings["design"], snakemake.input.design)
 if "mapper" in settings:
     options["mapper"] = Mapper(**settings["mapper"])
 fitted = fit_survey(survey, Options.of(**options), Progress(shown=False))

@@ -4,10 +4,10 @@ from job import start
 
 from helifield.errors import InputError
 from helifield.files import load_dataset
+from helifield.paper.circuits import built_source, with_built_design
 from helifield.paper.ends import drawn_ends
 from helifield.paper.recipes import fit_recipe
 from helifield.paper.validation import pull, summarise, validate
-from helifield.sources.description import source_from
 from helifield.study.tables.errors import error_row
 from helifield.study.tables.files import save_table
 from helifield.surveys.instrument import measure
@@ -15,13 +15,14 @@ from helifield.surveys.instrument import measure
 settings = start(snakemake)
 field = load_dataset(snakemake.input.field, "field")
 truth = load_dataset(snakemake.input.truth, "field")
-source = source_from(settings["source"])
+source = built_source(settings["source"], snakemake.input.source)
+recipe = with_built_design(settings["recipe"], snakemake.input.design)
 errors = settings.get("errors")
 rows = []
 for seed in settings["seeds"]:
     survey = measure(field, source, **errors | {"seed": seed}) if errors else field
     try:
-        model = fit_recipe(survey, settings["recipe"], drawn_ends(settings))
+        model = fit_recipe(survey, recipe, drawn_ends(settings))
     except InputError as refusal:  # At some size this is the right answer.
         print(f"Seed {seed} is refused: {refusal}")
         rows.append({"seed": seed, "refused": True, "warned": False})
@@ -32,6 +33,6 @@ for seed in settings["seeds"]:
         {"seed": seed, "refused": False, "warned": bool(model.warnings)}
         | {"parameters": model.n_parameters}
         | error_row(summarise(validation))
-        | {"pull": pull(model, validation)}
+        | {"pull": pull(model, validation), "points": field.Bz.size}
     )
 save_table(rows, snakemake.output.trials)

@@ -7,7 +7,7 @@ from helifield.study.tables.simulations import grid_row
 
 settings = start(snakemake)
 rows = [
-    {"solenoid": solenoid, "grid": name} | grid_row(grid, validation_grid)
-    for solenoid, name, grid, validation_grid in settings["uses"]
+    {"solenoid": solenoid, "grid": name} | grid_row(outline, validation_points)
+    for solenoid, name, outline, validation_points in settings["uses"]
 ]
 save_table(rows, *snakemake.output)

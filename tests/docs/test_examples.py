@@ -139,11 +139,23 @@ def test_tutorial(checkout, capsys):
 
 @pytest.mark.slow
 def test_design(checkout):
-    assert Path("examples/magnet.yaml").read_text().endswith(*blocks("design.md", "yaml"))
+    assert Path("examples/magnet.yaml").read_text().endswith(blocks("design.md", "yaml")[0])
     names = {"hf": hf}
-    exec(*blocks("design.md", "python"), names)
+    exec(blocks("design.md", "python")[0], names)
     z = names["model"].geometry.query("quantity == 'z'")
     assert (abs(z.built - [-0.25, 0.252]) < 4 * z.sigma).all() and z.sigma.max() < 1e-5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+def test_a_map_as_the_design(checkout, capsys):
+    shutil.copytree(ROOT / "config", "config")
+    names = {"hf": hf, "np": np}
+    for block in blocks("design.md", "python")[1:] + blocks("planning.md", "python"):
+        exec(block, names)
+    printed = capsys.readouterr().out
+    assert all(is_printed(block, printed) for block in blocks("design.md", "text"))
+    assert Path("whole.csv").exists()
 
 
 def test_imaging_magnet(checkout, capsys):

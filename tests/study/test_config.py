@@ -14,8 +14,10 @@ from helifield.sources.conductor import Conductor
 from helifield.sources.description import ROUTE_KEYS
 from helifield.sources.dipole import Dipole
 from helifield.sources.solenoid import Solenoid
+from helifield.study.checks.circuits import MAP_KEYS
 from helifield.study.config import read_config, schema
 from helifield.study.loading import load_study
+from helifield.surveys.mapper import Mapper
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "config/config.yaml"
@@ -161,7 +163,14 @@ def test_the_schema_keeps_step_with_the_library():
     def names(kind):
         return {field.name for field in fields(kind)}
 
-    assert source.keys() == names(Solenoid) | {"coils", "conductors", "dipoles"}
+    assert source.keys() == names(Solenoid) | {
+        "coils",
+        "conductors",
+        "dipoles",
+        "survey",
+        *MAP_KEYS,
+    }
+    assert definitions["errors"]["properties"].keys() > names(Mapper)
     assert source["coils"]["items"]["properties"].keys() == (
         names(Solenoid) | names(Coil) - {"solenoid"}
     )

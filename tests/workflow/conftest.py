@@ -85,17 +85,27 @@ class Project:
         return compare(self.results, other.results)
 
 
+def new_project(folder):
+    for name in ("src", "workflow", "scripts", "profiles", "config"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "Snakefile", folder)
+    # Where Python is told to write no bytecode, each job would compile the library anew.
+    compileall.compile_dir(folder / "src", quiet=1)
+    return Project(folder)
+
+
+@pytest.fixture
+def bare_project(tmp_path):
+    """A project in which nothing has run."""
+    return new_project(tmp_path)
+
+
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """The small study, run once. Tests only read it. `.ran` names all its jobs."""
-    project = Project(tmp_path_factory.mktemp("finished"))
-    for name in ("src", "workflow", "scripts", "profiles", "config"):
-        shutil.copytree(ROOT / name, project.folder / name)
-    shutil.copy(ROOT / "Snakefile", project.folder)
+    project = new_project(tmp_path_factory.mktemp("finished"))
     shutil.copy(ROOT / "examples/survey.csv", project.folder)
     shutil.copy(Path(__file__).with_name("small.yaml"), project.config_file)
-    # Where Python is told to write no bytecode, each job would compile the library anew.
-    compileall.compile_dir(project.folder / "src", quiet=1)
     project.ran = project.jobs()
     return project
 

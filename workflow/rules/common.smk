@@ -8,9 +8,16 @@ import sys
 from pathlib import Path
 
 from helifield.errors import InputError
+from helifield.study.checks.circuits import map_files
 from helifield.study.dependencies import code_hash, fits_fixed_terms
 from helifield.study.loading import load_study
 from helifield.study.products import paths
+from helifield.study.products.circuits import (
+    maps_to_prepare,
+    model_paths,
+    points_paths,
+    points_to_read,
+)
 from helifield.study.products.figures import list_figures
 from helifield.study.products.tables import list_tables
 
@@ -28,6 +35,8 @@ MAPS = {
     for survey, entry in study.surveys.items()
     for export in entry["exports"]
 }
+PREPARED = maps_to_prepare(study)
+POINTS = points_to_read(study)
 STAGES = {
     "fields": [
         paths.FIELD.format(solenoid=solenoid, grid=grid)
@@ -65,6 +74,8 @@ wildcard_constraints:
     model=one_of(run.model for run in study.runs()),
     variant=one_of(run.variant for run in (*study.runs(), *study.swept_runs())),
     survey=one_of(study.surveys),
+    prepared=one_of(PREPARED),
+    points=one_of(POINTS),
     map=one_of(name for _, name in MAPS),
 
 
@@ -105,6 +116,20 @@ def survey_file(wildcards):
 
 def truth_file(wildcards):
     return paths.truth_path(study, *names(wildcards))
+
+
+def source_files(wildcards):
+    """The prepared map of a job's source, if that is one."""
+    return model_paths(study.entry(*names(wildcards))["source"])
+
+
+def design_files(wildcards):
+    """The prepared maps of the design that a job's model starts from."""
+    return model_paths(study.fit_settings(**wildcards)["recipe"].get("auto", {}).get("design"))
+
+
+def map_sources(wildcards):
+    return [local(file) for file in map_files(PREPARED[wildcards.prepared])]
 
 
 def survey_sources(wildcards):

@@ -5,6 +5,7 @@ rule fit:
     """One model of one variant of a solenoid's survey."""
     input:
         survey=survey_file,
+        design=design_files,
     output:
         model=paths.MODEL,
     log:

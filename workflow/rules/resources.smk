@@ -2,8 +2,10 @@
 
 from helifield.export.choice import MAX_UNASKED_NODES
 from helifield.fitting.settings import SETTINGS
+from helifield.paper.circuits import as_list, is_model
 from helifield.sources.description import source_from
-from helifield.surveys.grids import grid_axes
+from helifield.study.points import node_count as nodes
+from helifield.surveys.instrument import Instrument
 
 # The MB and processor seconds that a million points cost, by what a job does with them.
 COSTS = {
@@ -40,13 +42,9 @@ def needs(**work):
     return {"mem_mb": memory, "runtime": minutes}
 
 
-def nodes(grid):
-    return math.prod(map(len, grid_axes(grid)))
-
-
 def cost(source):
-    """The time of a source's field at one point, in units of one ideal layer's."""
-    return source_from(source).cost if source else 0
+    """The time of a source's field at one point, in units of one ideal layer's, as a map's is."""
+    return sum(1 if is_model(each) else source_from(each).cost for each in as_list(source or []))
 
 
 def field_points(wildcards):
@@ -64,8 +62,8 @@ def survey_points(wildcards):
 def moved_points(wildcards):
     """The field must be summed again where probes are out of place."""
     entry = study.entry(*names(wildcards))
-    moved = any(entry.get("errors", {}).get(key) for key in ("probe_shift", "jitter"))
-    return survey_points(wildcards) * cost(entry["source"]) if moved else 0
+    evaluations = Instrument.of(entry.get("errors", {})).evaluations
+    return evaluations * survey_points(wildcards) * cost(entry["source"])
 
 
 def searched_points(wildcards):
@@ -118,9 +116,18 @@ def points_read(product):
     )
 
 
+def rows_in(files):
+    """An upper estimate of the rows in a user's files: a packed row takes 15 bytes or more."""
+    return min(sum(map(os.path.getsize, files)) / 15, 5e6)
+
+
 def file_rows(wildcards):
-    """An upper estimate of the rows in a user's survey files: a packed row takes 15 bytes or more."""
-    return min(sum(map(os.path.getsize, survey_sources(wildcards))) / 15, 5e6)
+    return rows_in(survey_sources(wildcards))
+
+
+def map_rows(wildcards):
+    """A map may be an octant, and be mirrored."""
+    return min(8 * rows_in(map_sources(wildcards)), 5e6)
 
 
 def design_rows(wildcards):

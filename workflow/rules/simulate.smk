@@ -3,6 +3,9 @@
 
 rule simulate:
     """The field of one solenoid on one grid."""
+    input:
+        source=lambda w: model_paths(study.field_settings(**w)["source"]),
+        points=lambda w: points_paths(study.field_settings(**w)["grid"]),
     output:
         field=paths.FIELD,
     log:
@@ -25,6 +28,7 @@ rule add_noise:
     """A solenoid's survey with one draw of its noise or its errors."""
     input:
         field=field_file,
+        source=source_files,
     output:
         survey=paths.NOISY,
     log:

@@ -10,6 +10,7 @@ report: "../report/overview.rst"
 
 include: "host.smk"
 include: "common.smk"
+include: "designs.smk"
 include: "simulate.smk"
 include: "fit.smk"
 include: "validate.smk"

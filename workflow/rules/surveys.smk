@@ -29,6 +29,7 @@ rule fit_survey:
     """The automatic model of a user's survey, checked on withheld planes unless `check: false`."""
     input:
         survey=paths.SURVEY,
+        design=lambda w: model_paths(study.surveys[w.survey].get("design")),
     output:
         model=paths.SURVEY_MODEL,
         residuals=paths.SURVEY_RESIDUALS,

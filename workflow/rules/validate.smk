@@ -29,6 +29,7 @@ rule ensemble:
     input:
         survey=lambda w: paths.survey_path(study, w.solenoid),
         truth=truth_file,
+        design=design_files,
     output:
         ensemble=paths.ENSEMBLE,
     log:
@@ -78,6 +79,8 @@ rule sweep:
     input:
         field=field_file,
         truth=truth_file,
+        source=source_files,
+        design=design_files,
     output:
         trials=paths.TRIALS,
     log:

@@ -63,13 +63,42 @@ $defs:
       first: {type: number}
       last: {type: number}
       count: {$ref: "#/$defs/count"}
+  files: &files
+    type: [string, array]
+    minLength: 1
+    minItems: 1
+    uniqueItems: true
+    allOf: &no_braces
+      - {pattern: "^[^{}]*$", refusal: "Snakemake cannot track {!r}. Rename it without braces."}
+    items: {type: string, allOf: *no_braces}
+  reading: &reading
+    length_unit: {type: string}
+    field_unit: {type: string}
+    angle_unit: {type: string}
+    columns: {type: [string, array], items: {type: string}}
+    table: {type: string}
+    sheet: {type: string}
+    steps: {type: boolean}
+    where: {type: [object, string, array], items: {type: string}}
+    mirror: {type: [boolean, string, array, object], items: {type: string}}
+    sensor_offsets:
+      type: object
+      additionalProperties: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
   grid:
     type: object
     additionalProperties: false
     properties:
       r: {$ref: "#/$defs/axis"}
       theta: {<<: *axis, required: [count]}
+      x: {$ref: "#/$defs/axis"}
+      y: {$ref: "#/$defs/axis"}
       z: {$ref: "#/$defs/axis"}
+      points: {type: string, minLength: 1, allOf: *no_braces}
+      length_unit: {type: string}
+      angle_unit: {type: string}
+      columns: {type: [string, array], items: {type: string}}
+      table: {type: string}
+      sheet: {type: string}
       like: {type: string}
       every:
         type: object
@@ -77,9 +106,11 @@ $defs:
         properties:
           r: {$ref: "#/$defs/count"}
           theta: {$ref: "#/$defs/count"}
+          x: {$ref: "#/$defs/count"}
+          y: {$ref: "#/$defs/count"}
           z: {$ref: "#/$defs/count"}
       label: {$ref: "#/$defs/label"}
-    if: {required: [like]}
+    if: {anyOf: [{required: [like]}, {required: [points]}, {required: [x]}, {required: [y]}]}
     else: {required: [r, theta, z]}
 
   winding: &winding
@@ -97,7 +128,15 @@ $defs:
     type: object
     additionalProperties: false
     properties:
-      <<: *winding
+      <<: [*winding, *reading]
+      map: *files
+      survey: {type: string}
+      r_max: {$ref: "#/$defs/size"}
+      z_min: {$ref: "#/$defs/length"}
+      z_max: {$ref: "#/$defs/length"}
+      origin: {type: array, items: {$ref: "#/$defs/length"}, minItems: 3, maxItems: 3}
+      rotation: {type: [string, array], items: {$ref: "#/$defs/vector"}}
+      scale: {type: number}
       coils:
         type: array
         items:
@@ -139,13 +178,13 @@ $defs:
             position: {$ref: "#/$defs/vector"}
             moment: {$ref: "#/$defs/vector"}
 
-  # Text is a file's path, pairs such as `gain=1e-4,lag=50um`, or `exact`.
+  # Text is a file's path, pairs such as `gain=1e-4,lag=50um`, or `exact`. A model may say `simulated`.
   # helifield/surveys/mapper.py has the range of each number.
   mapper:
     type: [object, string]
     minLength: 1
     additionalProperties: false
-    properties:
+    properties: &tolerances
       gain: {type: number}
       tilt: {type: number}
       offset: {type: number}
@@ -216,6 +255,8 @@ $defs:
     type: object
     additionalProperties: false
     properties:
+      <<: *tolerances
+      mapper: {$ref: "#/$defs/mapper"}
       noise: {type: number, minimum: 0}
       probe_gains: {type: array, items: {type: number, exclusiveMinimum: -1}}
       probe_shift: {type: number, minimum: 0}
@@ -269,8 +310,8 @@ $defs:
     additionalProperties: false
     required: [source, fit_grid, validation_grid]
     properties:
-      source: {$ref: "#/$defs/source"}
-      design: {$ref: "#/$defs/source"}
+      source: &circuits {<<: *source, type: [object, array], items: *source, minItems: 1}
+      design: *circuits
       errors: {$ref: "#/$defs/errors"}
       variants: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/variant"}}
       sweeps: {$ref: "#/$defs/named", maxProperties: 60, additionalProperties: {$ref: "#/$defs/sweep"}}
@@ -340,26 +381,8 @@ $defs:
     additionalProperties: false
     required: [file]
     properties:
-      file:
-        type: [string, array]
-        minLength: 1
-        minItems: 1
-        uniqueItems: true
-        allOf: &no_braces
-          - {pattern: "^[^{}]*$", refusal: "Snakemake cannot track {!r}. Rename it without braces."}
-        items: {type: string, allOf: *no_braces}
-      length_unit: {type: string}
-      field_unit: {type: string}
-      angle_unit: {type: string}
-      columns: {type: [string, array], items: {type: string}}
-      table: {type: string}
-      sheet: {type: string}
-      steps: {type: boolean}
-      where: {type: [object, string, array], items: {type: string}}
-      mirror: {type: [boolean, string, array, object], items: {type: string}}
-      sensor_offsets:
-        type: object
-        additionalProperties: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
+      file: *files
+      <<: *reading
       pitch: {$ref: "#/$defs/pitches"}
       r_max: {$ref: "#/$defs/size"}
       z_min: {$ref: "#/$defs/length"}
@@ -368,7 +391,11 @@ $defs:
         type: number
         allOf: [{not: {const: 0}, refusal: no field can be scaled from 0. Remove the key.}]
       calibrate_probes: {type: boolean}
-      design: {<<: *source, type: [object, string]}
+      design:
+        <<: *source
+        type: [object, string, array]
+        items: {<<: *source, type: [object, string]}
+        minItems: 1
       mapper: {$ref: "#/$defs/mapper"}
       field_direction: {type: [string, array], items: {type: number}}
       beam:
@@ -413,7 +440,7 @@ $defs:
             r: {$ref: "#/$defs/span"}
             rz: {type: boolean}
             tolerance: {type: [number, string], exclusiveMinimum: 0}
-            outside: {enum: [refuse, extrapolate, zero]}
+            outside: {enum: [refuse, extrapolate, zero, design]}
             origin: {type: array, items: {type: [number, string]}, minItems: 3, maxItems: 3}
             rotation: {type: [string, array], items: {$ref: "#/$defs/vector"}}
             scale: {type: number}

@@ -86,6 +86,8 @@ class Model(Posterior):
     banded : tuple of BandedCovariance
         For a plane or a line, the covariance that the noise gives each family of splines, as the
         banded Cholesky factor of its inverse. It is empty for other models.
+    table : MapTable or None
+        For a map that `read_design` prepared, all its nodes, with those in its coil and its iron.
     """
 
     @property

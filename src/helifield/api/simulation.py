@@ -1,6 +1,5 @@
 """The public function that simulates a survey."""
 
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,7 +12,7 @@ from helifield.errors import InputError
 from helifield.fitting.fit import prepare_map
 from helifield.fitting.inputs.maps import covering
 from helifield.fitting.inputs.options import split_design
-from helifield.posterior.as_source import ModelSource
+from helifield.posterior.as_source import as_source, check_covers
 from helifield.sources.source import Source
 from helifield.surveys.dataset import MAX_ROWS
 from helifield.surveys.instrument import Instrument, take_survey
@@ -101,26 +100,12 @@ def _probe_names(probe: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray 
         ) from None
 
 
-@dataclass(frozen=True)
-class _Circuits(Source):
-    """The sum of some sources."""
-
-    parts: tuple[Source, ...]
-
-    @property
-    def cost(self) -> float:
-        return sum(part.cost for part in self.parts)
-
-    def _at_points(self, points: Array) -> Array:
-        return np.sum([part._at_points(points) for part in self.parts], axis=0)
-
-
 def _true_source(design: Any, points: Array) -> Source:
     """All of a design's circuits as one source, whose maps must cover the `points` (n, 3)."""
     magnet, maps = split_design(design)
     if not (magnet or maps):
         raise InputError("design is None. Give the magnet, as `read_design` opens it.")
-    sources = [ModelSource(covering(model, points, prepare_map)) for model in maps]
-    for source in sources:
-        source.check_covers(points)
-    return _Circuits((magnet, *sources) if magnet else tuple(sources))
+    covered = [covering(model, points, prepare_map) for model in maps]
+    source = as_source([magnet, *covered] if magnet else covered)
+    check_covers(source, points)
+    return source

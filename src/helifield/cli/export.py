@@ -44,10 +44,11 @@ def _axis(name: str, help: str) -> Any:
 )
 @click.option(
     "--outside",
-    type=click.Choice(["refuse", "extrapolate", "zero"]),
+    type=click.Choice(["refuse", "extrapolate", "zero", "design"]),
     default="refuse",
     show_default=True,
-    help="What to do with nodes outside the fitted region.",
+    help="What to do with nodes outside the fitted region. With design, the field goes on as "
+    "the design that the fit started from.",
 )
 @click.option(
     "--origin",

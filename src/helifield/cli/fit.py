@@ -22,8 +22,6 @@ from helifield.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from helifield.sources.source import Source
-
 
 def _offsets_by_sensor(
     context: click.Context, option: click.Parameter, entries: tuple[tuple[Any, ...], ...]
@@ -85,8 +83,10 @@ def _offsets_by_sensor(
 @click.option(
     "--design",
     type=FILE,
-    metavar="MAGNET.yaml",
-    help="The magnet as drawn. The fit starts from it, and finds how each coil was built.",
+    metavar="MAGNET.yaml|MAP|MODEL.nc",
+    multiple=True,
+    help="The magnet's coils as drawn, a field map of it, or a model. Repeat it for each circuit. "
+    "The fit starts from it, and finds how each coil was built and where each map lies.",
 )
 @click.option("--calibrate-probes", is_flag=True, help="Fit each probe's gain, tilt and offset.")
 @click.option(
@@ -109,7 +109,7 @@ def _offsets_by_sensor(
 def fit_command(
     paths: tuple[Path, ...],
     output: Path,
-    design: Path | None,
+    design: tuple[Path, ...],
     numbers: Path | None,
     no_check: bool,
     no_report: bool,
@@ -127,13 +127,13 @@ def fit_command(
 
     A LENGTH is in metres, whatever the file's units, unless it has a unit of its own: 0.02 or 20mm.
     """
-    inputs = [Path(file) for file in (*paths, design, options["mapper"]) if file]
+    inputs = [Path(file) for file in (*paths, *design, options["mapper"]) if file]
     _check_outputs(output, inputs, with_report=not no_report)
     if numbers:
         check_table(numbers, *inputs, output)
 
     # The small files come first, so that a fault in one shows before a large survey is read.
-    magnet = _read_design(design)
+    magnet = [_read_design(path) for path in design] or None
     tolerances = _read_tolerances(options["mapper"])
     specification = pop_specification(options)
     if verbose:
@@ -158,7 +158,7 @@ def fit_command(
     record = {"survey": survey.attrs["source"], **reading_options, **options}
     record["mapper"] = tolerances
     if design:
-        record["design"] = str(design)
+        record["design"] = ", ".join(map(str, design))
 
     from helifield.cli.results import write_results
 
@@ -174,12 +174,23 @@ def _check_outputs(output: Path, inputs: list[Path], with_report: bool) -> None:
         check_output(output.with_suffix(REPORT_SUFFIX), *inputs, output)
 
 
-def _read_design(path: Path | None) -> "Source | None":
-    if path is None:
-        return None
+def _read_design(path: Path) -> Any:
+    """Read one circuit of the design. The command's own options for reading are the survey's."""
     from helifield.study.design import read_design
 
-    return read_design(path)
+    click.echo(f"Fit: reading the design {path}", err=True)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            design = read_design(path)
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        raise InputError(
+            f"{error} For a design, give that to `helifield prepare {path} -o DESIGN.nc`, and "
+            "then fit with --design DESIGN.nc."
+        ) from None
+    show(f"Warnings on {path}", [str(each.message) for each in caught], err=True)
+    return design
 
 
 def _read_tolerances(argument: str | None) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from helifield.cli.evaluate import evaluate
 from helifield.cli.export import export
 from helifield.cli.fit import fit_command
 from helifield.cli.numbers import numbers
+from helifield.cli.prepare import prepare
 from helifield.cli.study import config, study
 from helifield.errors import FitWarning, InputError
 from helifield.version import __version__
@@ -40,5 +41,5 @@ def main() -> None:
     """Model a magnet's field from a survey, and write maps for tracking codes."""
 
 
-for command in (fit_command, numbers, evaluate, export, study, config):
+for command in (fit_command, prepare, numbers, evaluate, export, study, config):
     main.add_command(command)

@@ -62,7 +62,7 @@ def _find_profile(argument: str) -> str:
 @click.option(
     "--study",
     "name",
-    type=click.Choice(["two_layer", "tolerances", "detector"]),
+    type=click.Choice(["two_layer", "tolerances", "detector", "planning"]),
     help="Copy this study's config instead of the paper's.",
 )
 @click.option("--slurm", is_flag=True, help=f"Copy the Slurm profile instead, to {SLURM_PROFILE}.")

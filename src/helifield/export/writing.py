@@ -26,7 +26,7 @@ from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.version import __version__
 
-OUTSIDE = ("refuse", "extrapolate", "zero")
+OUTSIDE = ("refuse", "extrapolate", "zero", "design")
 
 AxisLike = Sequence[Any] | None
 
@@ -162,8 +162,9 @@ def export_model(
         The largest error that linear interpolation may add to a component: a number in T, or text
         with a unit, such as "0.1G". By default it is the model's median uncertainty. Axes that
         you give are never changed for it, but there is a warning if they miss it.
-    outside : {"refuse", "extrapolate", "zero"}
-        What to do with nodes outside `model.region`.
+    outside : {"refuse", "extrapolate", "zero", "design"}
+        What to do with nodes outside `model.region`. With "design", a model whose fit started from
+        a design goes on as that design, scaled and placed, with no step at the region's edge.
     origin, rotation, scale : optional
         Move, turn and scale the model first, as `Model.placed` does. The axes, the tolerance and
         the map are then those of the placed model.
@@ -220,7 +221,7 @@ def export_model(
         sentences, box, element = write_kick_map(model, path, options, notes)
         return MapRemarks(sentences + element.warnings + element.advice, box, None, element.text)
 
-    sampler = Sampler(model, options.form, zero_outside=outside == "zero")
+    sampler = Sampler(model, options.form, outside == "zero", outside == "design")
     grid, accuracy = _grid_and_accuracy(sampler, options)
     write = BINARY_WRITERS.get(options.format.suffix, write_text)
     write(path, _contents(sampler, grid, accuracy, options, progress))
@@ -247,7 +248,7 @@ def _check_inside(grid: ExportGrid, region: Region) -> None:
         advice = "No grid like it fits. Add"
     raise InputError(
         f"The grid {grid} reaches outside the fitted region ({region}). {advice} --outside zero "
-        "or --outside extrapolate."
+        "or --outside extrapolate, or --outside design if the fit started from one."
     )
 
 

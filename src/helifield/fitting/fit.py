@@ -15,7 +15,7 @@ from helifield.fitting.diagnostics.verdict import (
     with_verdict,
 )
 from helifield.fitting.diagnostics.withheld import check_on_withheld, residuals_dataset
-from helifield.fitting.inputs.maps import covering, with_table
+from helifield.fitting.inputs.maps import with_table
 from helifield.fitting.inputs.options import Limits, Options
 from helifield.fitting.inputs.readings import Readings, place
 from helifield.fitting.instrument.probes import check_probes
@@ -65,8 +65,7 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     on_maps: list[Finding] = []
     if options.maps:
         progress.stage("lining up the design")
-        maps = tuple(covering(each, readings.places, prepare_map) for each in options.maps)
-        options, on_maps = line_up(readings, replace(options, maps=maps))
+        options, on_maps = line_up(readings, options, prepare_map)
 
     # Select the model, for the series on a small sample.
     progress.stage("choosing the axis and the terms")

@@ -26,7 +26,7 @@ def fit_automatically(
     if options.pop("leads", True):
         options["ends"] = ends
     if design := options.pop("design", None):
-        options["design"] = source_from(design)
+        options["design"] = source_from(design) if isinstance(design, Mapping) else design
     if "mapper" in options:
         options["mapper"] = Mapper(**options["mapper"])
     return fit_survey(survey, Options.of(**options), Progress(shown=False)).model

@@ -1,7 +1,7 @@
 """A study's sources and designs, from their descriptions and the files of their prepared maps.
 
 A *circuit* is described by its coils, by a `map` with its options, or by the name of a `survey`.
-A design is one circuit or a list of them.
+A source or a design is one circuit or a list of them.
 """
 
 import hashlib
@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from helifield.posterior.as_source import ModelSource
+from helifield.posterior.as_source import as_source
 from helifield.posterior.placing import checked_placement, place_model
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.storage import read_members
@@ -64,10 +64,17 @@ def built_design(design: Circuit | list[Circuit], files: Iterable[str]) -> list[
     ]
 
 
-def built_source(circuit: Circuit, files: Iterable[str]) -> Source:
-    """The source of a simulation. `files` has its prepared map, if it is one."""
-    (built,) = built_design(circuit, files)
-    return ModelSource(built) if isinstance(built, Posterior) else built
+def with_built_design(recipe: Mapping[str, Any], files: Iterable[str]) -> Mapping[str, Any]:
+    """A recipe, with its design as `built_design` gives it if it has one."""
+    design = recipe.get("auto", {}).get("design")
+    if not design:
+        return recipe
+    return {**recipe, "auto": recipe["auto"] | {"design": built_design(design, files)}}
+
+
+def built_source(source: Circuit | list[Circuit], files: Iterable[str]) -> Source:
+    """The source of a simulation. `files` are as for `built_design`."""
+    return as_source(built_design(source, files))
 
 
 def _loaded(circuit: Circuit, path: str) -> Posterior:

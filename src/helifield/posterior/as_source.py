@@ -1,5 +1,6 @@
-"""A model as the true field of a simulation."""
+"""Models, beside any coils, as the true field of a simulation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,28 +13,41 @@ from helifield.sources.source import Source
 
 
 @dataclass(frozen=True)
-class ModelSource(Source):
-    """The field of a `model`, which is refused beyond its region."""
+class Circuits(Source):
+    """The sum of the fields of some `sources` and some `models`."""
 
-    model: Posterior
-
-    def __post_init__(self) -> None:
-        if not self.model.trusted:
-            raise InputError(f"The source cannot be simulated. {self.model.verdict}")
+    sources: tuple[Source, ...]
+    models: tuple[Posterior, ...]
 
     @property
     def cost(self) -> float:
-        return 1.0
-
-    def check_covers(self, points: Array) -> None:
-        """Refuse positions (n, 3) at which the model would extrapolate."""
-        missed = np.count_nonzero(~is_covered_by(self.model.region, points))
-        if missed:
-            raise InputError(
-                f"{missed:,} of {len(points):,} points lie beyond the current-free part of the "
-                f"source's map ({self.model.region}). Give points in metres within that, or give "
-                "the map an r_max that holds them."
-            )
+        return len(self.models) + sum(source.cost for source in self.sources)
 
     def _at_points(self, points: Array) -> Array:
-        return self.model.unchecked_field(points.reshape(-1, 3)).reshape(points.shape)
+        flat = points.reshape(-1, 3)
+        fields = [source._at_points(flat) for source in self.sources]
+        fields += [model.unchecked_field(flat) for model in self.models]
+        return np.sum(fields, axis=0).reshape(points.shape)
+
+
+def as_source(circuits: Sequence[Source | Posterior]) -> Source:
+    """One source with the field of all the `circuits`. A model must be one to trust."""
+    sources = tuple(each for each in circuits if isinstance(each, Source))
+    models = tuple(each for each in circuits if isinstance(each, Posterior))
+    for model in models:
+        if not model.trusted:
+            raise InputError(f"The source cannot be simulated. {model.verdict}")
+    return sources[0] if len(circuits) == len(sources) == 1 else Circuits(sources, models)
+
+
+def check_covers(source: Source, points: Array) -> None:
+    """Refuse positions (n, 3) at which a model among a source's circuits would extrapolate."""
+    for model in source.models if isinstance(source, Circuits) else ():
+        is_missed = ~is_covered_by(model.region, points)
+        if is_missed.any():
+            place = ", ".join(f"{value:z.4g}" for value in points[is_missed.argmax()])
+            raise InputError(
+                f"Points such as ({place}) m lie beyond the current-free part of the source's map "
+                f"({model.region}). Give points in metres within that, or give the map limits "
+                "that hold them."
+            )

@@ -275,6 +275,23 @@ def contradictions(
 
 
 @finding
+def files_disagree(
+    *, file: str, missed: float, others: float, patterned: bool, outvoted: bool
+) -> Words:
+    text = (
+        f"The survey's files disagree: the model misses {file} by {gauss(missed)}, and the rest by "
+        f"{gauss(others)}. So that file counts for next to nothing."
+    )
+    advice = (
+        "If one file is a computed map, give it as --design, and fit the measured files alone. "
+        "Otherwise check that all have the same current, units and axes."
+    )
+    if patterned and not outvoted:
+        return FAULT, f"{text} A map belongs under --design.", advice
+    return WARNING, text, advice
+
+
+@finding
 def mirrored_wrongly(
     *, component: str, where: str, count: int, place: str, point: Sequence[float], value: float
 ) -> Words:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from helifield.study.checks.circuits import check_no_circle
 from helifield.study.checks.names import check_distinct, check_known
 from helifield.study.checks.solenoids import check_changes, check_grids, check_solenoid
 from helifield.study.checks.surveys import check_survey_entry
@@ -28,6 +29,7 @@ def load_study(
             check_changes(study, name)
         for name in study.surveys:
             check_survey_entry(study, name)
+        check_no_circle(study)
         for name, surveys in study.config["campaigns"].items():
             with at(f"campaigns.{name}"):
                 for survey in surveys:

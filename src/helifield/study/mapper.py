@@ -7,6 +7,7 @@ from helifield.study.config import Config, at, read_yaml, typed
 from helifield.surveys.mapper import Mapper
 
 EXACT = "exact"
+SIMULATED = "simulated"  # as a model's mapper, it declares the errors that its survey has
 
 
 def read_tolerances(written: str | Config) -> Config:

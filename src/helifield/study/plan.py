@@ -12,7 +12,10 @@ from helifield.errors import InputError
 from helifield.paper.capacity import COUNT_KEYS, SERIES
 from helifield.reading.options import READING_KEYS, listed
 from helifield.study.config import Config, merge, typed
-from helifield.surveys.grids import grid_axes
+from helifield.study.mapper import SIMULATED
+from helifield.study.points import node_count
+from helifield.surveys.grids import grid_axes, is_arm_grid
+from helifield.surveys.instrument import Instrument
 
 NOMINAL = "nominal"
 LIMIT_KEYS = ("r_max", "z_min", "z_max")
@@ -63,7 +66,9 @@ class Study:
         return _without(inherited | own, "like", "label")
 
     def grid_shape(self, name: str) -> tuple[int, int, int]:
-        """A grid's numbers of radii, angles and planes."""
+        """A grid's numbers of radii, angles and planes. Any other points count as one line."""
+        if not is_arm_grid(self.grid(name)):
+            return 1, 1, node_count(self.grid(name))
         r, theta, z = grid_axes(self.grid(name))
         return r.size, theta.size, z.size
 
@@ -76,11 +81,11 @@ class Study:
     def coils(self, solenoid: str) -> list[Config]:
         """The coils that the models are told of: those of the design, if there is one."""
         entry = self.solenoids[solenoid]
-        source = entry.get("design") or entry["source"]
-        if "coils" in source:
-            return source["coils"]
-        is_one_coil = "pitch" in source
-        return [source] if is_one_coil else []
+        coils = []
+        for circuit in listed(entry.get("design") or entry["source"]):
+            is_one_coil = "pitch" in circuit
+            coils += [circuit] if is_one_coil else circuit.get("coils", [])
+        return coils
 
     def series(self, solenoid: str) -> dict[str, Config]:
         """The series whose error is followed as they grow."""
@@ -201,6 +206,8 @@ class Study:
         coils = self.coils(solenoid)
         if "auto" in recipe:
             recipe["auto"] = _automatic_options(recipe["auto"], coils, entry.get("design"))
+            if recipe["auto"].get("mapper") == SIMULATED:
+                recipe["auto"]["mapper"] = Instrument.of(entry.get("errors", {})).tolerances
         if coils and "helical" in recipe:
             winding = {
                 "pitch": coils[0]["pitch"],

@@ -1,4 +1,4 @@
-"""Cylindrical grids: their axes from a plain description, and a sample of their nodes."""
+"""Cylindrical and Cartesian grids: their axes from a plain description, and their nodes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,20 +9,33 @@ import xarray as xr
 from helifield.coordinates import AXES, Array, Indices, as_axes
 from helifield.errors import InputError
 
+CARTESIAN_AXES = ("x", "y", "z")
+
+
+def is_arm_grid(grid: Mapping[str, Any]) -> bool:
+    """Whether a grid has r, theta and z, and not x, y and z or a file of points."""
+    return "r" in grid
+
+
+def lattice_points(grid: Mapping[str, Any]) -> Array:
+    """The positions (n, 3) in m of a Cartesian grid, in passes along z."""
+    return np.stack(np.meshgrid(*grid_axes(grid), indexing="ij"), axis=-1).reshape(-1, 3)
+
 
 def grid_axes(grid: Mapping[str, Any]) -> tuple[Array, Array, Array]:
-    """The axes r (m), theta (rad) and z (m) that `grid` describes.
+    """The axes r (m), theta (rad) and z (m) that `grid` describes, or its x, y and z (m).
 
     Each axis is a list of nodes, or {first, last, count}. Without `last`, theta goes once round
     the circle. `every`, such as {"z": 3}, keeps the first node and every third after it.
     """
     steps = grid.get("every", {})
     axes = []
-    for name in AXES:
+    for name in AXES if is_arm_grid(grid) else CARTESIAN_AXES:
         nodes = _axis(name, grid[name])
         step = steps.get(name, 1)
         axes.append(nodes[::step])
-    return as_axes(*axes)
+    first, second, third = axes
+    return as_axes(first, second, third) if is_arm_grid(grid) else (first, second, third)
 
 
 def _axis(name: str, axis: Mapping[str, Any] | Sequence[float]) -> Array:

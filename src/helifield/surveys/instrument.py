@@ -5,8 +5,9 @@ linearised as it is in the fit. Each kind of error has random numbers of its own
 gives the same pattern at any size.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ import xarray as xr
 from numpy.random import Generator
 
 from helifield.coordinates import AXES, Array, turn
-from helifield.sources.source import Source
+from helifield.errors import InputError
+from helifield.sources.source import ConductorWarning, Source
 from helifield.surveys.dataset import columns, points_of
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.spacing import places
@@ -29,6 +31,7 @@ HALF_WAVES = 6
 ARM_WAVES = 3
 # The rail runs along z, unless the survey is this many times as long in x or y.
 FAR_LONGER = 2
+RMS_OF_WANDER = 0.32  # over its range, as the mean of many draws
 
 
 class Instrument(NamedTuple):
@@ -59,12 +62,20 @@ class Instrument(NamedTuple):
 
     @classmethod
     def of(cls, errors: Mapping[str, Any]) -> "Instrument":
-        """From a config's `errors`, without their seed. Their own `drift` is a range."""
-        own = dict(errors)
+        """From a config's `errors`. Their own `drift` is a range, and that of `mapper` an RMS."""
+        own = {key: value for key, value in errors.items() if key != "seed"}
         drift_range = own.pop("drift", 0.0)
         tolerances = dict(own.pop("mapper", {}))
         tolerances |= {each.name: own.pop(each.name) for each in fields(Mapper) if each.name in own}
         return cls(mapper=Mapper(**tolerances), drift_range=drift_range, **own)
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """The arguments of the `Mapper` that declares these errors, as far as it has their like."""
+        declared = asdict(self.mapper)
+        declared["drift"] = float(np.hypot(self.mapper.drift, RMS_OF_WANDER * self.drift_range))
+        declared["position"] = float(np.hypot(self.mapper.position, self.probe_shift))
+        return {name: size for name, size in declared.items() if size}
 
     @property
     def evaluations(self) -> int:
@@ -115,6 +126,12 @@ def measure(field: xr.Dataset, source: Source, *, seed: int = 0, **errors: Any) 
     return take_survey(stations, source, Instrument.of(errors), seed, true_field)
 
 
+def field_at_points(source: Source, points: Array, turning: bool | None) -> xr.Dataset:
+    """The true field at `points` (n, 3), as a survey. `turning` is as for `Stations.at`."""
+    stations = Stations.at(points, turning=turning)
+    return take_survey(stations, source, Instrument(), seed=0).drop_vars(["probe", "time"])
+
+
 def take_survey(
     stations: Stations,
     source: Source,
@@ -154,7 +171,12 @@ def _field_at_sensors(
     shift, rotation = _motion(stations, mapper, random)
 
     moved = stations.points + shift + of_stop[stations.stop]
-    field = source.field(moved[:, None] + turn(on_probe[stations.probe], angle))
+    with warnings.catch_warnings(action="ignore", category=ConductorWarning):
+        field = source.field(moved[:, None] + turn(on_probe[stations.probe], angle))
+    in_conductor = np.isnan(field).any(axis=(1, 2))
+    if in_conductor.any():
+        place = ", ".join(f"{value:z.4g}" for value in stations.points[in_conductor.argmax()])
+        raise InputError(f"The point ({place}) m lies in a conductor. Keep the points in the bore.")
     return turn(field @ rotation, -angle)  # A probe that is turned by R reads R^T B.
 
 

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from helifield.fitting.diagnostics import components, coverage, instrument, magnet, misfit, noise
+from helifield.fitting.diagnostics import (
+    components,
+    coverage,
+    files,
+    instrument,
+    magnet,
+    misfit,
+    noise,
+)
 from helifield.fitting.instrument.calibration import response_table
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.uncertainty.null_space import NullSpace
@@ -49,6 +57,7 @@ def gather_findings(
         unsound = components.on_unsound_components(survey, solution)
         on_residuals = [*misfit.on_misfit(solution), *unsound]
     return [
+        *files.on_files(survey, residuals),
         *screening.rows,
         *on_residuals,
         *screening.cut,

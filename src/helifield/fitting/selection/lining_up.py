@@ -14,6 +14,7 @@ import scipy
 from helifield.coordinates import Array
 from helifield.errors import InputError
 from helifield.fitting.bases.design import Tabulated, usual_departures
+from helifield.fitting.inputs.maps import FitMap, covering
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.selection.as_built import LINEAR_STEP, MAX_DEPARTURE, flat_tuple
@@ -45,10 +46,10 @@ MAX_UNEXPLAINED = 0.5
 UNIT_SLIPS = (10, 100, 1000, 2.54, 25.4)
 
 
-def line_up(readings: Readings, options: Options) -> tuple[Options, list[Finding]]:
+def line_up(readings: Readings, options: Options, fit_map: FitMap) -> tuple[Options, list[Finding]]:
     """The options with the design `lined_up`, or with the finding that says why it is not."""
     sample = readings[readings.sample(SAMPLE_POINTS)]
-    models = options.maps
+    models = tuple(covering(model, readings.places, fit_map) for model in options.maps)
     for number, model in enumerate(models, start=1):
         name = f"Map {number} of the design" if len(models) > 1 else "The design"
         _check_usable(model, name, readings.places, sample)
@@ -59,12 +60,12 @@ def line_up(readings: Readings, options: Options) -> tuple[Options, list[Finding
     design, unexplained = _stepped(design, sample)
     is_within_reach = (abs(np.array(design.built)) <= MAX_DEPARTURE * _priors(design)).all()
     if not (unexplained < MAX_UNEXPLAINED and is_within_reach):
-        slip = _likely_slip(models[0], sample) if len(models) == 1 else ""
+        slip = _likely_slip(options.maps[0], sample) if len(models) == 1 else ""
         return replace(options, design=None, maps=()), [sentences.map_unused(slip=slip)]
 
     expected = np.maximum(_priors(design), np.abs(design.built))
     tabulated = Tabulated.of(replace(design, expected=flat_tuple(expected)), readings.points)
-    return replace(options, design=None, lined_up=tabulated), []
+    return replace(options, design=None, maps=models, lined_up=tabulated), []
 
 
 def _check_usable(model: Posterior, name: str, points: Array, sample: Readings) -> None:
@@ -108,8 +109,8 @@ def _drawn_map(model: Posterior) -> DrawnMap:
 def _scaled(design: Design, sample: Readings) -> Design:
     """The design with the scales that best meet the readings, while nothing has moved.
 
-    The coils, or else the strongest map, have the scale c_0. The other maps are brought to the same
-    strength and get their own scales as departures, so that a circuit may also be reversed or off.
+    Each map is brought to the strength of the strongest circuit, and gets its own scale as a
+    departure from that. So a circuit may also be reversed, or off.
     """
     fields = [each.field(pose, sample.points) for each, pose in design.poses()]
     if design.drawn:
@@ -119,11 +120,11 @@ def _scaled(design: Design, sample: Readings) -> Design:
     scales = np.linalg.lstsq(np.nan_to_num(columns).T, values)[0]
     sizes = np.linalg.norm(columns, axis=1) + TINY
 
-    main = 0 if design.drawn else np.argmax(abs(scales) * sizes)
+    main = np.argmax(abs(scales) * sizes)
     main_scale = scales[main] or 1.0
     factors = sizes[main] / sizes
     fractions = scales / (main_scale * factors) - 1
-    if not design.drawn:
+    if not (design.drawn and main == 0):
         factors *= main_scale  # Then c_0 is near one, as its prior expects.
 
     of_maps = slice(len(fields) - len(design.maps), None)

@@ -38,6 +38,7 @@ ADVICE = {
     "lag": "Scan more slowly, or stop for each reading.",
     "arm": "Check the arm for play and droop as it turns.",
     "zero_drift": "Let the probes warm up, and return to one point now and then.",
+    "design": "Use a finer mesh or a better survey for the design's map, or take more points.",
     "pitch": "Give the winding's pitch more exactly, or survey more of its turns.",
 }
 

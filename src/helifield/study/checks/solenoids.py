@@ -5,16 +5,19 @@ from math import prod
 
 from helifield.errors import InputError
 from helifield.paper.capacity import COUNT_KEYS, check_recipe
+from helifield.paper.ends import drawn_ends
+from helifield.reading.options import listed
 from helifield.sources.description import source_from
-from helifield.sources.magnet import Magnet
-from helifield.sources.solenoid import Solenoid
 from helifield.study.checks.bore import free_radius
+from helifield.study.checks.circuits import check_circuit
 from helifield.study.checks.names import check_distinct, check_known
 from helifield.study.config import Config, at
-from helifield.study.mapper import inline_tolerances
+from helifield.study.mapper import SIMULATED, inline_tolerances
 from helifield.study.plan import VALUE, Study, display_labels, with_value
+from helifield.study.points import check_grid
 from helifield.surveys.dataset import MAX_ROWS
-from helifield.surveys.grids import grid_axes
+from helifield.surveys.grids import grid_axes, is_arm_grid
+from helifield.surveys.instrument import Instrument
 
 
 def check_grids(study: Study) -> None:
@@ -28,7 +31,7 @@ def check_grids(study: Study) -> None:
                 check_known(original, grids, "grid")
                 if "like" in grids[original]:
                     raise InputError(f"{original!r} is itself like another grid. Name a full one.")
-            grid_axes(study.grid(name))
+            check_grid(study.grid(name))
 
 
 def check_solenoid(study: Study, name: str) -> None:
@@ -36,19 +39,29 @@ def check_solenoid(study: Study, name: str) -> None:
     entry = study.solenoids[name]
     place = f"solenoids.{name}"
     with at(f"{place}.source"):
-        source = source_from(entry["source"])
-        _check_has_field(entry["source"])
+        for circuit in listed(entry["source"]):
+            check_circuit(circuit)
+            _check_has_field(circuit)
+        if "harmonics" in entry and isinstance(entry["source"], list):
+            raise InputError("the closed form is for a single coil. Remove `harmonics`.")
     with at(f"{place}.design"):
-        drawing = source_from(entry["design"]) if "design" in entry else source
-        ends = drawing.ends
+        for circuit in listed(entry.get("design", [])):
+            check_circuit(circuit)
+        ends = drawn_ends(entry)
+    if "errors" in entry:
+        inline_tolerances(entry["errors"], f"{place}.errors")
+        with at(f"{place}.errors"):
+            Instrument.of(entry["errors"])
     with at(place):
-        _check_grids_in_bore(study, name, source)
+        _check_grids_in_bore(study, name)
+        _check_uses_of_arm(study, name)
         _check_probe_gains(study, name)
         _check_references(study, name)
         _check_distinct_names(study, name)
 
     for model, written in entry["models"].items():
-        inline_tolerances(written.get("auto", {}), f"{place}.models.{model}.auto")
+        if written.get("auto", {}).get("mapper") != SIMULATED:
+            inline_tolerances(written.get("auto", {}), f"{place}.models.{model}.auto")
         with at(f"{place}.models.{model}"):
             _check_model(study, name, model, ends)
     for model in entry["scans"]:
@@ -65,16 +78,21 @@ def _check_has_field(description: Config) -> None:
         parts += description.get(key, [])
     has_current = any(part.get("current") for part in parts)
     has_moment = any(any(part.get("moment", [])) for part in parts)
-    if not (has_current or has_moment):
+    if not (has_current or has_moment or "map" in description):
         raise InputError("the current is zero, so there is no field to study. Give one.")
 
 
-def _check_grids_in_bore(study: Study, name: str, source: Solenoid | Magnet) -> None:
+def _check_grids_in_bore(study: Study, name: str) -> None:
+    """Check an arm's grid against coils. Other points, and a map, are checked as they are used."""
+    circuits = listed(study.solenoids[name]["source"])
+    sources = [source_from(circuit) for circuit in circuits if "map" not in circuit]
     for grid in study.grids(name):
         check_known(grid, study.config["grids"], "grid")
+        if not sources or not is_arm_grid(study.grid(grid)):
+            continue
         r, _, z = grid_axes(study.grid(grid))
         radius = r[-1]
-        bore = free_radius(source, z_min=z[0], z_max=z[-1])
+        bore = min(free_radius(source, z_min=z[0], z_max=z[-1]) for source in sources)
         if radius >= bore:
             raise InputError(
                 f"grid {grid!r} goes out to r = {radius:g} m, and so reaches the winding or "
@@ -82,8 +100,23 @@ def _check_grids_in_bore(study: Study, name: str, source: Solenoid | Magnet) -> 
             )
 
 
+def _check_uses_of_arm(study: Study, name: str) -> None:
+    """The paper's terms, and the studies of them, count radii, angles and planes."""
+    entry = study.solenoids[name]
+    others = [grid for grid in study.grids(name) if not is_arm_grid(study.grid(grid))]
+    uses = [f"`{key}`" for key in ("scans", "sizes", "harmonics") if entry.get(key)]
+    uses += [
+        f"the model {model!r}" for model in entry["models"] if not study.is_automatic(name, model)
+    ]
+    if others and uses:
+        raise InputError(
+            f"{uses[0]} needs grids in r, theta and z, which {others[0]!r} is not. Remove it, and "
+            "use automatic models."
+        )
+
+
 def _check_probe_gains(study: Study, name: str) -> None:
-    """A simulated mapper has one probe at each radius of the grid."""
+    """A simulated mapper has one probe at each radius of an arm's grid, and else just one."""
     entry = study.solenoids[name]
     gains = entry.get("errors", {}).get("probe_gains")
     radii = study.grid_shape(entry["fit_grid"])[0]

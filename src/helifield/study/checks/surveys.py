@@ -7,10 +7,9 @@ from helifield.errors import InputError
 from helifield.export.writing import check_export
 from helifield.quantities.specification import Specification
 from helifield.reading.options import PARSERS
-from helifield.sources.description import source_from
+from helifield.study.checks.circuits import resolved_design
 from helifield.study.checks.names import check_distinct
 from helifield.study.config import Config, at
-from helifield.study.design import read_description
 from helifield.study.mapper import inline_tolerances
 from helifield.study.plan import Study
 from helifield.study.products.paths import map_name
@@ -29,20 +28,17 @@ def check_survey_entry(study: Study, name: str) -> None:
         if key in entry:
             with at(f"{place}.{key}"):
                 parse(entry[key])
-    _check_fit_options(entry, place)
+    _check_fit_options(entry, place, study.surveys)
     _check_steps(entry, place)
     with at(place):
         _check_numbers(study, name)
     _check_exports(study, name)
 
 
-def _check_fit_options(entry: Config, place: str) -> None:
+def _check_fit_options(entry: Config, place: str, surveys: Config) -> None:
     if "design" in entry:
         with at(f"{place}.design"):
-            # The file's content takes its place, so that a change to it reruns the fit.
-            if isinstance(entry["design"], str):
-                entry["design"] = read_description(entry["design"])
-            source_from(entry["design"])
+            entry["design"] = resolved_design(entry["design"], surveys)
     inline_tolerances(entry, place)
     if "field_direction" in entry:
         with at(f"{place}.field_direction"):

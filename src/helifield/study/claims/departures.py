@@ -10,7 +10,7 @@ import numpy as np
 from helifield.sources.description import source_from
 from helifield.study.config import Config, read_config
 from helifield.study.plan import Study
-from helifield.surveys.grids import grid_axes
+from helifield.surveys.grids import grid_axes, is_arm_grid
 
 # Nodes this close (m or rad) are the same: far above rounding, and far below any grid's step.
 NODE_TOLERANCE = 1e-9
@@ -62,9 +62,10 @@ def _departure(key: str, ours: Config | None, papers: Config) -> str:
 def _agree(part: str, ours: Any, papers: Any) -> bool:
     """Whether one part of the settings means what the paper's does, however it is written."""
     if part == "source":
-        return source_from(ours) == source_from(papers)
+        is_coils = isinstance(ours, dict) and "map" not in ours
+        return is_coils and source_from(ours) == source_from(papers)
     if part in ("grid", "validation_grid"):
-        return all(map(_same_nodes, grid_axes(ours), grid_axes(papers)))
+        return is_arm_grid(ours) and all(map(_same_nodes, grid_axes(ours), grid_axes(papers)))
     if part == "noise":  # Any seeds will do, if there are enough.
         same_size = all(ours.get(name) == papers[name] for name in ("level", "floor"))
         enough_seeds = len(ours.get("seeds", [])) >= len(papers.get("seeds", []))

@@ -14,6 +14,7 @@ from helifield.study.products.product import (
     coefficient_runs,
     numbers_products,
 )
+from helifield.surveys.grids import is_arm_grid
 
 DIAGRAMS = ("helical_coordinates", "helical_surface", "harmonic_surfaces", "cable_cross_section")
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -73,12 +74,13 @@ def _coefficient_figure(study: Study, runs: list[Run]) -> Product:
 def _solenoid_figures(study: Study, solenoid: str) -> Iterator[Product]:
     """One solenoid's figures. Their names are yet to get the solenoid's in front."""
     entry = study.solenoids[solenoid]
-    yield Product(
-        "field",
-        kind="field",
-        inputs={"field": paths.truth_path(study, solenoid)},
-        settings={"title": _title(solenoid)},
-    )
+    if is_arm_grid(study.grid(entry["validation_grid"])):  # Its slices are in r and z.
+        yield Product(
+            "field",
+            kind="field",
+            inputs={"field": paths.truth_path(study, solenoid)},
+            settings={"title": _title(solenoid)},
+        )
     yield _validation_figure(study, solenoid, "validation", study.featured(solenoid))
     if entry["scans"]:
         yield _scan_figure(study, solenoid)
@@ -159,15 +161,16 @@ def _model_figures(study: Study, solenoid: str, model: str) -> Iterator[Product]
     suffix = "" if featured == [model] else f"_{model}"
     heading = f"{_title(solenoid)}: {_model_label(study, solenoid, model)}"
     nominal = Run(solenoid, model)
-    yield Product(
-        f"fit{suffix}",
-        kind="fit",
-        inputs={
-            "field": paths.field_path(study, solenoid),
-            "model": paths.run_path(paths.MODEL, nominal),
-        },
-        settings={"title": heading},
-    )
+    if is_arm_grid(study.grid(study.solenoids[solenoid]["fit_grid"])):
+        yield Product(
+            f"fit{suffix}",
+            kind="fit",
+            inputs={
+                "field": paths.field_path(study, solenoid),
+                "model": paths.run_path(paths.MODEL, nominal),
+            },
+            settings={"title": heading},
+        )
     if model not in featured:
         yield _validation_figure(study, solenoid, f"validation{suffix}", [model])
     if study.is_automatic(solenoid, model):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from helifield.study.claims.departures import departures_from_paper
 from helifield.study.plan import Run, Study
+from helifield.study.points import grid_outline, node_count
 from helifield.study.products import paths
 from helifield.study.products.product import (
     Product,
@@ -54,9 +55,9 @@ def _solenoid_table(study: Study) -> Product:
 def _grid_table(study: Study) -> Product:
     uses = []
     for solenoid, entry in study.solenoids.items():
-        validation_grid = study.grid(entry["validation_grid"])
+        validation_points = node_count(study.grid(entry["validation_grid"]))
         for name in study.grids(solenoid):
-            uses.append((solenoid, name, study.grid(name), validation_grid))
+            uses.append((solenoid, name, grid_outline(study.grid(name)), validation_points))
     return Product("grids", kind="grids", settings={"uses": uses})
 
 

@@ -1,7 +1,6 @@
 """The rows of the tables of simulated solenoids: their coils, their grids and their models."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import xarray as xr
 
 from helifield.coordinates import COMPONENTS, GAUSS, PPM
 from helifield.study.tables.files import RUN_COLUMNS, Row
-from helifield.surveys.grids import grid_axes
 
 if TYPE_CHECKING:
     from helifield.posterior.posterior import Posterior
@@ -56,21 +54,11 @@ def _winding_row(winding: "Solenoid", layers: int) -> Row:
     }
 
 
-def grid_row(grid: Mapping[str, Any], validation_grid: Mapping[str, Any]) -> Row:
-    r, theta, z = grid_axes(grid)
-    points = r.size * theta.size * z.size
-    validation_points = prod(axis.size for axis in grid_axes(validation_grid))
-    return {
-        "radii": r.size,
-        "angles": theta.size,
-        "planes": z.size,
-        "points": points,
-        "percent_of_validation": PERCENT * points / validation_points,
-        "r_min_m": r[0],
-        "r_max_m": r[-1],
-        "z_min_m": z[0],
-        "z_max_m": z[-1],
-    }
+def grid_row(outline: Mapping[str, Any], validation_points: int) -> Row:
+    """From a grid's `grid_outline`. Only an arm's grid has radii, angles and planes."""
+    row = {name: outline.get(name, "") for name in ("radii", "angles", "planes", "points")}
+    row["percent_of_validation"] = PERCENT * outline["points"] / validation_points
+    return row | {name: outline[name] for name in ("r_min_m", "r_max_m", "z_min_m", "z_max_m")}
 
 
 def model_row(model: "Posterior") -> Row:
