@@ -122,8 +122,9 @@ def _grid(model: Posterior, options: KickOptions) -> ExportGrid:
 
 def _factors(kicks: Kicks, momentum: float | None) -> Array:
     """elegant's factors (2, ny, nx) in T^2 m^2. They can hold the first order for one momentum."""
-    rigidity = (momentum or 0) / CURVATURE
-    return kicks.second_order + rigidity * kicks.first_order
+    if momentum is None:
+        return kicks.second_order
+    return kicks.second_order + kicks.of_drift + momentum / CURVATURE * kicks.first_order
 
 
 def _on_interpolation(integrals: KickIntegrals, x: Array, y: Array) -> str:
@@ -157,7 +158,10 @@ def _toolbox_lines(
     yield from ("# Undulator length [m]", f"{length:.13g}")
     yield from ("# Number of horizontal points", str(len(x)))
     yield from ("# Number of vertical points", str(len(y)))
-    orders = {"2nd order kick [T2m2]": kicks.second_order, "1st order kick [Tm]": kicks.first_order}
+    orders = {
+        "2nd order kick [T2m2]": kicks.second_order + kicks.of_drift,
+        "1st order kick [Tm]": kicks.first_order,
+    }
     for order, blocks in orders.items():
         for plane, block in zip(("Horizontal", "Vertical"), blocks, strict=True):
             yield from (f"# {plane} {order}", "START", _row(x))

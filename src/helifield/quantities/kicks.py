@@ -4,7 +4,9 @@ With the running integrals I of the field along z, and the rigidity B rho, they 
 
     (x', y') = (Iy, -Ix) / (B rho) - grad P / (B rho)^2,    where  P = 1/2 int Ix^2 + Iy^2 dz.
 
-In the first term the integrals are those over the whole length.
+In the first term the integrals are those over the whole length L. Unless they vanish, the electron
+drifts to where they differ, which adds  J . grad I / (B rho)^2  for the second integrals J. A code
+that spreads the first term evenly gets  L I / 6  in the place of J by itself.
 """
 
 from typing import NamedTuple
@@ -30,14 +32,18 @@ NODES_PER_PERIOD = 24
 
 
 class Kicks(NamedTuple):
-    """The horizontal and vertical kicks (2, ny, nx), times B rho (T m) and its square (T^2 m^2)."""
+    """The horizontal and vertical kicks (2, ny, nx), times B rho (T m) and its square (T^2 m^2).
+
+    `of_drift` is the second-order kick that a code lacks if it is given both of the others.
+    """
 
     first_order: Array
     second_order: Array
+    of_drift: Array
 
 
 class KickIntegrals:
-    """Ix, Iy and P across a box with these `ends` (3, 2) in m, for a field of this `period` (m)."""
+    """I, P and J across a box with these `ends` (3, 2) in m, for a field of this `period` (m)."""
 
     @one_thread()
     def __init__(self, model: Posterior, ends: Array, period: float) -> None:
@@ -67,25 +73,30 @@ class KickIntegrals:
         return _kicks(self._splines, x, y)
 
     def _splines_through(self, x: Array, y: Array) -> list[RectBivariateSpline]:
-        """Ix, Iy and P as functions of y and x."""
+        """The numbers of `_on_line` as functions of y and x."""
         table = np.array([[self._on_line(one_x, one_y) for one_x in x] for one_y in y])
         parts = np.moveaxis(table, -1, 0)
         return [RectBivariateSpline(y, x, part, kx=DEGREE, ky=DEGREE) for part in parts]
 
     def _on_line(self, x: float, y: float) -> Array:
-        """Ix and Iy (T m) over the whole length, and P (T^2 m^3). Each line is summed once."""
+        """P (T^2 m^3), and the x and y of I (T m) and of J - L I / 6 (T m^2). Each is kept."""
         if (x, y) not in self._lines:
             points = np.column_stack(np.broadcast_arrays(x, y, self._z))
             field = self._model.unchecked_field(points)[:, :2]
             step = self._z[1] - self._z[0]
             running = cumulative_simpson(field, dx=step, axis=0, initial=0)
             potential = simpson(np.sum(running**2, axis=1), dx=step) / 2
-            self._lines[x, y] = np.append(running[-1], potential)
+            drift = simpson(running, dx=step, axis=0) - np.ptp(self._z) * running[-1] / 6
+            self._lines[x, y] = np.array([potential, *running[-1], *drift])
         return self._lines[x, y]
 
 
 def _kicks(splines: list[RectBivariateSpline], x: Array, y: Array) -> Kicks:
-    ix, iy, potential = splines
-    # The splines' first argument is y, so their dy is a derivative by x.
-    gradient = np.array([potential(y, x, dy=1), potential(y, x, dx=1)])
-    return Kicks(np.array([iy(y, x), -ix(y, x)]), -gradient)
+    potential, ix, iy, drift_x, drift_y = splines
+
+    def gradient(spline: RectBivariateSpline) -> Array:
+        # The splines' first argument is y, so their dy is a derivative by x.
+        return np.array([spline(y, x, dy=1), spline(y, x, dx=1)])
+
+    of_drift = drift_x(y, x) * gradient(ix) + drift_y(y, x) * gradient(iy)
+    return Kicks(np.array([iy(y, x), -ix(y, x)]), -gradient(potential), of_drift)
