@@ -17,6 +17,7 @@ SECTIONS = {
     "layers": ["cfsem", "magpylib"],
     "fit": ["lmfit"],
     "model": [],
+    "design": [],
     "growth": [],
     "undulator": [],
     "threads": [],

@@ -181,7 +181,7 @@ def usual_departures(design: Design) -> Array:
 def design_blocks(domain: Domain, design: Tabulated, with_stray: bool = True) -> list[Block]:
     """The design, which carries the main field, and the stray and ambient fields that it lacks."""
     stray = [_stray_block(domain, design)] if with_stray else []
-    return [_departure_block(design), *stray, _ambient_block(domain)]
+    return [_departure_block(design), *stray, _ambient_block(domain, design)]
 
 
 def in_frame(design: Design | None, frame: Frame) -> Tabulated | None:
@@ -229,8 +229,14 @@ def _term_sizes(known: Simulated) -> Array:
     return np.sqrt(squares / len(known.field)) + NEGLIGIBLE_FIELD
 
 
-def _ambient_block(domain: Domain) -> Block:
-    """A uniform field of about the size of the Earth's."""
+def _ambient_block(domain: Domain, design: Design) -> Block:
+    """A uniform field of about the size of the Earth's, or of any size beside a map.
+
+    A map's iron may shield the Earth's field, or keep a larger one of its own.
+    """
+    if design.maps:
+        block = uniform(domain)
+        return replace(block, features=[domain.level(unranked(len(block.size))), undivided()])
     features = [
         fixed_level(np.log(AMBIENT)),
         undivided(),

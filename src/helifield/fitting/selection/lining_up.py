@@ -27,13 +27,14 @@ from helifield.posterior.storage import region_text
 from helifield.sources.building import CURRENT, QUANTITIES
 from helifield.terms.base import TINY
 from helifield.terms.design import Design
-from helifield.terms.maps import DrawnMap
+from helifield.terms.maps import TURN, DrawnMap
 
 SAMPLE_POINTS = 200  # are plenty for seven numbers a map
 MAX_STEPS = 12
 # While a design is lined up, its departures may be this many times the usual ones.
 LOOSENESS = 10.0
-HELD = 1e-6  # the prior of a departure that c_0 already stands for
+HELD = 1e-6  # times its usual size is the prior of a departure that is not to be fitted
+ACROSS = slice(0, 2)  # the shifts in x and y
 # What a design lacks is smooth, so its misses count as no more than so many independent readings.
 INDEPENDENT_MISSES = 20
 # A step of this share of the usual departures leaves the fit itself no more than a linear one.
@@ -57,13 +58,14 @@ def line_up(readings: Readings, options: Options, fit_map: FitMap) -> tuple[Opti
     frame = Frame()
     maps = tuple(map(_drawn_map, models))
     design = _scaled(Design.as_drawn(options.design, frame.origin, frame.axes, maps), sample)
-    design, unexplained = _stepped(design, sample)
-    is_within_reach = (abs(np.array(design.built)) <= MAX_DEPARTURE * _priors(design)).all()
+    priors = _priors(design, options.axisymmetric)
+    design, unexplained = _stepped(design, priors, sample)
+    is_within_reach = (abs(np.array(design.built)) <= MAX_DEPARTURE * priors).all()
     if not (unexplained < MAX_UNEXPLAINED and is_within_reach):
         slip = _likely_slip(options.maps[0], sample) if len(models) == 1 else ""
         return replace(options, design=None, maps=()), [sentences.map_unused(slip=slip)]
 
-    expected = np.maximum(_priors(design), np.abs(design.built))
+    expected = np.maximum(priors, np.abs(design.built))
     tabulated = Tabulated.of(replace(design, expected=flat_tuple(expected)), readings.points)
     return replace(options, design=None, maps=models, lined_up=tabulated), []
 
@@ -136,10 +138,16 @@ def _scaled(design: Design, sample: Readings) -> Design:
     return replace(design, maps=scaled, built=built, about=built)
 
 
-def _priors(design: Design) -> Array:
-    """The usual size of each departure. Each map's scale is free, but for the one that is c_0."""
+def _priors(design: Design, axisymmetric: bool) -> Array:
+    """The usual size of each departure. Each map's scale is free, but for the one that is c_0.
+
+    If the survey says that it is `axisymmetric`, the maps may move only along its axis.
+    """
     priors = usual_departures(design)
     of_maps = priors[len(design.coils) :]
+    if axisymmetric:
+        of_maps[:, ACROSS] *= HELD
+        of_maps[:, TURN] *= HELD
     fractions = np.reshape(design.built, priors.shape)[len(design.coils) :, CURRENT]
     is_free = np.ones(len(of_maps), dtype=bool)
     if not design.drawn:
@@ -148,13 +156,12 @@ def _priors(design: Design) -> Array:
     return priors.ravel()
 
 
-def _stepped(design: Design, sample: Readings) -> tuple[Design, float]:
+def _stepped(design: Design, priors: Array, sample: Readings) -> tuple[Design, float]:
     """The design after Gauss-Newton steps, and the share of the field's variation that it leaves.
 
     Each step solves  (A^T W A + s^2 / prior^2) c = A^T W y,  where s is the RMS miss so far. So a
     departure that the readings cannot tell from what the design lacks stays near zero.
     """
-    priors = _priors(design)
     values = (sample.values * sample.weights)[sample.read]
     scale = None
     for _ in range(MAX_STEPS):
