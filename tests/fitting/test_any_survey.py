@@ -1,7 +1,5 @@
 """Surveys of every shape and kind, with faults of the instrument, against a known truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -9,7 +7,8 @@ from scipy.special import ellipe, ellipk
 
 import helifield as hf
 from helifield.coordinates import GAUSS, to_cartesian
-from helifield.fitting.iteration import convergence
+from helifield.fitting.iteration import step
+from helifield.fitting.solver.active_set import within_limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 NOISE = 0.3 * GAUSS
@@ -278,9 +277,7 @@ def test_readings_that_are_no_field_give_no_model():
 
 
 def test_a_limit_on_terms_is_reported(monkeypatch, findings):
-    monkeypatch.setattr(
-        convergence, "SETTINGS", replace(convergence.SETTINGS, max_first_terms=30, max_terms=30)
-    )
+    monkeypatch.setattr(step, "within_limit", lambda sets, most: within_limit(sets, 30))
     model = hf.fit(hf.make_survey(ARM, solenoid(ARM)), r_max=1)
     assert "term_limit" in findings(model)
 

@@ -17,12 +17,6 @@ SAME_STEPS = 0.01
 # The fit may choose other axes and terms. An error of this size adds 3% to a sigma in quadrature.
 OTHER_CHOICES = 0.25
 
-USERS_AXIS = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="The terms and their prior are written about the user's z axis if that lies near the "
-    "points and no other axis is plainly better, so they do not move with the survey.",
-)
 with_and_without_mapper = pytest.mark.parametrize("mapper", ["no mapper", "mapper"])
 
 Z = np.array([0, 0, 1.0])
@@ -74,7 +68,7 @@ def test_shifting_along_z(discrepancy, mapper, layout, z):
     assert discrepancy(layout, mapper, origin=(0, 0, z)) < SAME_STEPS
 
 
-@pytest.mark.parametrize("mapper", [pytest.param("no mapper", marks=USERS_AXIS), "mapper"])
+@with_and_without_mapper
 @given(layout=layouts, origin=st.tuples(distances, distances, distances))
 @example(layout="scatter", origin=(0.02, 0.01, 0.5))
 def test_shifting_in_any_direction(discrepancy, mapper, layout, origin):
@@ -87,27 +81,20 @@ def test_turning_about_z(discrepancy, mapper, layout, angle):
     assert discrepancy(layout, mapper, rotation=turn(Z, angle)) < OTHER_CHOICES
 
 
-@pytest.mark.parametrize("mapper", [pytest.param("no mapper", marks=USERS_AXIS), "mapper"])
+@with_and_without_mapper
 @given(layout=layouts, rotation=st.sampled_from(QUARTER_TURNS))
 @example(layout="lattice", rotation=turn((0, 1, 0), np.pi / 2).round())
 def test_turning_one_axis_into_another(discrepancy, mapper, layout, rotation):
     assert discrepancy(layout, mapper, rotation=rotation) < OTHER_CHOICES
 
 
-@pytest.mark.parametrize(
-    "mapper", [pytest.param("no mapper", marks=USERS_AXIS), "isotropic mapper"]
-)
+@pytest.mark.parametrize("mapper", ["no mapper", "isotropic mapper"])
 @given(layout=layouts, axis=directions, angle=angles)
 @example(layout="scatter", axis=(4, 7, 2), angle=0.83)
 def test_turning_about_any_axis(discrepancy, mapper, layout, axis, angle):
     assert discrepancy(layout, mapper, rotation=turn(axis, angle)) < OTHER_CHOICES
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="For some turns the fit chooses other terms, and the result moves by 0.3 sigma.",
-)
-def test_a_turn_that_changes_the_choice_of_terms(discrepancy):
+def test_an_oblique_turn_with_a_mapper(discrepancy):
     rotation = turn((-0.75562228, 0.56966554, -0.32328957), 1.1)
     assert discrepancy("scatter", "isotropic mapper", rotation=rotation) < OTHER_CHOICES

@@ -15,11 +15,13 @@ from helifield.export.grid import ExportGrid
 from helifield.posterior.continuation import continued_field, has_continuation
 from helifield.posterior.evaluation import field_at
 from helifield.posterior.posterior import Posterior
-from helifield.terms.design import Design
 
 BLOCK_POINTS = 65_536  # evaluated at once, which bounds the memory that a map of any size takes
 RING_ANGLES = 64  # the mean over these is exact for every azimuthal order below 64
 PROGRESS_DELAY = 2  # s: quicker work shows no bar
+# A field is symmetric if a turn changes it by no more than this fraction, at so many points.
+SYMMETRY_ROUNDING = 1e-9
+SYMMETRY_POINTS = 20
 
 
 class FieldBlock(NamedTuple):
@@ -107,11 +109,15 @@ class Sampler:
 
 
 def _is_symmetric_about_z(model: Posterior) -> bool:
-    """A model may be symmetric about an axis of its own, which is not the map's."""
+    """A model may be symmetric about an axis of its own, or be only nearly round."""
     is_shifted = any(model.frame.origin[:2])
     is_tilted = any(model.frame.axes[2][:2])
-    has_design = any(isinstance(family, Design) for family in model.terms)  # It may have moved.
-    return model.axisymmetric and not (is_shifted or is_tilted or has_design)
+    if not model.axisymmetric or is_shifted or is_tilted:
+        return False
+    points = model.region.fill(SYMMETRY_POINTS).xyz()
+    field = model.unchecked_field(points)
+    turned_back = turn(model.unchecked_field(turn(points, 1.0)), -1.0)
+    return bool(np.abs(turned_back - field).max() <= SYMMETRY_ROUNDING * np.abs(field).max())
 
 
 def block_coordinates(nodes: Mapping[str, Array], slices: dict[str, slice]) -> Array:

@@ -85,7 +85,7 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     # Add the uncertainty that its posterior lacks.
     model = with_misfit(model, solution.residuals)
     model, on_passes = add_pass_pattern(model, solution)
-    null_space = add_null_space(model, solution.candidate, solution.residuals)
+    null_space = add_null_space(model, solution)
     model, on_systematics = add_systematic_errors(null_space.model, solution, calibration_asked)
     on_systematics += on_passes
     model = add_design_errors(model, solution)
@@ -101,7 +101,7 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
 @one_thread()
 def check_fit(fitted: SurveyFit, progress: Progress) -> tuple[Posterior, xr.Dataset]:
     """The model, with its error on withheld readings in its verdict, and the residuals."""
-    withheld = check_on_withheld(fitted.survey, fitted.solution, fitted.options, progress)
+    withheld = check_on_withheld(fitted.survey, fitted.solution, progress)
     model = replace(fitted.model, withheld_error=withheld.error)
     return with_verdict(model, [*model.findings, *withheld.findings]), withheld.residuals
 

@@ -25,10 +25,8 @@ class Settings:
     max_terms: int = 1800
     # The most terms on the first sample. It is lower, since many candidates are fitted there.
     max_first_terms: int = 1000
-    # The most iterations on the first sample. It stops a fit that never settles.
+    # The most iterations on one sample. It stops a fit that never settles.
     max_iterations: int = 30
-    # The most iterations on each larger sample. They are slow, and start near their result.
-    max_refinements: int = 4
     # The most steps that tune the prior in one go. The next iteration carries on from the last.
     max_tuning_steps: int = 25
     # The numbers of points in the samples. The terms are found on the smallest, where an iteration
@@ -124,6 +122,9 @@ class Settings:
     # A survey is a line if its width is below this fraction of its length. This is stricter, since
     # a real plane through a long magnet is narrow too.
     line_thickness: float = 3e-4
+    # A round magnet is off the survey's axis by about this fraction of the length over which its
+    # field changes, and is tilted by as many rad. That is the prior of what a plane cannot show.
+    misalignment: float = 5e-3
     # A pattern of field belongs to the survey's null space if it is this many times larger in the
     # region than at the points. The readings then hardly limit it, so it enters the uncertainty.
     null_space_ratio: float = 30.0

@@ -35,6 +35,7 @@ from helifield.terms import (  # noqa: F401  (each family registers its name)
     ends,
     map_table,
     maps,
+    misalignment,
     misfit,
     pass_pattern,
     planar,

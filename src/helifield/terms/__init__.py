@@ -10,6 +10,6 @@ survey needs, and how large they may be, is a matter for `fitting.bases`.
     maps, map_table                     a design's maps, their errors, and their nodes
     shared                              the paper's cylindrical series
     tiles                               several families, blended along a long survey
-    common_mode, misfit                 terms that carry only uncertainty
+    common_mode, misalignment, misfit   terms that carry only uncertainty
     radial, exponentials                the numerical kernels that the series share
 """

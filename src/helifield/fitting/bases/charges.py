@@ -39,12 +39,12 @@ MIN_DISTANCE_SHARE = 0.8
 DIFFERENCE_STEP = 1e-3
 
 
-def charges(domain: Domain, region: Region, points: Array, whole: int) -> Block:
+def charges(domain: Domain, region: Region, points: Array, whole: int, focus: Array) -> Block:
     """Shells, each half as far away as the last, down to the spacing of the `points` (n, 3).
 
     Shells of up to `whole` charges are tried at once. A nearer one is cut into patches, and a patch
-    is tried only where the shell behind it is in use. So the charges close in on a bolt or a bus
-    bar, and cost nothing elsewhere.
+    is tried only where the shell behind it is in use, or where it is nearest to the `focus` (3,).
+    So the charges close in on a bolt or a bus bar, and cost nothing elsewhere.
     """
     shells, sizes = _nested_shells(region, points, _outermost_distance(domain.cylinder))
     places = domain.cylinder.frame.local(np.vstack(shells))
@@ -55,13 +55,15 @@ def charges(domain: Domain, region: Region, points: Array, whole: int) -> Block:
     # A patch is the charges of one shell that have the same grandparent.
     patch = combined_labels(shell_number, np.where(shell_count > MAX_UNDIVIDED, parent[parent], 0))
     coarse = shell_count <= whole
+    nearest = [np.linalg.norm(each - focus, axis=1).argmin() for each in shells]
+    in_focus = np.isin(patch, patch[np.cumsum(counts) - counts + nearest])
 
     def build(indices: Indices) -> FieldColumns:
         return FieldColumns(Charges(as_triples(places[indices])))
 
     def trial(amplitudes: Array) -> Mask:
         behind = np.where(coarse, 0.0, amplitudes[parent])
-        return coarse | _patches_to_try(patch, behind, amplitudes > 0, whole)
+        return coarse | in_focus | _patches_to_try(patch, behind, amplitudes > 0, whole)
 
     return Block(
         name="charges",

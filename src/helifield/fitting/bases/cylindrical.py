@@ -11,14 +11,16 @@ from helifield.coordinates import Array, Indices, Mask
 from helifield.fitting.bases.domain import (
     MIN_TERM_SIZE,
     Domain,
+    fixed_factor,
     fixed_level,
     index_combinations,
     try_all,
     unranked,
 )
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import ALWAYS_KEPT, Block, Feature, combined_labels, undivided
 from helifield.fitting.solver.columns import FieldColumns
-from helifield.terms.base import TINY, as_modes
+from helifield.terms.base import as_modes
 from helifield.terms.cylinder import Faces, Walls
 from helifield.terms.solid import SolidHarmonics
 
@@ -28,13 +30,8 @@ MAX_ORDER = 32
 MAX_DEGREE = 30  # of a solid harmonic
 MAX_WALL_WAVENUMBERS = 600
 FACE_WAVENUMBERS = 40
-# The wall has this many wavenumbers even if there are hardly any planes.
-MIN_WALL_WAVENUMBERS = 4
 # The series' cylinder is this much larger than the survey's, so that it need not be periodic.
 STRETCH = 1.3
-# The wall's wavenumbers end at this times pi / spacing. At 2 a wave would be as short as the
-# planes' spacing: it would look the same on each, and could fit any error there.
-MAX_HALF_TURNS_PER_PLANE = 1.8
 # A line has no radius to measure wavenumbers by, so no radius counts as less than length / this.
 MAX_ASPECT = 50
 # The empirical factor in the estimate of how little of a long region a face's term reaches.
@@ -43,7 +40,6 @@ FACE_DECAY_FACTOR = 16
 # The terms with which an order is tried. More find a field that lacks the smoothest terms, at the
 # price of a larger fit in every iteration.
 ORDERS_AHEAD = 4  # beyond the highest in use
-UNBROKEN_ORDERS_AHEAD = 3  # beyond an unbroken run, where the number of angles is no limit
 YOKE_ORDER = 12  # A yoke's field may start at this order, with none of the lower ones.
 YOKE_MULTIPOLE_ORDER = 20  # the same for pure multipoles, which cost only two terms an order
 TRIAL_DEGREE = 7  # of the solid harmonics of order 0; each further order has two fewer
@@ -64,11 +60,16 @@ def series(domain: Domain, depth: int) -> list[Block]:
 
 
 def uniform(domain: Domain) -> Block:
-    """A uniform field, always in the fit. Each component is as likely to be the whole of it."""
+    """A uniform field, always in the fit. Each component is as likely to be the whole of it.
+
+    In a round magnet, only a tilt gives it a part across the axis.
+    """
     # Rows of (j, n, sine), for the potentials z, x and y.
     modes = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]])
     if not domain.top_order:
         modes = modes[:1]
+    across = SETTINGS.misalignment if domain.revolved else 1.0
+    log_amplitudes = np.log(domain.strength * np.where(modes[:, 1], across, 1.0))
 
     def build(indices: Indices) -> FieldColumns:
         return FieldColumns(SolidHarmonics.of(modes[indices], center=0.0, scale=1.0))
@@ -77,7 +78,7 @@ def uniform(domain: Domain) -> Block:
         name="uniform",
         build=build,
         size=np.ones(len(modes)),
-        features=[fixed_level(np.log(domain.strength)), undivided()],
+        features=[fixed_level(), undivided(), fixed_factor(log_amplitudes)],
         rank=unranked(len(modes)),
         trial=try_all,
         cost=ALWAYS_KEPT,
@@ -142,7 +143,7 @@ def walls(domain: Domain, depth: int) -> Block:
     """
     radius = domain.cylinder.radius
     length = STRETCH * domain.cylinder.half_length
-    modes = _wall_modes(domain.top_order, length, domain.spacing)
+    modes = _wall_modes(domain.top_order)
     m, n = modes.T[:2]
     prior_radius = max(radius, length / MAX_ASPECT)
     k_radius = np.pi * (m + 0.5) / length * prior_radius
@@ -167,11 +168,13 @@ def walls(domain: Domain, depth: int) -> Block:
     )
 
 
-def _wall_modes(top_order: int, length: float, spacing: float) -> Indices:
-    """Rows of (m, n, sine, 1 for sin(k z)), for a series of that half-`length` (m)."""
-    resolved = MAX_HALF_TURNS_PER_PLANE * length / (spacing + TINY)
-    wavenumbers = int(np.clip(resolved, MIN_WALL_WAVENUMBERS, MAX_WALL_WAVENUMBERS))
-    n, m, sine, z_parity = index_combinations(top_order + 1, wavenumbers, 2, 2)
+def _wall_modes(top_order: int) -> Indices:
+    """Rows of (m, n, sine, 1 for sin(k z)).
+
+    They go on past the waves that the planes resolve, since the field does. The prior says where
+    they end, and what the planes leave open of them is uncertainty.
+    """
+    n, m, sine, z_parity = index_combinations(top_order + 1, MAX_WALL_WAVENUMBERS, 2, 2)
     wanted = sine <= n  # sin(0 theta) is zero.
     wanted &= m * (n - 1) < MAX_WALL_WAVENUMBERS / 2  # Higher orders have fewer wavenumbers.
     return np.column_stack([m, n, sine, z_parity])[wanted]
@@ -304,20 +307,5 @@ def _orders_to_try(
     An order as high as the survey's number of `angles` can pass for an error of the probes, so it
     is tried only where the orders below lead up to it.
     """
-    orders_in_use = n[amplitudes > 0]
-    highest = np.maximum(orders_in_use.max(initial=0) + ORDERS_AHEAD, yoke_order)
-    highest_resolved = max(angles - 2, 2)
-    resolved = n <= np.minimum(highest, highest_resolved)
-
-    reached = _end_of_unbroken_run(orders_in_use)
-    if reached > 1:
-        reached += UNBROKEN_ORDERS_AHEAD
-    return resolved | (n <= reached)
-
-
-def _end_of_unbroken_run(orders_in_use: Indices) -> int:
-    """The last order, from 1 up, before two in a row are missing. A symmetry may skip one."""
-    orders = np.arange(2, MAX_ORDER + 4)
-    missing = orders[~np.isin(orders, orders_in_use)]
-    next_is_missing = np.isin(missing + 1, missing)
-    return int(missing[next_is_missing][0]) - 1
+    led_up_to = n[amplitudes > 0].max(initial=0) + ORDERS_AHEAD
+    return n <= np.maximum(led_up_to, np.minimum(yoke_order, angles - 2))

@@ -30,13 +30,13 @@ class Domain:
     strength, variation : float
         The RMS field (T), and its RMS departure (T) from a uniform one.
     top_order : int
-        The highest order that a term may have. It is 0 for an axisymmetric fit.
+        The highest order that a term may have. It is 0 for a table in r and z.
     dimension : int
         How many dimensions the points fill: 1 for a line, 2 for a plane, 3 for a volume.
     angles : int
         The number of angles at which the outer points lie.
-    spacing : float
-        The distance (m) between the survey's planes, or 0 if there is only one.
+    revolved : bool
+        Whether the magnet is taken as nearly round, so that the region is swept about the axis.
     series_by_depth : dict
         The cache of `cylindrical.series`, which candidates about the same axis share.
     """
@@ -48,7 +48,7 @@ class Domain:
     top_order: int
     dimension: int
     angles: int
-    spacing: float
+    revolved: bool
     series_by_depth: dict[int, list[Block]] = field(default_factory=dict, init=False)
 
     def level(self, section: Indices) -> Feature:

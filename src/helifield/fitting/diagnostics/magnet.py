@@ -114,9 +114,9 @@ def on_ripples(model: Posterior, options: Options) -> Iterator[Finding]:
             given=bool(options.pitches),
         )
     pitch_is_unused = options.pitches and not ripples
-    ends_are_unused = options.ends and model.axisymmetric
+    ends_are_unused = options.ends and options.axisymmetric
     if pitch_is_unused or ends_are_unused:
-        yield sentences.pitch_unused(axisymmetric=model.axisymmetric)
+        yield sentences.pitch_unused(axisymmetric=options.axisymmetric)
 
 
 def _handedness(harmonic: int, order: int) -> str | None:

@@ -1,4 +1,4 @@
-"""Check a fit by a second one, which predicts readings that were withheld from it."""
+"""Check the model that is kept: solve it without some readings, and let it predict those."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,16 +7,12 @@ import numpy as np
 import xarray as xr
 
 from helifield.coordinates import Array
-from helifield.errors import InputError
-from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import MODULUS, turned
 from helifield.fitting.inputs.withholding import to_withhold
-from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.iteration.step import next_iteration
 from helifield.fitting.progress import Progress
-from helifield.fitting.selection.as_built import refit_design
-from helifield.fitting.selection.search import extend_to_survey, select_on_sample
-from helifield.fitting.settings import SETTINGS
+from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.posterior import sentences
 from helifield.posterior.findings import Finding
 from helifield.surveys.residuals import residual_summary
@@ -51,33 +47,29 @@ class WithheldCheck(NamedTuple):
     findings: list[Finding]
 
 
-def check_on_withheld(
-    survey: xr.Dataset, solution: Solution, options: Options, progress: Progress
-) -> WithheldCheck:
-    """Check the `solution` of a whole survey, by a fit that starts from the user's `options`."""
-    withheld = _predict_withheld(solution.candidate, options, replace(progress, task="Check"))
+def check_on_withheld(survey: xr.Dataset, solution: Solution, progress: Progress) -> WithheldCheck:
+    """Check the `solution` of a whole survey."""
+    withheld = _predict_withheld(solution, replace(progress, task="Check"))
     residuals = residuals_dataset(survey, solution, withheld)
     error, findings = _judge(residuals, solution)
     return WithheldCheck(residuals, error, findings)
 
 
-def _predict_withheld(candidate: Candidate, options: Options, progress: Progress) -> Array:
-    """What a fit without some points predicts there (4, n), in T. It is NaN everywhere else."""
+def _predict_withheld(solution: Solution, progress: Progress) -> Array:
+    """What the solution's terms predict (4, n) in T at points left out of the fit, and else NaN.
+
+    The terms and the weights are the solution's. Their prior is tuned again without those points.
+    """
+    candidate = solution.candidate
     readings = candidate.readings
     predicted = np.full(readings.values.shape, np.nan)
     is_withheld = to_withhold(readings, candidate.domain.cylinder.frame)
-    if not is_withheld.any():
+    is_fitted = ~is_withheld[solution.sample.index]
+    others = solution.residuals.at(np.flatnonzero(is_fitted))
+    if not is_withheld.any() or others.readings.count < MIN_READINGS:
         return predicted
-    others = readings[~is_withheld]
-    progress.stage("choosing the axis and the terms")
-    try:
-        if candidate.design:
-            solution = refit_design(candidate, others)
-        else:
-            solution = select_on_sample(others, options)
-        estimate = extend_to_survey(solution, progress).estimate
-    except InputError:  # Too few readings are left; the whole survey had passed these checks.
-        return predicted
+    progress.stage(f"fitting {len(others.readings):,} points")
+    estimate = next_iteration(candidate, solution.estimate, others, None, progress.track)
     local = estimate.local_field(readings[is_withheld])
     predicted[:, is_withheld] = estimate.predicted(local)
     return predicted
@@ -88,7 +80,7 @@ def residuals_dataset(
 ) -> xr.Dataset:
     """The survey with the predictions and the outliers of its `solution`.
 
-    `withheld` (4, n) is a second fit's prediction (T), in the order of the survey's rows. Without
+    `withheld` (4, n) is the check's prediction (T), in the order of the survey's rows. Without
     it, the variables for that prediction are NaN throughout.
     """
     readings = solution.candidate.readings

@@ -4,11 +4,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from helifield.coordinates import Array
+from helifield.coordinates import Array, turn
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import azimuths, levels
+from helifield.terms.base import as_triples
 
 # A length below this fraction of a cylinder's half length is rounding. It is a line's radius.
 NEGLIGIBLE_RADIUS = 1e-6
@@ -24,8 +25,8 @@ SIMILAR_SPREAD = 0.05
 # since a magnet's own axis may lie at the edge of a half or a quadrant of its bore.
 MAX_VOLUME_RATIO_CENTRED = 1.25
 MAX_VOLUME_RATIO_PHYSICAL = 4.5
-# Two axes are one candidate if they stay within this fraction of the radius. Beside the user's axis
-# it is larger, so that a slight misalignment does not take the model out of the user's frame.
+# Two axes are one candidate if they stay within this fraction of the radius. It is larger beside a
+# user's axis that the survey bears out.
 SAME_AXIS = 0.005
 SAME_AS_USERS_AXIS = 0.1
 # The middle of the points' box replaces their centroid only if it shrinks the radius to this
@@ -33,6 +34,8 @@ SAME_AS_USERS_AXIS = 0.1
 TIGHTER = 0.999
 # The axis of the field lines has four parameters, and needs several times as many vectors.
 MIN_VECTORS = 20
+# With fewer points in each on average, the levels along an axis are a scatter and not planes.
+MIN_POINTS_PER_PLANE = 3
 # Within this fraction of the radius, a point's angle is too uncertain to tell where an arm stopped.
 NEAR_AXIS = 0.1
 
@@ -114,39 +117,76 @@ def _dimension(thickness: float, width: float, length: float) -> int:
 
 
 def candidate_frames(readings: Readings) -> list[Frame]:
-    """The distinct frames in which a cylinder holds the points closely.
+    """The distinct frames in which a cylinder holds the points closely, the likeliest first.
 
-    The user's comes first, then those through the middle of the points, and last the field's own.
+    Those that the survey itself suggests come first, so that its fit moves and turns with it. The
+    user's is among them if an arm turned about its z axis, or if the field lines meet that.
     """
     points = readings.points
+    users = Cylinder.around(points, Frame())
     centred = [
-        Cylinder.around(points, centred_frame(points, direction))
+        Cylinder.around(points, _turned_with(points, centred_frame(points, direction)))
         for direction in _likely_directions(points)
     ]
+    of_field = [Cylinder.around(points, frame) for frame in axis_of_field_lines(readings)]
+    is_field_axis = any(_same_axis(each, users, SAME_AS_USERS_AXIS) for each in of_field)
+
+    proposals = [(cylinder, MAX_VOLUME_RATIO_CENTRED) for cylinder in centred]
+    if is_field_axis or arm_angles(points, Frame()):
+        # A slight misalignment does not take the model out of the user's frame.
+        proposals += [(cylinder, MAX_VOLUME_RATIO_PHYSICAL) for cylinder in of_field]
+        distinct = [
+            each for each in proposals if not _same_axis(each[0], users, SAME_AS_USERS_AXIS)
+        ]
+        proposals = [(users, MAX_VOLUME_RATIO_PHYSICAL), *distinct]
+    else:
+        proposals += [(cylinder, MAX_VOLUME_RATIO_PHYSICAL) for cylinder in (users, *of_field)]
+
     least_volume = min(cylinder.padded_volume for cylinder in centred)
-
-    proposals = [(Cylinder.around(points, Frame()), MAX_VOLUME_RATIO_PHYSICAL)]
-    proposals += [(cylinder, MAX_VOLUME_RATIO_CENTRED) for cylinder in centred]
-    for frame in axis_of_field_lines(readings):
-        proposals.append((Cylinder.around(points, frame), MAX_VOLUME_RATIO_PHYSICAL))
-
     accepted: list[Cylinder] = []
     for cylinder, max_ratio in proposals:
         is_close = cylinder.padded_volume <= max_ratio * least_volume
         if is_close and not any(_same_axis(cylinder, earlier) for earlier in accepted):
-            accepted.append(cylinder)
+            has_users_x = cylinder.frame.axes[0][0] > np.cos(SAME_AXIS)
+            accepted.append(users if has_users_x and _same_axis(cylinder, users) else cylinder)
     return [cylinder.frame for cylinder in accepted]
 
 
 def _likely_directions(points: Array) -> list[Array]:
-    """The user's z, the distinct principal axes from the longest, and the user's x and y."""
+    """The directions that the points suggest, and then the rest of the user's z, x and y.
+
+    The points suggest those of the user's across which they lie in planes, and their own distinct
+    principal axes, from the longest.
+    """
     principal, _ = principal_axes(points)
     spread = principal.local(points).std(axis=0)
     similar = np.abs(spread - spread[:, None]) <= SIMILAR_SPREAD * spread
     distinct = similar.sum(axis=0) == 1  # Each is similar to itself.
     longest_first = principal.rotation[distinct][::-1]
-    x_axis, y_axis, z_axis = np.eye(3)
-    return [z_axis, *longest_first, x_axis, y_axis]
+    users = np.eye(3)[[2, 0, 1]]
+    has_planes = np.array([_lie_in_planes(points, axis) for axis in users])
+    return [*users[has_planes], *longest_first, *users[~has_planes]]
+
+
+def _lie_in_planes(points: Array, normal: Array) -> bool:
+    planes, _ = levels(points @ normal)
+    return len(planes) <= len(points) / MIN_POINTS_PER_PLANE
+
+
+def _turned_with(points: Array, frame: Frame) -> Frame:
+    """The frame, turned about its z axis to the points' principal directions across that.
+
+    It stays as it is if they have none, or already lie in planes across its x axis.
+    """
+    across = frame.local(points) @ [1, 1j, 0]
+    across -= across.mean()
+    elongation = np.sum(across**2)
+    is_round = abs(elongation) <= SIMILAR_SPREAD * np.sum(abs(across) ** 2)
+    if is_round or _lie_in_planes(points, frame.rotation[0]):
+        return frame
+    # Of the four directions, the one within 45 degrees of its x axis
+    angle = np.angle(elongation**2) / 4
+    return Frame(frame.origin, as_triples(turn(np.eye(3), angle) @ frame.rotation))
 
 
 def centred_frame(points: Array, axis: Array) -> Frame:
@@ -195,12 +235,11 @@ def axis_of_field_lines(readings: Readings) -> list[Frame]:
     return [Frame.along(axis, on_axis)]
 
 
-def _same_axis(cylinder: Cylinder, other: Cylinder) -> bool:
+def _same_axis(cylinder: Cylinder, other: Cylinder, fraction: float = SAME_AXIS) -> bool:
     """Whether both ends of a cylinder's axis lie close to the axis of the `other`."""
     end_z = cylinder.center + cylinder.half_length * np.array([-1, 1])
     ends = cylinder.frame.place(np.outer(end_z, [0, 0, 1]))
     x, y, _ = other.frame.local(ends).T
-    fraction = SAME_AS_USERS_AXIS if other.frame == Frame() else SAME_AXIS
     tolerance = fraction * other.r_max + NEGLIGIBLE_RADIUS * other.half_length
     return bool(np.hypot(x, y).max() <= tolerance)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from helifield.coordinates import Mask
+from helifield.fitting.inputs.axes import MIN_POINTS_PER_PLANE
 from helifield.fitting.inputs.readings import SORTING_DECIMALS, Readings
 from helifield.posterior.frame import Frame
 from helifield.surveys.spacing import levels
@@ -11,8 +12,6 @@ from helifield.surveys.spacing import levels
 STRIDE = 5
 # The first that is withheld, counted from 0. The ends stay, so that nothing is extrapolated.
 FIRST_WITHHELD = 2
-# With fewer points in each on average, the levels along an axis are a scatter and not planes.
-MIN_POINTS_PER_PLANE = 3
 # Up to so many points are not drawn at random, since a draw could leave a wide hole among them.
 MAX_UNSHUFFLED_POINTS = 100
 

@@ -37,7 +37,7 @@ from helifield.fitting.solver.blocks import Block, Role
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.surveys.mapper import Mapper
-from helifield.surveys.spacing import azimuths, levels
+from helifield.surveys.spacing import azimuths
 from helifield.terms.base import Positions
 from helifield.terms.cylinder import Walls
 
@@ -78,6 +78,8 @@ class Candidate:
         The magnet's drawing, if the fit starts from one.
     charges_per_shell
         If not zero, point charges replace the higher orders, in shells of up to so many at once.
+    focus
+        The place (m) beside which the charges look first for a nearby source.
     wavenumber_factor
         Multiplies the number of wavenumbers that are tried at first.
     corrected_errors
@@ -99,6 +101,7 @@ class Candidate:
     seeks_ripple: bool
     design: Tabulated | None = None
     charges_per_shell: int = 0
+    focus: tuple[float, ...] = (0.0, 0.0, 0.0)
     wavenumber_factor: int = 1
     corrected_errors: frozenset[str] = frozenset()
     has_sharp_points: bool = False
@@ -109,28 +112,33 @@ class Candidate:
     def about(
         cls,
         cylinder: Cylinder,
-        axisymmetric: bool,
+        revolved: bool,
         readings: Readings,
         typical: Readings,
         options: Options,
     ) -> Self:
         """The plainest candidate about a cylinder's axis."""
-        region = region_around(readings.places, cylinder.frame, axisymmetric)
+        region = region_around(readings.places, cylinder.frame, revolved)
         if options.ends and region.contains(options.ends).any():
             raise InputError(
                 f"An open end lies inside the surveyed region ({region}). Give the ends' x, y, z "
                 "in metres, on the winding."
             )
-        domain = _domain(cylinder, region, typical, axisymmetric)
-        kind = "axisymmetric" if axisymmetric else "series"
+        domain = _domain(cylinder, region, typical, revolved, options.axisymmetric)
+        kind = "a round magnet" if revolved else "series"
         name = f"{kind} about {cylinder.frame}"
-        seeks_ripple = domain.dimension == 3 and not options.pitches and not axisymmetric
+        seeks_ripple = domain.dimension == 3 and not options.pitches and not revolved
         design = in_frame(options.lined_up, cylinder.frame)
         return cls(name, readings, typical, options, domain, region, seeks_ripple, design)
 
     @property
     def axisymmetric(self) -> bool:
+        """Whether the survey's table says that the field is exactly so."""
         return self.domain.top_order == 0
+
+    @property
+    def revolved(self) -> bool:
+        return self.domain.revolved
 
     @property
     def is_about_axis(self) -> bool:
@@ -174,7 +182,9 @@ class Candidate:
             blocks += _winding_blocks(domain, self.options)
         if self.charges_per_shell:
             points = self.typical.points
-            blocks.append(charges(domain, self.region, points, self.charges_per_shell))
+            blocks.append(
+                charges(domain, self.region, points, self.charges_per_shell, np.array(self.focus))
+            )
         return blocks
 
     def next_blocks(self, last: Estimate, residuals: FitResiduals) -> list[Block]:
@@ -216,7 +226,7 @@ class Candidate:
         """Whether the survey could tell an undeclared error from a field."""
         dimension = self.domain.dimension
         # On a plane or a line, any error could be a current-free field.
-        fills_volume = dimension == 3 or (dimension == 2 and self.axisymmetric)
+        fills_volume = dimension == 3 or (dimension == 2 and self.revolved)
         # An r-z table with neither times nor probes is a computed map, which has no instrument.
         is_timed = np.isfinite(self.typical.time).any()
         is_computed = self.options.axisymmetric and not is_timed and self.readings.n_probes <= 1
@@ -271,7 +281,9 @@ class Candidate:
         return blocks
 
 
-def _domain(cylinder: Cylinder, region: Region, typical: Readings, axisymmetric: bool) -> Domain:
+def _domain(
+    cylinder: Cylinder, region: Region, typical: Readings, revolved: bool, axisymmetric: bool
+) -> Domain:
     """What the bases need to know of a survey, for which the `typical` readings stand."""
     dimension = principal_axes(typical.points)[1]
     if axisymmetric:
@@ -284,9 +296,15 @@ def _domain(cylinder: Cylinder, region: Region, typical: Readings, axisymmetric:
     surveyed = cylinder.frame.positions(typical.points)
     # In a plane, the radial shapes alone tell the orders apart, so the angles set no limit.
     angles = _count_outer_azimuths(surveyed) if dimension == 3 else cylindrical.MAX_ORDER + 2
-    spacing = _plane_spacing(surveyed.z)
     return Domain(
-        cylinder, inside, typical.strength, typical.variation, top_order, dimension, angles, spacing
+        cylinder,
+        inside,
+        typical.strength,
+        typical.variation,
+        top_order,
+        dimension,
+        angles,
+        revolved,
     )
 
 
@@ -294,14 +312,6 @@ def _count_outer_azimuths(at: Positions) -> int:
     is_outer = at.r >= OUTER_RADIUS * at.r.max()
     angles = azimuths(at.phase[is_outer])[0]
     return len(angles)
-
-
-def _plane_spacing(z: Array) -> float:
-    """The median distance (m) between the planes of points, or 0 for one plane."""
-    planes = levels(z)[0]
-    if len(planes) < 2:
-        return 0.0
-    return float(np.median(np.diff(planes)))
 
 
 def _winding_blocks(domain: Domain, options: Options) -> list[Block]:

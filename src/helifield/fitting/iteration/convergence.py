@@ -1,6 +1,9 @@
-"""Iterate a candidate's fit: to convergence on a small sample, and a few times on larger ones."""
+"""Iterate a candidate's fit until another iteration would not pay. One loop serves every size."""
 
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
@@ -10,165 +13,114 @@ from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.step import first_iteration, next_iteration
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import Track
-from helifield.terms.base import TINY
 
 # A sample is still small at this many times the first sample's size, as sharp points may join it.
 SMALL_SAMPLE_MARGIN = 1.2
-
 # New weights alone move ln(evidence), the more so the more parameters there are. So the least gain
 # that counts grows by this much for each effective parameter.
 GAIN_PER_PARAMETER = 0.2
 # A small loss comes of new weights. One of this many times the least gain comes of a bad step.
 BAD_STEP_LOSS = 5
 
-# Splines mostly converge in one or two iterations after the first.
-MAX_SPLINE_ITERATIONS = 8
-# While one lowers the residuals by this factor, its weights were those of a misfit.
-STILL_IMPROVING = 1.6
 
-# An iteration on a large sample is slow, so each must pay. These are factors by which it lowers the
-# residuals' RMS. After the first iteration, one that added terms is kept from this factor: terms
-# that gain less mostly follow the errors.
-KEEP_NEW_TERMS = 1.05
-# One that only changed the weights or the linearisation is kept unless it is clearly worse.
-KEEP_NEW_WEIGHTS = 0.9
-# The factor that earns a further iteration, and the lower one that does after a clean first one.
-CLEAR_IMPROVEMENT = 1.3
-FIRST_IMPROVEMENT = 1.1
-# More terms are worth an iteration if the prior expects so many, plus this fraction of those used.
-MIN_MISSING_TERMS = 3
-MIN_MISSING_FRACTION = 0.1
+class Effort(NamedTuple):
+    """How far a fit is taken: to `max_terms`, and for as long as an iteration pays its `price`.
+
+    The price is a factor by which the noise would have to fall, to gain as much evidence.
+    """
+
+    max_terms: int
+    price: float
+
+
+# On the small sample an iteration is quick, so any real gain is worth another.
+SEARCH = Effort(SETTINGS.max_first_terms, price=1.0)
+# With more readings or more terms it takes seconds, and starts near its result.
+REFINE = Effort(SETTINGS.max_terms, price=1.2)
+# An iteration of the splines tunes their prior and their noise in full, and leaves little undone.
+SPLINES = Effort(SETTINGS.max_terms, price=1.6)
 
 
 def coarse_fit(candidate: Candidate, sample: Readings) -> Solution:
     """A first iteration, with the coarsest terms."""
-    return Solution.of(candidate, first_iteration(candidate, sample), sample)
+    return Solution.of(
+        candidate, first_iteration(candidate, sample), sample, seeks_jitter=bool(candidate.gap)
+    )
 
 
 def fit_candidate(
     candidate: Candidate, sample: Readings, start: Solution | None = None
 ) -> Solution:
     """Fit a candidate to a sample: from the coarsest terms, or from another's solution on it."""
+    first = coarse_fit(candidate, sample) if start is None else replace(start, candidate=candidate)
     if candidate.gap:
-        first = (
-            coarse_fit(candidate, sample) if start is None else replace(start, candidate=candidate)
-        )
-        return converge_splines(first)
-    if start is None:
-        return converge(coarse_fit(candidate, sample))
-    start = replace(start, candidate=candidate)
+        return converge(first, SPLINES)
     has_few_points = len(sample) <= SMALL_SAMPLE_MARGIN * SETTINGS.sample_sizes[0]
-    has_few_terms = start.estimate.model.n_parameters <= SETTINGS.max_first_terms
-    if has_few_points and has_few_terms:
-        return converge(start)
-    return refine(start, sample)
+    has_few_terms = first.estimate.model.n_parameters <= SEARCH.max_terms
+    is_small = has_few_points and has_few_terms and candidate.is_about_axis
+    return converge(first, SEARCH if is_small else REFINE)
 
 
-def converge(solution: Solution, max_terms: int | None = None, target_rms: float = 0.0) -> Solution:
-    """Iterate on a small sample until ln(evidence) gains little, or `target_rms` (T) is reached."""
-    candidate = solution.candidate
-    if max_terms is None:
-        max_terms = SETTINGS.max_terms if candidate.box else SETTINGS.max_first_terms
+def converge(solution: Solution, effort: Effort = SEARCH, track: Track = iter) -> Solution:
+    """Iterate to convergence, first without any jitter of the positions that is not yet known.
+
+    Terms that are still missing leave most where the field is steepest, just as jitter does.
+    Weights that gave way to that would keep those terms out.
+    """
+    if solution.residuals.noise.jitter or solution.candidate.gap:
+        return iterate(solution, effort, track, seeks_jitter=True)
+    solution = iterate(solution, effort, track)
+    solution = Solution.of(solution.candidate, solution.estimate, solution.sample)
+    if solution.residuals.noise.jitter:
+        return iterate(solution, effort, track, seeks_jitter=True, was_idle=True)
+    return solution
+
+
+def iterate(
+    solution: Solution,
+    effort: Effort,
+    track: Track = iter,
+    *,
+    seeks_jitter: bool = False,
+    was_idle: bool = False,
+    target_rms: float = 0.0,
+) -> Solution:
+    """Iterate until the evidence gains little and the weights stand still, or to `target_rms` (T).
+
+    An iteration is idle if it gains less than its price. More terms would then mostly follow the
+    errors, so the next only renews the weights. `was_idle` says so of the one before the first.
+    """
     best = solution
-    quiet_iterations = 0
     for _ in range(SETTINGS.max_iterations):
         last = solution
-        estimate = next_iteration(candidate, last.estimate, last.residuals, max_terms)
-        solution = Solution.of(candidate, estimate, last.sample)
+        max_terms = None if was_idle else effort.max_terms
+        estimate = next_iteration(last.candidate, last.estimate, last.residuals, max_terms, track)
+        solution = last.updated(estimate, seeks_jitter)
 
         gain = solution.log_evidence_gain(best)
-        least_gain = (
-            SETTINGS.settled_iteration_gain + GAIN_PER_PARAMETER * estimate.effective_parameters
-        )
-        if gain > -BAD_STEP_LOSS * least_gain:
+        least_gain = SETTINGS.settled_iteration_gain
+        least_gain += GAIN_PER_PARAMETER * estimate.effective_parameters
+        # Splines have all their terms in each iteration, and so take no bad step.
+        if gain > -BAD_STEP_LOSS * least_gain or last.candidate.gap:
             best = solution
-        was_linear = not estimate.nuisances or solution.has_predicted_scatter
-        if gain < least_gain and was_linear:
-            quiet_iterations += 1
-        else:
-            quiet_iterations = 0
+        # With white noise on a sample, a prior that is only better tuned can wait for the rest.
+        if solution.is_white_on_subsample:
+            gain -= max(last.estimate.log_occam - estimate.log_occam, 0)
 
-        weights_are_steady = solution.residuals.noise.close_to(last.residuals.noise)
-        quiet_needed = 1 if weights_are_steady else 2
-        if quiet_iterations >= quiet_needed or best.residuals.rms < target_rms:
+        price = solution.independent_readings * np.log(effort.price)
+        is_idle = gain < least_gain + price and solution.is_complete
+        is_settled = is_idle and (was_idle or solution.keeps_weights_of(last))
+        if is_settled or best.residuals.rms < target_rms:
             return best
+        was_idle = is_idle
+        solution = solution.with_new_gradient()
 
-        # An iteration that has only tuned the prior has found nothing for the next to follow up.
-        occam_gain = last.estimate.log_occam - estimate.log_occam
-        only_tuned_prior = gain - occam_gain < least_gain
-        is_stable = best is solution and weights_are_steady and was_linear
-        if only_tuned_prior and is_stable and solution.is_white_on_subsample:
-            return best
-    return _marked_unconverged(best)
+    limits_reached = best.estimate.limits_reached | {Limit.ITERATIONS}
+    return replace(best, estimate=replace(best.estimate, limits_reached=limits_reached))
 
 
-def converge_splines(solution: Solution) -> Solution:
-    """Iterate until the splines are fine enough, and the outliers and the nuisances stand still.
-
-    Each iteration has all the readings, and tunes the prior and the noise's size by itself. So a
-    change in the other weights alone is not worth another.
-    """
-    for _ in range(MAX_SPLINE_ITERATIONS):
-        last = solution
-        estimate = next_iteration(last.candidate, last.estimate, last.residuals, SETTINGS.max_terms)
-        # The gradient takes long and hardly changes, so it is renewed only for another iteration.
-        renewed = estimate.local_field(last.sample)
-        local = replace(renewed, slopes=last.residuals.local.gradient.view)
-        solution = Solution(last.candidate, estimate, FitResiduals.of(estimate, local))
-        is_tuned = not estimate.limits_reached & {Limit.RESOLUTION, Limit.TUNING_STEPS}
-        has_same_readings = solution.residuals.noise.leaves_out_no_more(last.residuals.noise)
-        is_improving = last.residuals.rms > STILL_IMPROVING * solution.residuals.rms
-        if is_tuned and has_same_readings and solution.has_predicted_scatter and not is_improving:
-            return solution
-        solution = replace(solution, residuals=replace(solution.residuals, local=renewed))
-    return _marked_unconverged(solution)
-
-
-def refine(solution: Solution, sample: Readings, track: Track = iter) -> Solution:
-    """Carry a solution over to a large sample, and iterate for as long as that pays."""
-    solution = _carried_to(solution, sample)
-    adds_terms = True
-    for number in range(SETTINGS.max_refinements):
-        is_first = number == 0
-        last = solution
-        max_terms = SETTINGS.max_terms if adds_terms else None
-        estimate = next_iteration(last.candidate, last.estimate, last.residuals, max_terms, track)
-        solution = last.updated(estimate)
-
-        improvement = last.residuals.rms / max(solution.residuals.rms, TINY)
-        needed_to_keep = KEEP_NEW_TERMS if adds_terms else KEEP_NEW_WEIGHTS
-        if not is_first and improvement < needed_to_keep:
-            return last
-
-        # Another iteration is due if the step was too large to be linear, if the weights have
-        # changed, or if the prior expects more terms and the last ones paid.
-        is_stable = solution.has_predicted_scatter and solution.residuals.noise.close_to(
-            last.residuals.noise
-        )
-        needed_for_terms = FIRST_IMPROVEMENT if is_first and is_stable else CLEAR_IMPROVEMENT
-        adds_terms = _lacks_terms(solution) and improvement > needed_for_terms
-        repeats = not is_stable and (is_first or improvement > CLEAR_IMPROVEMENT)
-        if not adds_terms and not repeats:
-            return solution
-    return _marked_unconverged(solution)
-
-
-def _carried_to(solution: Solution, sample: Readings) -> Solution:
+def carried_to(solution: Solution, sample: Readings) -> Solution:
     """The same estimate and noise, with the residuals of another sample."""
-    if sample is solution.sample:
-        return solution
     local = solution.estimate.local_field(sample)
     residuals = FitResiduals.of(solution.estimate, local, carried=solution.residuals.noise)
     return replace(solution, residuals=residuals)
-
-
-def _lacks_terms(solution: Solution) -> bool:
-    estimate = solution.estimate
-    missing = estimate.count_missing_terms(solution.residuals.sensitivity)
-    return missing > MIN_MISSING_TERMS + MIN_MISSING_FRACTION * estimate.effective_parameters
-
-
-def _marked_unconverged(solution: Solution) -> Solution:
-    limits_reached = solution.estimate.limits_reached | {Limit.ITERATIONS}
-    estimate = replace(solution.estimate, limits_reached=limits_reached)
-    return replace(solution, estimate=estimate)

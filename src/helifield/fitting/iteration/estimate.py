@@ -107,12 +107,14 @@ class Estimate:
         """The readings, with the model's field and its gradient at their points.
 
         The gradient takes most of the time. So that of an `earlier` result for the same readings
-        is kept, unless a nuisance parameter moves the probes.
+        is kept, unless a nuisance parameter moves the probes by more than a pass lags.
         """
         model = self.model
         points = readings.points
         field = model.unchecked_field(points)
-        moves_probes = any(fitted.built.moves for fitted in self.nuisances)
+        moves_probes = any(
+            fitted.built.moves and fitted.role is not Role.PASS for fitted in self.nuisances
+        )
         if earlier and not moves_probes:
             return replace(earlier, field=field.T)
         step = GRADIENT_STEP * model.region.size
@@ -140,14 +142,3 @@ class Estimate:
         for chunk in chunks(len(local.readings), CHUNK_POINTS):
             predicted[:, chunk] += total_change(nuisances, local.at(chunk))
         return predicted
-
-    def count_missing_terms(self, sensitivity: float) -> int:
-        """How many inactive terms the prior expects to exceed the readings' `sensitivity` (T)."""
-        if self.hit_term_limit:
-            return 0
-        count = 0
-        for active in self.active_sets:
-            wider = active.widened(sensitivity, None)
-            is_new = ~np.isin(wider.indices, active.indices)
-            count += int(np.sum(wider.amplitude[is_new] > sensitivity))
-        return count

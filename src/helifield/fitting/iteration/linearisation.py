@@ -118,7 +118,7 @@ def _field_model(
         n_readings=n_readings,
         chi_square=0.0,
         weighted=weighted,
-        axisymmetric=candidate.axisymmetric,
+        axisymmetric=candidate.revolved,
         frame=candidate.domain.cylinder.frame,
         effective_parameters=float(posterior.determined.sum()),
         sources=tuple(sources),

@@ -36,10 +36,16 @@ class FitResiduals:
     least_noise: float
 
     @classmethod
-    def of(cls, estimate: Estimate, local: LocalField, carried: Noise | None = None) -> Self:
+    def of(
+        cls,
+        estimate: Estimate,
+        local: LocalField,
+        carried: Noise | None = None,
+        seeks_jitter: bool = True,
+    ) -> Self:
         """For readings that were not fitted, the noise is `carried` over from those that were."""
         predicted = estimate.predicted(local)
-        noise = estimate_noise(local, predicted, estimate.model, carried)
+        noise = estimate_noise(local, predicted, estimate.model, carried, seeks_jitter)
         return cls(local, predicted, noise, estimate.least_noise)
 
     def at(self, index: Indices) -> "FitResiduals":

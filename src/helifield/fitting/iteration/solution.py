@@ -1,6 +1,6 @@
 """A fitted candidate, and the figures by which it is judged and compared with others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from helifield.coordinates import Array
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.estimate import Estimate
+from helifield.fitting.iteration.estimate import Estimate, Limit
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.suspected_errors import SuspectedError, find_suspected_errors
 from helifield.fitting.settings import SETTINGS
@@ -23,6 +23,8 @@ LINEAR_STEP_RATIO = 1.1
 UNIFORM_FIELD_SCALE = 0.05
 # though to no more than this many times the variation.
 MAX_SCALE_RAISE = 12
+# An outlier costs the evidence as much as a reading whose noise is at most this many times larger.
+MAX_OUTLIER_WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,22 @@ class Solution:
     residuals: FitResiduals
 
     @classmethod
-    def of(cls, candidate: Candidate, estimate: Estimate, sample: Readings) -> Self:
-        residuals = FitResiduals.of(estimate, estimate.local_field(sample))
-        return cls(candidate, estimate, residuals)
+    def of(
+        cls, candidate: Candidate, estimate: Estimate, sample: Readings, seeks_jitter: bool = True
+    ) -> Self:
+        local = estimate.local_field(sample)
+        return cls(candidate, estimate, FitResiduals.of(estimate, local, seeks_jitter=seeks_jitter))
 
-    def updated(self, estimate: Estimate) -> "Solution":
+    def updated(self, estimate: Estimate, seeks_jitter: bool = True) -> "Solution":
         """With a new estimate on the same sample, which keeps the field's gradient if it can."""
         local = estimate.local_field(self.sample, self.residuals.local)
-        return Solution(self.candidate, estimate, FitResiduals.of(estimate, local))
+        residuals = FitResiduals.of(estimate, local, seeks_jitter=seeks_jitter)
+        return Solution(self.candidate, estimate, residuals)
+
+    def with_new_gradient(self) -> "Solution":
+        """With the gradient of its own field, which the next iteration's weights may need."""
+        local = self.estimate.local_field(self.sample)
+        return replace(self, residuals=replace(self.residuals, local=local))
 
     @property
     def sample(self) -> Readings:
@@ -55,15 +65,28 @@ class Solution:
     @property
     def is_white_on_subsample(self) -> bool:
         """Whether it leaves white noise on a part of the readings: only the rest can tell more."""
-        if self.candidate.box:
-            return False
         is_subsample = len(self.sample) < len(self.candidate.readings.places)
         return is_subsample and not self.residuals.pattern_fraction
 
     @property
-    def has_predicted_scatter(self) -> bool:
-        """Whether the residuals are about as small as the linearised problem predicted."""
-        return self.residuals.scatter < LINEAR_STEP_RATIO * self.estimate.scatter
+    def is_complete(self) -> bool:
+        """Whether its last step was as good as linear, and any splines are as fine as they need."""
+        estimate = self.estimate
+        is_as_predicted = self.residuals.scatter < LINEAR_STEP_RATIO * estimate.scatter
+        was_linear = is_as_predicted or not estimate.nuisances
+        return was_linear and Limit.RESOLUTION not in estimate.limits_reached
+
+    def keeps_weights_of(self, last: "Solution") -> bool:
+        """Whether the weights that it asks for are about those that it was fitted with."""
+        noise = self.residuals.noise
+        if self.candidate.gap:  # The splines tune the size of their noise by themselves.
+            is_tuned = Limit.TUNING_STEPS not in self.estimate.limits_reached
+            return is_tuned and noise.leaves_out_no_more(last.residuals.noise)
+        return noise.close_to(last.residuals.noise)
+
+    @property
+    def independent_readings(self) -> float:
+        return self.residuals.noisy_count / self.residuals.noise.redundancy
 
     @property
     def misfit(self) -> float:
@@ -90,15 +113,33 @@ class Solution:
         return find_suspected_errors(self.candidate, self.estimate, self.residuals)
 
     def log_evidence_gain(self, other: "Solution") -> float:
-        """By how much ln(evidence) is higher than for another solution on the same readings.
+        """By how much ln(evidence) is higher than for another solution, on the larger sample."""
+        count = max(self.residuals.noisy_count, other.residuals.noisy_count)
+        redundancy = min(self.residuals.noise.redundancy, other.residuals.noise.redundancy)
+        return self._log_evidence(count, redundancy) - other._log_evidence(count, redundancy)
 
-        For N independent readings,  ln(evidence) = -N ln(scatter) - log_occam + constant.
+    def _log_evidence(self, count: int, redundancy: float) -> float:
+        """The one score of a model: ln of the probability with which it predicts `count` readings.
+
+        If gamma effective parameters were fitted to n readings with the noise sigma, it is
+
+            -(count / redundancy) (ln sigma + (1 - gamma / n) / 2)
+            - log_occam - (gamma / 2) ln(count / n)
+
+        The last part is what more readings would add to the log Occam factor. So a fit of a sample
+        can be compared with one of the whole survey.
         """
-        redundancy = max(self.residuals.noise.redundancy, other.residuals.noise.redundancy)
-        independent_readings = self.sample.count / redundancy
-        scatter_ratio = other.residuals.scatter / self.residuals.scatter
-        likelihood_gain = independent_readings * np.log(scatter_ratio)
-        return likelihood_gain + other.estimate.log_occam - self.estimate.log_occam
+        residuals = self.residuals
+        gamma = self.estimate.effective_parameters
+        fitted = self.estimate.model.n_readings
+        freedom = max(fitted - gamma, 1) / fitted
+        # An outlier was given a larger noise, which makes its reading less probable.
+        trust = np.maximum(residuals.noise.trust[residuals.readings.noisy], 1 / MAX_OUTLIER_WIDTH)
+        log_sigma = np.log(residuals.scatter / np.sqrt(freedom)) - np.log(trust).mean()
+
+        log_likelihood = -count / redundancy * (log_sigma + freedom / 2)
+        log_occam = self.estimate.log_occam + gamma / 2 * np.log(count / fitted)
+        return float(log_likelihood - log_occam)
 
     def noise_ratio(self, other: "Solution") -> float:
         """The noise that it leaves, over that which another solution leaves.

@@ -11,7 +11,7 @@ import numpy as np
 
 from helifield.coordinates import Array
 from helifield.fitting.bases.gap import NOISE_REACHED
-from helifield.fitting.inputs.readings import Readings
+from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.iteration.candidate import Candidate
 from helifield.fitting.iteration.estimate import Estimate, Limit
 from helifield.fitting.iteration.linearisation import (
@@ -198,7 +198,7 @@ def _unread_field_rows(
     pinned = local.at(local.readings.sample(PINNED_POINTS))
     pinned = pinned.pointing(candidate.options.direction)
     unread = _unread_directions(pinned)
-    if not len(unread) or candidate.axisymmetric:
+    if not len(unread) or candidate.revolved or not local.readings.read[MODULUS].any():
         return np.empty((0, 0))
     points = pinned.readings.points
     directions = np.repeat(unread[..., None], len(points), axis=-1)

@@ -143,7 +143,11 @@ class Noise:
 
 
 def estimate_noise(
-    local: LocalField, predicted: Array, model: Posterior, carried: Noise | None = None
+    local: LocalField,
+    predicted: Array,
+    model: Posterior,
+    carried: Noise | None = None,
+    seeks_jitter: bool = True,
 ) -> Noise:
     """Estimate the errors of the readings from the residuals of a model.
 
@@ -159,6 +163,8 @@ def estimate_noise(
         The noise of the readings that the model was fitted to, if those are not these. The
         residuals then hold the model's own error too. So only the outliers and the faulty probes
         are judged, and the rest is carried over.
+    seeks_jitter
+        Whether the noise may grow with the field's gradient.
     """
     readings = local.readings
     residuals = readings.values - predicted
@@ -177,7 +183,9 @@ def estimate_noise(
     if not readings.weighted:
         if carried is None:
             n_parameters = model.effective_parameters or 0
-            noise = _with_fitted_variances(noise, local, residuals, kept, n_parameters)
+            noise = _with_fitted_variances(
+                noise, local, residuals, kept, n_parameters, seeks_jitter
+            )
         else:
             noise = _with_carried_variances(noise, local, kept, carried)
 
@@ -210,11 +218,16 @@ def _channels_are_apart(readings: Readings, model: Posterior) -> bool:
 
 
 def _with_fitted_variances(
-    noise: Noise, local: LocalField, residuals: Array, kept: Mask, n_parameters: float
+    noise: Noise,
+    local: LocalField,
+    residuals: Array,
+    kept: Mask,
+    n_parameters: float,
+    seeks_jitter: bool,
 ) -> Noise:
     """The `noise` with the variances that the `kept` ones of the `residuals` (4, n) show."""
     readings = local.readings
-    gradient_square = _gradient_square(local)
+    gradient_square = _gradient_square(local) if seeks_jitter else np.zeros(kept.shape)
     own, jitter = variance_components(readings, residuals, kept, gradient_square, n_parameters)
     if noise.apart:
         read_channels = np.asarray(readings.noisy.any(axis=1))

@@ -30,7 +30,7 @@ from helifield.fitting.selection.criteria import (
     Proposals,
     meets_criterion,
 )
-from helifield.fitting.selection.search import select_on_sample, try_alternatives
+from helifield.fitting.selection.search import try_alternatives
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.fitted_block import FittedBlock
@@ -67,16 +67,6 @@ def propose_design(without: Solution) -> Proposals:
     best = try_alternatives(_with_design(best, design))
     if _is_plausible(best.estimate):
         yield best, _design_criterion(best, without)
-
-
-def refit_design(candidate: Candidate, readings: Readings) -> Solution:
-    """A candidate with a design, fitted from the start to a small sample of other readings."""
-    if candidate.options.lined_up:
-        return select_on_sample(readings, candidate.options)
-    typical = readings[readings.sample(SETTINGS.typical_points)]
-    sample = readings[readings.sample(SETTINGS.sample_sizes[0])]
-    candidate = replace(candidate, readings=readings, typical=typical)
-    return try_alternatives(fit_candidate(candidate, sample))
 
 
 def with_simulated_field(solution: Solution, progress: Progress) -> Solution:

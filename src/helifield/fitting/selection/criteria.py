@@ -31,15 +31,14 @@ class Criterion(NamedTuple):
 
 
 ALWAYS = Criterion()
-# The user's axis, and then the tightest, gives way only to one that is clearly better.
-OTHER_AXIS = Criterion(evidence_gain=SETTINGS.min_finding_gain)
-# Readings in one plane through an axis are axisymmetric unless a general field fits far better.
-ASYMMETRY = Criterion(noise_ratio=3.0)
-# The charges' prior follows the readings so closely that it wins on evidence even where the series
-# are the better guess between the points. So they must save a good part of the cost.
-CHARGES = Criterion(evidence_gain=0.0, occam_saving=0.25, noise_ratio=0.5)
-BOX_TERMS = Criterion(noise_ratio=1.1)
-FINER_WAVES = Criterion(noise_ratio=2.0)
+# Candidates that differ in their axis or their terms are judged by one score, the evidence. A near
+# tie keeps the best so far. The margin grows with the model, since no prior is exactly right.
+BETTER_PREDICTION = Criterion(evidence_gain=SETTINGS.min_finding_gain, occam_saving=0.1)
+# The charges' prior has a hyperparameter for each patch, and follows a real survey's errors so
+# closely that it wins narrowly where the series are the better guess. So it must win by more.
+CHARGES = BETTER_PREDICTION._replace(occam_saving=0.25)
+
+# The other criteria do not choose among terms. They guard a claim about the survey or the magnet.
 SWAPPED_COLUMNS = Criterion(noise_ratio=1.25)
 SMALLER_PART = Criterion(noise_ratio=5.0)
 # The user's word counts for something, so a near tie keeps the design.

@@ -18,7 +18,7 @@ from helifield.fitting.inputs.options import Limits
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.convergence import coarse_fit, converge
+from helifield.fitting.iteration.convergence import SEARCH, coarse_fit, iterate
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import SMALLER_PART, Proposals
 from helifield.fitting.selection.search import select_on_sample
@@ -198,10 +198,10 @@ def _prediction_error(readings: Readings, like: Candidate, target_rms: float) ->
     withheld = _small_sample(readings[is_withheld])
     cylinder = Cylinder.around(readings.points, frame)
     options = replace(like.options, calibrate_probes=False, mapper=None)
-    candidate = Candidate.about(cylinder, like.axisymmetric, readings, fitted, options)
+    candidate = Candidate.about(cylinder, like.revolved, readings, fitted, options)
     candidate = replace(candidate, seeks_ripple=False)
-    max_terms = SETTINGS.max_first_terms // 3
-    solution = converge(coarse_fit(candidate, fitted), max_terms, target_rms)
+    effort = SEARCH._replace(max_terms=SEARCH.max_terms // 3)
+    solution = iterate(coarse_fit(candidate, fitted), effort, target_rms=target_rms)
     residuals = Solution.of(candidate, solution.estimate, withheld).residuals
     return withheld.rms(residuals.values)
 

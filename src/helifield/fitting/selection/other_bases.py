@@ -12,20 +12,20 @@ from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import (
     ALWAYS,
+    BETTER_PREDICTION,
     CHARGES,
-    FINER_WAVES,
     Proposals,
 )
 from helifield.fitting.selection.splines import propose_box_terms
 from helifield.fitting.settings import PATTERNED, SETTINGS
-from helifield.posterior.posterior import Posterior
 from helifield.terms.cylinder import Walls
 
 # A residual is sharp if it is this many times the quantile below, which few features can raise.
 SHARP_RATIO = 2.5
 SHARP_QUANTILE = 0.995
-# The higher orders serve one small place if one point in so many has half of their power.
+# The higher orders serve one small place if one point in so many has this share of their power.
 POINTS_PER_PEAK = 30
+PEAK_POWER = 0.4
 # Shells of up to so many charges are tried at once: beside the series, and where those fail.
 FEW_CHARGES = 160
 MANY_CHARGES = 600
@@ -50,7 +50,7 @@ def propose_sharp_points(best: Solution) -> Proposals:
         name = f"{candidate.name}, with the sharpest points"
         candidate = replace(candidate, name=name, has_sharp_points=True)
         sample = larger[is_sharp | in_sample]
-        yield converge(Solution.of(candidate, estimate, sample)), ALWAYS
+        yield converge(Solution.of(candidate, estimate, sample, seeks_jitter=False)), ALWAYS
 
 
 def propose_charges(series: Solution) -> Proposals:
@@ -61,7 +61,9 @@ def propose_charges(series: Solution) -> Proposals:
     # Where the series fail, sources lie in their cylinder, and charges must carry the field.
     count = FEW_CHARGES if series.misfit < SETTINGS.slight_misfit else MANY_CHARGES
     name = f"{candidate.name}, with charges"
-    candidate = replace(candidate, name=name, charges_per_shell=count)
+    unexplained = np.sum((series.residuals.values * ~series.residuals.noise.outliers) ** 2, axis=0)
+    focus = series.sample.points[np.argmax(unexplained + _power_of_higher_orders(series))]
+    candidate = replace(candidate, name=name, charges_per_shell=count, focus=tuple(focus))
     yield fit_candidate(candidate, series.sample), CHARGES
 
 
@@ -71,10 +73,8 @@ def propose_finer_waves(best: Solution) -> Proposals:
         name = f"{best.candidate.name}, with finer waves"
         candidate = replace(best.candidate, name=name, wavenumber_factor=FINER_WAVENUMBERS)
         solution = coarse_fit(candidate, best.sample)
-        is_promising = best.noise_ratio(solution) > FINER_WAVES.noise_ratio
-        if is_promising:
-            solution = converge(solution)
-        yield solution, FINER_WAVES
+        if solution.log_evidence_gain(best) > 0:
+            yield converge(solution), BETTER_PREDICTION
 
 
 OTHER_BASES = (propose_box_terms, propose_sharp_points, propose_charges, propose_finer_waves)
@@ -100,7 +100,7 @@ def _wants_charges(series: Solution) -> bool:
         return True
     if _has_few_terms(estimate) and _sharp_points(residuals).any():
         return True
-    return _higher_orders_are_local(estimate.model, series.sample.points)
+    return _higher_orders_are_local(series)
 
 
 def _sharp_points(residuals: FitResiduals) -> Mask:
@@ -114,13 +114,17 @@ def _sharp_points(residuals: FitResiduals) -> Mask:
     return (sizes * is_readable).max(axis=0) > SHARP_RATIO * usual_largest
 
 
-def _higher_orders_are_local(model: Posterior, points: Array) -> bool:
-    """Whether a few of the points have most of the power of the wall series' orders above one."""
-    higher_orders = model.only(_is_above_order_one, Walls)
-    power = np.sum(higher_orders.unchecked_field(points) ** 2, axis=1)
-    power = np.sort(power)
+def _power_of_higher_orders(series: Solution) -> Array:
+    """|B|^2 (n,) at the sample's points, of the wall series' orders above one."""
+    higher_orders = series.estimate.model.only(_is_above_order_one, Walls)
+    return np.sum(higher_orders.unchecked_field(series.sample.points) ** 2, axis=1)
+
+
+def _higher_orders_are_local(series: Solution) -> bool:
+    """Whether a few of the points have much of the power of the higher orders."""
+    power = np.sort(_power_of_higher_orders(series))
     strongest = power[-len(power) // POINTS_PER_PEAK :]
-    return bool(strongest.sum() > power.sum() / 2)
+    return bool(strongest.sum() > PEAK_POWER * power.sum())
 
 
 def _is_above_order_one(walls: Walls) -> list[bool]:

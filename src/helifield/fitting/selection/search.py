@@ -10,24 +10,29 @@ from helifield.fitting.inputs.axes import Cylinder, candidate_frames, principal_
 from helifield.fitting.inputs.options import Options
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.convergence import coarse_fit, converge, refine
+from helifield.fitting.iteration.convergence import (
+    REFINE,
+    carried_to,
+    coarse_fit,
+    converge,
+    iterate,
+)
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.progress import Progress
 from helifield.fitting.selection.corrections import CORRECTIONS
 from helifield.fitting.selection.criteria import (
-    ASYMMETRY,
-    OTHER_AXIS,
+    BETTER_PREDICTION,
     meets_criterion,
     select_model,
 )
 from helifield.fitting.selection.other_bases import OTHER_BASES
+from helifield.fitting.selection.roundness import is_nearly_round, may_be_round
 from helifield.fitting.selection.splines import allows_splines, best_on_plane, fit_splines
 from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.posterior.frame import Frame
 
-# The most of an axisymmetric field that may seem to run around the axis. It is more than a leaning
-# probe reads in a solenoid.
-MAX_AZIMUTHAL_FRACTION = 0.05
+# The coarsest terms alone may suit a wrong axis best. So each axis gets a few quick iterations.
+TRY_AXIS = REFINE._replace(max_terms=400)
 
 
 def select_on_sample(readings: Readings, options: Options) -> Solution:
@@ -39,33 +44,27 @@ def select_on_sample(readings: Readings, options: Options) -> Solution:
     points = readings.places
     cylinders = [Cylinder.around(points, frame) for frame in frames]
 
-    def best_about(cylinders: Sequence[Cylinder], axisymmetric: bool) -> Solution:
+    def best_about(cylinders: Sequence[Cylinder], revolved: bool) -> Solution:
         candidates = [
-            Candidate.about(cylinder, axisymmetric, readings, typical, options)
+            Candidate.about(cylinder, revolved, readings, typical, options)
             for cylinder in cylinders
         ]
         return try_alternatives(converge(_select_axis(candidates, sample)))
 
-    def best_without_symmetry() -> Solution:
-        fit_series = partial(best_about, cylinders, axisymmetric=False)
-        is_flat = principal_axes(typical.points)[1] < 3
-        if is_flat and allows_splines(options) and not options.pitches:
-            return best_on_plane(fit_splines(readings, typical, options), fit_series)
-        return fit_series()
-
     if options.axisymmetric:
-        return best_about(cylinders, axisymmetric=True)
-    # Only readings in one plane through the axis need to be taken as axisymmetric: all others show
-    # their asymmetry themselves.
-    symmetry_axes = [cylinder for cylinder in cylinders if _may_be_axisymmetric(typical, cylinder)]
-    if not symmetry_axes:
-        return best_without_symmetry()
-    symmetric = best_about(symmetry_axes, axisymmetric=True)
-    if symmetric.residuals.rms >= SETTINGS.max_misfit * typical.variation:
-        general = best_without_symmetry()
-        if meets_criterion(general, symmetric, ASYMMETRY):
-            return general
-    return symmetric
+        return best_about(cylinders, revolved=True)
+    # A plane through the axis of a round magnet says much of the field all round. How round the
+    # magnet is, the same terms and prior find as for any other.
+    if round_axes := [cylinder for cylinder in cylinders if may_be_round(typical, cylinder)]:
+        solution = best_about(round_axes, revolved=True)
+        if is_nearly_round(solution):
+            return solution
+
+    fit_series = partial(best_about, cylinders, revolved=False)
+    is_flat = principal_axes(typical.points)[1] < 3
+    if is_flat and allows_splines(options) and not options.pitches:
+        return best_on_plane(fit_splines(readings, typical, options), fit_series)
+    return fit_series()
 
 
 def try_alternatives(converged: Solution) -> Solution:
@@ -86,7 +85,7 @@ def extend_to_survey(solution: Solution, progress: Progress) -> Solution:
     for size in [*sizes, count]:
         progress.stage(f"fitting {size:,} points")
         sample = readings[readings.sample(size)]
-        solution = refine(solution, sample, progress.track)
+        solution = converge(carried_to(solution, sample), REFINE, progress.track)
     return select_model(solution, *CORRECTIONS)  # More readings may show a fainter error.
 
 
@@ -103,32 +102,12 @@ def _check_enough(readings: Readings) -> None:
 
 
 def _select_axis(candidates: Sequence[Candidate], sample: Readings) -> Solution:
-    """The best of the coarse fits about each axis. The first candidate is preferred."""
-    best = coarse_fit(candidates[0], sample)
-    for candidate in candidates[1:]:
-        proposed = coarse_fit(candidate, sample)
-        if meets_criterion(proposed, best, OTHER_AXIS):
+    """The best of small fits about each axis. A near tie goes to the earlier candidate."""
+    best, *others = [coarse_fit(candidate, sample) for candidate in candidates]
+    if others:
+        best = iterate(best, TRY_AXIS)
+    for other in others:
+        proposed = iterate(other, TRY_AXIS)
+        if meets_criterion(proposed, best, BETTER_PREDICTION):
             best = proposed
     return best
-
-
-def _may_be_axisymmetric(readings: Readings, cylinder: Cylinder) -> bool:
-    """Whether the points lie in one plane through the axis, and read next to no field around it."""
-    # Vectors across the axis are complex numbers, x + i y.
-    position = cylinder.frame.local(readings.points)
-    across = position[:, 0] + 1j * position[:, 1]
-    # Squaring makes the two halves of the plane agree on its direction.
-    plane_direction = np.exp(0.5j * np.angle(np.sum(across**2)))
-    off_plane = np.abs((across / plane_direction).imag)
-    axis_thickness = SETTINGS.line_thickness * cylinder.half_length
-    plane_thickness = SETTINGS.plane_thickness * cylinder.r_max
-    if off_plane.max() > max(plane_thickness, axis_thickness):
-        return False
-
-    field = readings.vectors @ cylinder.frame.rotation.T
-    transverse = (field[:, 0] + 1j * field[:, 1]) / plane_direction
-    # On the axis, any transverse field breaks the symmetry.
-    is_on_axis = np.abs(across) <= axis_thickness
-    azimuthal = np.where(is_on_axis, np.abs(transverse), transverse.imag)
-    azimuthal_rms = np.sqrt(np.mean(azimuthal**2))
-    return bool(azimuthal_rms < MAX_AZIMUTHAL_FRACTION * readings.strength)

@@ -42,6 +42,8 @@ MAX_STRIDE = 2.0
 # For every so many effective parameters, a settled step may change ln(evidence) by another
 # `settled_step_gain`. Small gains add up over many terms, without changing any of them much.
 PARAMETERS_PER_TOLERANCE = 50
+# An uncertain prior is widened by at most exp(this). Laplace's method holds no further.
+MAX_LOG_WIDENING = 1.0
 
 
 class Likelihood(NamedTuple):
@@ -195,7 +197,29 @@ def select(
         active_sets, posterior, settled = _tune(data, active_sets, posterior.noise)
         if lost_fraction < MINOR_LOSS:
             break
-    return list(active_sets), posterior, settled
+    return list(active_sets), _with_uncertain_prior(data, active_sets, posterior), settled
+
+
+def _with_uncertain_prior(
+    data: Likelihood, active_sets: Sequence[ActiveSet], tuned: ScaledPosterior
+) -> ScaledPosterior:
+    """The same mean, with a covariance and an evidence that allow for errors of the tuned prior.
+
+    The prior of a term that the readings do not resolve is extrapolated. If its ln(s) has the
+    variance v, its mean square is  s^2 exp(2 v).
+    """
+    prior = Prior([active for active in active_sets if len(active.indices)])
+    freedom = prior.freedom(prior.start, tuned.determined)
+    widening = np.exp(np.minimum(freedom.variances, MAX_LOG_WIDENING))
+    wide = solve_posterior(data, tuned.prior_sigma * widening, tuned.noise, tuned.gram)
+    return replace(
+        tuned,
+        prior_sigma=wide.prior_sigma,
+        mean=tuned.mean / widening,
+        covariance_factor=wide.covariance_factor,
+        log_occam=tuned.log_occam + freedom.log_occam,
+        gram=None,
+    )
 
 
 def _tune(
@@ -244,7 +268,7 @@ def _maximise_evidence(
             stride /= STRIDE_CUT
         if settled:
             break
-    return h, replace(best, gram=None), settled
+    return h, best, settled
 
 
 def _terms_to_keep(

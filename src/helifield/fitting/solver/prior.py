@@ -29,6 +29,16 @@ class _Layout(NamedTuple):
     curvature: slice  # where its square of F^T W F is, among those laid end to end
 
 
+class Freedom(NamedTuple):
+    """What the hyperparameters' uncertainty takes from ln(evidence), and gives to each term.
+
+    `variances` (terms,) are those of ln(amplitude).
+    """
+
+    log_occam: float
+    variances: Array
+
+
 class Prior:
     """ln(amplitude) = F h for several active sets at once.
 
@@ -120,6 +130,26 @@ class Prior:
         """-ln of the hyperprior's density at `h`, up to a constant."""
         return penalty(h, self.hyperprior).sum()
 
+    def freedom(self, h: Array, determined: Array) -> Freedom:
+        """How far the readings leave the hyperparameters open about `h`, by Laplace's method.
+
+        A term with the well-determined fraction gamma has the information 2 gamma^2 about its
+        ln(amplitude). With W those and V the hyperprior's variances, h has the covariance
+        C = (1 / V + F^T W F)^-1, and the log Occam factor  penalty(h) + ln det(V / C) / 2.
+        """
+        curvatures = self._weighted_squares(2 * determined**2)
+        covariances = np.empty(self.n_cells)
+        log_occam = self.total_penalty(h)
+        for layout in self.layouts:
+            spread = self.hyperprior[1, layout.joint]
+            scale = np.outer(spread, spread)
+            information = curvatures[layout.curvature].reshape(scale.shape)
+            narrowing = np.eye(len(spread)) + scale * information
+            log_occam += np.linalg.slogdet(narrowing).logabsdet / 2
+            covariances[layout.curvature] = (scale * np.linalg.inv(narrowing)).ravel()
+        variances = np.einsum("tf,tfg,tg->t", self.values, covariances[self.cells], self.values)
+        return Freedom(float(log_occam), variances)
+
     def step(self, h: Array, determined: Array, mean_square: Array) -> Array:
         """The change of `h` that MacKay's update asks for.
 
@@ -183,5 +213,5 @@ def _newton(flat_curvature: Array, variance: Array, gradient: Array) -> NDArray:
     _, solution, failed = lapack.dposv(curvature, gradient)
     # Rounding can leave the matrix indefinite where the terms' weights differ hugely.
     if failed:
-        return np.linalg.solve(curvature, gradient)
+        return np.linalg.lstsq(curvature, gradient)[0]
     return solution

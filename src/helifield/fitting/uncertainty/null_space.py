@@ -16,10 +16,9 @@ from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.axes import principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.readings import Readings
-from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.uncertainty.unseen_patterns import with_unseen_patterns
+from helifield.fitting.uncertainty.unseen_patterns import with_misalignment, with_unseen_patterns
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.terms.base import TINY
@@ -51,17 +50,24 @@ class NullSpace(NamedTuple):
     aliased_orders: tuple[int, int] | None = None
 
 
-def add_null_space(model: Posterior, candidate: Candidate, residuals: FitResiduals) -> NullSpace:
+def add_null_space(model: Posterior, solution: Solution) -> NullSpace:
     """Add the unseen patterns to the uncertainty, and give a plane or a line its thickness."""
+    candidate = solution.candidate
+    residuals = solution.residuals
     points = residuals.readings.points
     dimension = principal_axes(points)[1]
-    if dimension == 3 or (model.axisymmetric and dimension == 2):
-        model, aliased_orders = with_unseen_patterns(model, candidate, residuals)
-        return NullSpace(model, aliased_orders=aliased_orders)
+    if dimension == 3:
+        return NullSpace(with_unseen_patterns(model, solution, model.region))
 
     length = _length_scale(candidate.domain, residuals.local.gradient)
-    surroundings = _thickened_region(model, points, length / 2)
-    model = with_unseen_patterns(model, candidate, residuals, surroundings)[0]
+    has_volume = candidate.revolved and dimension == 2
+    surroundings = model.region if has_volume else _thickened_region(model, points, length / 2)
+    model = with_unseen_patterns(model, solution, surroundings)
+    if candidate.revolved and not candidate.axisymmetric:
+        model = with_misalignment(model, solution, surroundings, length)
+    if has_volume:
+        return NullSpace(model)
+
     allowed_sigma = max(
         SETTINGS.off_plane_uncertainty * candidate.domain.strength,
         ALLOWED_RESIDUALS * residuals.rms,

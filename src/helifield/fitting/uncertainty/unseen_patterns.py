@@ -1,4 +1,7 @@
-"""The patterns of field that are nearly zero at a survey's points, but not between them.
+"""The patterns of field that a survey could not read, however close its points were.
+
+One component misses some patterns everywhere, and a plane or a line misses others. What lies
+between the points is not among them: the fit's own terms hold that.
 
 Solid harmonics stand for any smooth field. They get a prior with a zero mean, and with the size
 that the fitted field suggests. The readings then narrow that prior, and each direction in which it
@@ -8,15 +11,13 @@ A harmonic's *order* n counts its periods around the axis, and j is its degree a
 Matrices of fields are scaled so that the norm of a column is an RMS over its points.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from helifield.coordinates import Array, Indices, turn
 from helifield.fitting.bases.domain import Domain
-from helifield.fitting.inputs.axes import Cylinder, arm_angles, centred_frame
-from helifield.fitting.iteration.candidate import Candidate
+from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.iteration.residuals import FitResiduals
+from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import compress, damped, inverse, term_columns
 from helifield.fitting.uncertainty.covariance import with_zero_mean_terms
@@ -24,16 +25,15 @@ from helifield.posterior.budget import PRIOR
 from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
+from helifield.terms.base import Terms, unit_fields
+from helifield.terms.misalignment import Misalignment
 from helifield.terms.solid import SolidHarmonics
 
-# The highest degree n + j of the harmonics. Where N azimuths could alias, it is N / 2 plus
-# ALIAS_MARGIN, up to MAX_DEGREE. Higher ones cost time, and their prior is small.
+# The highest degree n + j of the harmonics. Higher ones cost time, and their prior is small.
 DEGREE = 7
-MAX_DEGREE = 14
-ALIAS_MARGIN = 4
 # The points that stand for the region and for the survey: several for each harmonic.
 REGION_POINTS = 600
-SURVEY_POINTS = 2000
+SURVEY_POINTS = 600
 
 # Beyond the second, each order is about a third of the last, as at a third of the way to the
 # conductors. Each degree along the axis is half of the last.
@@ -43,133 +43,130 @@ FALL_PER_DEGREE = 0.5
 TEST_TURN = 1.0
 # A magnet is taken to hide up to this many times the asymmetry that it shows.
 HIDDEN_ASYMMETRY = 3
+# A magnet that is meant to be round is out of round by this fraction of its field's variation.
+OUT_OF_ROUND = 1e-3
+# The step of the differences that give a misalignment's effect, over the region's size.
+DIFFERENCE_STEP = 1e-5
 
 # A quadrupole has next to no field on its axis, so a line sets no bound on the field beside it.
 # That may be as large (T) as it usually is at a magnet's poles.
 HIDDEN_BY_LINE = 1.0
 
-# Where the model is expanded in harmonics, singular values below this fraction are dropped.
-EXPANSION_CUTOFF = 1e-4
-# An order is left open if the readings narrow its prior by less than this factor.
-OPEN_NARROWING = 10
 # The least RMS field of a harmonic, so that it can be divided by.
 LEAST_NORM = 1e-100
 
 
-class _Harmonics(NamedTuple):
-    """Harmonics about the axis of `frame`, and their field (3 points, terms) `in_region`."""
-
-    terms: SolidHarmonics
-    frame: Frame
-    in_region: Array
-
-    @property
-    def norms(self) -> Array:
-        """The RMS field of each in the region."""
-        return np.maximum(np.linalg.norm(self.in_region, axis=0), LEAST_NORM)
-
-
-def with_unseen_patterns(
-    model: Posterior,
-    candidate: Candidate,
-    residuals: FitResiduals,
-    surroundings: Region | None = None,
-) -> tuple[Posterior, tuple[int, int] | None]:
-    """The model with the patterns that its readings miss, and two orders that alias, if any do.
-
-    The patterns are sought in the model's region, or in the `surroundings` of a plane or a line.
-    """
+def with_unseen_patterns(model: Posterior, solution: Solution, region: Region) -> Posterior:
+    """The model with the patterns in a `region` that its readings miss."""
+    candidate = solution.candidate
     domain = candidate.domain
-    region = model.region if surroundings is None else surroundings
+    residuals = solution.residuals
     inside = region.fill(REGION_POINTS).xyz()
-    azimuths, frame = _aliasing_azimuths(candidate, len(residuals.channels))
-    modes = _modes(azimuths, model.axisymmetric)
-    orders = modes[:, 1]
-    harmonics = _harmonics(modes, frame, inside)
-    at_points = _as_read(harmonics, residuals, candidate.options.direction)
+    modes = _modes(top_order=0 if candidate.axisymmetric else DEGREE)
+    cylinder = Cylinder.around(inside, model.frame)
+    scale = float(np.hypot(cylinder.r_max, cylinder.half_length))
+    harmonics = SolidHarmonics.of(modes, cylinder.center, scale)
+    in_region = _in_region(harmonics, model.frame, inside)
 
-    asymmetry = None
-    if surroundings is None:
-        asymmetry = HIDDEN_ASYMMETRY * _asymmetry(model, frame, inside) + residuals.rms
-    prior_sigmas = _expected_amplitudes(modes, domain, asymmetry) / harmonics.norms
-    alias_sigmas = np.zeros(len(modes))
-    if azimuths:
-        coefficients = _expansion(model, harmonics, inside)
-        alias_sigmas = _alias_sigmas(coefficients, orders, azimuths, at_points, harmonics.norms)
-    prior_sigmas = np.maximum(prior_sigmas, alias_sigmas)
-
-    sensitivity = _sensitivity(residuals, domain.strength)
-    factor = _unseen_factor(prior_sigmas, at_points, harmonics.in_region, sensitivity)
-    if not factor.size:
-        return model, None
-
-    # An alias is reported if the readings show it clearly, and yet leave its order open.
-    alias_fields = alias_sigmas * np.linalg.norm(at_points, axis=0)
-    is_clear = alias_fields > SETTINGS.null_space_ratio * sensitivity
-    is_open = np.linalg.norm(factor, axis=1) > prior_sigmas / OPEN_NARROWING
-    aliased_orders = _strongest_pair(alias_fields * (is_clear & is_open), orders, azimuths)
-
-    if frame != model.frame:  # The same polynomials, in the model's axes
-        unseen_fields = harmonics.in_region @ factor
-        harmonics = _harmonics(modes, model.frame, inside)
-        factor = np.asarray(np.linalg.lstsq(harmonics.in_region, unseen_fields)[0], dtype=float)
-    sources = [PRIOR] * factor.shape[1]
-    return with_zero_mean_terms(model, harmonics.terms, factor, sources), aliased_orders
+    hidden = HIDDEN_ASYMMETRY * asymmetry_of(model, model.frame, inside) + residuals.rms
+    norms = np.maximum(np.linalg.norm(in_region, axis=0), LEAST_NORM)
+    factor = _unseen_factor(
+        prior_sigmas=_expected_amplitudes(modes, domain, hidden) / norms,
+        at_points=_as_read(harmonics, solution),
+        in_region=in_region,
+        sensitivity=_sensitivity(residuals, domain.strength),
+    )
+    return _with_prior_terms(model, harmonics, factor)
 
 
-def _aliasing_azimuths(candidate: Candidate, n_channels: int) -> tuple[int, Frame]:
-    """The few azimuths at which one component was read, and their frame. Else 0, and the model's.
+def with_misalignment(
+    model: Posterior, solution: Solution, region: Region, length: float
+) -> Posterior:
+    """The model of a round magnet, with the shifts and tilts that its readings do not rule out.
 
-    Such readings cannot tell the order n from azimuths - n. Vectors can, by their sense of turning.
+    Its field changes over the `length` (m). A shift across a plane hardly changes Bz in it.
     """
-    model_frame = candidate.domain.cylinder.frame
-    if n_channels >= 3 or candidate.axisymmetric or candidate.domain.dimension < 3:
-        return 0, model_frame
-    points = candidate.typical.points
-    along_z_y_x = [centred_frame(points, axis) for axis in np.eye(3)[::-1]]
-    for frame in model_frame, *along_z_y_x:
-        azimuths = arm_angles(points, frame)
-        # With more azimuths, the orders that alias are beyond the harmonics.
-        if 2 < azimuths < 2 * MAX_DEGREE - 4:
-            return azimuths, frame
-    return 0, model_frame
+    fitted = solution.estimate.model
+    domain = solution.candidate.domain
+    coefficients = tuple(fitted.coefficients.tolist())
+    step = DIFFERENCE_STEP * region.size
+    terms = Misalignment(fitted.terms, coefficients, step, domain.cylinder.center)
+    factor = _unseen_factor(
+        prior_sigmas=SETTINGS.misalignment * np.array([length, length, 1, 1]),
+        at_points=_as_read(terms, solution),
+        in_region=_in_region(terms, model.frame, region.fill(REGION_POINTS).xyz()),
+        sensitivity=_sensitivity(solution.residuals, domain.strength),
+    )
+    return _with_prior_terms(model, terms, factor)
 
 
-def _modes(azimuths: int, axisymmetric: bool) -> Indices:
+def _with_prior_terms(model: Posterior, terms: Terms, factor: Array) -> Posterior:
+    if not factor.size:
+        return model
+    return with_zero_mean_terms(model, terms, factor, [PRIOR] * factor.shape[1])
+
+
+def _modes(top_order: int) -> Indices:
     """The harmonics, as rows of (j, n, 1 for a sine)."""
-    top_degree = int(np.clip(azimuths // 2 + ALIAS_MARGIN, DEGREE, MAX_DEGREE))
-    top_order = 0 if axisymmetric else top_degree
-    n, j, sine = np.indices((top_order + 1, top_degree + 1, 2)).reshape(3, -1)
+    n, j, sine = np.indices((top_order + 1, DEGREE + 1, 2)).reshape(3, -1)
     degree = n + j
-    exists = (degree > 0) & (degree <= top_degree) & (sine <= n)
+    exists = (degree > 0) & (degree <= DEGREE) & (sine <= n)
     return np.column_stack([j, n, sine])[exists]
 
 
-def _harmonics(modes: Indices, frame: Frame, inside: Array) -> _Harmonics:
-    """The harmonics about a frame's axis, for the region that the points `inside` fill."""
-    cylinder = Cylinder.around(inside, frame)
-    scale = float(np.hypot(cylinder.r_max, cylinder.half_length))
-    terms = SolidHarmonics.of(modes, cylinder.center, scale)
-    all_components = np.repeat(np.eye(3)[..., None], len(inside), axis=-1)
-    fields = term_columns([terms], frame, inside, all_components).reshape(terms.size, -1)
-    return _Harmonics(terms, frame, fields.T / np.sqrt(len(inside)))
+def _as_read(terms: Terms, solution: Solution) -> Array:
+    """The triangular factor (terms, terms) of what would be read of each term among the points.
 
+    The places lie on chords between the points. Each is read as the nearest point was.
+    """
+    residuals = solution.residuals
+    readings = residuals.readings
+    random = np.random.default_rng(0)
+    some = readings.points[readings.sample(SURVEY_POINTS)]
+    starts, ends = random.choice(some, size=(2, SURVEY_POINTS))
+    places = starts + random.random((SURVEY_POINTS, 1)) * (ends - starts)
 
-def _as_read(harmonics: _Harmonics, residuals: FitResiduals, direction: Array | None) -> Array:
-    """The triangular factor (terms, terms) of what the survey's probes read of each harmonic."""
-    some = residuals.readings.sample(SURVEY_POINTS)
-    local = residuals.local.at(some).pointing(direction)
-    counts = residuals.weights[:, some] > 0
+    nearest = readings.tree.query(places)[1]
+    local = residuals.local.at(nearest).pointing(solution.candidate.options.direction)
+    counts = residuals.weights[:, nearest] > 0
 
     def columns(chunk: slice) -> list[Array]:
-        here = local.at(chunk)
-        points = here.readings.points
-        return [term_columns([harmonics.terms], harmonics.frame, points, here.directions)]
+        return [term_columns([terms], local.frame, places[chunk], local.directions[..., chunk])]
 
-    return compress(columns, harmonics.terms.size, counts / np.sqrt(len(some)))
+    return compress(columns, terms.size, counts / np.sqrt(SURVEY_POINTS))
 
 
-def _asymmetry(model: Posterior, frame: Frame, inside: Array) -> float:
+def _expected_amplitudes(modes: Indices, domain: Domain, hidden_asymmetry: float) -> Array:
+    """The prior RMS field (T) of each harmonic in the region.
+
+    A volume or a round magnet hides no more than its `hidden_asymmetry` (T). Any other plane or
+    line could hide a pattern as large as the field.
+    """
+    j = modes[:, 0]
+    n = modes[:, 1]
+    largest = max(domain.variation, domain.strength)
+    if domain.revolved:
+        scale = np.where(n > 0, hidden_asymmetry + OUT_OF_ROUND * domain.variation, largest)
+    elif domain.dimension == 3:
+        scale = np.where(n > 1, min(domain.variation, hidden_asymmetry), domain.variation)
+    elif domain.dimension == 2:
+        scale = np.full(len(modes), largest)
+    else:
+        scale = np.where(n > 0, max(largest, HIDDEN_BY_LINE), largest)
+    order_fall = FALL_PER_ORDER ** np.maximum(n - 2, 0)
+    degree_fall = FALL_PER_DEGREE ** np.maximum(j - 2, 0)
+    # |B| shows a uniform field across it only at second order, which the fit takes for granted.
+    is_uniform = (n + j == 1) & (not domain.revolved)
+    return np.where(is_uniform, domain.strength, order_fall * degree_fall * scale)
+
+
+def _in_region(terms: Terms, frame: Frame, inside: Array) -> Array:
+    """The field (3 points, terms) of each term at the points `inside`."""
+    fields = term_columns([terms], frame, inside, unit_fields(len(inside)))
+    return fields.reshape(terms.size, -1).T / np.sqrt(len(inside))
+
+
+def asymmetry_of(model: Posterior, frame: Frame, inside: Array) -> float:
     """How much (T) the model's field changes in a turn about the frame's axis."""
 
     def field_turned_back(angle: float) -> Array:
@@ -178,63 +175,6 @@ def _asymmetry(model: Posterior, frame: Frame, inside: Array) -> float:
 
     change = field_turned_back(0.0) - field_turned_back(TEST_TURN)
     return np.std(change, axis=0).max()
-
-
-def _expected_amplitudes(modes: Indices, domain: Domain, asymmetry: float | None) -> Array:
-    """The prior RMS field (T) of each harmonic in the region.
-
-    A magnet that shows little `asymmetry` (T) in a volume is unlikely to hide much between its
-    points. A plane or a line, for which it is None, could hide a pattern as large as the field.
-    """
-    j = modes[:, 0]
-    n = modes[:, 1]
-    if asymmetry is None:
-        scale = np.full(len(modes), max(domain.variation, domain.strength))
-        if domain.dimension < 2:
-            scale[n > 0] = np.maximum(scale[n > 0], HIDDEN_BY_LINE)
-    else:
-        scale = np.where(n > 1, min(domain.variation, asymmetry), domain.variation)
-    order_fall = FALL_PER_ORDER ** np.maximum(n - 2, 0)
-    degree_fall = FALL_PER_DEGREE ** np.maximum(j - 2, 0)
-    is_uniform = n + j == 1
-    return np.where(is_uniform, domain.strength, order_fall * degree_fall * scale)
-
-
-def _expansion(model: Posterior, harmonics: _Harmonics, inside: Array) -> Array:
-    """The coefficients of the harmonics that come closest to the model's field in the region."""
-    field = model.unchecked_field(inside).T.ravel() / np.sqrt(len(inside))
-    norms = harmonics.norms
-    amplitudes = np.linalg.lstsq(harmonics.in_region / norms, field, EXPANSION_CUTOFF)[0]
-    return amplitudes / norms
-
-
-def _alias_sigmas(
-    coefficients: Array, orders: Indices, azimuths: int, at_points: Array, norms: Array
-) -> Array:
-    """The coefficient with which each harmonic would be read as strongly as its pair of orders is.
-
-    The fit takes the lower of two orders that look alike, but either could be true. So each gets
-    the size of both. A harmonic that the points hardly see gets none.
-    """
-    read_norms = np.linalg.norm(at_points, axis=0)
-    is_seen = read_norms > norms / SETTINGS.null_space_ratio
-    sigmas = np.zeros(len(orders))
-    lowest = max(azimuths - orders.max(), 1)
-    for low in range(lowest, (azimuths + 1) // 2):
-        in_pair = np.isin(orders, [low, azimuths - low])
-        pair_rms = np.linalg.norm(at_points @ (coefficients * in_pair))
-        members = in_pair & is_seen
-        sigmas[members] = pair_rms / read_norms[members]
-    return sigmas
-
-
-def _strongest_pair(fields: Array, orders: Indices, azimuths: int) -> tuple[int, int] | None:
-    """The order of the harmonic with the largest of `fields`, and its alias. None if all are 0."""
-    if not fields.any():
-        return None
-    order = int(orders[fields.argmax()])
-    alias = azimuths - order
-    return min(order, alias), max(order, alias)
 
 
 def _sensitivity(residuals: FitResiduals, strength: float) -> float:
