@@ -286,7 +286,6 @@ def elegant_kicks(element, folder, kind):
 
 
 def assert_kicks_agree(kicks, expected):
-    print("Kicks differ by", abs(kicks - expected).max() / abs(expected).max())
     assert abs(kicks - expected).max() < 0.01 * abs(expected).max()
 
 
@@ -370,7 +369,6 @@ def test_madx_gives_the_slices_the_transfer_matrix_of_the_models_tracks(turn):
     names["madx"].quit()
     expected = tracked_matrix(model, names["bend"], 0.15)
     found = names["matrix"][:4, [0, 1, 2, 3, 5]]
-    print("Matrices differ by", abs(found - expected).max(), expected.round(4))
     assert (
         abs(expected[:, :4] - np.kron(np.eye(2), [[1, names["bend"].length], [0, 1]])).max() > 0.1
     )

@@ -103,13 +103,18 @@ def test_the_linearised_sigmas_are_those_of_bending_through_each_error():
 
 
 @pytest.mark.slow
-def test_the_sigma_of_the_angle_is_its_scatter_over_surveys(bend, fitted):
+@pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+def test_the_sigma_of_the_angle_is_its_scatter_over_surveys():
+    """The mapper is declared exact, as it is. Else the sigma also allows for its passes."""
     x, z = np.meshgrid(np.linspace(-0.01, 0.06, 13), np.linspace(-0.3, 0.3, 121))
     points = np.stack([x, 0 * x, z], axis=-1).reshape(-1, 3)
     truth = dipole(replace(BOX, z_min=-0.3, z_max=0.3)).bend(0.2, THROUGH).angle.value
-    angles = [fitted(dipole().field, points, seed).bend(0.2, THROUGH).angle for seed in range(20)]
+    angles = []
+    for seed in range(20):
+        readings = np.random.default_rng(seed).normal(dipole().field(points), 3e-5)
+        model = hf.fit(hf.make_survey(points, readings), mapper=hf.Mapper())
+        angles.append(model.bend(0.2, THROUGH).angle)
     pulls = np.array([(value - truth) / sigma for value, sigma in angles])
-    print("RMS pull", np.sqrt(np.mean(pulls**2)))
     assert 0.6 < np.sqrt(np.mean(pulls**2)) < 1.45  # 99% of the RMS of 20 normal numbers
 
 

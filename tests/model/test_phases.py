@@ -107,6 +107,5 @@ def test_the_sigma_of_the_phase_error_is_its_scatter_over_surveys(fitted):
     for name in ("phase_error", "K"):
         values, sigmas = np.transpose([getattr(each, name) for each in found])
         pulls = (values - getattr(truth, name).value) / sigmas
-        print("RMS pull", name, np.sqrt(np.mean(pulls[is_whole] ** 2)), is_whole.sum())
         assert low < np.sqrt(np.mean(pulls[is_whole] ** 2)) < high
         assert abs(pulls).max() < 3.5
