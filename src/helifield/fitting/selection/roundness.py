@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from helifield.coordinates import Array, turn
 from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.uncertainty.unseen_patterns import asymmetry_of
 from helifield.posterior.frame import Frame
+from helifield.posterior.posterior import Posterior
 
 # The most of a round magnet's field that may seem to run around the axis. It is more than a leaning
 # probe reads in a solenoid.
 MAX_AZIMUTHAL_FRACTION = 0.05
 # The most of its variation that may change in a turn. It is several times what misalignment gives.
 MAX_ASYMMETRY = 0.1
+# The field's asymmetry is its change in a turn by this angle (rad), which is no order's period.
+TEST_TURN = 1.0
 
 
 def is_nearly_round(solution: Solution) -> bool:
@@ -22,6 +25,17 @@ def is_nearly_round(solution: Solution) -> bool:
     frame = domain.cylinder.frame
     asymmetry = asymmetry_of(solution.estimate.model, frame, frame.place(domain.inside.xyz()))
     return asymmetry < MAX_ASYMMETRY * domain.variation
+
+
+def asymmetry_of(model: Posterior, frame: Frame, inside: Array) -> float:
+    """How much (T) the model's field changes in a turn about the frame's axis."""
+
+    def field_turned_back(angle: float) -> Array:
+        points = frame.place(turn(frame.local(inside), angle))
+        return turn(model.unchecked_field(points) @ frame.rotation.T, -angle)
+
+    change = field_turned_back(0.0) - field_turned_back(TEST_TURN)
+    return np.std(change, axis=0).max()
 
 
 def may_be_round(readings: Readings, cylinder: Cylinder) -> bool:

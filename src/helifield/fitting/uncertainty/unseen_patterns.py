@@ -13,11 +13,12 @@ Matrices of fields are scaled so that the norm of a column is an RMS over its po
 
 import numpy as np
 
-from helifield.coordinates import Array, Indices, turn
+from helifield.coordinates import Array, Indices
 from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.axes import Cylinder
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
+from helifield.fitting.selection.roundness import asymmetry_of
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.least_squares import compress, damped, inverse, term_columns
 from helifield.fitting.uncertainty.covariance import with_zero_mean_terms
@@ -39,8 +40,6 @@ SURVEY_POINTS = 600
 # conductors. Each degree along the axis is half of the last.
 FALL_PER_ORDER = 0.3
 FALL_PER_DEGREE = 0.5
-# The field's asymmetry is its change in a turn by this angle (rad), which is no order's period.
-TEST_TURN = 1.0
 # A magnet is taken to hide up to this many times the asymmetry that it shows.
 HIDDEN_ASYMMETRY = 3
 # A magnet that is meant to be round is out of round by this fraction of its field's variation.
@@ -164,17 +163,6 @@ def _in_region(terms: Terms, frame: Frame, inside: Array) -> Array:
     """The field (3 points, terms) of each term at the points `inside`."""
     fields = term_columns([terms], frame, inside, unit_fields(len(inside)))
     return fields.reshape(terms.size, -1).T / np.sqrt(len(inside))
-
-
-def asymmetry_of(model: Posterior, frame: Frame, inside: Array) -> float:
-    """How much (T) the model's field changes in a turn about the frame's axis."""
-
-    def field_turned_back(angle: float) -> Array:
-        points = frame.place(turn(frame.local(inside), angle))
-        return turn(model.unchecked_field(points) @ frame.rotation.T, -angle)
-
-    change = field_turned_back(0.0) - field_turned_back(TEST_TURN)
-    return np.std(change, axis=0).max()
 
 
 def _sensitivity(residuals: FitResiduals, strength: float) -> float:
