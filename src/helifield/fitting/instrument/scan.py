@@ -17,7 +17,7 @@ from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.instrument.prior import error_block
 from helifield.fitting.instrument.probes import MAX_PROBES, variation_length
 from helifield.fitting.instrument.response import usual_offset
-from helifield.fitting.solver.blocks import Block, Role, combined_labels
+from helifield.fitting.solver.blocks import Block, Role
 from helifield.fitting.solver.columns import ErrorKind, LocalField, Nuisance
 from helifield.surveys.mapper import Mapper
 from helifield.surveys.spacing import levels
@@ -343,11 +343,8 @@ def _declared_tolerance(kind: ScanErrorKind, mapper: Mapper, rail: Cylinder) -> 
 
 
 def _scan_block(domain: Domain, scan: ScanError, mapper: Mapper, role: Role) -> Block:
-    """One error with its prior. Each sensor's zero stays in the fit or leaves it on its own."""
+    """One error with its prior. If one probe's zero drifts, the others' may do so as much."""
     unit_effects = {SHIFT: domain.variation / variation_length(scan.cylinder), ZERO: 1.0}
     size = np.full(len(scan.degrees), unit_effects.get(scan.kind.effect, domain.strength))
     tolerance = _declared_tolerance(scan.kind, mapper, scan.cylinder)
-    section = combined_labels(scan.probes) if isinstance(scan, ZeroDrift) else 0
-    return error_block(
-        scan.error, scan.only, size, tolerance, role, degree=scan.degrees, section=section
-    )
+    return error_block(scan.error, scan.only, size, tolerance, role, degree=scan.degrees)

@@ -1,6 +1,6 @@
 """Test a fit's residuals for the errors of the instrument that it does not correct."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -25,17 +25,11 @@ from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.blocks import Block
 from helifield.fitting.solver.evidence import fitted_blocks_of, split_by_active_set
 from helifield.fitting.solver.fitted_block import FittedBlock
-from helifield.fitting.solver.least_squares import along
 from helifield.fitting.solver.marginal import FoundErrors, find_errors
-from helifield.terms.base import fields_of
 from helifield.terms.planar import PlanarSplines
 
 # The points times the square of the terms, at which the test takes about a second.
 WORK = 6 * 10**9
-
-# Turns shifts of the field's coefficients into vectors with the norm of the change in the weighted
-# readings.
-FieldChange = Callable[[Array], Array]
 
 
 class SuspectedError(NamedTuple):
@@ -49,26 +43,19 @@ class SuspectedError(NamedTuple):
         The error's parameters, as one linear step finds them.
     coefficient_shift
         How the field's coefficients would change.
-    residual_change, field_change
-        Times the parameters, each gives a vector whose norm is an RMS over the readings, in units
-        of the noise: of what the residuals would lose, and of the change in the field.
+    residual_change
+        Times the parameters, it has the norm of the RMS that the residuals would lose, in units of
+        the noise.
     """
 
     fitted: FittedBlock
     coefficient_shift: Array
     residual_change: Array
-    field_change: Array
 
 
 def explained_rms(suspects: Sequence[SuspectedError]) -> float:
     """The RMS of the residuals that some errors together explain, over the noise."""
     change = sum(suspect.residual_change @ suspect.fitted.values for suspect in suspects)
-    return float(np.linalg.norm(change))
-
-
-def field_change_rms(suspects: Sequence[SuspectedError]) -> float:
-    """The RMS by which correcting some errors together would move the field, over the noise."""
-    change = sum(suspect.field_change @ suspect.fitted.values for suspect in suspects)
     return float(np.linalg.norm(change))
 
 
@@ -84,7 +71,7 @@ def find_suspected_errors(
     in_use = [fitted.active for fitted in estimate.fitted_blocks]
     trials = [_trial(block, residuals.sensitivity) for block in blocks]
     find = partial(_beyond_splines, candidate.gap) if candidate.gap else _beyond_series
-    found, field_change = find(in_use, trials, estimate, residuals)
+    found = find(in_use, trials, estimate, residuals)
 
     noise_norm = residuals.scatter * np.sqrt(residuals.noisy_count)
     fitted_errors = fitted_blocks_of(found.active_sets, found.posterior)
@@ -96,7 +83,6 @@ def find_suspected_errors(
             fitted,
             coefficient_shift=found.shift[:, columns],
             residual_change=found.explained[:, columns] / noise_norm,
-            field_change=field_change(found.shift[:, columns]) / noise_norm,
         )
         for fitted, columns in zip(fitted_errors, own_columns, strict=True)
     ]
@@ -104,14 +90,13 @@ def find_suspected_errors(
 
 def _beyond_series(
     in_use: list[ActiveSet], trials: list[ActiveSet], estimate: Estimate, residuals: FitResiduals
-) -> tuple[FoundErrors, FieldChange]:
+) -> FoundErrors:
     """The errors, with their `shift` of only the field's coefficients."""
     noise = residuals.scatter
     data = build_likelihood([*in_use, *trials], estimate, residuals, noise)
     found = find_errors(data, in_use, trials, noise)
     n_terms = len(estimate.model.coefficients)
-    field_triangle = data.triangle[:n_terms, :n_terms]
-    return found._replace(shift=found.shift[:n_terms]), field_triangle.__matmul__
+    return found._replace(shift=found.shift[:n_terms])
 
 
 def _beyond_splines(
@@ -120,7 +105,7 @@ def _beyond_splines(
     trials: list[ActiveSet],
     estimate: Estimate,
     residuals: FitResiduals,
-) -> tuple[FoundErrors, FieldChange]:
+) -> FoundErrors:
     """The same for splines, which are marginalised out before the other fitted parameters."""
     model = estimate.model
     families = [terms for terms in model.terms if isinstance(terms, PlanarSplines)]
@@ -137,15 +122,7 @@ def _beyond_splines(
     border = np.vstack([found.shift, np.eye(n_errors + 1, n_errors)])
     spline_shifts = [family.coefficients(border) for family in splines]
     coefficient_shift = np.vstack([found.shift[:n_uniform], *spline_shifts])
-    some = residuals.at(residuals.readings.sample(SETTINGS.sample_sizes[0]))
-    weights = some.weights * np.sqrt(len(residuals.readings) / len(some.readings))
-
-    def field_change(shifts: Array) -> Array:
-        at = some.local.positions
-        read = along(fields_of(model.terms, shifts.T, at), some.local.directions, model.frame, at)
-        return (read * weights).reshape(len(read), -1).T
-
-    return found._replace(shift=coefficient_shift), field_change
+    return found._replace(shift=coefficient_shift)
 
 
 def _affordable_sample(residuals: FitResiduals, n_parameters: int) -> FitResiduals:

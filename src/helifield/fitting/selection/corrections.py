@@ -13,20 +13,12 @@ import numpy as np
 from helifield.fitting.instrument.response import Response
 from helifield.fitting.iteration.convergence import fit_candidate
 from helifield.fitting.iteration.solution import Solution
-from helifield.fitting.iteration.suspected_errors import (
-    SuspectedError,
-    explained_rms,
-    field_change_rms,
-)
+from helifield.fitting.iteration.suspected_errors import SuspectedError, explained_rms
 from helifield.fitting.selection.criteria import Criterion, Proposals, log
 from helifield.fitting.solver.blocks import Role
 
 # A plain error explains this many times the RMS of the pattern that is then left.
 PLAIN_RATIO = 2.0
-# It also lowers the noise by this factor, unless it moves the field by less than MAX_LEVERAGE times
-# what it explains.
-NOISE_RATIO = 1.1
-MAX_LEVERAGE = 20.0
 
 
 def propose_corrections(best: Solution) -> Proposals:
@@ -39,12 +31,9 @@ def propose_corrections(best: Solution) -> Proposals:
     explained = explained_rms(suspects)
     # Two errors that partly cancel can each explain more than both do.
     faintest = min(explained_rms(suspects[-1:]), explained)
-    least_explained = field_change_rms(suspects) / MAX_LEVERAGE
-    noise_ratio = min(NOISE_RATIO, np.hypot(1, least_explained))
-    needed_variance = max(1 - noise_ratio**-2, best.residuals.pattern_fraction)
     # The suspects come from one linear step. They deserve a whole fit if they fall short by less
     # than the faintest of them explains.
-    if explained**2 + faintest**2 <= needed_variance:
+    if explained**2 + faintest**2 <= best.residuals.pattern_fraction:
         return
 
     corrected = _corrected(best, suspects)
@@ -54,8 +43,8 @@ def propose_corrections(best: Solution) -> Proposals:
         return
     # In units of the noise that is left, the errors explain  sqrt(noise_ratio^2 - 1).  Each must
     # be plain, so the share of the faintest decides.
-    plain_noise_ratio = np.hypot(1, PLAIN_RATIO * _pattern_left(corrected) * explained / faintest)
-    yield corrected, Criterion(noise_ratio=float(max(noise_ratio, plain_noise_ratio)))
+    noise_ratio = np.hypot(1, PLAIN_RATIO * _pattern_left(corrected) * explained / faintest)
+    yield corrected, Criterion(noise_ratio=float(noise_ratio))
 
 
 # Once the strongest errors are corrected, a fainter one may be plain.

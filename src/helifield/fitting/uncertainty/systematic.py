@@ -12,7 +12,6 @@ from helifield.fitting.instrument.probes import ENTRIES
 from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.iteration.suspected_errors import SuspectedError, explained_rms
-from helifield.fitting.selection.corrections import NOISE_RATIO
 from helifield.fitting.solver.blocks import Role
 from helifield.fitting.solver.fitted_block import FittedBlock
 from helifield.fitting.uncertainty.common_mode import (
@@ -36,8 +35,9 @@ from helifield.surveys.mapper import Mapper
 
 # A declared error is beyond its tolerance, and not just unlucky, at this many times that.
 BEYOND_TOLERANCE = 3.0
-# The fraction of the residuals' variance that a correction must explain.
-MIN_EXPLAINED_VARIANCE = 1 - NOISE_RATIO**-2
+# A computed map has faint patterns of its own, from its mesh. So an exact instrument is doubted
+# only if the suspects explain this fraction of the residuals' variance.
+MIN_EXPLAINED_VARIANCE = 0.17
 
 
 def add_systematic_errors(
@@ -58,7 +58,6 @@ def _add_suspected_errors(model: Posterior, solution: Solution) -> tuple[Posteri
     mapper = solution.candidate.options.mapper
     residuals = solution.residuals
     suspects = solution.suspected_errors
-    # A computed map has faint patterns of its own, from its mesh.
     is_computed_map = mapper == Mapper()
     if is_computed_map and explained_rms(suspects) ** 2 < MIN_EXPLAINED_VARIANCE:
         suspects = []
