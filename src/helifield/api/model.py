@@ -161,7 +161,7 @@ class Model(Posterior):
 
         The sources are "noise"; "prior", for what the readings hardly determine; "misfit", which
         is `shared_error`; "shared noise", of a probe, a pass or a plane; the tolerances of a
-        `Mapper`; "arm"; and "pitch". Only those that the model has are listed.
+        `Mapper`; and "pitch". Only those that the model has are listed.
 
         Parameters
         ----------
