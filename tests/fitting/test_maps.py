@@ -13,10 +13,13 @@ from scipy.special import ellipe, ellipk
 import helifield as hf
 from helifield.cli.main import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::helifield.FitWarning", "ignore::helifield.ExtrapolationWarning"
+)
 
 GAUSS = 1e-4
 NOISE = 0.3 * GAUSS
+COLUMNS = ["x (m)", "y (m)", "z (m)", "Bx (T)", "By (T)", "Bz (T)"]
 LOOP_RADIUS = 0.0625  # m, between two rings of the map's nodes
 
 
@@ -202,8 +205,7 @@ def test_the_pulls_over_many_surveys_are_near_one(design):
 @pytest.mark.slow
 def test_an_octant_is_mirrored_and_a_flaw_that_it_lacks_is_fitted():
     nodes = lattice(*(np.linspace(0, end, 7) for end in (0.03, 0.03, 0.09)))
-    names = ["x (m)", "y (m)", "z (m)", "Bx (T)", "By (T)", "Bz (T)"]
-    design = hf.read_design(pd.DataFrame(np.c_[nodes, poles(nodes)], columns=names))
+    design = hf.read_design(pd.DataFrame(np.c_[nodes, poles(nodes).round(6)], columns=COLUMNS))
     moved = built(poles, shift=(1e-3, 0, 0), turn=(0, 0, 5e-3))
 
     def flawed(points):
@@ -258,10 +260,12 @@ def test_a_measured_design_passes_on_its_noise_but_its_gain_only_to_the_scale():
     for seed in range(6):
         first = surveyed(loops, bore(600, seed, 0.03, 0.09), seed, noise=10 * NOISE)
         design = hf.fit(first, mapper=hf.Mapper(gain=1e-3))
-        model = hf.fit(surveyed(built(loops), bore(15, seed + 10), noise=NOISE), design=design)
+        model = hf.fit(surveyed(built(loops), bore(15, seed + 10), seed + 10), design=design)
         errors.append(model.unchecked_field(points) - built(loops)(points))
-        sigmas.append(model.unchecked_uncertainty(points))
-        assert "design" in model.sources
+        # The survey's own instrument is not at issue, though so few points may raise a doubt of it.
+        budget = model.budget(points).sel(source=["noise", "prior", "design"])
+        sigmas.append(np.linalg.norm(budget, axis=0))
+        assert rms(budget.sel(source="design")) > 0.3 * rms(sigmas[-1])
         # The three sensors' mean gain is known to 1e-3 / sqrt(3), which is about 1.5 G here.
         assert model.geometry.set_index("quantity").sigma["scale"] > 4e-4
     assert rms(sigmas) < 1 * GAUSS
@@ -279,18 +283,32 @@ def test_a_plane_is_the_design_of_a_sparse_plane():
     assert rms(error) < NOISE and rms(error) < 2 * rms(model.uncertainty(between)[:, 1])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("scale", "trusted"), [(1.01, False), (1.0, True)])
-def test_a_map_that_is_read_with_a_survey_points_to_the_design(scale, trusted):
-    """Files that differ only in their noise do not disagree, but one still counts for nothing."""
+def joined(scale, **columns):
+    """A map with more `columns`, read with a survey of a magnet `scale` times as strong."""
     nodes = lattice(*[np.linspace(-0.02, 0.02, 7)] * 2, np.linspace(-0.08, 0.08, 33))
     points = bore(22, radius=0.02)
     measured = scale * loops(points) + np.random.default_rng(0).normal(0, NOISE, points.shape)
-    names = ["x (m)", "y (m)", "z (m)", "Bx (T)", "By (T)", "Bz (T)"]
-    tables = [np.c_[nodes, loops(nodes).round(7)], np.c_[points, measured]]
-    model = hf.fit(hf.read_survey([pd.DataFrame(table, columns=names) for table in tables]))
-    assert model.trusted == trusted
-    assert "--design" in kinds(model)["files_disagree"].advice
+    of_map = pd.DataFrame(np.c_[nodes, loops(nodes).round(7)], columns=COLUMNS).assign(**columns)
+    return hf.read_survey([of_map, pd.DataFrame(np.c_[points, measured], columns=COLUMNS)])
+
+
+def test_a_map_that_is_read_with_a_survey_is_refused():
+    measured = pd.DataFrame(np.c_[bore(22), built(loops)(bore(22)).round(5)], columns=COLUMNS)
+    with pytest.raises(hf.InputError, match=r"DataFrame 2 is .* G from .* --design"):
+        hf.fit(hf.read_survey([half_table().round(7), measured]))
+
+
+@pytest.mark.slow
+def test_a_file_that_the_fit_sets_aside_points_to_the_design():
+    """With times, the larger file cannot be known for a map before the fit."""
+    model = hf.fit(joined(1.01, **{"time (s)": lambda table: np.arange(len(table))}))
+    assert not model.trusted and "--design" in model.verdict
+
+
+@pytest.mark.slow
+def test_files_that_differ_only_in_their_noise_are_trusted_with_a_warning():
+    model = hf.fit(joined(1.0))
+    assert model.trusted and "--design" in kinds(model)["files_disagree"].advice
 
 
 @pytest.mark.slow

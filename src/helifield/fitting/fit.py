@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from helifield.fitting.diagnostics.files import refuse_map_among_files
 from helifield.fitting.diagnostics.misfit import refuse_if_useless
 from helifield.fitting.diagnostics.rows import on_mirrored_rows, on_repeated_rows
 from helifield.fitting.diagnostics.verdict import (
@@ -62,6 +63,7 @@ def fit_survey(survey: xr.Dataset, options: Options, progress: Progress) -> Surv
     calibration_asked = options.calibrate_probes
     check_probes(place(survey), readings, options.mapper or Mapper(), calibration_asked)
 
+    refuse_map_among_files(survey, readings)
     on_maps: list[Finding] = []
     if options.maps:
         progress.stage("lining up the design")

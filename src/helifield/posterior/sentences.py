@@ -279,16 +279,14 @@ def files_disagree(
     *, file: str, missed: float, others: float, patterned: bool, outvoted: bool
 ) -> Words:
     text = (
-        f"The survey's files disagree: the model misses {file} by {gauss(missed)}, and the rest by "
-        f"{gauss(others)}. So that file counts for next to nothing."
+        f"The survey's files disagree: {file} is {gauss(missed)} from the field of the rest, which "
+        f"agree to {gauss(others)}."
     )
-    advice = (
-        "If one file is a computed map, give it as --design, and fit the measured files alone. "
-        "Otherwise check that all have the same current, units and axes."
-    )
+    checks = "check that all files have the same current, units and axes."
     if patterned and not outvoted:
-        return FAULT, f"{text} A map belongs under --design.", advice
-    return WARNING, text, advice
+        text += " A computed map belongs under --design."
+        return FAULT, text, f"Fit the measured files alone, or {checks}"
+    return WARNING, text, f"If one file is a computed map, give it as --design. Otherwise {checks}"
 
 
 @finding

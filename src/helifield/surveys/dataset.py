@@ -17,7 +17,8 @@ field does not depend on theta), `probe_frame` ("cylindrical" if the probes turn
 "cartesian" if they keep their direction), and, from files, `source`, `files` (a JSON list),
 `columns` (the --columns that gives the same reading), `where` (the choices of --where that part
 rows which contradict each other) and `notes` (one remark a line). A survey that was mirrored has
-`copies`: how many rows (2, 4 or 8) each reading off the planes has become.
+`copies`: how many rows (2, 4 or 8) each reading off the planes has become. One of several files may
+have `round_files`: a JSON list of the numbers of those that are axisymmetric.
 """
 
 from collections.abc import Mapping, Sequence

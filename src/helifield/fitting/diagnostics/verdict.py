@@ -57,7 +57,7 @@ def gather_findings(
         unsound = components.on_unsound_components(survey, solution)
         on_residuals = [*misfit.on_misfit(solution), *unsound]
     return [
-        *files.on_files(survey, residuals),
+        *files.on_files(survey, solution),
         *screening.rows,
         *on_residuals,
         *screening.cut,

@@ -69,14 +69,12 @@ def covering(model: Posterior, points: Array, fit_map: FitMap) -> Posterior:
 def _nodes_around(table: MapTable, points: Array) -> xr.Dataset:
     """The nodes among and just around some `points` (n, 3), as a survey."""
     if table.is_round:
-        r, _, z = to_cylindrical(points)
         nodes = to_cartesian(table.nodes[:, 0], 0.0, table.nodes[:, 1])
-        points = to_cartesian(r, 0.0, z)
         values = table.values
     else:
         nodes = table.nodes
         values = turn(table.values, -to_cylindrical(nodes)[1])
-    is_near = _is_near(nodes, points, table.is_round)
+    is_near = nodes_near(nodes, points, table.is_round)
     r, theta, z = to_cylindrical(nodes[is_near])
     b_r, b_theta, b_z = values[is_near].T
     survey = assemble({"r": r, "theta": theta, "z": z, "Br": b_r, "Btheta": b_theta, "Bz": b_z})
@@ -84,8 +82,14 @@ def _nodes_around(table: MapTable, points: Array) -> xr.Dataset:
     return survey.assign_attrs(axisymmetric=int(table.is_round), probe_frame=frame)
 
 
-def _is_near(nodes: Array, points: Array, is_round: bool) -> Mask:
-    """Which `nodes` (n, 3) lie in the hull of the `points`, or within a step of it."""
+def nodes_near(nodes: Array, points: Array, is_round: bool) -> Mask:
+    """Which `nodes` (n, 3) lie in the hull of the `points`, or within a step of it.
+
+    If the map `is_round`, its nodes lie at theta = 0 and stand for whole rings.
+    """
+    if is_round:
+        r, _, z = to_cylindrical(points)
+        points = to_cartesian(r, 0.0, z)
     tree = KDTree(nodes, balanced_tree=False)
     closest = tree.query(points[:: len(points) // TYPICAL_POINTS + 1])[1]
     step = np.median(tree.query(nodes[closest], [2])[0])

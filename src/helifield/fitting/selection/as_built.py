@@ -81,6 +81,8 @@ def with_simulated_field(solution: Solution, progress: Progress) -> Solution:
             break
         exact = _with_design(solution, design)
         if not _differ_visibly(solution, exact):
+            # The same residuals show the same errors, and the search for those takes long.
+            vars(exact)["suspected_errors"] = solution.suspected_errors
             return exact
         estimate = next_iteration(
             exact.candidate, exact.estimate, exact.residuals, max_terms=None, track=progress.track

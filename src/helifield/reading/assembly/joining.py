@@ -100,6 +100,12 @@ def _joint_attributes(parts: Sequence[xr.Dataset], files: list[str]) -> dict[str
         "source": ", ".join(part.attrs["source"] for part in parts),
         "files": json.dumps(files),
     }
+    # A join is axisymmetric only if all its files are, so those that are must be noted.
+    is_round = [
+        part.attrs["axisymmetric"] for part in parts for _ in json.loads(part.attrs["files"])
+    ]
+    if any(is_round):
+        attrs["round_files"] = json.dumps(np.flatnonzero(is_round).tolist())
     copies = max(part.attrs.get("copies", 1) for part in parts)
     if copies > 1:
         attrs["copies"] = copies
