@@ -41,7 +41,7 @@ class Settings:
     # A term joins the active set once its prior amplitude is this fraction of the sensitivity,
     # which is the least amplitude that the readings could show. Smaller terms add nothing to the
     # field or to its uncertainty.
-    min_visibility: float = 0.3
+    min_visibility: float = 0.5
     # In one iteration, the rank of a series' finest term may grow by this factor. The prior of the
     # new terms is extrapolated from the old ones, so it is not trusted further.
     max_growth: float = 1.6

@@ -36,7 +36,7 @@ class Effort(NamedTuple):
 # On the small sample an iteration is quick, so any real gain is worth another.
 SEARCH = Effort(SETTINGS.max_first_terms, price=1.0)
 # With more readings or more terms it takes seconds, and starts near its result.
-REFINE = Effort(SETTINGS.max_terms, price=1.2)
+REFINE = Effort(SETTINGS.max_terms, price=1.3)
 # An iteration of the splines tunes their prior and their noise in full, and leaves little undone.
 SPLINES = Effort(SETTINGS.max_terms, price=1.6)
 

@@ -132,7 +132,7 @@ class Solution:
         residuals = self.residuals
         gamma = self.estimate.effective_parameters
         fitted = self.estimate.model.n_readings
-        freedom = max(fitted - gamma, 1) / fitted
+        freedom = max(residuals.noisy_count - gamma, 1) / residuals.noisy_count
         # An outlier was given a larger noise, which makes its reading less probable.
         trust = np.maximum(residuals.noise.trust[residuals.readings.noisy], 1 / MAX_OUTLIER_WIDTH)
         log_sigma = np.log(residuals.scatter / np.sqrt(freedom)) - np.log(trust).mean()

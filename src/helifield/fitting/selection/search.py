@@ -31,7 +31,7 @@ from helifield.fitting.selection.splines import allows_splines, best_on_plane, f
 from helifield.fitting.settings import MIN_READINGS, SETTINGS
 from helifield.posterior.frame import Frame
 
-# The coarsest terms alone may suit a wrong axis best. So each axis gets a few quick iterations.
+# The coarsest terms alone may suit a wrong axis best. So it must still win after quick iterations.
 TRY_AXIS = REFINE._replace(max_terms=400)
 
 
@@ -104,9 +104,10 @@ def _check_enough(readings: Readings) -> None:
 def _select_axis(candidates: Sequence[Candidate], sample: Readings) -> Solution:
     """The best of small fits about each axis. A near tie goes to the earlier candidate."""
     best, *others = [coarse_fit(candidate, sample) for candidate in candidates]
-    if others:
+    promising = [other for other in others if meets_criterion(other, best, BETTER_PREDICTION)]
+    if promising:
         best = iterate(best, TRY_AXIS)
-    for other in others:
+    for other in promising:
         proposed = iterate(other, TRY_AXIS)
         if meets_criterion(proposed, best, BETTER_PREDICTION):
             best = proposed
