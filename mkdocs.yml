@@ -45,35 +45,32 @@ plugins:
               - "!^(cartesian_sigma|cost|cylindrical_field|only|ripples)$"
 
 nav:
-  - Overview: index.md
-  - Examples:
-      - A solenoid's survey: tutorial.md
-      - A ball in an imaging magnet: imaging.md
-      - Accepting a dipole: dipole.md
-      - The plane of an undulator: undulator.md
-      - A study of your own coil: own_coil.md
-      - Planning a survey from a map: planning.md
-  - Your magnet:
-      - Reading surveys: surveys.md
-      - Fitting: fitting.md
-      - Fitting a magnet as built: design.md
-      - The magnet's numbers: numbers.md
-      - Tables and limits: limits.md
-      - Evaluating and exporting: export.md
-      - Simulating: simulator.md
-  - Studies:
-      - The workflow: workflow.md
-      - The config: config.md
-      - On a cluster: cluster.md
-      - The paper's results: results.md
-      - Departures from the paper: departures.md
-      - Tolerances: tolerances.md
-      - Mu2e's detector solenoid: detector.md
-  - Background:
-      - Method: method.md
-      - Performance: performance.md
+  - Start:
+      - Overview: index.md
       - Upgrading: upgrading.md
-      - Contributing: contributing.md
+  - Tutorials: [tutorial.md, campaign.md, own_coil.md]
+  - Other magnets: [dipole.md, undulator.md, imaging.md]
+  - Guides:
+      - surveys.md
+      - fitting.md
+      - design.md
+      - limits.md
+      - export.md
+      - workflow.md
+      - cluster.md
+      - planning.md
+      - simulator.md
+  - Look-up:
+      - survey_files.md
+      - warnings.md
+      - instrument.md
+      - numbers.md
+      - map_formats.md
+      - config.md
+      - outputs.md
+      - sizes.md
+  - Evidence: [accuracy.md, results.md, departures.md, tolerances.md, detector.md, performance.md]
+  - Inside: [method.md, contributing.md]
   - Reference:
       - reference/fitting.md
       - reference/model.md

@@ -1,9 +1,9 @@
 """Run the worked examples, and hold their pages and their results to the simulated magnets."""
 
 import io
+import os
 import re
 import runpy
-import shlex
 import shutil
 import subprocess
 import sys
@@ -42,8 +42,29 @@ def is_printed(quoted, printed):
     )
 
 
+def run_in_a_shell(commands):
+    """Run each block of commands as a reader would, and return what each printed.
+
+    A `cd` lasts, for the next block and for the test.
+    """
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    printed = []
+    for block in commands:
+        done = subprocess.run(
+            ["bash", "-e", "-c", f"{{\n{block}}} >&2; pwd"],
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, f"{block}\n{done.stderr}"
+        os.chdir(done.stdout.strip())
+        printed.append(done.stderr)
+    return printed
+
+
 def run_example(page, script, capsys, printed=""):
     """Run a script, check that its page shows its code and its output, and return its names."""
+    assert f"python examples/{script}.py\n" in blocks(page, "sh")
     names = runpy.run_path(f"examples/{script}.py")
     printed += capsys.readouterr().out
     code = (EXAMPLES / f"{script}.py").read_text(encoding="utf-8")
@@ -106,12 +127,45 @@ def test_an_example_survey_is_what_its_script_makes(name):
 
 
 @pytest.mark.slow
+def test_the_first_commands_of_the_readme(checkout):
+    commands = blocks("../README.md", "sh")[0]
+    (printed,) = run_in_a_shell([commands.replace("./run ", "")])
+    assert "Warning" not in printed
+    assert Path("model.html").exists() and Path("map.txt").exists()
+
+
+@pytest.mark.slow
+def test_several_surveys_through_the_workflow(checkout):
+    assert Path("examples/runs.yaml").read_text().endswith(*blocks("campaign.md", "yaml"))
+    _, run, rerun = run_in_a_shell(blocks("campaign.md", "sh"))
+    assert Path("run_1.csv").read_text().startswith(*blocks("campaign.md", "text"))
+    assert len(re.findall("^Warning", run, re.MULTILINE)) == 2
+    page = (ROOT / "docs/campaign.md").read_text(encoding="utf-8")
+    assert all(Path(name).exists() for name in re.findall("`(results/.*?)`", page))
+
+    surveys = pd.read_csv("results/tables/surveys.csv")
+    assert surveys.trusted.all() and surveys.accuracy_G.between(0.05, 0.15).all()
+    assert surveys.rms_Bz_G.between(0.2, 0.4).all()
+
+    table = pd.read_csv("results/tables/campaign_solenoid.csv").query("component == 'Bz'")
+    quoted = re.findall(r"^\| (.* \| (?:yes|no)) \|$", page, re.MULTILINE)
+    for line, row in zip(quoted, table.itertuples(), strict=True):
+        cells = row.first, row.second, row.scale, row.max_difference_G, row.agree
+        assert is_printed(line, " | ".join(map(str, cells))), row
+
+    magnet = runpy.run_path(str(EXAMPLES / "make_runs.py"))["MAGNETS"][2]
+    rows = Path("results/surveys/full/maps/tracking.txt").read_text().partition("\ndata\n")[2]
+    millimetres, field = np.hsplit(np.loadtxt(io.StringIO(rows))[::7], 2)
+    assert np.std(field - magnet.field(millimetres / 1e3)) < 0.15e-4  # half the noise
+
+    assert set(re.findall(r"^localrule (\w+):", rerun, re.MULTILINE)) == {"export_map", "all"}
+    assert Path("results/surveys/later/maps/steel.h5").exists()
+
+
+@pytest.mark.slow
 def test_tutorial(checkout, capsys):
-    printed = ""
-    for command in blocks("tutorial.md", "sh"):
-        result = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        printed += result.output
+    *commands, _ = blocks("tutorial.md", "sh")  # The last runs the script, as run_example does.
+    printed = "".join(run_in_a_shell(commands))
     assert "Warning" not in printed
     assert "<html" in Path("tutorial/model.html").read_text(encoding="utf-8")
     names = run_example("tutorial.md", "solenoid", capsys, printed)
@@ -194,36 +248,26 @@ def test_undulator(checkout, capsys):
 
 
 @pytest.mark.slow
-def test_study_of_ones_own_coil(tmp_path):
-    config = Path(shutil.copy(EXAMPLES / "my_coil.yaml", tmp_path))
-    assert config.read_text().endswith(*blocks("own_coil.md", "yaml"))
-    (command,) = blocks("own_coil.md", "sh")
-    helifield = [sys.executable, "-c", "from helifield.cli.main import main; main()"]
-    done = subprocess.run(
-        helifield + shlex.split(command)[1:], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+def test_study_of_ones_own_coil(checkout):
+    assert Path("examples/my_coil.yaml").read_text().endswith(*blocks("own_coil.md", "yaml"))
+    run_in_a_shell(blocks("own_coil.md", "sh"))
 
     page = (ROOT / "docs/own_coil.md").read_text(encoding="utf-8")
     rows = re.findall(rf"^\| ({NUMBER}) \| ({NUMBER}) \| ({NUMBER}) \|$", page, re.MULTILINE)
-    sweeps = pd.read_csv(tmp_path / "results/tables/sweeps.csv")
+    sweeps = pd.read_csv("results/tables/sweeps.csv")
     found = sweeps[["value", "max_ppm", "median_ppm"]] * [1e3, 1, 1]
     np.testing.assert_allclose(np.array(rows, dtype=float), found, rtol=0.1)
-    limit = pd.read_csv(tmp_path / "results/tables/limits.csv")["value"].item()
+    limit = pd.read_csv("results/tables/limits.csv")["value"].item()
     assert f"about {1e3 * limit:.2f} mm" in page
-    assert (tmp_path / "results/figures/mine_sweeps.png").exists()
+    assert Path("results/figures/mine_sweeps.png").exists()
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 def test_accepting_a_dipole(checkout):
     assert Path("examples/dipoles.yaml").read_text().endswith(*blocks("dipole.md", "yaml"))
-    make, study = (shlex.split(line)[1:] for line in blocks("dipole.md", "sh")[0].splitlines())
-    runpy.run_path(*make, run_name="__main__")
-    helifield = [sys.executable, "-c", "from helifield.cli.main import main; main()"]
-    done = subprocess.run(helifield + study, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"survey second: The number angle, 15\.0\d+ .* deg, fails", done.stderr)
+    (printed,) = run_in_a_shell(blocks("dipole.md", "sh"))
+    assert re.search(r"survey second: The number angle, 15\.0\d+ .* deg, fails", printed)
 
     table = pd.read_csv("results/tables/numbers.csv").dropna(subset="verdict")
     page = (ROOT / "docs/dipole.md").read_text(encoding="utf-8")

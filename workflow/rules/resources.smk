@@ -1,4 +1,4 @@
-# The memory and time that jobs ask a cluster for. docs/cluster.md says how they were measured.
+# The memory and time that jobs ask a cluster for. docs/contributing.md says how they were found.
 
 from helifield.export.choice import MAX_UNASKED_NODES
 from helifield.fitting.settings import SETTINGS
