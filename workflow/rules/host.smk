@@ -10,12 +10,22 @@ import tempfile
 import time
 from pathlib import Path
 
-from helifield.study.location import CONFIG, ROOT, local_or_bundled
-
 STARTED = time.time()
 
 # The project's top folder. If this file was read from a URL, the installed copy stands in for it.
 HOME = Path(inspect.currentframe().f_code.co_filename).parents[2]
+
+# Where helifield is not installed, a checkout has its own copy, which needs only the libraries.
+sys.path.append(str(HOME / "src"))
+try:
+    import helifield.study.loading
+    from helifield.study.location import CONFIG, ROOT, local_or_bundled
+except ModuleNotFoundError as error:
+    sys.exit(
+        f"Error: this workflow needs the Python package {error.name}. Install helifield beside "
+        "Snakemake, with `pip install .` in a checkout of the workflow."
+    )
+
 if not HOME.is_dir():
     HOME = ROOT
     # Snakemake then fetches each script alone, so fetch what they import to lie beside them.

@@ -2,7 +2,8 @@
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+# Some earlier versions take the minutes of a profile's `runtime` for seconds.
+min_version("9.20")
 
 
 report: "../report/overview.rst"
