@@ -88,11 +88,21 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
             scratch.replace(target)
-    except OSError as error:
+    except (OSError, RuntimeError) as error:
+        # netCDF4 and h5py report a failed write as a plain RuntimeError. Its subclasses are bugs.
+        if isinstance(error, RuntimeError) and type(error) is not RuntimeError:
+            raise
         raise InputError(
-            f"{path}: cannot write here ({error.strerror or error}). "
+            f"{path}: cannot write here ({_reason(error)}). "
             "Choose a folder that is writable and has room."
         ) from None
+
+
+def _reason(error: Exception) -> str:
+    """The system's words for a failure, which HDF5 buries in a long account of its own."""
+    if number := re.search(r"errno = (\d+)", str(error)):
+        return os.strerror(int(number[1]))
+    return getattr(error, "strerror", None) or str(error)
 
 
 def write_csv(table: pd.DataFrame, path: PathLike, float_format: str = "%.7g") -> None:

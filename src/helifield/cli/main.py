@@ -33,6 +33,14 @@ class _CommandGroup(click.Group):
                 return super().invoke(ctx)
         except InputError as error:
             raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly, as `| head` expects.
+        except (OSError, EOFError) as error:
+            # Of a library's files, or of the output. click's answer to EOFError is "Aborted!".
+            raise click.ClickException(
+                f"a file could not be read or written ({error}). Check that the disk has room, "
+                "and delete any damaged cache."
+            ) from None
 
 
 @click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
