@@ -41,14 +41,46 @@ _SPELLINGS = {
     Unit("mrad", "angle", 1e-3): "mrad|milliradians?",
     Unit("deg", "angle", math.pi / 180): "degs?|degrees?|°|º",
 }
+MU0 = 4e-7 * math.pi  # T m/A
+# Units of the field strength H, each with the flux density that it gives in air.
+_STRENGTHS = {
+    Unit("A/m", "field", MU0): rf"a(?:mps?|mperes?)?(?:/|_per_)(?:m|{_METRE})",
+    Unit("kA/m", "field", 1e3 * MU0): "ka/m",
+    Unit("Oe", "field", 1e-4): "oe|oersteds?",
+    Unit("kOe", "field", 1e-1): "koe",
+}
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 ANY_UNIT = "|".join(_SPELLINGS.values())
 
 
 def find_unit(text: str) -> Unit | None:
     """The unit that `text` spells, if any."""
+    return _spelled(text, _SPELLINGS)
+
+
+def find_strength_unit(text: str) -> Unit | None:
+    """The unit of H that `text` spells, if any."""
+    return _spelled(text, _STRENGTHS)
+
+
+def find_rare_unit(text: str) -> Unit | None:
+    """A unit of H, or a multiple such as "1000T" or "1e-4 T".
+
+    These count only where something vouches for them, since `Bz (3 T)` may name the magnet.
+    """
+    match = re.fullmatch(rf"\s*({NUMBER})[\s*]*(\D+)", text)
+    if not match:
+        return find_strength_unit(text)
+    factor = float(match[1])
+    unit = find_unit(match[2])
+    if not unit or not 0 < factor < math.inf:
+        return None
+    return Unit(f"{factor:.12g}{unit.symbol}", unit.kind, factor * unit.size)
+
+
+def _spelled(text: str, spellings: dict[Unit, str]) -> Unit | None:
     word = text.strip().removesuffix(".")
-    for unit, spelling in _SPELLINGS.items():
+    for unit, spelling in spellings.items():
         if re.fullmatch(spelling, word, re.IGNORECASE):
             return unit
     return None
@@ -66,7 +98,7 @@ def symbols(kind: str) -> str:
 
 def parse_unit(text: str, kind: str) -> Unit:
     """The unit that an option such as --length-unit names."""
-    unit = find_unit(str(text))
+    unit = find_unit(str(text)) or find_rare_unit(str(text))
     if unit is None or unit.kind != kind:
         raise InputError(f"--{kind}-unit is {text!r}. Give one of {symbols(kind)}.")
     return unit

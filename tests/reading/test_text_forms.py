@@ -198,10 +198,16 @@ def test_lines_keep_their_numbers_across_chunks(read, table):
         read(set_cell(long, 2500, 4, "x"))
 
 
-def test_too_many_rows_are_refused_before_any_is_parsed(read):
-    content = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (limits.MAX_ROWS + 10_000)
+@pytest.mark.parametrize("surplus", [1, 10_000])
+def test_too_many_rows_are_refused_before_any_is_parsed(read, surplus):
+    content = b"z (m),Bz (T)\nbad,1\n" + b"1,1\n" * (limits.MAX_ROWS + surplus - 1)
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read(gzip.compress(content, 1))
+
+
+def test_a_table_at_the_limit_is_read(read, table, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 30)
+    table.check(read("A title\n" + table.csv + "\n\n"))
 
 
 def test_unpacked_size_is_limited(read, table, monkeypatch):

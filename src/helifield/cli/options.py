@@ -51,7 +51,7 @@ def table_options(*kinds: str) -> Callable[[Command], Command]:
             help="The file's columns in order, such as r,z,-,Br,Bz; - skips one, and -Br "
             "reverses one.",
         ),
-        click.option("--table", metavar="NAME", help="The tree, array, group or sheet to read."),
+        click.option("--table", metavar="NAME", help="The tree, array, sheet or page to read."),
         click.option("--sheet", metavar="NAME", help="Another name for --table."),
         click.option("--steps", is_flag=True, help="The rows give moves: sum them to positions."),
     ]

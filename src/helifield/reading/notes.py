@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from helifield.reading.raw import Columns
 
 WARNING = "Warning: "  # begins a note that `read_survey` also issues as a warning
+STRONGEST = 50  # T: no static magnet has more, so larger numbers are not teslas
 MAX_CITED_LINES = 3  # keeps a note short
 
 

@@ -111,6 +111,12 @@ def _as_text(value: object) -> str:
     return str(value).removesuffix(".0")
 
 
+def check_one_table(request: ReadRequest) -> None:
+    """Refuse a choice among tables, for a format that has only one."""
+    if request.table is not None:
+        raise InputError("this file holds one table only. Leave out --table or --sheet.")
+
+
 def choose_table(
     names: Sequence[str], wanted: str | None, noun: str, option: str = "--table"
 ) -> str:

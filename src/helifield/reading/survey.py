@@ -59,7 +59,7 @@ def read_survey(
 
     The format is told from the content: delimited text (compressed or not), xlsx, ROOT, .npy,
     .npz, .mat, HDF5, netCDF, or a map from Opera, COMSOL, CST, Ansys Maxwell, Poisson, OPAL, ASTRA,
-    Impact-T, elegant, openPMD, G4beamline or BDSIM.
+    Impact-T, elegant, SRW, openPMD, G4beamline or BDSIM.
 
     Parameters
     ----------
@@ -68,12 +68,12 @@ def read_survey(
         A DataFrame is read as a file with its columns would be.
     length_unit, field_unit, angle_unit : str, optional
         The units, such as "mm", "G" and "deg", of columns for which the file states none. A unit
-        is never guessed.
+        is never guessed. It may be a multiple, such as "1e-4T", or "A/m" or "Oe" for H in air.
     columns : str or list of str, optional
         The names of the file's columns in order, as in "r,z,-,-Br,Bz[mT]". A lone minus skips a
         column, and a minus before a name reverses its sign.
     table, sheet : str, optional
-        Two names for one option, which picks one of a file's trees, arrays or sheets.
+        Two names for one option, which picks one of a file's trees, arrays, sheets or pages.
     steps : bool
         Whether the file lists the probe's moves, which are then summed to positions.
     where : dict, str or list of str, optional

@@ -7,14 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from helifield.errors import InputError
-from helifield.reading.notes import WARNING
+from helifield.reading.notes import STRONGEST, WARNING
 from helifield.surveys.dataset import READINGS, columns, points_of, probe_readings
 from helifield.surveys.residuals import as_read
-from helifield.surveys.symmetry import kind_shown, sides
+from helifield.surveys.symmetry import HAS_FIELD, kind_shown, sides
 
 PARTS = {1: "a half", 2: "a quadrant", 3: "an octant"}  # by the number of mirror planes
 NO_NAMES = ("", "unnamed", "nan", "None", "<NA>")  # what an empty cell becomes as text
 MAX_LISTED_PROBES = 12  # keeps a note short
+# Beside a plane, a field is a tail if it is below this fraction of a straight rise to its peak.
+# At a true null the field is steepest, so it is above the whole of that.
+TAIL = 0.5
 EXTENT_DECIMALS = 9  # of m; hides the rounding in r cos(theta)
 
 
@@ -31,10 +34,10 @@ def unnamed_probe_warnings(survey: xr.Dataset) -> list[str]:
 
 def describe_coverage(survey: xr.Dataset) -> list[str]:
     """Notes on the survey's extent, its probes, and whether it is part of a symmetric map."""
-    return [_describe_extent(survey), *_describe_probes(survey), *_describe_symmetry(survey)]
+    return [*_describe_extent(survey), *_describe_probes(survey), *_describe_symmetry(survey)]
 
 
-def _describe_extent(survey: xr.Dataset) -> str:
+def _describe_extent(survey: xr.Dataset) -> list[str]:
     read = as_read(survey)
     if "Br" in read:
         coordinates = {"r": survey["r"].values, "z": survey["z"].values}
@@ -47,7 +50,14 @@ def _describe_extent(survey: xr.Dataset) -> str:
     ]
     readings = columns(read, [name for name in READINGS if name in read])
     largest = np.nanmax(np.abs(readings), initial=0)
-    return f"Extent: {', '.join(spans)}; largest reading {largest:.6g} T."
+    notes = [f"Extent: {', '.join(spans)}; largest reading {largest:.6g} T."]
+    if largest > STRONGEST:
+        notes.append(
+            f"{WARNING}The largest reading is {largest:,.0f} T, and no static magnet is so strong. "
+            "Check the field's unit, and whether the map is one that its program scales, as "
+            "Impact-T and OPAL do. --field-unit takes a multiple too, such as 0.002T."
+        )
+    return notes
 
 
 def _describe_probes(survey: xr.Dataset) -> list[str]:
@@ -62,7 +72,8 @@ def _describe_probes(survey: xr.Dataset) -> list[str]:
 
 
 def _describe_symmetry(survey: xr.Dataset) -> list[str]:
-    planes = [plane for plane, kind in _bounding_planes(survey).items() if kind]
+    shown = _bounding_planes(survey)
+    planes = [plane for plane, kind in shown.items() if kind and not _lies_in_tail(survey, plane)]
     if not planes:
         return []
     furthest_side = sides(points_of(survey)).max(axis=0)
@@ -73,6 +84,19 @@ def _describe_symmetry(survey: xr.Dataset) -> list[str]:
         f"{' and '.join(bounds)}. It is not mirrored, so the model covers that part alone. "
         f"Give --mirror {','.join(planes)} to model the whole."
     ]
+
+
+def _lies_in_tail(survey: xr.Dataset, plane: str) -> bool:
+    """Whether the field dies away towards a bounding plane, so that the magnet is whole."""
+    axis = "xyz".index(plane)
+    points = points_of(survey)
+    depth = np.abs(points[:, axis])
+    strength = np.sqrt(np.nansum(probe_readings(survey)[1] ** 2, axis=1))
+    first_depth = depth[sides(points)[:, axis] != 0].min()
+    beside = strength[depth <= first_depth].max()
+    peak = strength.argmax()
+    rises_slowly = beside * depth[peak] < TAIL * strength[peak] * first_depth
+    return bool(rises_slowly and beside < HAS_FIELD * strength[peak])
 
 
 def mirror_planes(survey: xr.Dataset, asked: Mapping[str, str | None]) -> dict[str, str]:

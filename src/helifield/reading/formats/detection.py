@@ -18,8 +18,9 @@ from helifield.reading.formats.npy import open_npy, open_npz
 from helifield.reading.formats.root import open_root
 from helifield.reading.formats.text import open_text_table
 from helifield.reading.formats.workbook import open_workbook
-from helifield.reading.raw import RawTable, ReadRequest
-from helifield.reading.text.lines import text_lines
+from helifield.reading.limits import check_row_count
+from helifield.reading.raw import RawTable, ReadRequest, check_one_table
+from helifield.reading.text.lines import count_lines, text_lines
 
 MAGIC_BYTES = 128  # the length of MATLAB's header, which ends in a mark of the byte order
 
@@ -50,13 +51,16 @@ def open_table(
         yield open_matlab(path, request)
     elif magic.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         yield open_netcdf(path, request)
-    elif request.table is not None:
-        raise InputError("this file holds one table only. Leave out --table or --sheet.")
     elif magic.startswith(b"\x93NUMPY"):
+        check_one_table(request)
         yield open_npy(path, request)
     else:
+        line_count = count_lines(path)
         with closing(text_lines(path)) as lines:
-            yield open_text_table(lines, request)
+            table = open_text_table(lines, request)
+            if table.above:  # The header's length is known, so the rows need not be parsed.
+                check_row_count(line_count - len(table.above))
+            yield table
 
 
 def _first_bytes(path: Path) -> bytes:

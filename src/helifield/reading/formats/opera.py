@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from helifield.reading.headers.labels import Label, kind_of, names_columns, parse_label
 from helifield.reading.raw import RawTable
+from helifield.reading.text.cells import is_number
 from helifield.reading.text.layout import fixed_layout
 from helifield.reading.text.rows import table_of_text
 from helifield.units import Unit, find_unit
@@ -28,7 +29,8 @@ def open_opera(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
     listed = _find_column_list(bare)
     if listed is None:
         return None
-    labels = listed.labels
+    # What this list gives in brackets is a unit, even if it is such as 1000T.
+    labels = [label._replace(vouched=bool(label.unit)) for label in listed.labels]
     start = listed.end
     closing_line = bare[listed.end]
     if re.fullmatch(r"0\s*(\[.*)?", closing_line):
@@ -36,6 +38,8 @@ def open_opera(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
         for word in re.findall(r"\w+", closing_line):
             if unit := find_unit(word):
                 labels = [_with_default(label, unit) for label in labels]
+    elif remark := re.match(r"0\s+([^\W\d]\S*)", closing_line):
+        start += not is_number(remark[1])  # NaN would make it a row.
     rows = _promised_rows(bare[: listed.first])
     return table_of_text(fixed_layout("an Opera table", labels, head, start, rows), head, lines)
 

@@ -1,11 +1,13 @@
 """An SDDS file in text, such as a map for elegant's BMXYZ.
 
 The header has an entry such as `&column name=x, units=m &end` for each column. After `&data` come a
-line for each parameter, the number of rows, and the rows.
+line for each parameter, the number of rows, and the rows. Those make a page, and a file may have
+several.
 """
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 from helifield.errors import InputError
@@ -25,8 +27,8 @@ class _Header(NamedTuple):
     length: int  # in lines
 
 
-def open_sdds(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
-    """The table of an SDDS file, or None for any other format."""
+def open_sdds(head: Sequence[str], lines: Iterator[str], page: str | None) -> RawTable | None:
+    """The table of an SDDS file's `page`, or of its only one; or None for any other format."""
     if not re.fullmatch(r"SDDS\d\s*", head[0]):
         return None
     text = "".join("\n" if line.startswith("!") else line for line in head)
@@ -43,9 +45,77 @@ def open_sdds(head: Sequence[str], lines: Iterator[str]) -> RawTable | None:
     if has_count and not count.isdecimal():
         raise InputError(f"line {start} should give the number of rows. Write the file again.")
     layout = Layout("an SDDS table", header.labels, " ", start, int(count) if has_count else None)
-    table = table_of_text(layout, head, lines)
+    table = table_of_text(layout, head, _one_page(lines, layout, header.parameter_lines, page))
     table.above = ()  # each unit in the header is of one column or parameter alone
     return table
+
+
+def _one_page(
+    lines: Iterator[str], layout: Layout, parameter_lines: int, wanted: str | None
+) -> Iterator[str]:
+    """The file's lines, all blank but the rows of one page. `layout` gets that page's count."""
+    yield from islice(lines, layout.start)
+    chosen = "1" if wanted is None else wanted
+    count = layout.promised_rows
+    value_lines = parameter_lines + (count is not None)
+    page = 1
+    while True:
+        is_chosen = str(page) == chosen
+        if is_chosen:
+            layout.promised_rows = count
+        yield from (line if is_chosen else "\n" for line in _page_rows(lines, count))
+
+        opening, values = _page_opening(lines, value_lines)
+        last = values[-1].partition("!")[0].strip() if values else ""
+        if not values or (count is not None and not last.isdecimal()):
+            # The file ends, or has more rows than it promised.
+            yield from (line if is_chosen else "\n" for line in chain(opening, lines))
+            break
+        page += 1
+        count = None if count is None else int(last)
+        if not value_lines:  # Nothing but a blank line parts the pages, so that was a row.
+            yield from ("\n" for _ in opening[:-1])
+            yield opening[-1] if str(page) == chosen else "\n"
+        else:
+            yield from ("\n" for _ in opening)
+
+    if wanted is None and page > 1:
+        raise InputError(
+            f"this SDDS file has {page} pages, each with a table. Choose one with --table, from 1 "
+            f"to {page}."
+        )
+    if chosen not in map(str, range(1, page + 1)):
+        raise InputError(f"there is no page {wanted!r}. Give --table a number from 1 to {page}.")
+
+
+def _page_rows(lines: Iterator[str], count: int | None) -> Iterator[str]:
+    """The lines up to a page's last row. Without a count of rows, a blank line ends the page."""
+    rows = 0
+    while rows != count and (line := next(lines, "")):
+        yield line
+        rows += _is_filled(line)
+        if count is None and rows and line.isspace():
+            return
+
+
+def _page_opening(lines: Iterator[str], value_lines: int) -> tuple[list[str], list[str]]:
+    """The lines up to the last value above a page's rows, and those of them that are filled.
+
+    At least one filled line is read, since only that shows that there is another page.
+    """
+    opening = []
+    values = []
+    for line in lines:
+        opening.append(line)
+        if _is_filled(line):
+            values.append(line)
+            if len(values) >= value_lines:
+                break
+    return opening, values
+
+
+def _is_filled(line: str) -> bool:
+    return not line.isspace() and not line.startswith("!")
 
 
 def _parse_header(text: str) -> _Header:

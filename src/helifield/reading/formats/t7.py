@@ -20,10 +20,9 @@ from helifield.reading.formats.nodes import (
 )
 from helifield.reading.headers.labels import COMPONENTS, Label, parse_columns
 from helifield.reading.headers.titles import stated_units
-from helifield.reading.notes import WARNING
+from helifield.reading.notes import STRONGEST, WARNING
 from helifield.reading.raw import RawTable, ReadRequest, table_of_arrays
 
-STRONGEST = 50  # T: no static magnet has more, so larger numbers are not teslas
 HEADER_LINES = 100  # are searched, which leaves ample room for titles
 
 _REMARK = re.compile(r"(?<=[\d\s.)])/(?!/).*")  # Fortran reads no further than a slash
@@ -50,6 +49,10 @@ def open_t7(head: Sequence[str], lines: Iterator[str], request: ReadRequest) -> 
     else:
         table = _read_cartesian_map(axes, start, lines, unit=None if has_unit else "T")
     table.above = above
+    table.notes.append(
+        "Impact-T multiplies a map by its element's scale, which the file does not hold. For a "
+        "scale of 0.002, say, give --field-unit 0.002T."
+    )
     return table
 
 

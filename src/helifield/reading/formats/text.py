@@ -13,8 +13,9 @@ from helifield.reading.formats.g4beamline import open_g4beamline
 from helifield.reading.formats.opal import open_opal
 from helifield.reading.formats.opera import open_opera
 from helifield.reading.formats.sdds import open_sdds
+from helifield.reading.formats.srw import open_srw
 from helifield.reading.formats.t7 import open_t7
-from helifield.reading.raw import RawTable, ReadRequest
+from helifield.reading.raw import RawTable, ReadRequest, check_one_table
 from helifield.reading.text.layout import find_layout
 from helifield.reading.text.lines import HEAD_LINES
 from helifield.reading.text.rows import table_of_text
@@ -22,7 +23,7 @@ from helifield.reading.text.rows import table_of_text
 # Takes the first lines and all lines, and reads none of the latter if the format is another.
 Opener = Callable[[Sequence[str], Iterator[str]], RawTable | None]
 
-PROGRAMS = (open_sdds, open_opal, open_opera, open_g4beamline, open_bdsim, open_ansys)
+PROGRAMS = (open_opal, open_opera, open_g4beamline, open_bdsim, open_ansys, open_srw)
 
 
 def open_text_table(lines: Iterator[str], request: ReadRequest) -> RawTable:
@@ -31,6 +32,9 @@ def open_text_table(lines: Iterator[str], request: ReadRequest) -> RawTable:
     if not "".join(head).strip():
         raise InputError("it is empty. Check the path, or export the table again.")
     lines = chain(head, lines)
+    if table := open_sdds(head, lines, request.table):
+        return table
+    check_one_table(request)
     named_by_user = request.columns is not None
     openers: list[Opener] = [partial(open_t7, request=request), *PROGRAMS]
     if request.readings and not named_by_user:

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,7 @@ def _tables(sheets: Sequence[Any], request: ReadRequest) -> dict[str, RawTable]:
     refusals = []
     for sheet in sheets:
         try:
-            tables[sheet.title] = open_text_table(_lines(sheet), request)
+            tables[sheet.title] = open_text_table(_lines(sheet), replace(request, table=None))
         except InputError as error:
             refusals.append(f"sheet {sheet.title!r}: {error}")
     if not tables:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from helifield.errors import InputError
-from helifield.units import find_unit
+from helifield.units import find_strength_unit, find_unit
 
 POSITIONS = ("x", "y", "z", "r", "theta")
 COMPONENTS = ("Bx", "By", "Bz", "Br", "Btheta")
@@ -71,6 +71,7 @@ class Label(NamedTuple):
     quantity: str | None = None  # None for a column that is ignored
     unit: str | None = None  # as written, so perhaps unknown
     sign: int = 1  # -1 for a column that the user reversed
+    vouched: bool = False  # whether the unit is surely one, even if it is a rare one
 
 
 def kind_of(quantity: str) -> str:
@@ -181,6 +182,27 @@ def _as_clock(label: Label) -> Label:
     return label._replace(quantity=quantity, unit=label.unit or match["layout"])
 
 
+def name_strengths(labels: Sequence[Label], option: str = "") -> list[Label]:
+    """Take Hx, Hy and so on for the components, if no column gives B.
+
+    Each needs a unit of H, its own or else the `option`, since Hz may be a frequency.
+    """
+    if any(label.quantity in COMPONENTS for label in labels):
+        return list(labels)
+    return [
+        _as_component(label) if find_strength_unit(label.unit or option) else label
+        for label in labels
+    ]
+
+
+def _as_component(label: Label) -> Label:
+    as_flux_density = re.sub(r"(?i)(?<![a-z])h", "B", label.text, count=1)
+    quantity = parse_label(as_flux_density).quantity
+    if quantity not in COMPONENTS:
+        return label
+    return label._replace(quantity=quantity, vouched=bool(label.unit))
+
+
 def parse_columns(columns: str | Sequence[str]) -> list[Label]:
     """The labels that the user gave with --columns."""
     if isinstance(columns, str):
@@ -198,6 +220,7 @@ def _parse_signed_label(name: str) -> Label:
     """One entry of --columns, in which a leading minus reverses the column."""
     name = name.strip().replace("\N{MINUS SIGN}", "-")
     label = parse_label(name.lstrip("+-"))._replace(text=name)
+    label = label._replace(vouched=bool(label.unit))
     if not name.startswith("-") or not label.quantity:
         return label
     if label.quantity not in (*POSITIONS, *STEPS, *COMPONENTS):

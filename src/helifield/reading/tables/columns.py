@@ -13,6 +13,7 @@ from helifield.reading.headers.labels import (
     Label,
     kind_of,
     name_clocks,
+    name_strengths,
     padded_labels,
     time_unit,
 )
@@ -52,10 +53,11 @@ class ColumnChoice:
 
 def choose_columns(raw: RawTable, request: ReadRequest) -> tuple[ColumnChoice, list[str]]:
     """The columns to read, and notes on where their units came from."""
-    header = name_clocks(raw.labels)
+    option = request.units["field"].symbol if "field" in request.units else ""
+    header = name_strengths(name_clocks(raw.labels), option)
     labels = header
     if request.columns is not None:
-        labels = _rename(header, name_clocks(request.columns))
+        labels = _rename(header, name_strengths(name_clocks(request.columns), option))
     labels, steps = find_steps(labels, request.steps)
     required = _required_columns(labels, request.readings, request.columns is not None)
 
@@ -85,7 +87,11 @@ def _rename(header: Sequence[Label], names: Sequence[Label]) -> list[Label]:
             "List the file's columns in order."
         )
     return [
-        Label(old.text or new.text, new.quantity, new.unit or old.unit, new.sign)
+        new._replace(
+            text=old.text or new.text,
+            unit=new.unit or old.unit,
+            vouched=new.vouched or old.vouched,
+        )
         for old, new in zip(header, padded_labels(names, len(header)), strict=True)
     ]
 
@@ -233,7 +239,8 @@ def _unit_to_state(
     # A unit that the text above gives for one name would follow the name, not the column.
     of_this_kind = {unit for name, unit in units.items() if kind_of(name) == kind_of(quantity)}
     follows_name = len(of_this_kind) > 1 and not label.unit
-    if label.unit != in_header.unit or follows_name:
+    is_vouched_for = label.vouched and not in_header.vouched and not find_unit(label.unit or "")
+    if label.unit != in_header.unit or follows_name or is_vouched_for:
         return units[quantity].symbol
     return None
 

@@ -6,7 +6,7 @@ from helifield.errors import InputError
 from helifield.reading.headers.labels import POSITIONS, Label, is_scaled, kind_of
 from helifield.reading.headers.titles import UnitStatement, stated_units
 from helifield.reading.text.header import row_of_units
-from helifield.units import Unit, find_unit, symbols
+from helifield.units import Unit, find_rare_unit, find_strength_unit, find_unit, symbols
 
 _EXAMPLES = {"length": "mm", "field": "G", "angle": "deg"}
 UNITS_ROW_REACH = 3  # lines; a row of units further above the first row is not the table's
@@ -41,6 +41,8 @@ def settle_units(
             notes.append(f"The {kind} unit {agreed.unit.symbol} is from line {agreed.line}.")
         else:
             raise _missing_units(labels, quantity, stated, statements, options)
+    if any(find_strength_unit(unit.symbol) for unit in units.values()):
+        notes.append("The file gives H, which is read as B = mu0 H. That holds only in air.")
     return units, list(dict.fromkeys(notes))
 
 
@@ -69,13 +71,20 @@ def _unit_of_label(
     label = labels[quantity]
     kind = kind_of(quantity)
     written = label.unit or ""
-    own = find_unit(written)
+    rare = find_rare_unit(written)
+    own = rare if rare and (label.vouched or rare == option) else find_unit(written)
     if own and own.kind == kind:
         # The option may be meant for another column of this kind, which has no unit.
         all_have_units = all(other.unit for name, other in labels.items() if kind_of(name) == kind)
         if option and option != own and all_have_units:
             raise _contradiction(option, f"column {label.text!r} is in {own.symbol}", quantity)
         return own, []
+    if rare and rare.kind == kind:
+        raise InputError(
+            f"column {label.text!r} is in {written!r}, which is not a known {kind} unit "
+            f"({symbols(kind)}). If that is its unit, confirm it with --{kind}-unit {rare.symbol}. "
+            f"Or state its unit within --columns, as in {quantity}[{_EXAMPLES[kind]}]."
+        )
     # A ratio, a percentage or a multiple is not put right by calling it a unit.
     if not option or own or "/" in written or is_scaled(written):
         raise InputError(

@@ -9,6 +9,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,35 @@ _CLOSING_QUOTE = re.compile(r'[^"]*"(?:[,;\t]|$)')
 
 def text_lines(path: Path) -> Generator[str, None, None]:
     """Yield one string for each line of the file, with its line end if it has one."""
+    with _unpacked(path) as (stream, encoding):
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        with io.TextIOWrapper(stream, encoding, errors) as text:
+            yield from _join_quoted(_plain_lines(text))
+
+
+def count_lines(path: Path) -> int:
+    """The lines up to the last that is filled, which is many times faster than parsing them.
+
+    A file that is plainly beyond the limits of size is refused.
+    """
+    size = 0
+    line_ends = 0
+    filled = 0
+    with _unpacked(path) as (stream, _):
+        while block := stream.read(BLOCK_BYTES):
+            size += len(block)
+            end = b"\n" if b"\n" in block else b"\r"
+            if content := block.rstrip(b"\0\t\n\r "):
+                filled = line_ends + content.count(end) + 1
+            line_ends += block.count(end)
+            check_unpacked_size(size)
+            check_row_count(line_ends - HEAD_LINES)
+    return filled
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[tuple[Any, str]]:
+    """The file's bytes without any compression, and their encoding."""
     with path.open("rb") as file:
         magic = file.read(MAGIC_BYTES)
     opener = next((use for start, use in _OPENERS.items() if magic.startswith(start)), open)
@@ -51,11 +81,7 @@ def text_lines(path: Path) -> Generator[str, None, None]:
         with opener(path, "rb") as stream:
             encoding = _encoding(stream.read(SAMPLE_BYTES))
             stream.seek(0)
-            _check_size(stream)
-            stream.seek(0)
-            errors = "surrogateescape" if encoding == "utf-8" else "replace"
-            with io.TextIOWrapper(stream, encoding, errors) as text:
-                yield from _join_quoted(_plain_lines(text))
+            yield stream, encoding
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         raise InputError(
             f"the file is cut short or damaged ({error}). Copy or download it again."
@@ -88,17 +114,6 @@ def _encoding(start: bytes) -> str:
     else:
         advice = "Save the table as CSV or xlsx, or take it out of its archive."
     raise InputError(f"this is a binary file of a kind that helifield does not read. {advice}")
-
-
-def _check_size(stream: io.BufferedIOBase) -> None:
-    """Count bytes and lines, which is many times faster than parsing them."""
-    size = 0
-    lines = 0
-    while block := stream.read(BLOCK_BYTES):
-        size += len(block)
-        lines += block.count(b"\n") or block.count(b"\r")
-        check_unpacked_size(size)
-        check_row_count(lines - HEAD_LINES)
 
 
 def _plain_lines(text: io.TextIOBase) -> Iterator[str]:
