@@ -1,6 +1,7 @@
 """What every script does first: send its output to its log, and take its settings."""
 
 import atexit
+import errno
 import json
 import logging
 import os
@@ -8,6 +9,7 @@ import resource
 import sys
 import traceback
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,14 +44,16 @@ def start(snakemake: Any) -> dict[str, Any]:
 
 def tell(message: str) -> None:
     """Write to the terminal as well as the log."""
-    print(message)
     print(message, file=TERMINAL)
+    with suppress(OSError):  # The message may be that the log's own disk is full.
+        print(message, flush=True)
 
 
 def _report(kind: type, error: BaseException, trace: Any) -> None:
     from helifield.errors import InputError
 
     plain = isinstance(error, InputError)
+    plain |= isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     tell(f"Error: {error}" if plain else "".join(traceback.format_exception(error)))
 
 

@@ -1,5 +1,6 @@
 """The stated interpolation error, and the grids that are chosen to keep it small."""
 
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -89,6 +90,23 @@ def test_the_size_limit_is_told(coil, tmp_path, monkeypatch):
     assert remarks[-1].startswith("Warning: the limit on the size")
     with pytest.raises(hf.InputError, match="No map within the limit of 50,000,000 nodes"):
         hf.export_model(coil.model, tmp_path / "finer.nc", "netcdf", tolerance="0.01nT")
+
+
+@pytest.mark.slow
+def test_a_refusal_gives_the_least_tolerance_that_can_be_met(coil, tmp_path, monkeypatch):
+    """The limit on one axis is lowered too, so that the tolerance asks for far more than it."""
+    monkeypatch.setattr(choice, "MAX_NODES", 20_000)
+    monkeypatch.setattr(choice, "MAX_AXIS_NODES", 1000)
+
+    def export(tolerance):
+        return hf.export_model(coil.model, tmp_path / "map.nc", "netcdf", tolerance=tolerance)
+
+    with pytest.raises(hf.InputError) as refusal:
+        export("0.01nT")
+    finest = 1e-4 * float(re.search(r"the finest loses (\S+) G", str(refusal.value))[1])
+    assert export(1.1 * finest).interpolation_error <= 1.1 * finest
+    with pytest.raises(hf.InputError, match="No map"):
+        export(0.8 * finest)
 
 
 def test_given_axes_are_kept_and_judged(coil, tmp_path):

@@ -34,11 +34,13 @@ def warnings(remarks):
 def test_the_lines_name_the_file_and_say_if_they_are_untested(magnet, tmp_path, format):
     name = {"impact-t": "1T999.T7", "geant4": "A.TABLE"}.get(format, f"A-1{FORMATS[format].suffix}")
     remarks = export(magnet.model, tmp_path / name, format)
-    assert not warnings(remarks)
+    assert bool(warnings(remarks)) == (format == "astra")  # This field is not round.
     if format in ("csv", "netcdf"):
-        assert remarks.element is None
+        assert remarks.element is None and [file.name for file in tmp_path.iterdir()] == [name]
     else:
         assert remarks[-1] == remarks.element
+        assert remarks.element_path == tmp_path / f"{name}.input"
+        assert remarks.element_path.read_text() == remarks.element + "\n"
         assert (" 999 " if format == "impact-t" else name) in remarks.element
         assert ("Untested" in remarks.element) == (format not in RUN_FOR_REAL)
 
@@ -92,7 +94,8 @@ def test_dd4hep_is_given_each_attribute_that_it_asks_for(magnet, tmp_path, axes)
     names, scales = ("rho z", "rzb") if "r" in axes else ("x y z", "xyzb")
     branches = [given[f"{b}{name}VarName"] for b in ("", "B") for name in names.split()]
     assert branches == uproot.open(tmp_path / given["filename"])[given["treeName"]].keys()
-    assert {given[f"{name}Scale"] for name in scales} == {"1"} and not warnings(remarks)
+    assert {given[f"{name}Scale"] for name in scales} == {"1"}
+    assert "k4geo" in remarks[-2] and ("r" in axes or not warnings(remarks))
 
 
 @pytest.mark.parametrize(("r", "z"), [(0.01, 0), (0, 0.05), (0, -0.05)])
@@ -110,6 +113,30 @@ def test_a_map_beside_the_beam_is_warned_of(magnet, tmp_path):
 def test_the_box_of_topas_holds_the_whole_map(magnet, tmp_path):
     element = export(magnet.model, tmp_path / "map.csv", "topas").element
     assert re.findall(r"HL(.) = (\S+) m", element) == [("X", "0.05"), ("Y", "0.06"), ("Z", "0.4")]
+
+
+def test_the_pipe_of_bdsim_holds_the_whole_map(magnet, tmp_path):
+    remarks = export(magnet.model, tmp_path / "map.dat", "bdsim")
+    assert remarks.element.endswith('apertureType="rectangular", aper1=0.05*m, aper2=0.06*m;')
+    assert "main gmad file" in remarks[-2]
+
+
+def test_mu2e_is_given_each_setting_that_has_no_usable_default(magnet, tmp_path):
+    remarks = export(magnet.model, tmp_path / "map.txt", "mu2e")
+    given = dict(re.findall(r"(\S+) = (.*);", remarks.element))
+    assert given["bfield.outerMaps"] == "{}"
+    assert given["bfield.verbosityLevel"] == given["detSolFieldForm"] == "0"
+    assert "remove all its maps" in remarks[-3] and "MU2E_SEARCH_PATH" in remarks[-2]
+
+
+def test_a_map_far_from_its_origin_gets_a_world_and_a_cure_for_topas(magnet, tmp_path):
+    path = tmp_path / "map.csv"
+    x = (-0.05, 0.05, 3)
+    far = export(magnet.model, path, "topas", x=x, z=(4.8, 5.2, 3), origin=(0, 0, 5))
+    assert "x 10.4 m" in warnings(far) and "(0, 0, 5) m subtracted" in warnings(far)
+    assert float(re.search(r"World/HLZ = (\S+)", far.element)[1]) > 5.2
+    cured = export(magnet.model, path, "topas", x=x, z=(-0.2, 0.2, 3))
+    assert not warnings(cured) and cured.element.endswith("magnet/HLZ = 0.2 m")
 
 
 def test_the_command_places_the_map_and_prints_the_lines(magnet, tmp_path, monkeypatch):

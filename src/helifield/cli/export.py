@@ -75,8 +75,9 @@ def export(model_path: Path, output: Path, **settings: Any) -> None:
     """Write the field of MODEL.nc on a regular grid, and say what is lost between its nodes.
 
     With no axes, the grid is the largest that the fitted region holds, and is fine enough for the
-    tolerance. The last lines printed are the code's own input for the map. Lengths are in metres,
-    whatever the format's units, unless they have a unit of their own:
+    tolerance. The last lines printed are the code's own input for the map, and are saved beside
+    it with .input added to its name. Lengths are in metres, whatever the format's units, unless
+    they have a unit of their own:
 
     \b
         helifield export model.nc --format bmad -o map.h5 --tolerance 0.1G

@@ -87,7 +87,9 @@ def choose_grid(
 
         previous = cells
         wanted = _rescaled_cells(even_cells, accuracy.by_axis, excess)
-        cells = _limited_cells(np.clip(wanted, fewest_cells, most_cells), fewest_cells, max_nodes)
+        # The limit on one axis comes last, since it would spoil the proportions of a vast grid.
+        limited = _limited_cells(np.maximum(wanted, fewest_cells), fewest_cells, max_nodes)
+        cells = np.minimum(limited, np.floor(most_cells))
         if CLOSE_TO_GOAL < excess <= 1 or np.allclose(previous, cells, rtol=SETTLED):
             break
 

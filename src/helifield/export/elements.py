@@ -2,20 +2,25 @@
 
 In a beamline the element runs from the map's first plane to its last, with x = y = 0 on its axis.
 In a detector, the map's axes are those of the world. The lines follow the sources that formats.py
-names, and BLCMDfieldmap.cc (G4beamline), BDSFieldMag.cc (BDSIM) and BFieldConfigMaker.cc (Mu2e).
+names, and BLCMDfieldmap.cc (G4beamline), BDSFieldMag.cc and BDSDrift.cc (BDSIM),
+TsDefaultParameters.cc (TOPAS) and BFieldConfigMaker.cc (Mu2e).
 """
 
 import math
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from helifield.export.grid import ExportGrid
+from helifield.export.text import ascii_writer
 from helifield.export.writers import TREE, branch_names
 from helifield.files import PathLike
 
 OFFSET_DECIMALS = 13  # in m: a map that is centred but for rounding gets an offset of 0
+TOPAS_WORLD = 5.0  # m: the half length of the world, unless the input sets it
+WORLD_MARGIN = 1.1  # TOPAS stops if a component touches the world's edge.
 
 
 class TrackingCode(NamedTuple):
@@ -27,6 +32,7 @@ class TrackingCode(NamedTuple):
     suffixes: tuple[str, ...] = ()  # if the file's name must have one of these
     in_beamline: bool = False  # or else in a detector
     advice: str = ""
+    folder: str = "the working folder"  # where the code looks for the map
 
 
 def _length(grid: ExportGrid) -> str:
@@ -65,10 +71,13 @@ def _bdsim(file: str, grid: ExportGrid) -> list[str]:
     # BDSIM counts z from the element's centre.
     z = grid.axes["z"]
     offset = round(-(z.first + z.last) / 2, OFFSET_DECIMALS)
+    # The field fills only the drift's pipe, which is 25 mm in radius unless it is given a size.
+    x, y = (grid.axes[name].reach for name in "xy")
     return [
         f'magnet_field: field, type="bmap3d", magneticFile="bdsim3d:{file}",',
         f'  magneticInterpolator="linear", z={offset:z.13g}*m;',
-        f'magnet: drift, l={_length(grid)}*m, fieldAll="magnet_field";',
+        f'magnet: drift, l={_length(grid)}*m, fieldAll="magnet_field",',
+        f'  apertureType="rectangular", aper1={x:.13g}*m, aper2={y:.13g}*m;',
     ]
 
 
@@ -83,6 +92,9 @@ def _topas(file: str, grid: ExportGrid) -> list[str]:
     # The map's origin lies at the box's centre.
     for name, axis in grid.axes.items():
         lines.append(f"d:Ge/magnet/HL{name.upper()} = {axis.reach:.13g} m")
+    for name, axis in grid.axes.items():
+        if WORLD_MARGIN * axis.reach > TOPAS_WORLD:
+            lines.append(f"d:Ge/World/HL{name.upper()} = {WORLD_MARGIN * axis.reach:.6g} m")
     return lines
 
 
@@ -116,8 +128,11 @@ def _acts(file: str, grid: ExportGrid) -> list[str]:
 
 def _mu2e(file: str, grid: ExportGrid) -> list[str]:
     return [
+        "int bfield.verbosityLevel = 0;",
+        "int detSolFieldForm = 0;",  # Any other puts a uniform field in the detector solenoid.
         'string bfield.format = "G4BL";',
         'string bfield.interpolationStyle = "trilinear";',
+        "vector<string> bfield.outerMaps = {};",
         f'vector<string> bfield.innerMaps = {{"{file}"}};',
     ]
 
@@ -148,7 +163,9 @@ CODES = {
         untested="! {}",
         in_beamline=True,
         advice="Keep BDSIM's interpolator linear. Its default, cubic, takes the nodes beyond the "
-        "map as zero, and errs by several percent of the field in the cells at the edge.",
+        "map as zero, and errs by several percent of the field in the cells at the edge. The "
+        "drift's pipe just holds the map, and a particle that leaves it meets steel.",
+        folder="the folder of the main gmad file",
     ),
     "geant4": TrackingCode("TOPAS", _topas, untested="# {}", suffixes=(".TABLE",)),
     "topas": TrackingCode(
@@ -171,14 +188,27 @@ CODES = {
         advice="The file states no units. To read it back, give --length-unit m --field-unit T. "
         "ASTRA derives the field off the axis, which the stated error does not cover.",
     ),
-    "root": TrackingCode("DD4hep", _dd4hep, untested="<!-- {} -->"),
+    "root": TrackingCode(
+        "k4geo",
+        _dd4hep,
+        untested="<!-- {} -->",
+        advice="FieldXYZ and FieldBrBz are plugins of k4geo, which DD4hep alone does not have.",
+    ),
     "acts": TrackingCode(
         "ACTS",
         _acts,
         suffixes=(".txt",),
         advice=f"ACTS raises an error on the last node of an axis, {_REACH_BEYOND}",
     ),
-    "mu2e": TrackingCode("Mu2e Offline", _mu2e, untested="// {}"),
+    "mu2e": TrackingCode(
+        "Mu2e Offline",
+        _mu2e,
+        untested="// {}",
+        advice="These lines are a whole setting of the field, with this map alone. Added to the "
+        "experiment's own, they would remove all its maps. To keep those, put this map's name in "
+        "its bfield.innerMaps instead, in place of any that it overlaps.",
+        folder="a folder of MU2E_SEARCH_PATH",
+    ),
 }
 
 
@@ -188,12 +218,25 @@ class Element(NamedTuple):
     text: str | None
     warnings: list[str]
     advice: list[str]  # its last sentence leads up to the text
+    path: Path | None  # where the text is saved
+
+
+def element_path(map_path: PathLike) -> Path:
+    """The file beside a map that holds the code's input for it."""
+    return Path(f"{os.fspath(map_path)}.input")
+
+
+def save_element(element: Element) -> None:
+    """Write the code's input, if there is any, as the code can include it."""
+    if element.path:
+        with ascii_writer(element.path) as file:
+            file.write(f"{element.text}\n")
 
 
 def element_for(key: str, path: PathLike, grid: ExportGrid) -> Element:
     """The input of the code that reads the format `key`, if there is one."""
     if key not in CODES:
-        return Element(None, [], [])
+        return Element(None, [], [], None)
     code = CODES[key]
     given_name = Path(path).name
     name, rule = _usable_name(code, given_name)
@@ -208,19 +251,29 @@ def element_for(key: str, path: PathLike, grid: ExportGrid) -> Element:
             f"Warning: the lines for {code.name} need {rule}. Rename the map to {name}."
         )
     warnings += _grid_warnings(code, grid)
-    return Element("\n".join(lines), warnings, _advice(code, grid))
+    saved = element_path(path)
+    return Element("\n".join(lines), warnings, _advice(code, grid, saved), saved)
 
 
-def _advice(code: TrackingCode, grid: ExportGrid) -> list[str]:
+def _advice(code: TrackingCode, grid: ExportGrid, saved: Path) -> list[str]:
     z = grid.axes["z"]
     where = f"from z = {z.first:.9g} to {z.last:.9g} m" if code.in_beamline else "in its own axes"
-    lead = f"These lines give {code.name} the map {where}, if the file is in the working folder:"
+    lead = (
+        f"These lines, saved in {saved}, give {code.name} the map {where}, if the map is in "
+        f"{code.folder}:"
+    )
     return [code.advice, lead] if code.advice else [lead]
 
 
 def plain_name(name: str) -> str:
     """A file's name without quotes, spaces, $ and the like, which each code reads its own way."""
     return re.sub(r"(?a)^\W|[^\w.-]", "_", name)
+
+
+def with_usable_suffix(key: str, path: Path) -> Path:
+    """The path, with another suffix if the code that reads the format `key` needs one."""
+    suffixes = CODES[key].suffixes if key in CODES else ()
+    return path.with_suffix(suffixes[0]) if suffixes and path.suffix not in suffixes else path
 
 
 def _usable_name(code: TrackingCode, name: str) -> tuple[str, str]:
@@ -248,11 +301,28 @@ def _grid_warnings(code: TrackingCode, grid: ExportGrid) -> list[str]:
             f"Warning: {code.name}'s beam runs along x = y = 0, which is not in this map. Widen "
             "the grid, or move the magnet on to the beam with --origin."
         ]
+    if code.lines is _topas and any(axis.first > 0 or axis.last < 0 for axis in grid.axes.values()):
+        return [_on_box_of_topas(grid)]
     starts_at_zero = all(axis.first == 0 for axis in grid.axes.values())
     if code.lines is _dd4hep and grid.is_round and not starts_at_zero:
         return [
-            "Warning: DD4hep's FieldBrBz reads z >= 0 only, and mirrors it. It fills any gap below "
+            "Warning: k4geo's FieldBrBz reads z >= 0 only, and mirrors it. It fills any gap below "
             "the first r or z with the field at the edge. Start --r and --z at 0 if the magnet is "
             "symmetric about z = 0, or else give --x."
         ]
     return []
+
+
+def _on_box_of_topas(grid: ExportGrid) -> str:
+    """TOPAS has no setting for a map's origin, so only the map itself can be moved."""
+    axes = grid.axes.values()
+    box = " x ".join(f"{2 * axis.reach:.4g}" for axis in axes)
+    size = " x ".join(f"{axis.width:.4g}" for axis in axes)
+    centre = [round((axis.first + axis.last) / 2, OFFSET_DECIMALS) for axis in axes]
+    place = ", ".join(f"{value:z.9g}" for value in centre)
+    return (
+        f"Warning: TOPAS puts the map's origin at the centre of its box, so this map of {size} m "
+        f"needs a box of {box} m, and TOPAS stops if that overlaps another component. Export it "
+        f"again with ({place}) m subtracted from --origin and from any axes that you gave. Then "
+        "give that place as Ge/magnet/TransX, TransY and TransZ."
+    )

@@ -13,7 +13,7 @@ from scipy.constants import physical_constants
 from helifield.coordinates import GAUSS, Array
 from helifield.errors import InputError
 from helifield.export import remarks
-from helifield.export.elements import Element, plain_name
+from helifield.export.elements import Element, element_path, plain_name
 from helifield.export.extent import fits_in, largest_grid
 from helifield.export.grid import Axis, ExportGrid, checked_axis
 from helifield.export.text import ascii_line, ascii_writer
@@ -93,7 +93,7 @@ def write_kick_map(
 
     plane = ExportGrid({"x": x_axis, "y": y_axis})
     opening = [*notes, remarks.on_file(plane, path), f"The kicks are those of the box {grid}."]
-    return opening + sentences, grid, _element(options, Path(path).name, grid)
+    return opening + sentences, grid, _element(options, path, grid)
 
 
 def _grid(model: Posterior, options: KickOptions) -> ExportGrid:
@@ -183,8 +183,9 @@ def _row(numbers: Array) -> str:
     return " ".join(f"{number:z.12e}" for number in numbers)
 
 
-def _element(options: KickOptions, given_name: str, grid: ExportGrid) -> Element:
+def _element(options: KickOptions, path: PathLike, grid: ExportGrid) -> Element:
     """The code's own input for the map."""
+    given_name = Path(path).name
     name = plain_name(given_name)
     warnings = [] if name == given_name else [f"Warning: the lines need the map renamed to {name}."]
     if any(axis.first > 0 or axis.last < 0 for axis in (grid.axes["x"], grid.axes["y"])):
@@ -205,5 +206,8 @@ def _element(options: KickOptions, given_name: str, grid: ExportGrid) -> Element
         text = f'magnet = at.InsertionDeviceKickMap("magnet", {STEPS}, "{name}", {energy})'
         if not options.momentum:
             advice.append("Set `energy` to the beam's, in GeV, or give --momentum.")
-    advice.append(f"This line gives {code} the map, if the file is in the working folder:")
-    return Element(text, warnings, advice)
+    saved = element_path(path)
+    advice.append(
+        f"This line, saved in {saved}, gives {code} the map, if the map is in the working folder:"
+    )
+    return Element(text, warnings, advice, saved)

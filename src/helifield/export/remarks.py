@@ -7,11 +7,13 @@ from helifield.export.accuracy import Accuracy
 from helifield.export.choice import error_goal
 from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
+from helifield.export.symmetry import mirroring, multipoles_beside
 from helifield.files import PathLike
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 
 ROUNDING = 1e-12  # T: a smaller departure from the map's symmetry is not worth a sentence
+HALF_HEIGHT = 0.5  # of its peak: where Bz is less, a plane lies beyond a solenoid's end
 
 
 def on_distrust(model: Posterior, format_name: str, holds_verdict: bool) -> list[str]:
@@ -76,13 +78,45 @@ def on_shifted_z(grid: ExportGrid) -> str:
     return f"The file's z counts from the first plane, at {grid.axes['z'].first:.12g} m."
 
 
-def on_symmetry(sampler: Sampler) -> list[str]:
-    """What an r-z or on-axis map leaves out, at the points that have been sampled so far."""
-    if sampler.largest_departure < ROUNDING:
+def on_symmetry(sampler: Sampler, grid: ExportGrid, goal: float) -> list[str]:
+    """What an r-z or on-axis map leaves out, at the points that have been sampled so far.
+
+    It is a warning if that is more than the `goal` (T) for the map's error.
+    """
+    departure = sampler.largest_departure
+    lost = ""
+    if sampler.form == "z":
+        multipoles = multipoles_beside(sampler.model, grid)
+        departure = max(departure, multipoles.field)
+        if multipoles.field > max(goal, ROUNDING):
+            lost = f" A transverse gradient of up to {multipoles.gradient:.2g} T/m is not in it."
+    if departure < ROUNDING:
         return []
-    holds = {"rz": "An r-z map holds the mean over theta", "z": "This map holds Bz on the axis"}
-    departure = sampler.largest_departure / GAUSS
-    return [f"{holds[sampler.form]}, from which the model departs by up to {departure:.3g} G."]
+    holds = {"rz": "r-z map holds the mean over theta", "z": "on-axis map holds only Bz"}
+    fact = f"{holds[sampler.form]}, from which the model departs by up to {departure / GAUSS:.3g} G"
+    if departure <= goal:
+        return [f"An {fact}."]
+    return [
+        f"Warning: an {fact}.{lost} The error of interpolation does not cover that. To keep it, "
+        "write a three-dimensional map."
+    ]
+
+
+def on_mirroring(model: Posterior, grid: ExportGrid, goal: float) -> list[str]:
+    """A warning unless k4geo's image of an r-z map is the magnet's other half, to `goal` (T)."""
+    if grid.axes["z"].first != 0:
+        return []  # Such a grid has a warning of its own.
+    found = mirroring(model, grid)
+    if found.on_plane < HALF_HEIGHT * found.peak:
+        fault = "which lies outside the magnet, and so adds a second magnet"
+    elif found.mismatch > goal:
+        fault = f"and the model differs from that image by up to {found.mismatch / GAUSS:.3g} G"
+    else:
+        return []
+    return [
+        f"Warning: k4geo's FieldBrBz mirrors the map in z = 0, {fault}. Move the magnet's centre "
+        "to z = 0 with --origin, or give --x for a three-dimensional map."
+    ]
 
 
 def on_interpolation(accuracy: Accuracy | None) -> str:
@@ -118,4 +152,4 @@ def on_shortfall(
     cure = "Use more nodes, or give no axes and have the grid chosen."
     if tolerance:
         return [f"Warning: this grid misses the tolerance of {goal / GAUSS:.3g} G. {cure}"]
-    return [f"So the map is less accurate than the model. {cure}"]
+    return [f"So the map is less accurate than the model, where that is best known. {cure}"]

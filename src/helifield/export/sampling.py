@@ -22,6 +22,10 @@ PROGRESS_DELAY = 2  # s: quicker work shows no bar
 # A field is symmetric if a turn changes it by no more than this fraction, at so many points.
 SYMMETRY_ROUNDING = 1e-9
 SYMMETRY_POINTS = 20
+# A model of low orders needs only every so many of a ring's angles. With fewer than 16 left, the
+# largest departure from the mean could lie well between them.
+RING_STRIDES = (4, 2)
+STRIDE_POINTS = 100  # of the region, on whose rings they are tried
 
 
 class FieldBlock(NamedTuple):
@@ -49,6 +53,8 @@ class Sampler:
             )
         needs_mean = form == "rz" and not _is_symmetric_about_z(model)
         self.angles = RING_ANGLES if needs_mean else 1  # the points that stand for each node
+        # A design may have orders that the model's own region does not show.
+        self.stride = _ring_stride(model) if needs_mean and not design_outside else 1
         self.nodes_outside = 0
         self.largest_departure = 0.0  # T: of the model from an r-z or on-axis map's own form
 
@@ -69,11 +75,11 @@ class Sampler:
         """
         points = revolve(coordinates, self.angles)
         inside = np.asarray(np.all(self.model.region.contains(points), axis=-1))
-        field = self._cartesian_field(points, inside)
+        field = self._cartesian_field(points[..., :: self.stride, :], inside)
         if self.form == "xyz":
             return field[..., 0, :], inside
 
-        cylindrical = turn(field, -_ring_angles(self.angles))
+        cylindrical = turn(field, -_ring_angles(self.angles)[:: self.stride])
         in_map = np.array([self.form == "rz", False, True])  # of Br, Btheta and Bz
         mean = cylindrical.mean(axis=-2) * in_map
         departure = np.linalg.norm(cylindrical - mean[..., None, :], axis=-1)
@@ -118,6 +124,25 @@ def _is_symmetric_about_z(model: Posterior) -> bool:
     field = model.unchecked_field(points)
     turned_back = turn(model.unchecked_field(turn(points, 1.0)), -1.0)
     return bool(np.abs(turned_back - field).max() <= SYMMETRY_ROUNDING * np.abs(field).max())
+
+
+def _ring_stride(model: Posterior) -> int:
+    """The widest stride through a ring's angles that gives the same mean, but for rounding.
+
+    The mean over n angles takes in the orders n, 2 n and so on.
+    """
+    x, y, z = model.region.fill(STRIDE_POINTS).xyz().T
+    rings = revolve(np.column_stack([np.hypot(x, y), z]), RING_ANGLES)
+    rings = rings[model.region.contains(rings).all(axis=-1)]
+    if not len(rings):
+        return 1
+    with extrapolating():
+        field = turn(field_at(model, rings), -_ring_angles(RING_ANGLES))
+    for stride in RING_STRIDES:
+        change = field[:, ::stride].mean(axis=1) - field.mean(axis=1)
+        if np.abs(change).max() <= SYMMETRY_ROUNDING * np.abs(field).max():
+            return stride
+    return 1
 
 
 def block_coordinates(nodes: Mapping[str, Array], slices: dict[str, slice]) -> Array:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -10,8 +11,8 @@ from helifield.coordinates import Array
 from helifield.errors import FitWarning, InputError, check_model
 from helifield.export import remarks
 from helifield.export.accuracy import Accuracy, interpolation_accuracy
-from helifield.export.choice import choose_grid, parse_tolerance
-from helifield.export.elements import element_for
+from helifield.export.choice import choose_grid, error_goal, parse_tolerance
+from helifield.export.elements import Element, element_for, save_element
 from helifield.export.extent import fits_in, largest_grid
 from helifield.export.formats import KICK_FORMATS, Format, check_name, format_for
 from helifield.export.grid import ExportGrid
@@ -45,15 +46,18 @@ class MapRemarks(list[str]):
         The code's own input for an element called `magnet`, which holds the map from its first
         plane to its last and interpolates it linearly. It is also the last of the remarks. A
         comment in it says if it is untested. None for csv and netcdf, which belong to no code.
+    element_path : pathlib.Path or None
+        The file that holds `element`. It has the map's name, with `.input` added.
     """
 
     def __init__(
-        self, remarks: list[str], grid: ExportGrid, accuracy: Accuracy | None, element: str | None
+        self, remarks: list[str], grid: ExportGrid, accuracy: Accuracy | None, element: Element
     ) -> None:
-        super().__init__([*remarks, element] if element else remarks)
+        super().__init__([*remarks, *element.advice, element.text] if element.text else remarks)
         self.axes = grid.axes
         self.interpolation_error = accuracy.largest if accuracy else None
-        self.element = element
+        self.element = element.text
+        self.element_path: Path | None = element.path
 
 
 class ExportOptions(NamedTuple):
@@ -146,7 +150,8 @@ def export_model(
     model : Model
         The fitted field.
     path : path
-        The file to write. It appears only once it is whole.
+        The file to write. It appears only once it is whole. The code's own input for it is saved
+        beside it, with `.input` added to the name.
     format : str
         One of bmad, elegant, impact-t, g4beamline, mu2e, bdsim, acts, geant4, topas, astra,
         openpmd, root, csv and netcdf. For an undulator along z, kickmap and ukickmap give its
@@ -219,13 +224,18 @@ def export_model(
         notes = remarks.on_distrust(model, options.format_name, holds_verdict=True)
         notes += [remarks.on_placement(**placement.numbers) for placement in _placements(model)]
         sentences, box, element = write_kick_map(model, path, options, notes)
-        return MapRemarks(sentences + element.warnings + element.advice, box, None, element.text)
+        save_element(element)
+        return MapRemarks(sentences + element.warnings, box, None, element)
 
     sampler = Sampler(model, options.form, outside == "zero", outside == "design")
     grid, accuracy = _grid_and_accuracy(sampler, options)
     write = BINARY_WRITERS.get(options.format.suffix, write_text)
     write(path, _contents(sampler, grid, accuracy, options, progress))
-    return _remarks(sampler, grid, accuracy, options, path)
+    element = element_for(options.format_name, path, grid)
+    save_element(element)
+    return MapRemarks(
+        _remarks(sampler, grid, accuracy, options, path, element), grid, accuracy, element
+    )
 
 
 def _grid_and_accuracy(
@@ -269,7 +279,7 @@ def _contents(
     note = ascii_line(" ".join(notes))
     comments = [
         f"{note} Written by helifield {__version__}.".lstrip(),
-        *remarks.on_symmetry(sampler),
+        *remarks.on_symmetry(sampler, grid, _goal(accuracy, options)),
         remarks.on_interpolation(accuracy),
     ]
     if not fits_in(grid, model.region):
@@ -292,11 +302,12 @@ def _remarks(
     accuracy: Accuracy | None,
     options: ExportOptions,
     path: PathLike,
-) -> MapRemarks:
+    element: Element,
+) -> list[str]:
     """What the user is told, once the `sampler` has been through every node."""
     model = sampler.model
     grid_is_chosen = options.grid is None
-    element = element_for(options.format_name, path, grid)
+    goal = _goal(accuracy, options)
 
     sentences = remarks.on_distrust(model, options.format_name, options.format.holds_verdict)
     sentences.append(remarks.on_file(grid, path))
@@ -308,12 +319,18 @@ def _remarks(
     for placement in _placements(model):
         if placement.advice and placement.advice not in sentences:
             sentences.append(placement.advice)
-    sentences += remarks.on_symmetry(sampler)
+    sentences += remarks.on_symmetry(sampler, grid, goal)
+    if options.format_name == "root" and grid.is_round:
+        sentences += remarks.on_mirroring(model, grid, goal)
     sentences += element.warnings
     sentences.append(remarks.on_interpolation(accuracy))
     sentences += remarks.on_shortfall(grid, accuracy, options.tolerance, grid_is_chosen)
-    sentences += element.advice
-    return MapRemarks(sentences, grid, accuracy, element.text)
+    return sentences
+
+
+def _goal(accuracy: Accuracy | None, options: ExportOptions) -> float:
+    """The error (T) that the map may have. Without a measure of that, any is too much."""
+    return error_goal(accuracy, options.tolerance) if accuracy else options.tolerance or 0.0
 
 
 def _placements(model: Posterior) -> list[Finding]:
