@@ -1,8 +1,5 @@
 """python -m benchmarks.planes COMMIT SURVEY...: fit measured planes beside an earlier release."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,26 +9,12 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 import helifield as hf
+from benchmarks.releases import REPOSITORY, check_out, timed_fit
 from benchmarks.timing import best_time, figure, print_table
 
-REPOSITORY = Path(__file__).parents[1]
 CORNERS = 100
 CALLS = 1000
 NODES = 20  # on each side of the interpolator's grid
-
-# Each fit has a process of its own, for the sake of its peak memory. The fit of a small part of the
-# survey comes first, and loads or compiles the code.
-TIMED_FIT = """
-import resource, sys, time
-import helifield as hf
-
-survey = hf.read_survey(sys.argv[1])
-hf.fit(survey.isel(point=abs(survey.z - survey.z.median()).values.argsort()[:1000]))
-start = time.process_time()
-model = hf.fit(survey)
-print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
-model.save(sys.argv[2])
-"""
 
 
 @click.command()
@@ -40,8 +23,7 @@ model.save(sys.argv[2])
 def main(commit: str, surveys: tuple[Path, ...]) -> None:
     """Fit each survey of a plane y = 0 with this code and with that of COMMIT, on one thread."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=REPOSITORY)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        check_out(commit, Path(folder))
         models = [Path(folder, f"{number}.nc") for number in range(len(surveys))]
         names = [f"{survey.parent.name}/{survey.name}" for survey in surveys]
 
@@ -59,15 +41,6 @@ def main(commit: str, surveys: tuple[Path, ...]) -> None:
         header = ["Survey", "One point (µs)", "scipy (µs)", "Ratio", "Multipoles (s)"]
         rows = [[name, *use(hf.load_model(path))] for name, path in zip(names, models, strict=True)]
         print_table("Using their models", header, rows)
-
-
-def timed_fit(checkout: Path, survey: Path, model: Path) -> tuple[float, float]:
-    """The processor time (s) and the peak memory (GB) with the code of a `checkout`."""
-    one_thread = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-    environment = {**os.environ, **one_thread, "PYTHONPATH": str(checkout / "src")}
-    command = [sys.executable, "-W", "ignore", "-c", TIMED_FIT, str(survey), str(model)]
-    seconds, memory = subprocess.check_output(command, env=environment).split()
-    return float(seconds), float(memory)
 
 
 def use(model: hf.Model) -> list[float]:

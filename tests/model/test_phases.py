@@ -101,11 +101,9 @@ def test_the_sigma_of_the_phase_error_is_its_scatter_over_surveys(fitted):
     points = np.outer(np.linspace(-END, END, 401), [0, 0, 1])
     fits = [fitted(model.field, points, seed) for seed in range(20)]
     found = [fit.undulator() for fit in fits]
-    # Some fits miss the third harmonic. They report a shared error, and their sigmas must cover it.
-    is_whole = np.array([not fit.shared_error for fit in fits])
-    low, high = np.sqrt(chi2.interval(0.99, is_whole.sum()) / is_whole.sum())
+    low, high = np.sqrt(chi2.interval(0.99, len(fits)) / len(fits))
     for name in ("phase_error", "K"):
         values, sigmas = np.transpose([getattr(each, name) for each in found])
         pulls = (values - getattr(truth, name).value) / sigmas
-        assert low < np.sqrt(np.mean(pulls[is_whole] ** 2)) < high
+        assert low < np.sqrt(np.mean(pulls**2)) < high
         assert abs(pulls).max() < 3.5

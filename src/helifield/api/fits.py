@@ -110,7 +110,7 @@ def fit_and_check(
     mapper: Mapper | None = None,
     progress: bool = False,
 ) -> tuple[Model, xr.Dataset]:
-    """Fit as `fit` does, and check the result on readings that a second fit has not seen.
+    """Fit as `fit` does, and check the model on readings that are withheld from it.
 
     Parameters
     ----------
@@ -127,8 +127,9 @@ def fit_and_check(
     residuals : xarray.Dataset
         The survey's part within the limits, with three more variables for Br and for each other
         kind of reading. `model_Br` is the model as the instrument reads it (T). `outlier_Br` is 1
-        where the reading had little or no weight. `withheld_Br` is the second fit's prediction (T)
-        on every fifth plane, or every fifth point if there are no planes, and NaN elsewhere.
+        where the reading had little or no weight. `withheld_Br` is what the model's terms predict
+        (T) if they are fitted without every fifth plane, or without every fifth point if there are
+        no planes. It is NaN elsewhere.
 
     Examples
     --------

@@ -53,7 +53,8 @@ class Model(Posterior):
     weighted : bool
         Whether the survey stated its own sigmas.
     axisymmetric : bool
-        Whether the field was taken as symmetric about the z axis of `frame`.
+        Whether the magnet was taken as round about the z axis of `frame`. That is exact for a table
+        in r and z. Otherwise the field and its uncertainty allow for a misalignment.
     probes : xarray.Dataset or None
         The probes' fitted response, if they were calibrated. The model itself is the true field,
         not their reading.

@@ -196,7 +196,13 @@ def clusters(*, count: int) -> Words:
 
 
 @finding
-def axisymmetric(*, axis: str) -> Words:
+def axisymmetric(*, axis: str, exact: bool = True) -> Words:
+    if not exact:
+        text = (
+            f"The magnet is taken as nearly axisymmetric about {axis}. The uncertainty allows for "
+            "a usual misalignment, but not for a larger asymmetry that the readings cannot show."
+        )
+        return NOTE, text, ""
     text = (
         f"The field is taken as axisymmetric about {axis}. Any asymmetry of the real magnet is "
         "missing from the model and from its uncertainty."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from helifield.coordinates import Array
+from helifield.fitting.bases.domain import Domain
 from helifield.fitting.inputs.readings import MODULUS
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.settings import SETTINGS
@@ -23,17 +24,17 @@ POOR_RATIO = 3
 PLANE_DECIMALS = 9
 
 
-def on_shape(null_space: NullSpace, points: Array, dimension: int) -> Iterator[Finding]:
+def on_shape(null_space: NullSpace, points: Array, domain: Domain) -> Iterator[Finding]:
     """A survey that is flat or in clusters, and a model's axis that is not simply the user's."""
     model = null_space.model
     if null_space.reach is not None:
-        shape = _flat_shape(points, dimension, model.axisymmetric)
+        shape = _flat_shape(points, domain.dimension, model.axisymmetric)
         share = SETTINGS.off_plane_uncertainty
         yield sentences.flat(shape=shape, reach=null_space.reach, share=share)
     if len(model.region.parts) > 1:
         yield sentences.clusters(count=len(model.region.parts))
     if model.axisymmetric:
-        yield sentences.axisymmetric(axis=str(model.frame))
+        yield sentences.axisymmetric(axis=str(model.frame), exact=not domain.top_order)
     elif model.frame != Frame():
         yield sentences.own_axis(axis=str(model.frame))
 

@@ -63,7 +63,7 @@ def gather_findings(
         *screening.cut,
         *magnet.on_design(model, estimate, candidate.options, domain.strength),
         *noise.on_faulty_probes(residuals),
-        *coverage.on_shape(null_space, solution.sample.points, domain.dimension),
+        *coverage.on_shape(null_space, solution.sample.points, domain),
         *coverage.on_null_space(null_space, residuals, domain.strength),
         *noise.on_outliers(survey, residuals),
         *misfit.on_limits(solution),

@@ -29,6 +29,7 @@ from helifield.fitting.iteration.spline_equations import (
     build_equations,
 )
 from helifield.fitting.iteration.spline_tuning import LEAST_FREEDOM, SplineFit, tuned_fit
+from helifield.fitting.settings import PATTERNED
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.evidence import ScaledPosterior
 from helifield.fitting.solver.least_squares import Track
@@ -73,6 +74,9 @@ def fit_with_splines(
     spectra = last.spectra if last else dict.fromkeys((EVEN, ODD), guess)
     groups = _potentials(gap, residuals)
     resolutions = [_resolutions(gap, spectra if last else None, each, noise) for each in groups]
+    # A prior that takes a harmonic for noise would ask for splines that cannot hold it.
+    if residuals.noise.correlation > PATTERNED:
+        resolutions = [_at_least(each, gap.finest) for each in resolutions]
     terms, were_cut = zip(*(splines_for(gap, spectra, each) for each in resolutions), strict=True)
     families = [
         Marginalised.of(equations, SplinePrior(equations.terms, spectra, gap), noise)
@@ -143,6 +147,12 @@ def _resolutions(
     return {
         parity: needed_resolution(spectra[parity], gap, information=total / noise**2)
         for parity, total in weights.items()
+    }
+
+
+def _at_least(resolutions: Mapping[int, Resolution], along: float) -> dict[int, Resolution]:
+    return {
+        parity: each._replace(along=max(each.along, along)) for parity, each in resolutions.items()
     }
 
 
