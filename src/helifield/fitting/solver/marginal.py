@@ -24,7 +24,7 @@ from helifield.coordinates import Array, Mask
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.evidence import Likelihood, ScaledPosterior, select
-from helifield.fitting.solver.least_squares import damped
+from helifield.fitting.solver.least_squares import damped, inverse
 
 
 class FoundErrors(NamedTuple):
@@ -64,7 +64,12 @@ def find_errors(
     factor = damped(scaled, np.ones(size), triangular=True)
     shift = -sigmas[:, None] * solve_triangular(factor[:size, :size], factor[:size, size:-1])
 
-    own_problem = data._replace(triangle=effective_noise * factor[size:, size:])
+    # The readings that c takes up show no noise. In a sparse survey they are many.
+    taken = size - np.sum(inverse(factor[:size, :size]) ** 2)
+    own_problem = data._replace(
+        triangle=effective_noise * factor[size:, size:],
+        n_readings=max(round(data.n_readings - taken), 1),
+    )
     kept, posterior = select(own_problem, errors, noise)[:2]
     explained = own_problem.triangle[:, :-1]
     return FoundErrors(kept, posterior, still_active(errors, kept), explained, shift)
