@@ -90,7 +90,7 @@ def test_the_budget_splits_the_uncertainty_and_survives_its_file(tmp_path):
     np.testing.assert_allclose(again.budget(BORE), budget, rtol=1e-9)
     assert (again.findings, again.trusted) == (model.findings, True)
     assert again.accuracy == pytest.approx(model.accuracy)
-    assert f"about {model.accuracy / GAUSS:.3g} G" in model.verdict
+    assert f"about {model.accuracy / GAUSS:.2g} G" in model.verdict
 
 
 def test_a_declared_drift_is_corrected(findings):

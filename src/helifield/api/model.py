@@ -100,6 +100,15 @@ class Model(Posterior):
         """
         return budget.summary(self).accuracy
 
+    @property
+    def worst_uncertainty(self) -> float:
+        """The verdict's worst figure (T): the largest `uncertainty` that a search finds.
+
+        It covers the region and the components that `accuracy` does. Whatever `withheld_error`
+        adds to that figure is added to this one too, in quadrature.
+        """
+        return budget.summary(self).worst
+
     def field(self, points: ArrayLike) -> Array:
         """The field at any positions.
 

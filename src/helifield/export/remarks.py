@@ -9,8 +9,10 @@ from helifield.export.grid import ExportGrid
 from helifield.export.sampling import Sampler
 from helifield.export.symmetry import mirroring, multipoles_beside
 from helifield.files import PathLike
+from helifield.posterior.budget import Summary
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
+from helifield.posterior.sentences import stated_uncertainty
 
 ROUNDING = 1e-12  # T: a smaller departure from the map's symmetry is not worth a sentence
 HALF_HEIGHT = 0.5  # of its peak: where Bz is less, a plane lies beyond a solenoid's end
@@ -119,16 +121,17 @@ def on_mirroring(model: Posterior, grid: ExportGrid, goal: float) -> list[str]:
     ]
 
 
-def on_interpolation(accuracy: Accuracy | None) -> str:
+def on_interpolation(accuracy: Accuracy | None, uncertainty: Summary) -> str:
+    """What the map loses between its nodes, and the model's uncertainty as its verdict has it."""
     if accuracy is None:
-        return "The interpolation error is unknown: no whole cell was found in the fitted region."
-    largest = accuracy.largest / GAUSS
-    rms = accuracy.rms / GAUSS
-    uncertainty = accuracy.uncertainty / GAUSS
-    return (
-        f"The error of linear interpolation between the nodes is up to {largest:.3g} G "
-        f"({rms:.2g} G RMS). The model's own uncertainty there is typically {uncertainty:.3g} G."
-    )
+        loss = "The interpolation error is unknown: no whole cell was found in the fitted region."
+    else:
+        loss = (
+            "The error of linear interpolation between the nodes is up to "
+            f"{accuracy.largest / GAUSS:.3g} G ({accuracy.rms / GAUSS:.2g} G RMS)."
+        )
+    stated = stated_uncertainty(uncertainty)
+    return f"{loss} In the fitted region the model's uncertainty is {stated}"
 
 
 def on_shortfall(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tqdm import tqdm
 from helifield.coordinates import Array, to_cartesian, turn
 from helifield.errors import ExtrapolationWarning, FitWarning, InputError
 from helifield.export.grid import ExportGrid
+from helifield.posterior import budget
 from helifield.posterior.continuation import continued_field, has_continuation
 from helifield.posterior.evaluation import field_at
 from helifield.posterior.posterior import Posterior
@@ -57,6 +59,11 @@ class Sampler:
         self.stride = _ring_stride(model) if needs_mean and not design_outside else 1
         self.nodes_outside = 0
         self.largest_departure = 0.0  # T: of the model from an r-z or on-axis map's own form
+
+    @cached_property
+    def uncertainty(self) -> budget.Summary:
+        """The figures of the model's verdict."""
+        return budget.summary(self.model)
 
     def blocks(self, grid: ExportGrid, order: str, progress: bool) -> Iterator[FieldBlock]:
         """The field on the grid's nodes. The last axis of `order` is the fastest."""

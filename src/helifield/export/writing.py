@@ -280,7 +280,7 @@ def _contents(
     comments = [
         f"{note} Written by helifield {__version__}.".lstrip(),
         *remarks.on_symmetry(sampler, grid, _goal(accuracy, options)),
-        remarks.on_interpolation(accuracy),
+        remarks.on_interpolation(accuracy, sampler.uncertainty),
     ]
     if not fits_in(grid, model.region):
         comments.append(remarks.on_field_outside(sampler))
@@ -323,7 +323,7 @@ def _remarks(
     if options.format_name == "root" and grid.is_round:
         sentences += remarks.on_mirroring(model, grid, goal)
     sentences += element.warnings
-    sentences.append(remarks.on_interpolation(accuracy))
+    sentences.append(remarks.on_interpolation(accuracy, sampler.uncertainty))
     sentences += remarks.on_shortfall(grid, accuracy, options.tolerance, grid_is_chosen)
     return sentences
 

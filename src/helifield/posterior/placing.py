@@ -69,7 +69,7 @@ def place_model(model: Fitted, origin: Array, rotation: Array, scale: float) -> 
     # Only the verdict on a trusted model names its region and its accuracy.
     if not (model.verdict and model.trusted):
         return moved
-    verdict = sentences.verdict(moved.findings, str(moved.region), *budget.summary(moved))
+    verdict = sentences.verdict(moved.findings, str(moved.region), budget.summary(moved))
     return replace(moved, verdict=verdict)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from helifield.coordinates import GAUSS
+from helifield.posterior.budget import Summary
 from helifield.posterior.findings import FAULT, NOTE, WARNING, Finding, Words, finding
 from helifield.posterior.frame import MICROMETRES
 from helifield.posterior.survey_axes import PRIME
@@ -38,28 +39,28 @@ def gauss(field: float) -> str:
     return f"{_rounded(field / GAUSS, 3):g} G"
 
 
-def verdict(
-    findings: Sequence[Finding],
-    region: str,
-    accuracy: float,
-    guessed: bool,
-    sigmas: Mapping[str, float],
-    undetermined: Mapping[str, float],
-) -> str:
-    """Whether a model can be trusted, where, and to how much.
+def stated_sigma(sigma: float) -> str:
+    """An uncertainty in T, to the two figures that mean something."""
+    return f"{_rounded(sigma / GAUSS, 2):g} G"
 
-    The arguments after the `region` are the members of `budget.Summary`.
-    """
+
+def stated_uncertainty(summary: Summary) -> str:
+    """The end of a sentence, and those after it, by which every output states the uncertainty."""
+    whose = ", mostly that of the prior" if summary.guessed else ""
+    return (
+        f"about {stated_sigma(summary.accuracy)} (one standard deviation{whose}). "
+        f"That is typical of the region, and at worst it is {stated_sigma(summary.worst)}."
+        f"{_on_components(summary.sigmas, summary.undetermined)}"
+    )
+
+
+def verdict(findings: Sequence[Finding], region: str, summary: Summary) -> str:
+    """Whether a model can be trusted, where, and to how much."""
     faults = [each for each in findings if each.severity == FAULT]
     if faults:
         return f"Do not trust this model. {faults[0].statement}"
 
-    whose = ", mostly that of the prior" if guessed else ""
-    text = (
-        f"The model can be trusted in {region}, to about {gauss(accuracy)} "
-        f"(one standard deviation{whose})."
-    )
-    text += _on_components(sigmas, undetermined)
+    text = f"The model can be trusted in {region}, to {stated_uncertainty(summary)}"
     warnings = sum(each.severity == WARNING for each in findings)
     if warnings == 1:
         text += " Read the warning first."
@@ -72,7 +73,7 @@ def _on_components(sigmas: Mapping[str, float], undetermined: Mapping[str, float
     """Sentences to append to a verdict if one figure does not hold for all the components."""
     text = ""
     if max(sigmas.values()) > UNLIKE * min(sigmas.values()):
-        text += f" That is {_listed(_in_components(sigmas))}."
+        text += f" Typically it is {_listed(_in_components(sigmas))}."
     if undetermined:
         sizes = _listed(_in_components(undetermined))
         text += f" That leaves out what was not measured, where the prior allows {sizes}."
@@ -616,7 +617,7 @@ def _place(point: Sequence[float]) -> str:
 
 
 def _in_components(sigmas: Mapping[str, float]) -> list[str]:
-    return [f"{gauss(sigma)} in {name}" for name, sigma in sigmas.items()]
+    return [f"{stated_sigma(sigma)} in {name}" for name, sigma in sigmas.items()]
 
 
 def _change(row: Mapping[str, Any]) -> str:

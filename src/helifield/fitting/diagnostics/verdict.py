@@ -104,4 +104,4 @@ def with_verdict(model: Posterior, findings: Sequence[Finding]) -> Posterior:
         trusted=all(finding.severity != FAULT for finding in findings),
     )
     summary = budget.summary(model)
-    return replace(model, verdict=sentences.verdict(findings, str(model.region), *summary))
+    return replace(model, verdict=sentences.verdict(findings, str(model.region), summary))
