@@ -4,11 +4,14 @@ Figures are made without pyplot, so they need no display and leave no state behi
 """
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -17,6 +20,7 @@ from matplotlib.figure import Figure
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
 
+FONT_SIZE = 10  # points. The other sizes of text keep their ratios to it under a user's style.
 PAGE_WIDTH = 7.0  # inches: both columns of a journal page
 REPORT_WIDTH = 9.0  # inches: fills the report's column, with text of about the page's own size
 LEGEND_ROW_HEIGHT = 0.35  # inches: added to a figure for each further row of its legend
@@ -51,12 +55,6 @@ _SETTINGS: dict[Any, Any] = {
     # Both fonts ship with matplotlib. The second has letters that the first lacks.
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
-    "font.size": 10,
-    "axes.titlesize": 10,
-    "figure.titlesize": 12,
-    "legend.fontsize": 9,
-    "xtick.labelsize": 9,
-    "ytick.labelsize": 9,
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
@@ -77,6 +75,15 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "helifield",
 }
 
+_TEXT_SIZES = {
+    "font.size": FONT_SIZE,
+    "axes.titlesize": 10,
+    "figure.titlesize": 12,
+    "legend.fontsize": 9,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+}
+
 # The formats, with their options. The metadata keep the time of writing out of the file.
 _FORMATS: dict[str, dict[str, Any]] = {
     "png": {"pil_kwargs": {"compress_level": 3}},  # far quicker, and hardly larger
@@ -84,8 +91,42 @@ _FORMATS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None}},
 }
 
-# Decorates whatever makes or draws a figure. "default" sets aside the user's matplotlibrc.
-styled = matplotlib.style.context(["default", _SETTINGS])
+
+@dataclass
+class _Choices:
+    """What a study's config asks of its figures."""
+
+    style: Mapping[Any, Any] = field(default_factory=dict)
+    titles: bool = True
+
+
+_CHOSEN = _Choices()
+
+
+def use_style(style: Mapping[str, Any] | None = None, titles: bool = True) -> None:
+    """Lay Matplotlib's settings over ours, and keep or drop the title, in all later figures.
+
+    `figure.figsize` gives each figure's width and its greatest height, as their shapes differ.
+    """
+    _CHOSEN.style = style or {}
+    _CHOSEN.titles = titles
+
+
+def text_size(points: float) -> float:
+    """The size of a text that has so many points in our own style."""
+    return points * _CHOSEN.style.get("font.size", FONT_SIZE) / FONT_SIZE
+
+
+@contextmanager
+def _in_style() -> Iterator[None]:
+    sizes: dict[Any, Any] = {key: text_size(points) for key, points in _TEXT_SIZES.items()}
+    # "default" sets aside the user's matplotlibrc.
+    with matplotlib.style.context(["default", _SETTINGS, sizes, dict(_CHOSEN.style)]):
+        yield
+
+
+# Decorates whatever makes or draws a figure.
+styled = _in_style()
 
 
 def label_text(text: object, width: int = 40, lines: int = 3) -> str:
@@ -95,12 +136,21 @@ def label_text(text: object, width: int = 40, lines: int = 3) -> str:
     return "\n".join(wrapped).replace("$", r"\$")
 
 
+def source_label(source: str) -> str:
+    """What a figure or a table calls a source of uncertainty."""
+    return label_text(source.replace("_", " ")).capitalize()
+
+
 def new_figure(height: float, title: str = "", width: float = PAGE_WIDTH) -> Figure:
     """An empty figure (inches) that lays itself out, with a user's text as its title."""
+    if "figure.figsize" in _CHOSEN.style:
+        width, tallest = _CHOSEN.style["figure.figsize"]
+        height = min(height, tallest)
     figure = Figure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
-    if title:
-        figure.suptitle(label_text(title, int(TITLE_LETTERS_PER_INCH * width)), wrap=True)
+    if title and _CHOSEN.titles:
+        letters = int(TITLE_LETTERS_PER_INCH * width / text_size(1))
+        figure.suptitle(label_text(title, max(letters, 1)), wrap=True)
     return figure
 
 
@@ -119,14 +169,14 @@ def add_legend(
 
 def _legend_columns(labels: Sequence[str], figure_width: float) -> int:
     """One row if the entries fit into it, or else as many columns as the widest entry allows."""
-    room = int(LEGEND_LETTERS_PER_INCH * figure_width)
+    room = int(LEGEND_LETTERS_PER_INCH * figure_width / text_size(1))
     widths = []
     for label in labels:
         longest_line = max(len(line) for line in label.split("\n"))
         widths.append(KEY_LETTERS + longest_line)
     if sum(widths) <= room:
         return len(labels)
-    return room // max(widths)
+    return max(room // max(widths), 1)
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -158,7 +208,8 @@ def save_figure(figure: Figure, *paths: PathLike) -> None:
             raise InputError(f"{path}: not a figure's name. End it in .png, .pdf or .svg.")
     # At the image's resolution, the layout and the image can share the measures of each text.
     screen_dpi = figure.dpi
-    figure.set_dpi(_SETTINGS["savefig.dpi"])
+    if rcParams["savefig.dpi"] != "figure":
+        figure.set_dpi(rcParams["savefig.dpi"])
     freeze_layout(figure)
     figure.set_dpi(screen_dpi)
     for path, kind in zip(paths, formats, strict=True):

@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from helifield.coordinates import Array
-from helifield.plots.style import GREY, add_legend, label_text, new_figure, series_style, styled
+from helifield.plots.style import (
+    GREY,
+    add_legend,
+    label_text,
+    new_figure,
+    series_style,
+    styled,
+    text_size,
+)
 from helifield.plots.ticks import few_ticks, largest, unit_for
 from helifield.quantities.campaign import AGREEING_RMS, Comparison
 
@@ -98,5 +106,5 @@ def _scatter(axes: Axes, pair: Comparison, values: Array, label: str) -> None:
 
 def _show_message(axes: Axes, message: str) -> None:
     text = label_text(message, width=50, lines=8)
-    axes.text(0.5, 0.5, text, ha="center", va="center", size=9, in_layout=False)
+    axes.text(0.5, 0.5, text, ha="center", va="center", size=text_size(9), in_layout=False)
     axes.set_axis_off()

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from helifield.coordinates import Array, to_cartesian
-from helifield.plots.style import GREY
+from helifield.plots.style import GREY, text_size
 
 # The viewer stands at this azimuth and elevation, with z upwards.
 AZIMUTH = np.radians(25)
@@ -73,7 +73,12 @@ def draw_label(
 ) -> None:
     """Text centred `offset` printer's points away from a position in space."""
     across, up = on_page(point)
-    look: dict[str, Any] = {"color": colour, "size": size, "ha": "center", "va": "center"}
+    look: dict[str, Any] = {
+        "color": colour,
+        "size": text_size(size),
+        "ha": "center",
+        "va": "center",
+    }
     axes.annotate(text, (across, up), offset, textcoords="offset points", zorder=7, **look)
 
 

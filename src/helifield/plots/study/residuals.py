@@ -22,6 +22,7 @@ from helifield.plots.style import (
     label_text,
     new_figure,
     styled,
+    text_size,
 )
 from helifield.plots.ticks import UNIT_SIZES, decades, largest, log_axis, two_figures, unit_for
 
@@ -62,7 +63,8 @@ def residual_histograms(validations: Mapping[str, xr.Dataset], title: str = "") 
         raise InputError("There is no validation to draw. Give at least one.")
     count = len(validations)
     if count == 1:
-        figure = new_figure(SQUARE_HEIGHT, title)
+        (label,) = validations
+        figure = new_figure(SQUARE_HEIGHT, f"{title} ({label})" if title else label)
         columns = figure.subplots(2, 2).reshape(1, 4)
     else:
         figure = new_figure(COLUMN_HEIGHT, title, max(PAGE_WIDTH, COLUMN_WIDTH * count))
@@ -70,8 +72,8 @@ def residual_histograms(validations: Mapping[str, xr.Dataset], title: str = "") 
     for column, (label, validation) in zip(columns, validations.items(), strict=True):
         for axes, quantity in zip(column, _QUANTITIES, strict=True):
             _draw_residuals(axes, finite_values(validation, quantity.name), quantity)
-        if count > 1 or not title:
-            column[0].set_title(label_text(label, width=36), size=11)
+        if count > 1:
+            column[0].set_title(label_text(label, width=36), size=text_size(11))
     return figure
 
 
@@ -86,7 +88,7 @@ def _draw_residuals(axes: Axes, residuals: Array, quantity: _Quantity) -> None:
     rms = np.sqrt(np.sum(residuals**2) / max(residuals.size, 1)) / UNIT_SIZES[unit]
     worst = largest(residuals) / UNIT_SIZES[unit]
     remark = f"RMS {two_figures(rms)} {unit},  largest {two_figures(worst)} {unit}"
-    axes.text(0.5, 0.96, remark, transform=axes.transAxes, ha="center", va="top", size=9)
+    axes.text(0.5, 0.96, remark, transform=axes.transAxes, ha="center", va="top", size=text_size(9))
 
 
 @styled

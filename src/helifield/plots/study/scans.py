@@ -14,7 +14,15 @@ from matplotlib.patches import Rectangle
 from helifield.coordinates import GAUSS, Array
 from helifield.errors import InputError
 from helifield.plots.maps import colour_map
-from helifield.plots.style import ORANGE, PAGE_WIDTH, add_legend, label_text, new_figure, styled
+from helifield.plots.style import (
+    ORANGE,
+    PAGE_WIDTH,
+    add_legend,
+    label_text,
+    new_figure,
+    styled,
+    text_size,
+)
 from helifield.plots.ticks import padded_range
 
 _COUNTS = ("wavenumbers", "orders")
@@ -101,7 +109,7 @@ def _write_values(axes: Axes, values: Array, light_above: float) -> None:
         words = f"{value:.1f}".replace("-", "\N{MINUS SIGN}")
         colour = "black" if value > light_above else "white"
         text = axes.text(
-            column, row, words, color=colour, size=8, ha="center", va="center_baseline"
+            column, row, words, color=colour, size=text_size(8), ha="center", va="center_baseline"
         )
         text.set_in_layout(False)
 

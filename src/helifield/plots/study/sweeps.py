@@ -9,7 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from helifield.plots.style import GREY, add_legend, label_text, new_figure, series_style, styled
+from helifield.plots.style import (
+    GREY,
+    add_legend,
+    label_text,
+    new_figure,
+    series_style,
+    styled,
+    text_size,
+)
 from helifield.plots.ticks import decades, few_ticks, log_axis
 
 QUANTITIES = {
@@ -54,7 +62,7 @@ def sweep_curves(
         for model, curve in rows.groupby("model", sort=False):
             _draw_curve(axes, curve, column, looks[model])
         axes.grid()
-    figure.supylabel(QUANTITIES[column], size=10)
+    figure.supylabel(QUANTITIES[column], size=text_size(10))
     _add_model_legend(figure, looks)
     return figure
 
