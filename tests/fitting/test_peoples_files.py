@@ -121,4 +121,4 @@ def test_the_command_follows_its_own_advice_for_a_modulus(tmp_path):
     # The file's own reading at the centre.
     assert model.field([0, 0, 0])[0] == pytest.approx(0.04753, abs=1e-5)
     page = (tmp_path / "model.html").read_text(encoding="utf-8")
-    assert page.index("The model can be trusted in") < page.index("<h2>Warnings")
+    assert page.index("The model can be trusted in") < page.index("How well does it fit?</h2>")

@@ -111,4 +111,4 @@ def test_what_was_not_measured_stays_out_of_the_accuracy(fitted, loop, bore, rea
         assert placed.accuracy == pytest.approx(2 * model.accuracy)
         assert list(budget.summary(placed).sigmas) == [counted]
         assert ("A prime marks" in placed.verdict) == counted.endswith("'")
-        assert budget_facts(placed)[0]["counted"] == [counted]
+        assert budget_facts(placed, budget.summary(placed))[0]["counted"] == [counted]

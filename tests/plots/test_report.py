@@ -19,9 +19,12 @@ from helifield.coordinates import AXES, COMPONENTS
 from helifield.errors import InputError
 from helifield.export.writing import export_model
 from helifield.plots.report import budget, diagnostics, magnet
+from helifield.plots.report.formatting import format_fraction, format_measured, format_number
 from helifield.plots.report.page import write_report
 from helifield.plots.report.tables import MOST_OUTLIERS, MOST_PROBES
 from helifield.plots.tracks import plot_sagitta
+from helifield.posterior import sentences
+from helifield.posterior.budget import summary
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.storage import load_posterior
 from helifield.quantities import uniformity
@@ -70,14 +73,17 @@ def residuals_at(positions, miss=2e-4, read=COMPONENTS, withheld=True):
 
 
 class Page(HTMLParser):
-    """A report's tags, and the words of each of its sections."""
+    """A report's tags, and the words of each of its sections, and which of those are folded."""
 
     def __init__(self, path):
         super().__init__()
         self.tags, self.sections, self.section = [], {}, "head"
+        self.folded = set()
         self.feed(path.read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-"))
 
     def handle_starttag(self, tag, attrs):
+        if tag == "details" and self.tags[-1][0] == "section":
+            self.folded.add(self.section)
         self.tags.append((tag, dict(attrs)))
         if tag == "section":
             self.section = dict(attrs)["id"]
@@ -95,6 +101,7 @@ def report(path, residuals, **facts):
         "probes": None,
         "region": "r <= 0.1 m",
         "verdict": "",
+        "trusted": True,
         "n_parameters": 12,
         "n_readings": 1500,
         "weighted": False,
@@ -127,7 +134,7 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
     )
     page = report(tmp_path, residuals, warnings=(MARKUP,), notes=("A note.",), probes=probes)
 
-    assert list(page.sections)[:4] == ["head", "warnings", "magnet", "survey"]
+    assert list(page.sections)[:4] == ["head", "trust", "verdict", "warnings"]
     for section, words in [
         ("head", MARKUP),
         ("warnings", MARKUP),
@@ -142,10 +149,13 @@ def test_a_full_report_is_right_escaped_and_self_contained(tmp_path):
         ("calibration", "r 0 (fixed) 0 (fixed) -0.800 ± 0.050"),
         ("outliers", f"107 {MARKUP} 50.0"),
         ("outliers", " 502 "),
-        ("terms", "A uniform field Notes on the fit A note."),
+        ("terms", "A uniform field"),
+        ("notes", "Notes on the fit (1) A note."),
     ]:
         assert words in page.sections[section]
-    assert not {"b", "script", "link", "a"} & {tag for tag, _ in page.tags}
+    assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}
+    targets = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
+    assert {attrs["href"] for _, attrs in page.tags if "href" in attrs} <= targets
     images = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
     assert len(images) == 5
     for image in images:
@@ -167,13 +177,30 @@ def test_a_real_fit_of_a_half_plane_is_reported(tmp_path, readable):
     errors = re.search(r"Fitted (\S+) (\S+) Withheld", page.sections["error"]).groups()
     assert list(map(float, errors)) == pytest.approx([1, 1], rel=0.2)  # the noise, in G
     assert "could not be found" not in page.sections["magnet"]
-    assert "Peak field (T) undetermined note 1" in page.sections["magnet"]
-    assert "taken as symmetric about its own axis" in page.sections["magnet"]
-    integral = re.search(r"d z \(T m\) (\S+) ± (\S+)", page.sections["magnet"]).groups()
+    assert "Peak field (T) undetermined note 1" in page.sections["solenoid"]
+    assert "taken as symmetric about its own axis" in page.sections["solenoid"]
+    integral = re.search(r"d z \(T m\) (\S+) ± (\S+)", page.sections["solenoid"]).groups()
     assert float(integral[0]) == pytest.approx(2.2, abs=4 * float(integral[1]))
-    assert "ppm. ATLAS's goal" in page.sections["sagitta"]
+    # A long and narrow solenoid is neither an imaging magnet nor a tracker's.
+    assert {"uniform", "sagitta"} <= page.folded and not {"solenoid", "line"} & page.folded
+    assert "ATLAS" not in page.sections["sagitta"]
+    order = ["verdict", "error", "residuals", "solenoid", "uniform", "budget"]
+    assert [name for name in page.sections if name in order] == order
+    model.report(tmp_path / "asked.html", ball={"diameter": 0.02})
+    assert "uniform" not in Page(tmp_path / "asked.html").folded
     texts = readable(plot_sagitta(replace(model, shared_error=1e-4), MARKUP))
     assert {"Total", "Noise", "Misfit", "ATLAS's goal"} <= set(texts)
+
+
+@pytest.mark.slow
+def test_a_detectors_solenoid_shows_its_sagitta_beside_the_goal(tmp_path):
+    r, theta, z = lattice(np.linspace(0, 0.8, 9), [0], 3 * PLANES)
+    noise = np.random.default_rng(0).normal(0, 1e-4, (r.size, 3)) * [1, 0, 1]
+    field = np.stack([-0.05 * r, 0 * r, 1 + 0.1 * z], axis=-1) + noise
+    model, _ = fit_and_check(survey_dataset(r, theta, z, field).assign_attrs(axisymmetric=1))
+    model.report(tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert "ppm. ATLAS's goal" in page.sections["sagitta"] and "sagitta" not in page.folded
 
 
 @pytest.fixture(scope="module")
@@ -188,9 +215,11 @@ def uniform():
 @pytest.mark.slow
 def test_a_uniform_field_gets_its_homogeneity_and_harmonics(uniform, tmp_path, readable):
     write_report(*uniform, tmp_path / "report.html")
-    words = Page(tmp_path / "report.html").sections["magnet"]
-    assert "As a solenoid" not in words and "could not be found" not in words
-    assert "sagitta" not in Page(tmp_path / "report.html").sections
+    page = Page(tmp_path / "report.html")
+    words = page.sections["uniform"]
+    assert "could not be found" not in page.sections["magnet"]
+    assert not {"solenoid", "sagitta"} & page.sections.keys()
+    assert "line" in page.folded and "uniform" not in page.folded
     assert "Diameter (mm) 50 100 150 200" in words
     assert "The polar axis is x, and φ starts from y" in words
     ppm = re.search(r"Homogeneity \(ppm\)" + r" (\S+) ± \S+" * 4, words).groups()
@@ -226,9 +255,69 @@ def test_the_budget_puts_the_largest_source_first_with_its_advice(uniform, tmp_p
     model, residuals = fit_and_check(uniform[1], mapper=Mapper(gain=1e-3, offset=1e-5))
     write_report(model, residuals, tmp_path / "report.html")
     words = Page(tmp_path / "report.html").sections["budget"]
-    assert re.search(r"To lessen it Gain \S+ 100% Calibrate .* Offset 0.10 0% Zero", words)
-    assert {"Gain", "Offset", "$B_x$"} <= set(readable(budget.budget_facts(model)[1]))
+    assert re.search(
+        r"To lessen it Gain \S+ 100% Calibrate .* Lesser .* Offset 0.10 0% Zero", words
+    )
+    assert "The largest source of uncertainty is “gain” . Calibrate" in words
+    assert {"Gain", "Offset", "$B_x$"} <= set(
+        readable(budget.budget_facts(model, summary(model))[1])
+    )
     assert {tolerance.name for tolerance in fields(Mapper)} <= set(budget.ADVICE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("withheld", [0, 3e-5])
+def test_the_verdict_the_plots_and_a_map_state_one_uncertainty(
+    uniform, withheld, tmp_path, readable
+):
+    model = replace(uniform[0], withheld_error=withheld).placed((0, 0, 0.01))
+    typical, worst = (
+        float(f"{1e4 * each:.2g}") for each in (model.accuracy, model.worst_uncertainty)
+    )
+    stated = re.search(r"about .* at worst it is \S+ G\.", model.verdict)[0]
+    assert re.findall(r"(\S+) G", stated) == [f"{typical:g}", f"{worst:g}"]
+    export_model(model, tmp_path / "map.txt", "g4beamline", x=(-0.05, 0.05, 3), z=(-0.05, 0.05, 3))
+    assert stated in (tmp_path / "map.txt").read_text()
+
+    section = magnet.section(model)
+    for name in "line", "cuts":
+        title = f"Whole region: typically {typical:g} G, at worst {worst:g} G"
+        assert title in readable(section.figures[name])
+    together = np.linalg.norm([row["sigma"] for row in section.budget["rows"]])
+    assert together == pytest.approx(1e4 * model.accuracy)
+    if withheld:
+        assert section.budget["rows"][0]["name"] == "Withheld readings"
+        mapped = section.figures["cuts"].axes[1].collections[0].get_array()
+        assert mapped.min() == pytest.approx(1e4 * withheld, rel=0.01)
+
+
+def test_the_worst_uncertainty_is_found_on_the_edge(uniform):
+    model = replace(uniform[0], withheld_error=0)
+    radii = np.linspace(0, model.region.r_max, 5)
+    r, theta, z = lattice(radii, np.arange(48) * np.pi / 24, np.linspace(-0.1, 0.1, 5))
+    nodes = np.column_stack([r * np.cos(theta), r * np.sin(theta), z])
+    nodes = nodes[model.region.contains(nodes)]
+    assert model.worst_uncertainty == pytest.approx(model.uncertainty(nodes).max(), rel=0.02)
+    assert model.worst_uncertainty > 1.2 * model.accuracy
+
+
+def test_a_limit_of_terms_is_told_beside_the_verdict(uniform, tmp_path, no_numbers):
+    limit = sentences.term_limit(most=2000, matters=False)
+    model = replace(uniform[0], findings=(limit,), notes=("A note.", str(limit)))
+    model.report(tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    assert limit.statement in page.sections["verdict"] and limit.advice in page.sections["budget"]
+    assert limit.statement not in page.sections["notes"] and "notes" in page.folded
+
+
+def test_figures_are_rounded_to_what_they_mean():
+    assert [format_number(value, 2) for value in (192124, 99.7, 0.0512)] == [
+        "190000",
+        "100",
+        "0.051",
+    ]
+    assert format_measured((58312.7, 1234.5)) == "58300 ± 1200"
+    assert [format_fraction(value) for value in (0.192124, 7.63e-4)] == ["19%", "760 ppm"]
 
 
 @pytest.mark.slow
@@ -253,8 +342,8 @@ def test_a_loaded_model_reports_without_its_survey(uniform, tmp_path, no_numbers
     model = load_model(tmp_path / "model.nc")
     model.report(tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
-    assert list(page.sections) == ["head", "verdict", "warnings", "magnet", "survey", "terms"]
-    assert "the residuals and the outliers are left out" in page.sections["survey"]
+    assert not {"survey", "residuals", "outliers"} & page.sections.keys()
+    assert "the residuals and the outliers are left out" in page.sections["error"]
     with pytest.raises(InputError, match=r"End it in \.html"):
         model.report(tmp_path / "model.nc")
     with pytest.raises(InputError, match="no point in the fitted region"):
@@ -270,9 +359,9 @@ def test_a_placed_model_meets_its_survey_in_the_surveys_axes(uniform, tmp_path, 
     model.report(tmp_path / "report.html", survey)
     page = Page(tmp_path / "report.html")
     assert "Fitted 1.00 2.00 3.00" in page.sections["error"] and "outliers" not in page.sections
-    assert "the axes that the model was placed in" in page.sections["magnet"]
-    assert "in the survey's own axes" in page.sections["survey"]
-    assert "still hold any outliers" in page.sections["survey"]
+    assert "the axes that the model was placed in" in page.sections["conventions"]
+    assert "in the survey's own axes" in page.sections["error"]
+    assert "still hold any outliers" in page.sections["error"]
 
 
 def test_a_notebook_shows_the_verdict_first_and_text_as_text(uniform, tmp_path):
@@ -320,7 +409,7 @@ def test_a_bare_report_says_what_it_lacks(tmp_path):
     page = report(tmp_path, residuals_at(LAYOUTS["axis"], miss=0, read=["Bz"], withheld=False))
     assert "Nothing was withheld" in page.sections["error"]
     assert "no map" in page.sections["residuals"]
-    assert "names no probes" in page.sections["probes"]
+    assert "probes" not in page.sections and "data" not in page.folded
     assert not re.search(r"\bnan\b", " ".join(page.sections.values()))
 
 

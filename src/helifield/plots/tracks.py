@@ -8,9 +8,9 @@ from helifield.plots.style import (
     GREY,
     PAGE_WIDTH,
     add_legend,
-    label_text,
     new_figure,
     series_style,
+    source_label,
     styled,
 )
 from helifield.plots.ticks import decades, log_axis
@@ -31,8 +31,10 @@ def plot_sagitta(model: Posterior, title: str = "") -> Figure:
 
 
 @styled
-def sagitta_curves(table: xr.Dataset, title: str = "", width: float = PAGE_WIDTH) -> Figure:
-    """The same, from a `table` of `Model.sagitta_error`."""
+def sagitta_curves(
+    table: xr.Dataset, title: str = "", width: float = PAGE_WIDTH, with_goal: bool = True
+) -> Figure:
+    """The same, from a `table` of `Model.sagitta_error`, with or without ATLAS's goal."""
     figure = new_figure(HEIGHT, title, width)
     axes = figure.subplots()
     degrees = np.degrees(table.angle)
@@ -44,10 +46,13 @@ def sagitta_curves(table: xr.Dataset, title: str = "", width: float = PAGE_WIDTH
         markers = (i % MARKER_SPACING, MARKER_SPACING)
         error = table.error.sel(source=source)
         (curve,) = axes.plot(degrees, error, markevery=markers, **series_style(i))
-        keys[label_text(source).capitalize()] = curve
-    keys["ATLAS's goal"] = axes.axhline(ATLAS_GOAL, color=GREY, ls="--")
+        keys[source_label(source)] = curve
+    shown = [*total, *total / DEPTH_BELOW_TOTAL]
+    if with_goal:
+        keys["ATLAS's goal"] = axes.axhline(ATLAS_GOAL, color=GREY, ls="--")
+        shown.append(ATLAS_GOAL)
 
-    log_axis(axes, "y", decades([*total, *total / DEPTH_BELOW_TOTAL, ATLAS_GOAL]))
+    log_axis(axes, "y", decades(shown))
     axes.set(xlim=ANGLE_TICKS[[0, -1]], xticks=ANGLE_TICKS)
     axes.set_xlabel("Angle of the track to the axis (degrees)")
     axes.set_ylabel("Relative error of the sagitta")

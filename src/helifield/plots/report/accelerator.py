@@ -7,9 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from helifield.coordinates import Array
-from helifield.plots.report.formatting import format_direction, format_vector, value_sigma_pairs
+from helifield.plots.report.formatting import format_direction, format_ends, value_sigma_pairs
 from helifield.plots.report.region import line_figure
 from helifield.plots.ticks import MILLIMETRE, MILLIRADIAN
+from helifield.posterior.budget import Summary
 from helifield.quantities.accelerator import UNITS_PER_MAIN, AcceleratorNumbers
 from helifield.quantities.draws import Measured
 from helifield.quantities.suited import MagnetNumbers
@@ -41,6 +42,7 @@ def accelerator_facts(numbers: AcceleratorNumbers) -> dict[str, Any]:
         rows.insert(0, _strength_row(numbers.main, order, table.radius))
         scale = UNITS_PER_MAIN / numbers.main.value
     has_sigma = np.isfinite(multipoles[:, 0, 1])
+    determined = np.flatnonzero(multipoles[has_sigma, :, 2].any(axis=1))
     return {
         "kind": _KINDS.get(order, f"a magnet of {2 * order} poles"),
         "order": order,
@@ -48,6 +50,7 @@ def accelerator_facts(numbers: AcceleratorNumbers) -> dict[str, Any]:
         "rows": rows,
         "radius": table.radius,
         "multipoles": multipoles[has_sigma] * [scale, abs(scale), 1],
+        "determined": int(determined.max(initial=0)) + 1,  # the highest such n
         "x_axis": format_direction(table.x_axis),
         "y_axis": format_direction(table.y_axis),
     }
@@ -79,7 +82,7 @@ def _strength_row(main: Measured, order: int, radius: float) -> dict[str, Any]:
     return {"label": f"Integrated strength ({unit})", "pairs": [strength]}
 
 
-def line_facts(found: MagnetNumbers) -> tuple[dict[str, Any], Figure]:
+def line_facts(found: MagnetNumbers, summary: Summary) -> tuple[dict[str, Any], Figure]:
     """The field's integrals along the region, and a figure of the field there.
 
     The kind of magnet decides which integrals are shown, in which units.
@@ -100,8 +103,7 @@ def line_facts(found: MagnetNumbers) -> tuple[dict[str, Any], Figure]:
     facts = {
         "rows": rows,
         "determined": found.line.determined,
-        "start": format_vector(ends[0]),
-        "stop": format_vector(ends[-1]),
+        "ends": format_ends(ends),
         "is_straight": len(ends) == 2,
     }
-    return facts, line_figure(found.draws, ends)
+    return facts, line_figure(found.draws, summary, ends)

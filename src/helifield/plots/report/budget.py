@@ -12,8 +12,8 @@ from helifield.plots.style import (
     REPORT_WIDTH,
     add_legend,
     downward_rows,
-    label_text,
     new_figure,
+    source_label,
     styled,
 )
 from helifield.plots.ticks import few_ticks, unit_for
@@ -24,7 +24,11 @@ MARGIN_HEIGHT = 1.1  # inches, for the axis label and the legend
 ROW_HEIGHT = 0.42  # inches
 BARS_FRACTION = 0.8  # of a row, for all its bars. The rest parts it from the next.
 
+LEAST_SHARE = 0.02  # of the variance. Mending a lesser source would gain under 1% in sigma.
+WITHHELD = "withheld readings"  # by how much more than its sigmas allow the model missed those
+
 ADVICE = {
+    WITHHELD: "The model misses them by more than its sigmas allow. Take points closer together.",
     budget.NOISE: "Take more readings, or average each for longer.",
     budget.PRIOR: "The readings leave part of the field open. Add points or components there.",
     budget.MISFIT: "Neighbouring readings share an error. Look for its pattern in the residuals.",
@@ -43,22 +47,28 @@ ADVICE = {
 }
 
 
-def budget_facts(model: Posterior) -> tuple[dict[str, Any], Figure]:
-    """Each source's sigma (G), share and advice, the largest first, and a chart of the sigmas."""
-    counted = list(budget.summary(model).sigmas)
+def budget_facts(model: Posterior, summary: budget.Summary) -> tuple[dict[str, Any], Figure]:
+    """Each source's sigma (G), share and advice, the largest first, and a chart of the sigmas.
+
+    The sources add in quadrature to the verdict's typical uncertainty.
+    """
+    counted = list(summary.sigmas)
     table = pd.DataFrame(budget.typical(model).to_pandas())[counted]
+    if summary.excess:
+        table.loc[WITHHELD] = summary.excess
     variances = (table**2).mean(axis=1).sort_values(ascending=False)
     total = variances.sum() or 1
     rows = [
         {
-            "name": name,
+            "name": source_label(str(name)),
             "sigma": variance**0.5 / GAUSS,
             "share": variance / total,
+            "matters": variance / total >= LEAST_SHARE,
             "advice": ADVICE.get(str(name), ""),
         }
         for name, variance in variances.items()
     ]
-    facts = {"rows": rows, "counted": counted, "withheld": model.withheld_error / GAUSS}
+    facts = {"rows": rows, "counted": counted}
     return facts, _bar_chart(table.loc[variances.index])
 
 
@@ -76,8 +86,8 @@ def _bar_chart(table: pd.DataFrame) -> Figure:
         centres = rows - BARS_FRACTION / 2 + thickness * (i + 0.5)
         bars = axes.barh(centres, table[component] / size, thickness, color=COLOURS[i])
         keys.append(bars[0])
-    axes.set_yticks(rows, [label_text(name).capitalize() for name in table.index])
-    axes.set(xlabel=f"Uncertainty, as an RMS over the region ({unit})", xlim=(0, None))
+    axes.set_yticks(rows, [source_label(name) for name in table.index])
+    axes.set(xlabel=f"Typical uncertainty ({unit})", xlim=(0, None))
     axes.set_ylim(downward_rows(n_sources))
     axes.xaxis.set_major_locator(few_ticks(8))
     add_legend(figure, keys, [f"$B_{name[1:]}$" for name in table.columns])

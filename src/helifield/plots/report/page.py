@@ -1,7 +1,9 @@
 """The report of a fit: one HTML file that holds its own figures and opens offline."""
 
 import base64
+import html
 import io
+import re
 import warnings
 from importlib.resources import files
 from pathlib import Path
@@ -136,11 +138,17 @@ def _template() -> jinja2.Template:
         bound=format_bound,
         rounded_like=format_like,
         measured=format_measured,
+        with_code=_with_code,
         count="{:,}".format,
     )
     # The workflow learns that a report depends on the template from its quoted name here.
     text = files("helifield.plots.report").joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(text)
+
+
+def _with_code(sentence: str) -> str:
+    """A sentence as HTML, with each flag, and each name between backticks, set as code."""
+    return re.sub(r"`(\w+)`|(?<= )(--[a-z-]+)", r"<code>\1\2</code>", html.escape(sentence))
 
 
 def _survey_sections(residuals: Residuals) -> tuple[dict[str, Any], dict[str, Figure | None]]:

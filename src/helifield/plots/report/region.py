@@ -7,13 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from helifield.coordinates import Array, Indices
+from helifield.coordinates import GAUSS, Array, Indices
 from helifield.plots.maps import colour_map
 from helifield.plots.report.formatting import aligned_axis
 from helifield.plots.style import COLOURS, REPORT_WIDTH, add_legend, new_figure, styled
 from helifield.plots.ticks import largest, padded_range, unit_for
+from helifield.posterior.budget import Summary, largest_sigma
 from helifield.posterior.posterior import shared_variance, variance_along
 from helifield.posterior.region import Region
+from helifield.posterior.sentences import stated_sigma
 from helifield.quantities.draws import Draws, measured
 from helifield.quantities.integrals import Path, resolving
 from helifield.quantities.multipoles import is_flat
@@ -40,10 +42,11 @@ LINE_STYLES = ("-", "--", ":")  # from the strongest component to the weakest
 
 LEAST_IN_TESLA = 0.1  # T: a weaker field is shown in mT
 MILLITESLA = 1e-3  # T
+LEAST_IN_GAUSS = 1e-7  # T: a smaller uncertainty gets a power of ten in its unit
 
 
 @styled
-def line_figure(draws: Draws, corners: Array) -> Figure:
+def line_figure(draws: Draws, summary: Summary, corners: Array) -> Figure:
     """The determined components, or else |B|, and their sigmas along a path's corners (k, 3)."""
     path = Path(corners)
     count = max(_points_to_resolve(draws, corners), FEWEST_LINE_POINTS)
@@ -62,12 +65,24 @@ def line_figure(draws: Draws, corners: Array) -> Figure:
     size, unit = _field_unit(values)
     keys = _draw_curves(left, along, values / size, ranks)
     left.set(xlabel=label, ylabel=f"Field ({unit})", ylim=padded_range(left.get_ylim()))
-    size, unit = unit_for(sigmas)
+    sigmas = np.hypot(sigmas, summary.excess)
+    size, unit = _sigma_unit(sigmas)
     _draw_curves(right, along, sigmas / size, ranks)
-    right.set(xlabel=label, ylabel=f"Uncertainty ({unit})")
+    right.set(xlabel=label, ylabel=f"Uncertainty ({unit})", title=_in_region(summary))
     right.set_ylim(bottom=0)
     add_legend(figure, keys, symbols)
     return figure
+
+
+def _in_region(summary: Summary) -> str:
+    """The verdict's two figures, as the title of a panel that shows only a part of the region."""
+    typical = stated_sigma(summary.accuracy)
+    return f"Whole region: typically {typical}, at worst {stated_sigma(summary.worst)}"
+
+
+def _sigma_unit(sigmas: Array) -> tuple[float, str]:
+    """G, as in the verdict, unless the ticks would be long: the unit's size in T, and its name."""
+    return (GAUSS, "G") if largest(sigmas) >= LEAST_IN_GAUSS else unit_for(sigmas)
 
 
 def _curves(draws: Draws, points: Array) -> tuple[list[str], Array, Array]:
@@ -100,7 +115,7 @@ class _Cut(NamedTuple):
 
 
 @styled
-def cuts_figure(draws: Draws) -> Figure | None:
+def cuts_figure(draws: Draws, summary: Summary) -> Figure | None:
     """Maps of the field and its uncertainty, along the region and across it. None for a line."""
     cuts = _choose_cuts(draws)
     if not cuts:
@@ -108,8 +123,9 @@ def cuts_figure(draws: Draws) -> Figure | None:
     figure = new_figure(MARGIN_HEIGHT + CUT_HEIGHT * len(cuts), width=REPORT_WIDTH)
     panels = figure.subplots(len(cuts), 2, squeeze=False)
     for (left, right), cut in zip(panels, cuts, strict=True):
-        _draw_cut(left, draws, cut, of_sigma=False)
-        _draw_cut(right, draws, cut, of_sigma=True)
+        _draw_cut(left, draws, cut)
+        _draw_cut(right, draws, cut, summary)
+    panels[0, 1].set_title(_in_region(summary))
     return figure
 
 
@@ -147,17 +163,20 @@ def _nonzero_components(draws: Draws) -> list[int]:
     return np.flatnonzero(determined_components(draws) & is_nonzero).tolist()
 
 
-def _draw_cut(axes: Axes, draws: Draws, cut: _Cut, of_sigma: bool) -> None:
-    """Map the field on a cut, or its sigma. That costs far more, and gets no further columns."""
+def _draw_cut(axes: Axes, draws: Draws, cut: _Cut, summary: Summary | None = None) -> None:
+    """Map the field on a cut, or with a `summary` its sigma, which is dear and gets fewer cells."""
     region = draws.model.region
-    corners = _cell_corners(region, cut.right, cut.up, 0 if of_sigma else cut.least_columns)
+    corners = _cell_corners(region, cut.right, cut.up, 0 if summary else cut.least_columns)
     centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2
     inside = region.contains(centres)
     values = np.full(inside.shape, np.nan)
-    if of_sigma:
-        values[inside] = _sigma(draws, centres[inside], cut.component)
-        size, unit = unit_for(values)
-        label = f"Uncertainty of {_symbol(cut.component)} ({unit})"
+    if summary:
+        sigmas = _sigma(draws, summary, centres[inside], cut.component)
+        values[inside] = np.hypot(sigmas, summary.excess)
+        size, unit = _sigma_unit(values)
+        label = f"Largest uncertainty ({unit})"
+        if cut.component is not None:
+            label = f"Uncertainty of {_symbol(cut.component)} ({unit})"
     else:
         values[inside] = _value(draws, centres[inside], cut.component)
         size, unit = _field_unit(values)
@@ -177,10 +196,10 @@ def _value(draws: Draws, points: Array, component: int | None) -> Array:
     return np.linalg.norm(field, axis=1) if component is None else field[:, component]
 
 
-def _sigma(draws: Draws, points: Array, component: int | None) -> Array:
-    """The sigma of `_value`."""
+def _sigma(draws: Draws, summary: Summary, points: Array, component: int | None) -> Array:
+    """The sigma (T) of one component, or else of the least certain one that the verdict counts."""
     if component is None:
-        return measured(draws.modulus(points)).sigma
+        return largest_sigma(draws.model, list(summary.sigmas), points)
     variance = variance_along(draws.model, points, np.eye(3)[[component]])[:, 0]
     return np.sqrt(variance + shared_variance(draws.model)[component])
 

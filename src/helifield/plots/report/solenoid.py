@@ -5,14 +5,25 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from helifield.coordinates import PPM, Array
-from helifield.plots.report.formatting import format_direction, format_vector, value_sigma_pairs
+from helifield.coordinates import Array
+from helifield.plots.report.formatting import (
+    format_direction,
+    format_ends,
+    format_fraction,
+    format_vector,
+    value_sigma_pairs,
+)
 from helifield.plots.style import REPORT_WIDTH
 from helifield.plots.ticks import MILLIMETRE, MILLIRADIAN
 from helifield.plots.tracks import sagitta_curves
 from helifield.posterior.posterior import Posterior
 from helifield.quantities import sagitta
 from helifield.quantities.solenoid import SolenoidNumbers
+
+# m: a detector's tracker is wider than this. A narrower solenoid guides a beam along its axis, so
+# the sagitta of tracks that cross it is of little interest, and a tracker's goal is no measure.
+SHORTEST_TRACK = 0.3
+TRACK_DECIMALS = 3  # of the tracks' start in m, on which their error depends little
 
 # Each number's label, and the size of its unit.
 _ROWS = {
@@ -55,7 +66,7 @@ def _describe_axis(numbers: SolenoidNumbers) -> str:
     """Where the integrals run, and from which line the offset and the tilt are measured."""
     text = ""
     if np.isfinite(numbers.span).all():
-        start, stop = map(format_vector, numbers.span)
+        start, stop = format_ends(numbers.span)
         text += f"The integrals run from {start} to {stop} m. "
     if numbers.reference:
         x, y, z = map(format_direction, numbers.reference.rotation)
@@ -74,10 +85,14 @@ def sagitta_facts(
     if not sagitta.has_room(model.region, center):
         return None
     table = sagitta.sagitta_error(model, None, center, axis)
-    errors = table.total.values / PPM
+    is_tracker = bool(table.length.min() >= SHORTEST_TRACK)
     facts = {
-        "center": format_vector(table.center),
+        "center": format_vector(table.center, TRACK_DECIMALS),
         "axis": format_direction(table.axis),
-        "ppm": [errors.min(), errors.max()],
+        "errors": [
+            format_fraction(table.total.min().item()),
+            format_fraction(table.total.max().item()),
+        ],
+        "is_tracker": is_tracker,
     }
-    return facts, sagitta_curves(table, width=REPORT_WIDTH)
+    return facts, sagitta_curves(table, width=REPORT_WIDTH, with_goal=is_tracker)
