@@ -35,7 +35,7 @@ def test_two_halves_of_mice_run03_give_one_field():
     points = points[first.region.contains(points) & second.region.contains(points)]
     one, other = first.field(points), second.field(points)
     difference = np.sqrt(np.mean((one * np.sum(one * other) / np.sum(one * one) - other) ** 2))
-    # The README quotes 1.0 G for this difference.
+    # docs/accuracy.md quotes this difference.
     assert difference < min(1.3 * GAUSS, np.hypot(first.accuracy, second.accuracy))
     assert not any(each.kind == "corrected" for each in first.findings + second.findings)
 
