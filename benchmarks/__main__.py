@@ -18,6 +18,7 @@ SECTIONS = {
     "fit": ["lmfit"],
     "model": [],
     "design": [],
+    "mappers": [],
     "growth": [],
     "undulator": [],
     "threads": [],

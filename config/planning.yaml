@@ -38,16 +38,16 @@ solenoids:
       planes:
         label: Planes of eight points
         values: [3, 5, 9, 15, 25]
-        seeds: 7
+        seeds: 5
         change: {grids: {survey: {z: {count: $value}}}}
       noise:
         label: Noise of a reading
         unit: T
         values: [1e-5, 3e-5, 1e-4, 3e-4]
-        seeds: 7
+        seeds: 5
         change: {errors: {noise: $value}}
       gain:
         label: Error of each sensor's gain
         values: [3e-5, 1e-4, 3e-4, 1e-3]
-        seeds: 7
+        seeds: 5
         change: {errors: {gain: $value}}

@@ -98,8 +98,8 @@ def save_posterior(
     arrays: list[Array] = []
     attrs = _attributes(posterior, arrays)
     for number, array in enumerate(arrays):
-        dims = [f"array_{number}_axis_{axis}" for axis in range(array.ndim)]
-        variables[f"array_{number}"] = (dims, array, UNITS)
+        axes = [f"array_{number}_axis_{axis}" for axis in range(array.ndim)]
+        variables[f"array_{number}"] = (axes, array, UNITS)
     dataset = xr.Dataset(variables, attrs=attrs)
     probes = posterior.probes
     if probes is not None:

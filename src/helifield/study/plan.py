@@ -81,7 +81,7 @@ class Study:
     def coils(self, solenoid: str) -> list[Config]:
         """The coils that the models are told of: those of the design, if there is one."""
         entry = self.solenoids[solenoid]
-        coils = []
+        coils: list[Config] = []
         for circuit in listed(entry.get("design") or entry["source"]):
             is_one_coil = "pitch" in circuit
             coils += [circuit] if is_one_coil else circuit.get("coils", [])

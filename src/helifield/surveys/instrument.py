@@ -195,12 +195,13 @@ def _motion(
     middle = 0.0 if stations.turning else (points.min(axis=0) + points.max(axis=0)) / 2
     from_rail = (points - middle) * (1 - rail)
 
-    # The carriage follows the rail, so it leans by the rail's slope.
+    # The carriage follows the rail, so it leans by the rail's slope. The rail twists by as much.
     length = extent[along] or 1.0
     travelled = (points[:, along] - points[:, along].min()) / length
-    heights, slopes = _smooth_curves(travelled, len(across), random["rail"])
-    shift = mapper.rail * heights @ across
-    angles = np.cross(rail, mapper.rail * slopes / length @ across)
+    heights, slopes = _bows(travelled, 3, random["rail"])
+    leans = mapper.rail * slopes / length
+    shift = mapper.rail * heights[:, :2] @ across
+    angles = np.cross(rail, leans[:, :2] @ across) + np.outer(leans[:, 2], rail)
 
     twist, droop, travel = _periodic_curves(stations.theta, 3, random["arm"]).T * mapper.arm
     outwards = turn(np.column_stack([twist, droop, np.zeros(len(points))]), stations.theta)
@@ -230,7 +231,7 @@ def _response(
     readings = np.sum(directions[probe] * seen, axis=-1)
 
     current = 1 + instrument.drift_range * _wander(stops, random["drift_range"])[stations.stop]
-    current += mapper.drift * _smooth_curves(elapsed, 1, random["drift"])[0][:, 0]
+    current += mapper.drift * _smooth_curves(elapsed, 1, random["drift"])[:, 0]
     gains = 1 + random["gain"].normal(0, mapper.gain, (probes, 3))
     if instrument.probe_gains is not None:
         gains *= 1 + np.asarray(instrument.probe_gains)[:, None]
@@ -240,22 +241,28 @@ def _response(
     if mapper.zero_drift:
         for number in range(probes):
             own = probe == number
-            curves = _smooth_curves(elapsed[own], 3, random["zero_drift"])[0]
+            curves = _smooth_curves(elapsed[own], 3, random["zero_drift"])
             readings[own] += mapper.zero_drift * curves
     return readings
 
 
-def _smooth_curves(u: Array, count: int, random: Generator) -> tuple[Array, Array]:
-    """Random curves (n, count) at `u` (n,), from 0 to 1, and their slopes.
-
-    Each is a sum of cos(k pi u), and has a mean of 0 and an expected mean square of 1.
-    """
+def _smooth_curves(u: Array, count: int, random: Generator) -> Array:
+    """Random curves (n, count) at `u` (n,), from 0 to 1, of mean 0 and expected mean square 1."""
     k = np.arange(1, HALF_WAVES + 1)
     sizes = np.sqrt(2) / k / np.linalg.norm(1 / k)
+    curves = sizes * np.cos(np.pi * np.outer(u, k)) @ random.standard_normal((len(k), count))
+    return curves - curves.mean(axis=0)
+
+
+def _bows(u: Array, count: int, random: Generator) -> tuple[Array, Array]:
+    """Such curves for a rail that is held at both ends, and their slopes, which fall as 1 / k."""
+    k = np.arange(1, HALF_WAVES + 1)
+    means = (1 - (-1) ** k) / (np.pi * k)  # of sin(k pi u)
+    sizes = 1 / k**2
+    sizes = sizes / np.sqrt(sizes**2 @ (0.5 - means**2))
     amplitudes = sizes[:, None] * random.standard_normal((len(k), count))
     phases = np.pi * np.outer(u, k)
-    curves = np.cos(phases) @ amplitudes
-    return curves - curves.mean(axis=0), -np.pi * k * np.sin(phases) @ amplitudes
+    return (np.sin(phases) - means) @ amplitudes, np.pi * k * np.cos(phases) @ amplitudes
 
 
 def _periodic_curves(theta: Array, count: int, random: Generator) -> Array:

@@ -76,7 +76,7 @@ def refuse_map_among_files(survey: xr.Dataset, readings: Readings) -> None:
     is_round = counts.argmax() in json.loads(survey.attrs.get("round_files", "[]"))
     apart = _apart_from_map(of_map, readings[~is_map], is_round)
     if any(each.patterned for each in apart):
-        finding = _finding(survey, apart, np.count_nonzero(counts))
+        finding = _finding(survey, apart, int(np.count_nonzero(counts)))
         if finding.severity == FAULT:
             raise InputError(str(finding))
 
