@@ -49,10 +49,11 @@ def open_t7(head: Sequence[str], lines: Iterator[str], request: ReadRequest) -> 
     else:
         table = _read_cartesian_map(axes, start, lines, unit=None if has_unit else "T")
     table.above = above
-    table.notes.append(
-        "Impact-T multiplies a map by its element's scale, which the file does not hold. For a "
-        "scale of 0.002, say, give --field-unit 0.002T."
-    )
+    if "field" not in request.units:
+        table.notes.append(
+            "Impact-T multiplies a map by its element's scale, which the file does not hold. For "
+            "its map at a scale of 0.002, say, give --field-unit 0.002T."
+        )
     return table
 
 
