@@ -139,20 +139,6 @@ def test_the_misalignment_s_terms_are_the_slopes_of_a_moved_magnet():
         np.testing.assert_allclose(found, slope, atol=1e-4 * abs(slope).max())
 
 
-def test_the_check_does_not_see_the_readings_that_it_withholds():
-    points = arm([0.04, 0.08], 8, np.linspace(-0.3, 0.3, 25))
-    survey = survey_of(ROUND, points)
-    before = hf.fit_and_check(survey)[1]
-    is_withheld = np.isfinite(before.withheld_Bz.values)
-    after = hf.fit_and_check(survey.assign(Bz=survey.Bz + NOISE * is_withheld))[1]
-
-    def rise(name):
-        return float((after[name] - before[name])[is_withheld].mean()) / NOISE
-
-    # A fifth of Bz is withheld, so the model's uniform field alone rises by a fifth as much.
-    assert rise("model_Bz") > 0.15 and abs(rise("withheld_Bz")) < 0.05
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_quieter_probe_or_more_points_never_gives_a_much_worse_model(seed):

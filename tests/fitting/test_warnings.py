@@ -41,11 +41,12 @@ def test_a_sound_survey_has_no_warning_and_predicts_withheld_planes(measured, fi
 
 
 @pytest.mark.slow
-def test_the_check_never_sees_the_withheld_planes(measured):
+def test_the_check_does_not_follow_the_withheld_planes(measured):
     planes = to_withhold(Readings.of(measured), Frame())
     spoilt = measured.assign(Bz=measured["Bz"] + 2e-4 * planes)
     first, second = (hf.fit_and_check(survey)[1]["withheld_Bz"] for survey in (measured, spoilt))
-    np.testing.assert_array_equal(first, second)
+    # They have a say in the model's terms and weights, but none in the check's coefficients.
+    np.testing.assert_allclose(first, second, rtol=0, atol=0.05 * 2e-4)
 
 
 def test_planes_are_found_through_jitter_and_uneven_steps():

@@ -82,10 +82,11 @@ class Settings:
 
     # Noise, outliers and misfit
     # --------------------------
-    # An outlier is this many standard deviations off. Gaussian noise does that twice in 1e9.
+    # An outlier is this many standard deviations off, both of the noise and of the model's
+    # uncertainty. Gaussian noise does that twice in 1e9.
     outlier_sigmas: float = 6.0
-    # It is also this many times further off than its neighbours, and than the model's uncertainty.
-    # Otherwise the model may be at fault, and not the reading.
+    # It is also this many times further off than its neighbours. Otherwise the model may be at
+    # fault, and not the reading.
     outlier_isolation: float = 3.0
     # A probe whose gain or tilt is off by this fraction is faulty. That is too much to be a matter
     # of calibration, so its readings are left out.

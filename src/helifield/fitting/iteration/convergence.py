@@ -83,9 +83,8 @@ def iterate(
     *,
     seeks_jitter: bool = False,
     was_idle: bool = False,
-    target_rms: float = 0.0,
 ) -> Solution:
-    """Iterate until the evidence gains little and the weights stand still, or to `target_rms` (T).
+    """Iterate until the evidence gains little and the weights stand still.
 
     An iteration is idle if it gains less than its price. More terms would then mostly follow the
     errors, so the next only renews the weights. `was_idle` says so of the one before the first.
@@ -109,8 +108,7 @@ def iterate(
 
         price = solution.independent_readings * np.log(effort.price)
         is_idle = gain < least_gain + price and solution.is_complete
-        is_settled = is_idle and (was_idle or solution.keeps_weights_of(last))
-        if is_settled or best.residuals.rms < target_rms:
+        if is_idle and (was_idle or solution.keeps_weights_of(last)):
             return best
         was_idle = is_idle
         solution = solution.with_new_gradient()

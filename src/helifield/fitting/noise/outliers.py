@@ -164,7 +164,7 @@ def trust_in(readings: Readings, predicted: Array, read: Mask, model: Posterior)
     _, point = np.nonzero(outliers)
     if len(point) <= MAX_STATISTICS_POINTS:
         sigma = model.unchecked_uncertainty(readings.points[point]).min(axis=1)
-        outliers[outliers] = misses[outliers] > SETTINGS.outlier_isolation * sigma
+        outliers[outliers] = misses[outliers] > SETTINGS.outlier_sigmas * sigma
 
     # A mild outlier keeps a little weight, so that it can still turn out to be a sharp feature.
     reduced_pull = SETTINGS.outlier_sigmas / 2

@@ -18,7 +18,7 @@ from helifield.fitting.inputs.options import Limits
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.inputs.withholding import to_withhold
 from helifield.fitting.iteration.candidate import Candidate
-from helifield.fitting.iteration.convergence import SEARCH, coarse_fit, iterate
+from helifield.fitting.iteration.convergence import SEARCH, coarse_fit, converge
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import SMALLER_PART, Proposals
 from helifield.fitting.selection.search import select_on_sample
@@ -104,7 +104,7 @@ def _find_limits(r: Array, z: Array, whole: Candidate, needed_rms: float) -> Lim
         inside = (coordinates <= faces[:, None]).all(axis=0)
         if inside.sum() <= FEW_POINTS or len(levels(r[inside])[0]) <= FEW_RADII:
             return np.inf
-        return _prediction_error(readings[inside], whole, negligible_error)
+        return _prediction_error(readings[inside], whole)
 
     # The patches miss a weak current and keep too far from a strong one. Only a fit can tell.
     faces, error = _starting_faces(faces, coordinates, error_within, slight_error)
@@ -187,11 +187,8 @@ def _as_limits(faces: Array, outermost: Array) -> Limits:
     return Limits(*limits)
 
 
-def _prediction_error(readings: Readings, like: Candidate, target_rms: float) -> float:
-    """The RMS (T) by which a small fit, about another candidate's axis, misses withheld readings.
-
-    The fit stops early if it meets the other readings within `target_rms` (T).
-    """
+def _prediction_error(readings: Readings, like: Candidate) -> float:
+    """The RMS (T) by which a small fit, about the axis of `like`, misses withheld readings."""
     frame = like.domain.cylinder.frame
     is_withheld = to_withhold(readings, frame)
     fitted = _small_sample(readings[~is_withheld])
@@ -201,7 +198,7 @@ def _prediction_error(readings: Readings, like: Candidate, target_rms: float) ->
     candidate = Candidate.about(cylinder, like.revolved, readings, fitted, options)
     candidate = replace(candidate, seeks_ripple=False)
     effort = SEARCH._replace(max_terms=SEARCH.max_terms // 3)
-    solution = iterate(coarse_fit(candidate, fitted), effort, target_rms=target_rms)
+    solution = converge(coarse_fit(candidate, fitted), effort)
     residuals = Solution.of(candidate, solution.estimate, withheld).residuals
     return withheld.rms(residuals.values)
 

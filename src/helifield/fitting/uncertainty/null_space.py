@@ -18,6 +18,7 @@ from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.settings import SETTINGS
+from helifield.fitting.uncertainty.aliasing import with_aliases
 from helifield.fitting.uncertainty.unseen_patterns import with_misalignment, with_unseen_patterns
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
@@ -57,7 +58,9 @@ def add_null_space(model: Posterior, solution: Solution) -> NullSpace:
     points = residuals.readings.points
     dimension = principal_axes(points)[1]
     if dimension == 3:
-        return NullSpace(with_unseen_patterns(model, solution, model.region))
+        model = with_unseen_patterns(model, solution, model.region)
+        model, aliased_orders = with_aliases(model, solution)
+        return NullSpace(model, aliased_orders=aliased_orders)
 
     length = _length_scale(candidate.domain, residuals.local.gradient)
     has_volume = candidate.revolved and dimension == 2

@@ -6,34 +6,33 @@ between the points is not among them: the fit's own terms hold that.
 Solid harmonics stand for any smooth field. They get a prior with a zero mean, and with the size
 that the fitted field suggests. The readings then narrow that prior, and each direction in which it
 stays wide in the region is an unseen pattern.
-
-A harmonic's *order* n counts its periods around the axis, and j is its degree along the axis.
-Matrices of fields are scaled so that the norm of a column is an RMS over its points.
 """
 
 import numpy as np
 
 from helifield.coordinates import Array, Indices
 from helifield.fitting.bases.domain import Domain
-from helifield.fitting.inputs.axes import Cylinder
-from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.roundness import asymmetry_of
 from helifield.fitting.settings import SETTINGS
-from helifield.fitting.solver.least_squares import compress, damped, inverse, term_columns
-from helifield.fitting.uncertainty.covariance import with_zero_mean_terms
-from helifield.posterior.budget import PRIOR
-from helifield.posterior.frame import Frame
+from helifield.fitting.solver.least_squares import compress, term_columns
+from helifield.fitting.uncertainty.patterns import (
+    REGION_POINTS,
+    Harmonics,
+    field_in_region,
+    harmonic_modes,
+    sensitivity_of,
+    unseen_factor,
+    with_prior_terms,
+)
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
-from helifield.terms.base import Terms, unit_fields
+from helifield.terms.base import Terms
 from helifield.terms.misalignment import Misalignment
-from helifield.terms.solid import SolidHarmonics
 
 # The highest degree n + j of the harmonics. Higher ones cost time, and their prior is small.
 DEGREE = 7
-# The points that stand for the region and for the survey: several for each harmonic.
-REGION_POINTS = 600
+# The points that stand for the survey: several for each harmonic.
 SURVEY_POINTS = 600
 
 # Beyond the second, each order is about a third of the last, as at a third of the way to the
@@ -51,9 +50,6 @@ DIFFERENCE_STEP = 1e-5
 # That may be as large (T) as it usually is at a magnet's poles.
 HIDDEN_BY_LINE = 1.0
 
-# The least RMS field of a harmonic, so that it can be divided by.
-LEAST_NORM = 1e-100
-
 
 def with_unseen_patterns(model: Posterior, solution: Solution, region: Region) -> Posterior:
     """The model with the patterns in a `region` that its readings miss."""
@@ -61,21 +57,17 @@ def with_unseen_patterns(model: Posterior, solution: Solution, region: Region) -
     domain = candidate.domain
     residuals = solution.residuals
     inside = region.fill(REGION_POINTS).xyz()
-    modes = _modes(top_order=0 if candidate.axisymmetric else DEGREE)
-    cylinder = Cylinder.around(inside, model.frame)
-    scale = float(np.hypot(cylinder.r_max, cylinder.half_length))
-    harmonics = SolidHarmonics.of(modes, cylinder.center, scale)
-    in_region = _in_region(harmonics, model.frame, inside)
+    modes = harmonic_modes(DEGREE, top_order=0 if candidate.axisymmetric else DEGREE)
+    harmonics = Harmonics.of(modes, model.frame, inside)
 
     hidden = HIDDEN_ASYMMETRY * asymmetry_of(model, model.frame, inside) + residuals.rms
-    norms = np.maximum(np.linalg.norm(in_region, axis=0), LEAST_NORM)
-    factor = _unseen_factor(
-        prior_sigmas=_expected_amplitudes(modes, domain, hidden) / norms,
-        at_points=_as_read(harmonics, solution),
-        in_region=in_region,
-        sensitivity=_sensitivity(residuals, domain.strength),
+    factor = unseen_factor(
+        prior_sigmas=_expected_amplitudes(modes, domain, hidden) / harmonics.norms,
+        at_points=_as_read(harmonics.terms, solution),
+        in_region=harmonics.in_region,
+        sensitivity=sensitivity_of(residuals, domain.strength),
     )
-    return _with_prior_terms(model, harmonics, factor)
+    return with_prior_terms(model, harmonics.terms, factor)
 
 
 def with_misalignment(
@@ -90,27 +82,13 @@ def with_misalignment(
     coefficients = tuple(fitted.coefficients.tolist())
     step = DIFFERENCE_STEP * region.size
     terms = Misalignment(fitted.terms, coefficients, step, domain.cylinder.center)
-    factor = _unseen_factor(
+    factor = unseen_factor(
         prior_sigmas=SETTINGS.misalignment * np.array([length, length, 1, 1]),
         at_points=_as_read(terms, solution),
-        in_region=_in_region(terms, model.frame, region.fill(REGION_POINTS).xyz()),
-        sensitivity=_sensitivity(solution.residuals, domain.strength),
+        in_region=field_in_region(terms, model.frame, region.fill(REGION_POINTS).xyz()),
+        sensitivity=sensitivity_of(solution.residuals, domain.strength),
     )
-    return _with_prior_terms(model, terms, factor)
-
-
-def _with_prior_terms(model: Posterior, terms: Terms, factor: Array) -> Posterior:
-    if not factor.size:
-        return model
-    return with_zero_mean_terms(model, terms, factor, [PRIOR] * factor.shape[1])
-
-
-def _modes(top_order: int) -> Indices:
-    """The harmonics, as rows of (j, n, 1 for a sine)."""
-    n, j, sine = np.indices((top_order + 1, DEGREE + 1, 2)).reshape(3, -1)
-    degree = n + j
-    exists = (degree > 0) & (degree <= DEGREE) & (sine <= n)
-    return np.column_stack([j, n, sine])[exists]
+    return with_prior_terms(model, terms, factor)
 
 
 def _as_read(terms: Terms, solution: Solution) -> Array:
@@ -157,32 +135,3 @@ def _expected_amplitudes(modes: Indices, domain: Domain, hidden_asymmetry: float
     # |B| shows a uniform field across it only at second order, which the fit takes for granted.
     is_uniform = (n + j == 1) & (not domain.revolved)
     return np.where(is_uniform, domain.strength, order_fall * degree_fall * scale)
-
-
-def _in_region(terms: Terms, frame: Frame, inside: Array) -> Array:
-    """The field (3 points, terms) of each term at the points `inside`."""
-    fields = term_columns([terms], frame, inside, unit_fields(len(inside)))
-    return fields.reshape(terms.size, -1).T / np.sqrt(len(inside))
-
-
-def _sensitivity(residuals: FitResiduals, strength: float) -> float:
-    """The RMS field (T) at the points that the readings could just show."""
-    readings = residuals.readings
-    noise = max(residuals.rms, SETTINGS.machine_precision * strength, readings.rounding)
-    return noise / np.sqrt(len(readings))
-
-
-def _unseen_factor(
-    prior_sigmas: Array, at_points: Array, in_region: Array, sensitivity: float
-) -> Array:
-    """The covariance factor (terms, patterns) of the harmonics that the readings leave unseen.
-
-    With the prior s and the readings' factor R, the posterior covariance of the harmonics is
-    (R^T R / sensitivity^2 + s^-2)^-1.  Of its principal directions in the region, those are kept
-    whose field there is far above the sensitivity.
-    """
-    scaled = at_points * prior_sigmas / sensitivity
-    factor = prior_sigmas[:, None] * inverse(damped(scaled, np.ones(len(prior_sigmas))))
-    principal = np.linalg.svd(in_region @ factor, full_matrices=False)
-    is_unseen = SETTINGS.null_space_ratio * sensitivity < principal.S
-    return factor @ principal.Vh[is_unseen].T
