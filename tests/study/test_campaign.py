@@ -192,3 +192,17 @@ def test_components_are_shared_by_direction_and_not_by_name(
     one = replace(models["full"], measured=tuple(first.split()))
     other = replace(models["full"], measured=tuple(second.split())).placed(origin, turn)
     assert shared_components(one, other).labels == tuple(shared.split())
+
+
+def test_surveys_with_other_coils_powered_are_not_one_field_at_two_scales():
+    points = np.random.default_rng(0).uniform(-0.1, 0.1, (200, 3))
+    noise = np.random.default_rng(1).normal(0, NOISE, (2, 200, 3))
+    fields = {"main": magnet(points), "both": magnet(points) + points * [-1, -1, 2]}
+    models = {
+        name: hf.fit(hf.make_survey(points, field + own))
+        for (name, field), own in zip(fields.items(), noise, strict=True)
+    }
+    for currents in None, {"main": 100, "both": 100}:
+        [pair] = compare_models(models, currents)
+        assert pair.agree is None and "not one field at two scales" in pair.message
+        assert pair.table.rms_pull.isna().all() and pair.table.rms_difference.max() > 0.05
