@@ -3,10 +3,11 @@
 from job import start
 
 from helifield.plots.study.comparisons import coefficient_comparison
-from helifield.plots.style import save_figure
+from helifield.plots.style import save_figure, use_style
 from helifield.study.tables.files import load_tables
 
 settings = start(snakemake)
+use_style(**settings.pop("look"))
 table = load_tables([snakemake.input.table])
 labels = {
     tuple(run[:2]): label for run, label in zip(settings["runs"], settings["labels"], strict=True)

@@ -4,11 +4,12 @@ from job import start
 
 from helifield.coordinates import PPM
 from helifield.plots.study.sweeps import sweep_curves
-from helifield.plots.style import save_figure
+from helifield.plots.style import save_figure, use_style
 from helifield.study.tables.files import load_tables
 from helifield.study.tables.simulations import COVERING_PULL
 
 settings = start(snakemake)
+use_style(**settings.pop("look"))
 table = load_tables([snakemake.input.table])
 table = table[table.solenoid == settings["solenoid"]]
 table = table.assign(

@@ -27,6 +27,11 @@ def test_any_number_of_models_of_any_size_is_readable(sizes, validation, readabl
     assert sum(text.startswith("RMS 0 ") for text in texts) == 4
 
 
+def test_a_lone_model_is_named_in_the_title(validation):
+    figure = residual_histograms({"Helical": validation(1e-4)}, "Solenoid A")
+    assert figure.get_suptitle() == "Solenoid A (Helical)"
+
+
 def test_variants_go_from_dark_to_light_under_the_black_nominal(validation):
     variants = {"fine": validation(1e-8), "coarse": validation(1e-6)}
     axes = variant_histograms(validation(1e-10), variants, "C").axes[0]

@@ -8,7 +8,8 @@ import pytest
 
 from helifield.errors import InputError
 from helifield.plots.study.diagrams import cable_cross_section
-from helifield.plots.style import label_text, new_figure, save_figure
+from helifield.plots.study.residuals import residual_histograms
+from helifield.plots.style import label_text, new_figure, save_figure, use_style
 from helifield.plots.ticks import decades, padded_range, two_figures, unit_for
 
 DRAW = """
@@ -51,6 +52,26 @@ def test_an_unknown_suffix_is_refused_before_anything_is_written(tmp_path):
 def test_users_titles_stay_text(title, readable):
     (shown,) = readable(new_figure(2, title))
     assert shown.count("$") == title.count("$")
+
+
+@pytest.fixture
+def own_style_afterwards():
+    yield
+    use_style()
+
+
+@pytest.mark.usefixtures("own_style_afterwards")
+def test_a_style_sets_the_size_the_font_and_the_titles(validation):
+    style = {"figure.figsize": [5.5, 4], "font.size": 8, "font.family": ["DejaVu Serif"]}
+    use_style(style | {"ytick.labelsize": 5}, titles=False)
+    figure = residual_histograms({"Helical": validation(1e-4)}, "A title")
+    assert tuple(figure.get_size_inches()) == (5.5, 4) and not figure.get_suptitle()
+    axes = figure.axes[0]
+    texts = [axes.xaxis.label, axes.texts[0], axes.get_yticklabels()[0]]
+    assert [text.get_size() for text in texts] == pytest.approx([8, 7.2, 5])
+    assert axes.xaxis.label.get_fontname() == "DejaVu Serif"
+    with pytest.raises(InputError, match="no font for No Such Font"):
+        use_style({"font.family": ["No Such Font"]})
 
 
 def test_long_text_is_wrapped_and_then_cut():

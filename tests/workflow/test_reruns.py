@@ -3,6 +3,7 @@
 import copy
 
 import pytest
+from PIL import Image
 
 pytestmark = pytest.mark.slow  # Every test here needs the run of `finished`.
 
@@ -36,6 +37,21 @@ def test_a_deleted_figure_reruns_only_its_plot(project):
     figure.unlink()
     assert project.jobs() == {"figures/A_scan"}
     assert figure.read_bytes().startswith(b"%PDF")
+
+
+def test_a_style_reruns_only_the_figures(project, finished):
+    style = project.folder / "thesis.mplstyle"
+    style.write_text("figure.figsize: 5.5, 8\nsavefig.dpi: 100\n")
+    project.save(project.config() | {"figures": {"style": style.name, "titles": False}})
+    assert project.planned() == starting(finished.ran, "figures")
+    figure = "results/figures/A_scan.png"
+    assert project.jobs(figure) == {"figures/A_scan"}
+    with Image.open(project.folder / figure) as image:
+        assert image.width == 550
+    project.edit(style.name)
+    assert project.planned(figure) == set()
+    style.write_text("font.size: 11\n")
+    assert project.planned(figure) == {"figures/A_scan"}
 
 
 def test_a_new_noise_level_reruns_only_its_own_branch(project):

@@ -63,8 +63,10 @@ def test_published_figures_stand_beside_ours_with_their_caveat(finished):
     assert (theirs.std_Btheta_G, theirs.data) == (2, "Other data. Made up.")
 
 
-def test_the_papers_claims_are_not_judged_on_other_coils(finished):
-    assert set(table(finished, "claims").verdict) == {"not judged"}
+def test_other_coils_get_the_papers_claims_only_on_request(project):
+    assert not (project.results / "tables/claims.csv").exists()
+    assert project.jobs("results/tables/claims.csv") == {"tables/claims"}
+    assert set(table(project, "claims").verdict) == {"not judged"}
 
 
 def test_every_netcdf_file_says_what_made_it(finished):
@@ -135,6 +137,15 @@ def test_the_report_holds_every_figure_and_table_with_a_caption(project):
     for name in "ABC":
         assert f"results/figures/{name}_fit.png" in categories[f"Solenoid {name}"]["Other"]
     assert not re.search(r"<(script|link)[^>]+(src|href)=.http", page)
+
+
+def test_the_report_of_a_study_of_surveys_speaks_of_those(project):
+    project.save(project.config() | {"solenoids": {}})
+    project.snakemake("--report", "report.html")
+    page = (project.folder / "report.html").read_text()
+    opening = re.search(r"var workflow_desc = (.+)", page)[1]
+    assert "read from files" in opening and "mapped" in opening and "The campaign" in opening
+    assert "simulate" not in opening and "Pollack" not in opening
 
 
 def test_a_configfile_is_a_whole_study(project):

@@ -56,7 +56,10 @@ STAGES = {
         *expand(paths.SURVEY_REPORT, survey=study.reported_surveys()),
         *(paths.SURVEY_MAP.format(survey=survey, map=name) for survey, name in MAPS),
     ],
-    "tables": expand([paths.TABLE, paths.TABLE_PAGE], name=TABLES),
+    "tables": expand(
+        [paths.TABLE, paths.TABLE_PAGE],
+        name=[table.name for table in TABLES.values() if table.by_default],
+    ),
     "figures": expand([paths.PNG, paths.PDF], name=FIGURES),
 }
 

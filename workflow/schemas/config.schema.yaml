@@ -13,6 +13,12 @@ properties:
     properties:
       cable_radial: {$ref: "#/$defs/positive"}
       cable_axial: {$ref: "#/$defs/positive"}
+  figures:
+    type: object
+    additionalProperties: false
+    properties:
+      style: {type: [string, object, array], items: {type: [string, object]}}
+      titles: {type: boolean}
   grids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/grid"}}
   solenoids: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/solenoid"}}
   surveys: {$ref: "#/$defs/named", additionalProperties: {$ref: "#/$defs/survey"}}

@@ -16,6 +16,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont
 
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
@@ -51,9 +52,11 @@ MEDIAN_LOOK: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": "
 # In the order in which the paper shows them.
 SYMBOLS = {"Bz": "$B_z$", "Br": "$B_r$", "Btheta": r"$B_\theta$"}
 
+LAST_FONT = "DejaVu Sans"
+
 _SETTINGS: dict[Any, Any] = {
     # Both fonts ship with matplotlib. The second has letters that the first lacks.
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.family": ["STIXGeneral", LAST_FONT],
     "mathtext.fontset": "stix",
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
@@ -110,6 +113,20 @@ def use_style(style: Mapping[str, Any] | None = None, titles: bool = True) -> No
     """
     _CHOSEN.style = style or {}
     _CHOSEN.titles = titles
+    if "font.family" in _CHOSEN.style:
+        _check_font(_CHOSEN.style["font.family"])
+
+
+def _check_font(families: list[str]) -> None:
+    """Refuse a font that is not installed, for which Matplotlib would quietly take another."""
+    with _in_style():
+        try:
+            findfont(FontProperties(family=families), fallback_to_default=False)
+        except ValueError:
+            raise InputError(
+                f"figures.style: Matplotlib finds no font for {' or '.join(families)}. Install it, "
+                "or change font.family."
+            ) from None
 
 
 def text_size(points: float) -> float:
@@ -122,6 +139,9 @@ def _in_style() -> Iterator[None]:
     sizes: dict[Any, Any] = {key: text_size(points) for key, points in _TEXT_SIZES.items()}
     # "default" sets aside the user's matplotlibrc.
     with matplotlib.style.context(["default", _SETTINGS, sizes, dict(_CHOSEN.style)]):
+        # A user's font may lack Greek letters or a minus sign.
+        if LAST_FONT not in rcParams["font.family"]:
+            rcParams["font.family"] = [*rcParams["font.family"], LAST_FONT]
         yield
 
 

@@ -8,6 +8,7 @@ from helifield.study.claims.departures import departures_from_paper
 from helifield.study.config import Config
 from helifield.study.plan import NOMINAL, Run, Study, display_labels, number_as_name
 from helifield.study.products import paths
+from helifield.study.products.look import figure_look
 from helifield.study.products.product import (
     Product,
     campaign_product,
@@ -21,6 +22,13 @@ SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def list_figures(study: Study) -> Iterator[Product]:
+    """Every figure, each with the study's `look` among its settings."""
+    look = figure_look(study.config.get("figures", {}))
+    for figure in _figures(study):
+        yield replace(figure, settings=figure.settings | {"look": look})
+
+
+def _figures(study: Study) -> Iterator[Product]:
     if "diagrams" in study.config:
         yield from _diagrams(study.config["diagrams"])
     for solenoid in study.solenoids:

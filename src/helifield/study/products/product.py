@@ -17,6 +17,7 @@ class Product:
     inputs: dict[str, str | list[str]] = field(default_factory=dict)
     settings: Config = field(default_factory=dict)
     category: str = "Overview"  # its place in the report
+    by_default: bool = True  # If not, it is made only when its path is asked for.
 
 
 def campaign_product(study: Study, campaign: str) -> Product:

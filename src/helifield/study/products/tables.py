@@ -173,7 +173,10 @@ def _starts_from_design(study: Study, run: Run) -> bool:
 
 
 def _claim_table(study: Study) -> Product:
-    """The claims table reads those results that were made with the paper's settings."""
+    """The claims table reads those results that were made with the paper's settings.
+
+    A study that has none of those is not about the paper, and gets the table only on request.
+    """
     departures = departures_from_paper(study)
     files = {}
     for key, departure in departures.items():
@@ -194,6 +197,7 @@ def _claim_table(study: Study) -> Product:
         kind="claims",
         inputs={"results": list(files.values())},
         settings={"labels": list(files), "departures": departures},
+        by_default=bool(files),
     )
 
 
