@@ -9,7 +9,14 @@ import pytest
 from helifield.errors import InputError
 from helifield.plots.study.diagrams import cable_cross_section
 from helifield.plots.study.residuals import residual_histograms
-from helifield.plots.style import label_text, new_figure, save_figure, use_style
+from helifield.plots.style import (
+    freeze_layout,
+    label_text,
+    new_figure,
+    save_figure,
+    styled,
+    use_style,
+)
 from helifield.plots.ticks import decades, padded_range, two_figures, unit_for
 
 DRAW = """
@@ -70,6 +77,12 @@ def test_a_style_sets_the_size_the_font_and_the_titles(validation):
     texts = [axes.xaxis.label, axes.texts[0], axes.get_yticklabels()[0]]
     assert [text.get_size() for text in texts] == pytest.approx([8, 7.2, 5])
     assert axes.xaxis.label.get_fontname() == "DejaVu Serif"
+    use_style(style | {"font.size": 12})
+    figure = residual_histograms({"Helical": validation(1e-10)})
+    styled(freeze_layout)(figure)
+    assert all(
+        axes.texts[0].get_window_extent().width < 1.05 * axes.bbox.width for axes in figure.axes
+    )
     with pytest.raises(InputError, match="no font for No Such Font"):
         use_style({"font.family": ["No Such Font"]})
 

@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont
+from matplotlib.text import Text
 
 from helifield.errors import InputError
 from helifield.files import PathLike, atomic_path
@@ -24,6 +25,7 @@ from helifield.files import PathLike, atomic_path
 FONT_SIZE = 10  # points. The other sizes of text keep their ratios to it under a user's style.
 PAGE_WIDTH = 7.0  # inches: both columns of a journal page
 REPORT_WIDTH = 9.0  # inches: fills the report's column, with text of about the page's own size
+MOST_SQUEEZED = 2 / 3  # of its own height. A style that asks for less would crush a figure's rows.
 LEGEND_ROW_HEIGHT = 0.35  # inches: added to a figure for each further row of its legend
 
 # The letters that fit into an inch of a title and of a legend, and that a legend's key takes up.
@@ -110,6 +112,7 @@ def use_style(style: Mapping[str, Any] | None = None, titles: bool = True) -> No
     """Lay Matplotlib's settings over ours, and keep or drop the title, in all later figures.
 
     `figure.figsize` gives each figure's width and its greatest height, as their shapes differ.
+    A figure of many rows may stay taller than that.
     """
     _CHOSEN.style = style or {}
     _CHOSEN.titles = titles
@@ -132,6 +135,12 @@ def _check_font(families: list[str]) -> None:
 def text_size(points: float) -> float:
     """The size of a text that has so many points in our own style."""
     return points * _CHOSEN.style.get("font.size", FONT_SIZE) / FONT_SIZE
+
+
+def room_for_text(width: float) -> float:
+    """The share, up to 1, of its letters across that the style leaves a figure of this width."""
+    styled_width, _ = _CHOSEN.style.get("figure.figsize", (width, None))
+    return min(styled_width / width / text_size(1), 1)
 
 
 @contextmanager
@@ -165,7 +174,7 @@ def new_figure(height: float, title: str = "", width: float = PAGE_WIDTH) -> Fig
     """An empty figure (inches) that lays itself out, with a user's text as its title."""
     if "figure.figsize" in _CHOSEN.style:
         width, tallest = _CHOSEN.style["figure.figsize"]
-        height = min(height, tallest)
+        height = min(height, max(tallest, MOST_SQUEEZED * height))
     figure = Figure(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     if title and _CHOSEN.titles:
@@ -216,7 +225,18 @@ def freeze_layout(figure: Figure) -> None:
     engine = figure.get_layout_engine()
     if figure.axes and engine:
         engine.execute(figure)
+        if _CHOSEN.style:
+            for axes in figure.axes:
+                _shrink_to_fit(axes)
     figure.set_layout_engine(None)
+
+
+def _shrink_to_fit(axes: Axes) -> None:
+    """Set a panel's title and remarks smaller where a style has made them wider than the panel."""
+    for text in (child for child in axes.get_children() if type(child) is Text):
+        excess = text.get_window_extent().width / axes.bbox.width
+        if excess > 1:
+            text.set_fontsize(float(text.get_fontsize()) / excess)
 
 
 @styled

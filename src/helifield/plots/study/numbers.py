@@ -19,6 +19,7 @@ from helifield.plots.style import (
     add_legend,
     label_text,
     new_figure,
+    room_for_text,
     styled,
 )
 
@@ -48,14 +49,15 @@ def numbers_figure(table: pd.DataFrame, surveys: Sequence[str]) -> Figure:
     groups = [rows for _, rows in table.assign(place=places).groupby("number", sort=False)]
     groups.sort(key=lambda rows: (rows["verdict"] == "no limit").all())
 
-    n_rows = max(math.ceil(len(groups) / COLUMNS), 1)
+    columns = max(round(COLUMNS * room_for_text(REPORT_WIDTH)), 1)
+    n_rows = max(math.ceil(len(groups) / columns), 1)
     figure = new_figure(MARGIN_HEIGHT + ROW_HEIGHT * n_rows, width=REPORT_WIDTH)
     stride = math.ceil(len(surveys) / MOST_NAMES)
     names = [label_text(name, NAME_LETTERS, lines=1) for name in surveys[::stride]]
     for index, rows in enumerate(groups):
-        axes = figure.add_subplot(n_rows, COLUMNS, index + 1)
+        axes = figure.add_subplot(n_rows, columns, index + 1)
         _draw_number(axes, rows)
-        is_labelled = index < COLUMNS or index + COLUMNS >= len(groups)  # the outer rows
+        is_labelled = index < columns or index + columns >= len(groups)  # the outer rows
         if by_current:
             axes.set_xlabel("Current" if is_labelled else "")
         else:

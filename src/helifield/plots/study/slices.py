@@ -16,10 +16,12 @@ from helifield.plots.style import (
     BLUE,
     GREEN,
     LIGHT_GREY,
+    PAGE_WIDTH,
     SYMBOLS,
     VERMILION,
     add_legend,
     new_figure,
+    room_for_text,
     styled,
 )
 from helifield.plots.ticks import MILLIMETRE, cell_edges, few_ticks, padded_range, unit_for
@@ -157,7 +159,7 @@ def _view_in_3d(panel: Axes) -> Any:
     axes.set_in_layout(False)
     axes.patch.set_visible(False)
     axes.view_init(elev=22, azim=-112)
-    axes.set_box_aspect(VIEW_ASPECT, zoom=VIEW_ZOOM)
+    axes.set_box_aspect(VIEW_ASPECT, zoom=VIEW_ZOOM * room_for_text(PAGE_WIDTH))
     return axes
 
 

@@ -6,6 +6,7 @@ its style changes.
 
 import json
 import logging
+from collections.abc import Mapping
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def _read_style(layer: str | Config) -> Config:
     if isinstance(layer, dict):
         return {key: _checked_value(key, value) for key, value in layer.items()}
     if layer in matplotlib.style.library:
-        return dict(matplotlib.style.library[layer])
+        return _as_config(matplotlib.style.library[layer])
     return _read_file(layer)
 
 
@@ -75,7 +76,11 @@ def _read_file(name: str) -> Config:
         if record.levelno >= logging.WARNING:
             complaint = record.getMessage().strip().splitlines()[0]
             raise InputError(f"{complaint.rstrip('.')}. Mend that line.")
-    return dict(style)
+    return _as_config(style)
+
+
+def _as_config(settings: Mapping[Any, Any]) -> Config:
+    return {str(key): value for key, value in settings.items()}
 
 
 def _check_style(style: Config) -> None:
