@@ -40,7 +40,7 @@ def recorded(key):
     return json.loads(load_dataset("model.nc").attrs["parameters"])[key]
 
 
-def interrupt(*arguments):
+def interrupt(*arguments, **options):
     raise KeyboardInterrupt
 
 
