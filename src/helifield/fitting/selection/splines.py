@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from helifield.coordinates import Array
+from helifield.errors import InputError
 from helifield.fitting.bases.cartesian import needed_terms
 from helifield.fitting.bases.gap import Gap, gap_frame
 from helifield.fitting.inputs.axes import Cylinder, arm_angles
@@ -19,6 +20,7 @@ from helifield.fitting.selection.criteria import (
     SMALLER_PART,
     Criterion,
     Proposals,
+    log,
     meets_criterion,
 )
 from helifield.fitting.settings import PATTERNED, SETTINGS
@@ -93,7 +95,11 @@ def propose_box_terms(series: Solution) -> Proposals:
     is_volume = series.candidate.domain.dimension == 3 and not series.candidate.revolved
     if not (is_volume and allows_splines(options) and _struggles_in_box(series)):
         return
-    splines = fit_splines(readings, typical, options)
+    try:
+        splines = fit_splines(readings, typical, options)
+    except InputError as refusal:  # The series still stand.
+        log.info("Rejected: splines. %s", refusal)
+        return
     yield splines, _criterion(splines)
 
     # Splines on the middle plane cannot follow a field up to faces that lie close to the poles.

@@ -19,6 +19,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from helifield.coordinates import Array, Indices, Mask, chunks
+from helifield.errors import InputError
 from helifield.fitting.solver.least_squares import Track
 from helifield.posterior.banded import BandedFactor, square_of
 from helifield.terms.planar import PlanarSplines
@@ -131,7 +132,11 @@ def factorised(band: Array) -> BandedFactor:
     band[-1] *= 1 + ROUNDING
     factor, failed = lapack.dpbtrf(band, overwrite_ab=True)
     if failed:
-        raise np.linalg.LinAlgError("The banded normal equations are not positive definite.")
+        raise InputError(
+            "Splines cannot follow this field, whose range is too wide for their arithmetic. If "
+            "the survey reaches into a coil or iron, leave that out with --r-max, --z-min or "
+            "--z-max."
+        )
     return BandedFactor(factor)
 
 
