@@ -251,3 +251,14 @@ def test_the_model_of_a_bend_is_honest_and_keeps_its_region(tmp_path):
     assert not placed.contains(turn.apply([-0.08, 0, 0]) + np.array([1, 2, 3]))
     with pytest.warns(hf.ExtrapolationWarning):
         model.field([-0.08, 0, 0])
+
+
+def test_a_coarse_cube_is_a_box():
+    assert not region_around(CUBE, Frame()).contains([0.025, 0, 0])
+
+
+def test_a_scatter_about_the_z_axis_gives_a_cylinder_in_the_user_s_axes(scatter):
+    points = scatter(300, 0.1, -0.5, 0.5)
+    noise = np.random.default_rng(0).normal(0, NOISE, points.shape)
+    survey = hf.make_survey(points, [0.5, 0, 0] + points[:, [1, 0, 2]] * [0.1, 0.1, 0] + noise)
+    assert not hf.fit(survey).region.parts

@@ -169,6 +169,7 @@ def _likely_directions(points: Array) -> list[Array]:
 
 
 def _lie_in_planes(points: Array, normal: Array) -> bool:
+    """Whether `points` (n, 3) lie in planes across a `normal` (3,), and are no scatter."""
     planes, _ = levels(points @ normal)
     return len(planes) <= len(points) / MIN_POINTS_PER_PLANE
 

@@ -13,11 +13,18 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from helifield.coordinates import Array, chunks, to_cartesian
-from helifield.fitting.inputs.axes import centred_frame, principal_axes
+from helifield.fitting.inputs.axes import (
+    MIN_POINTS_PER_PLANE,
+    SIMILAR_SPREAD,
+    arm_angles,
+    centred_frame,
+    principal_axes,
+)
 from helifield.fitting.inputs.clusters import split_at_gaps, split_at_hollows
 from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
 from helifield.posterior.region import Part, Region
+from helifield.surveys.spacing import levels
 from helifield.terms.base import TINY
 
 # The most faces of a convex piece. Every point that is evaluated is tested against each, so this
@@ -144,7 +151,12 @@ def _frame_of_part(points: Array, frame: Frame, revolved: bool) -> tuple[Frame, 
     if revolved:
         return frame, True
     own, _ = principal_axes(points)
-    for each in frame, centred_frame(points, frame.rotation[2]), own:
+    possible = [frame, centred_frame(points, frame.rotation[2])]
+    # A cube spreads alike along every axis, and looks round along some.
+    _, across, along = own.local(points).std(axis=0)
+    if across < (1 - SIMILAR_SPREAD) * along:
+        possible.append(own)
+    for each in possible:
         if _is_round(each.local(points)):
             return each, True
     if MIN_BOX_SAVING * _box_volume(own.local(points)) < _box_volume(frame.local(points)):
@@ -201,10 +213,14 @@ def _is_round(local: Array) -> bool:
     # A long box has points in nearly every direction near its middle, but is narrow across them.
     half_turn = np.arange(WIDTH_DIRECTIONS) * np.pi / WIDTH_DIRECTIONS
     least_width = min(np.ptp(projected(angle)) for angle in half_turn)
+    # A coarse lattice has no point in the directions in which it is narrowest.
+    has_few_radii = len(levels(np.abs(across))[0]) <= len(local) / MIN_POINTS_PER_PLANE
+    is_lattice = has_few_radii and not arm_angles(local, Frame())
+    needed_width = 2 * SETTINGS.round_reach * radius if is_lattice else radius
     return (
         widest_gap < MAX_ANGLE_GAP
         and least_reach >= SETTINGS.round_reach * radius
-        and least_width > radius
+        and least_width > needed_width
     )
 
 

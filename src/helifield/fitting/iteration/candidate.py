@@ -34,6 +34,7 @@ from helifield.fitting.iteration.estimate import Estimate
 from helifield.fitting.iteration.residuals import FitResiduals
 from helifield.fitting.noise.variance import Noise, main_channel
 from helifield.fitting.solver.blocks import Block, Role
+from helifield.posterior.frame import Frame
 from helifield.posterior.posterior import Posterior
 from helifield.posterior.region import Region
 from helifield.surveys.mapper import Mapper
@@ -43,6 +44,8 @@ from helifield.terms.cylinder import Walls
 
 # The points that stand for the region where only an RMS over it is wanted.
 REGION_POINTS = 300
+# Two cylinders hold the points as closely if their volumes are within this factor.
+AS_CLOSE = 1.1
 # The least pitch, over the survey's radius. A finer ripple is a skin that no survey resolves.
 MIN_PITCH = 1e-4
 # Azimuths are counted beyond this fraction of the radius, since the high orders show only there.
@@ -125,6 +128,8 @@ class Candidate:
                 "in metres, on the winding."
             )
         domain = _domain(cylinder, region, typical, revolved, options.axisymmetric)
+        if not revolved and _users_axes_would_do(readings.places, cylinder):
+            region = region_around(readings.places, Frame())
         kind = "a round magnet" if revolved else "series"
         name = f"{kind} about {cylinder.frame}"
         seeks_ripple = domain.dimension == 3 and not options.pitches and not revolved
@@ -279,6 +284,15 @@ class Candidate:
         if self.mapper.lag or not self.gap:  # The splines have an undeclared lag of their own.
             blocks += lag_blocks(self.domain, self.typical, self.mapper.lag)
         return blocks
+
+
+def _users_axes_would_do(points: Array, cylinder: Cylinder) -> bool:
+    """Whether the user's z axis holds the points as closely as another cylinder's.
+
+    The region is then given in the user's axes, in which their grids lie.
+    """
+    users = Cylinder.around(points, Frame())
+    return cylinder.frame != Frame() and users.padded_volume < AS_CLOSE * cylinder.padded_volume
 
 
 def _domain(
