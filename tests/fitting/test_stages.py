@@ -12,6 +12,7 @@ from helifield.fitting.inputs.axes import axis_of_field_lines, principal_axes
 from helifield.fitting.inputs.hull import region_around
 from helifield.fitting.inputs.readings import Readings
 from helifield.fitting.noise.outliers import faulty_axes
+from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet, within_limit
 from helifield.fitting.solver.blocks import Block, Feature, undivided
 from helifield.fitting.solver.evidence import Likelihood, select, solve_posterior
@@ -102,7 +103,7 @@ def test_the_active_set_grows_to_what_could_be_seen_and_keeps_its_limit():
     assert active.indices.tolist() == [0, 1, 2, 3]
     for _ in range(8):
         active = active.widened(1e-6, None)
-    assert active.indices.max() == int(-np.log(0.3e-6) / 0.5)
+    assert active.indices.max() == int(-np.log(SETTINGS.min_visibility * 1e-6) / 0.5)
     (cut,), limited = within_limit([active], 10)
     assert limited
     assert cut.indices.tolist() == list(range(10))

@@ -24,7 +24,7 @@ from helifield.coordinates import Array, Mask
 from helifield.fitting.settings import SETTINGS
 from helifield.fitting.solver.active_set import ActiveSet
 from helifield.fitting.solver.evidence import Likelihood, ScaledPosterior, select
-from helifield.fitting.solver.least_squares import damped, inverse
+from helifield.fitting.solver.least_squares import damped, factor_of_columns, inverse
 
 
 class FoundErrors(NamedTuple):
@@ -70,9 +70,30 @@ def find_errors(
         triangle=effective_noise * factor[size:, size:],
         n_readings=max(round(data.n_readings - taken), 1),
     )
-    kept, posterior = select(own_problem, errors, noise)[:2]
+    kept, posterior = _likeliest(own_problem, errors, noise)
     explained = own_problem.triangle[:, :-1]
     return FoundErrors(kept, posterior, still_active(errors, kept), explained, shift)
+
+
+def _likeliest(
+    data: Likelihood, errors: Sequence[ActiveSet], noise: float
+) -> tuple[list[ActiveSet], ScaledPosterior]:
+    """The errors that stay, and their posterior.
+
+    Of errors that look alike, tuning them together keeps whichever grows first. So each is also
+    tried alone, and the most evidence decides.
+    """
+    best, posterior = select(data, errors, noise)[:2]
+    if not len(posterior.mean) or any(active.block.always_kept for active in errors):
+        return best, posterior
+    for error in (each for each in errors if len(each.indices)):
+        alone = [each.keeping(np.full(len(each.indices), each is error)) for each in errors]
+        columns = np.append(still_active(errors, alone), True)
+        own_data = data._replace(triangle=factor_of_columns(data.triangle, columns))
+        kept, own_posterior = select(own_data, alone, noise)[:2]
+        if len(own_posterior.mean) and own_posterior.loss < posterior.loss:
+            best, posterior = kept, own_posterior
+    return best, posterior
 
 
 def still_active(before: Sequence[ActiveSet], after: Sequence[ActiveSet]) -> Mask:
