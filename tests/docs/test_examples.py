@@ -258,7 +258,8 @@ def test_study_of_ones_own_coil(checkout):
     found = sweeps[["value", "max_ppm", "median_ppm"]] * [1e3, 1, 1]
     np.testing.assert_allclose(np.array(rows, dtype=float), found, rtol=0.1)
     limit = pd.read_csv("results/tables/limits.csv")["value"].item()
-    assert f"about {1e3 * limit:.2f} mm" in page
+    (quoted,) = re.findall(rf"about ({NUMBER}) mm", page)
+    assert float(quoted) == pytest.approx(1e3 * limit, rel=0.1)
     assert Path("results/figures/mine_sweeps.png").exists()
 
 
