@@ -118,7 +118,7 @@ def fit_command(
 ) -> None:
     """Fit a model to SURVEY, and write it to MODEL.nc with a report, MODEL.html, beside it.
 
-    The model is saved as soon as it is fitted, and again once a second fit has checked it on
+    The model is saved as soon as it is fitted, and again once it has been checked on
     withheld readings. So Ctrl-C during the check or the report leaves a model that you can use.
 
     SURVEY is delimited text (gzipped or not), xlsx, ROOT, .npy, .npz, .mat, HDF5, netCDF, or a map

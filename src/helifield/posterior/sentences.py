@@ -144,7 +144,7 @@ def cut(*, options: str, kept: int, total: int) -> Words:
 @finding
 def withheld(*, missed: float, fitted: float, useless: bool) -> Words:
     text = (
-        f"A second fit misses the readings that were withheld from it by {gauss(missed)} RMS, "
+        f"The check misses the readings that were withheld from the fit by {gauss(missed)} RMS, "
         f"where the fitted ones are met to {gauss(fitted)}."
     )
     advice = (
