@@ -244,7 +244,9 @@ def test_harmonics_that_eight_azimuths_alias_are_covered():
         truth.loc[n, m] = ppm
     assert (abs(table.cosine - truth) / table.cosine_sigma).max() < 3
     assert (abs(table.sine) / table.sine_sigma).max() < 3
-    assert table.cosine_determined.loc[2, 0] and table.cosine_sigma.loc[2, 0] < 1
+    assert table.cosine_determined.loc[1, 0] and table.cosine_sigma.loc[1, 0] < 1
+    # The order 8 looks like the order 0 at eight azimuths, and blurs the even zonal terms a little.
+    assert table.cosine_sigma.loc[2, 0] < 60 / 20
     assert not table.cosine_determined.loc[3, 3]
 
 

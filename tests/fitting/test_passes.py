@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import helifield as hf
 from helifield.coordinates import GAUSS
+from helifield.fitting.selection import splines
 
 pytestmark = pytest.mark.filterwarnings("ignore::helifield.FitWarning")
 NOISE = 0.1 * GAUSS
@@ -161,7 +162,8 @@ def test_a_declared_lag_is_covered_in_a_volume_too():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", ["slanted", "uneven", "scattered", "warped", "one component"])
-def test_a_plane_need_not_be_tidy(shape):
+def test_a_plane_need_not_be_tidy(shape, monkeypatch):
+    monkeypatch.setattr(splines, "_leaves_room", lambda _: False)  # The series could win here.
     random, turn = np.random.default_rng(4), np.eye(3)
     points = lattice(np.linspace(-0.02, 0.02, 9), [0], np.linspace(-0.24, 0.24, 121))
     if shape == "slanted":

@@ -101,7 +101,7 @@ def test_the_sigma_of_the_phase_error_is_its_scatter_over_surveys(fitted):
     points = np.outer(np.linspace(-END, END, 401), [0, 0, 1])
     fits = [fitted(model.field, points, seed) for seed in range(20)]
     found = [fit.undulator() for fit in fits]
-    low, high = np.sqrt(chi2.interval(0.99, len(fits)) / len(fits))
+    low, high = np.sqrt(np.divide(chi2.interval(0.99, len(fits)), len(fits)))
     for name in ("phase_error", "K"):
         values, sigmas = np.transpose([getattr(each, name) for each in found])
         pulls = (values - getattr(truth, name).value) / sigmas

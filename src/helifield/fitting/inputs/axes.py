@@ -8,7 +8,7 @@ from helifield.coordinates import Array, turn
 from helifield.fitting.inputs.readings import MODULUS, Readings
 from helifield.fitting.settings import SETTINGS
 from helifield.posterior.frame import Frame
-from helifield.surveys.spacing import azimuths, levels
+from helifield.surveys.spacing import azimuths, levels, places
 from helifield.terms.base import as_triples
 
 # A length below this fraction of a cylinder's half length is rounding. It is a line's radius.
@@ -177,13 +177,15 @@ def _lie_in_planes(points: Array, normal: Array) -> bool:
 def _turned_with(points: Array, frame: Frame) -> Frame:
     """The frame, turned about its z axis to the points' principal directions across that.
 
-    It stays as it is if they have none, or already lie in planes across its x axis.
+    It stays as it is if they have none, or if their lines along z lie in planes across x.
     """
     across = frame.local(points) @ [1, 1j, 0]
     across -= across.mean()
     elongation = np.sum(across**2)
     is_round = abs(elongation) <= SIMILAR_SPREAD * np.sum(abs(across) ** 2)
-    if is_round or _lie_in_planes(points, frame.rotation[0]):
+    flattened = frame.local(points) * [1, 1, 0]
+    _, one_of_each_line = np.unique(places(flattened), return_index=True)
+    if is_round or _lie_in_planes(points[one_of_each_line], frame.rotation[0]):
         return frame
     # Of the four directions, the one within 45 degrees of its x axis
     angle = np.angle(elongation**2) / 4

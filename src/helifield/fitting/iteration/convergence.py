@@ -55,9 +55,11 @@ def fit_candidate(
     first = coarse_fit(candidate, sample) if start is None else replace(start, candidate=candidate)
     if candidate.gap:
         return converge(first, SPLINES)
+    if candidate.box:  # It is a search too, but needs all the terms that a fit may have.
+        return converge(first, SEARCH._replace(max_terms=SETTINGS.max_terms))
     has_few_points = len(sample) <= SMALL_SAMPLE_MARGIN * SETTINGS.sample_sizes[0]
     has_few_terms = first.estimate.model.n_parameters <= SEARCH.max_terms
-    is_small = has_few_points and has_few_terms and candidate.is_about_axis
+    is_small = has_few_points and has_few_terms
     return converge(first, SEARCH if is_small else REFINE)
 
 

@@ -198,12 +198,15 @@ def _unread_field_rows(
     pinned = local.at(local.readings.sample(PINNED_POINTS))
     pinned = pinned.pointing(candidate.options.direction)
     unread = _unread_directions(pinned)
-    if not len(unread) or candidate.revolved or not local.readings.read[MODULUS].any():
+    if not len(unread) or candidate.revolved:
         return np.empty((0, 0))
     points = pinned.readings.points
     directions = np.repeat(unread[..., None], len(points), axis=-1)
     fields = term_columns(field_terms(active_sets), local.frame, points, directions)
     columns = fields.reshape(len(fields), -1)
+    # Without |B|, all the rows together count as one reading. More would hold back the true field.
+    if not local.readings.read[MODULUS].any():
+        columns /= np.sqrt(len(points))
     # The nuisance parameters' columns, and y, are zero in these rows.
     zero_columns = _matrix_width(active_sets) - len(columns)
     return np.pad(columns, [(0, zero_columns), (0, 0)]).T

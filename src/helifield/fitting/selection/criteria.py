@@ -37,6 +37,9 @@ BETTER_PREDICTION = Criterion(evidence_gain=SETTINGS.min_finding_gain, occam_sav
 # The charges' prior has a hyperparameter for each patch, and follows a real survey's errors so
 # closely that it wins narrowly where the series are the better guess. So it must win by more.
 CHARGES = BETTER_PREDICTION._replace(occam_saving=0.25)
+# In a box beside the poles, the series' error is largest where the field is steepest. The evidence
+# takes that for jitter and forgives it, so here the noise that is left decides.
+BOX_TERMS = Criterion(noise_ratio=1.1)
 
 # The other criteria do not choose among terms. They guard a claim about the survey or the magnet.
 SWAPPED_COLUMNS = Criterion(noise_ratio=1.25)

@@ -17,6 +17,7 @@ from helifield.fitting.iteration.convergence import fit_candidate
 from helifield.fitting.iteration.solution import Solution
 from helifield.fitting.selection.criteria import (
     BETTER_PREDICTION,
+    BOX_TERMS,
     SMALLER_PART,
     Criterion,
     Proposals,
@@ -24,6 +25,8 @@ from helifield.fitting.selection.criteria import (
     meets_criterion,
 )
 from helifield.fitting.settings import PATTERNED, SETTINGS
+from helifield.fitting.solver.blocks import Role
+from helifield.fitting.solver.fitted_block import total_change
 from helifield.posterior.frame import Frame
 
 # A box that fills less than this fraction of its cylinder is likely to have poles inside that.
@@ -82,7 +85,21 @@ def _leaves_room(splines: Solution) -> bool:
     has_all_digits = splines.sample.rounding < SETTINGS.exact_residual * strength
     is_noiseless = splines.residuals.rms < SETTINGS.normal_equations_noise * strength
     is_simple = has_all_digits and is_noiseless and parameters < SETTINGS.max_terms
-    return splines.misfit >= SETTINGS.max_misfit or (is_coarse and is_small) or is_simple
+    can_compete = is_coarse and is_small and _suits_series(splines)
+    return splines.misfit >= SETTINGS.max_misfit or can_compete or is_simple
+
+
+def _suits_series(splines: Solution) -> bool:
+    """Whether the series' stronger prior can be tested, and is safe from the passes' errors.
+
+    On a plane, only a second component tests it. The series have no gain or zero for each pass,
+    and would take those for a field.
+    """
+    residuals = splines.residuals
+    if splines.candidate.domain.dimension == 2 and len(residuals.channels) == 1:
+        return False
+    of_passes = [each for each in splines.estimate.with_role(Role.PASS) if not each.built.moves]
+    return splines.sample.rms(total_change(of_passes, residuals.local)) <= residuals.rms
 
 
 def propose_box_terms(series: Solution) -> Proposals:
@@ -114,7 +131,7 @@ def propose_box_terms(series: Solution) -> Proposals:
 
 def _criterion(solution: Solution) -> Criterion:
     """Terms that still misfit rule out a smaller part, so they must gain as much as that would."""
-    return BETTER_PREDICTION if solution.misfit < SETTINGS.max_misfit else SMALLER_PART
+    return BOX_TERMS if solution.misfit < SETTINGS.max_misfit else SMALLER_PART
 
 
 def _struggles_in_box(series: Solution) -> bool:
