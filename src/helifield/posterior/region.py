@@ -25,6 +25,7 @@ FLAT_THICKNESS = 1e-9
 
 # Steps of powers of the root of x^4 = x + 1 fill a cube evenly (a Kronecker sequence).
 KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+WIDER = 1.01  # A side is wider than another if it is so by this factor, and not by rounding.
 TRIED_PER_POINT = 8  # in a part's box, of which those in the part are kept
 MOST_OVERLAP = 4  # the segments' volumes add up to less than so many times their part's
 CHORD_PLACES = 1001  # on a line, among which one inside a part is sought
@@ -142,6 +143,9 @@ class Part:
             return self._fill_segments(count)
         index = np.arange(TRIED_PER_POINT * count)[:, None]
         in_unit_cube = (0.5 + index * KRONECKER_STEPS) % 1
+        # The wider side comes first, so that a quarter turn of the axes gives mirror images.
+        if self.sides[1] > WIDER * self.sides[0]:
+            in_unit_cube = in_unit_cube[:, [1, 0, 2]]
         points = self.frame.place(self.low + in_unit_cube * self.sides)
         is_inside = self.distance(points) <= ROUNDING * self.size
         return points[is_inside][:count]

@@ -20,6 +20,8 @@ MAX_FLATNESS = 10
 
 # Principal axes along which the points spread alike, within this fraction, are arbitrary.
 SIMILAR_SPREAD = 0.05
+# Points that are less skewed along an axis are symmetric but for rounding.
+NEGLIGIBLE_SKEWNESS = 1e-6
 # An axis is a candidate if its cylinder has at most so many times the least volume. One that only
 # the points suggest must fit them closely. The user's or the field's may need twice the radius,
 # since a magnet's own axis may lie at the edge of a half or a quadrant of its bore.
@@ -175,7 +177,7 @@ def _lie_in_planes(points: Array, normal: Array) -> bool:
 
 
 def _turned_with(points: Array, frame: Frame) -> Frame:
-    """The frame, turned about its z axis to the points' principal directions across that.
+    """The frame, turned about its z axis to the points' widest direction across that.
 
     It stays as it is if they have none, or if their lines along z lie in planes across x.
     """
@@ -187,9 +189,13 @@ def _turned_with(points: Array, frame: Frame) -> Frame:
     _, one_of_each_line = np.unique(places(flattened), return_index=True)
     if is_round or _lie_in_planes(points[one_of_each_line], frame.rotation[0]):
         return frame
-    # Of the four directions, the one within 45 degrees of its x axis
-    angle = np.angle(elongation**2) / 4
-    return Frame(frame.origin, as_triples(turn(np.eye(3), angle) @ frame.rotation))
+    axes = turn(np.eye(3), np.angle(elongation) / 2) @ frame.rotation
+    # An axis points the way in which the points are skewed, if they are.
+    offsets = (points - points.mean(axis=0)) @ axes.T
+    skewness = np.mean(offsets**3, axis=0)
+    is_reversed = skewness < -NEGLIGIBLE_SKEWNESS * offsets.std(axis=0) ** 3
+    x_axis, _, z_axis = np.where(is_reversed[:, None], -axes, axes)
+    return Frame(frame.origin, as_triples(np.array([x_axis, np.cross(z_axis, x_axis), z_axis])))
 
 
 def centred_frame(points: Array, axis: Array) -> Frame:

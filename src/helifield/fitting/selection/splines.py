@@ -26,7 +26,6 @@ from helifield.fitting.selection.criteria import (
 )
 from helifield.fitting.settings import PATTERNED, SETTINGS
 from helifield.fitting.solver.blocks import Role
-from helifield.fitting.solver.fitted_block import total_change
 from helifield.posterior.frame import Frame
 
 # A box that fills less than this fraction of its cylinder is likely to have poles inside that.
@@ -99,7 +98,11 @@ def _suits_series(splines: Solution) -> bool:
     if splines.candidate.domain.dimension == 2 and len(residuals.channels) == 1:
         return False
     of_passes = [each for each in splines.estimate.with_role(Role.PASS) if not each.built.moves]
-    return splines.sample.rms(total_change(of_passes, residuals.local)) <= residuals.rms
+    sigmas = [np.linalg.norm(each.covariance_factor, axis=1) for each in of_passes]
+    return all(
+        (abs(each.values) <= SETTINGS.outlier_sigmas * sigma).all()
+        for each, sigma in zip(of_passes, sigmas, strict=True)
+    )
 
 
 def propose_box_terms(series: Solution) -> Proposals:
