@@ -127,7 +127,9 @@ def candidate_frames(readings: Readings) -> list[Frame]:
     points = readings.points
     users = Cylinder.around(points, Frame())
     centred = [
-        Cylinder.around(points, _turned_with(points, centred_frame(points, direction)))
+        Cylinder.around(
+            points, _centred(points, _turned_with(points, Frame.along(direction, np.zeros(3))))
+        )
         for direction in _likely_directions(points)
     ]
     of_field = [Cylinder.around(points, frame) for frame in axis_of_field_lines(readings)]
@@ -203,7 +205,11 @@ def centred_frame(points: Array, axis: Array) -> Frame:
 
     That is their centroid or the middle of their box, whichever gives the thinner cylinder.
     """
-    frame = Frame.along(axis, np.zeros(3))
+    return _centred(points, Frame.along(axis, np.zeros(3)))
+
+
+def _centred(points: Array, frame: Frame) -> Frame:
+    """The same axes, through the middle of the points."""
     local = frame.local(points)
 
     def radius_about(origin: Array) -> float:
@@ -214,7 +220,7 @@ def centred_frame(points: Array, axis: Array) -> Frame:
     box_middle = (local.min(axis=0) + local.max(axis=0)) / 2
     if radius_about(box_middle) < TIGHTER * radius_about(origin):
         origin = box_middle
-    return Frame.along(axis, frame.place(origin))
+    return Frame(tuple(frame.place(origin).tolist()), frame.axes)
 
 
 def axis_of_field_lines(readings: Readings) -> list[Frame]:
