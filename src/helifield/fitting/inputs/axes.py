@@ -118,11 +118,12 @@ def _dimension(thickness: float, width: float, length: float) -> int:
     return 3
 
 
-def candidate_frames(readings: Readings) -> list[Frame]:
+def candidate_frames(readings: Readings, is_drawn: bool = False) -> list[Frame]:
     """The distinct frames in which a cylinder holds the points closely, the likeliest first.
 
     Those that the survey itself suggests come first, so that its fit moves and turns with it. The
-    user's is among them if an arm turned about its z axis, or if the field lines meet that.
+    user's is among them if an arm turned about its z axis, if the field lines meet that, or if the
+    magnet `is_drawn` in it, by a design or a winding that the user gave.
     """
     points = readings.points
     users = Cylinder.around(points, Frame())
@@ -136,7 +137,7 @@ def candidate_frames(readings: Readings) -> list[Frame]:
     is_field_axis = any(_same_axis(each, users, SAME_AS_USERS_AXIS) for each in of_field)
 
     proposals = [(cylinder, MAX_VOLUME_RATIO_CENTRED) for cylinder in centred]
-    if is_field_axis or arm_angles(points, Frame()):
+    if is_drawn or is_field_axis or arm_angles(points, Frame()):
         # A slight misalignment does not take the model out of the user's frame.
         proposals += [(cylinder, MAX_VOLUME_RATIO_PHYSICAL) for cylinder in of_field]
         distinct = [

@@ -40,7 +40,8 @@ def select_on_sample(readings: Readings, options: Options) -> Solution:
     _check_enough(readings)
     typical = readings[readings.sample(SETTINGS.typical_points)]
     sample = typical[typical.sample(SETTINGS.sample_sizes[0])]
-    frames = [Frame()] if options.axisymmetric else candidate_frames(typical)
+    is_drawn = bool(options.design or options.maps or options.pitches or options.ends)
+    frames = [Frame()] if options.axisymmetric else candidate_frames(typical, is_drawn)
     points = readings.places
     cylinders = [Cylinder.around(points, frame) for frame in frames]
 
